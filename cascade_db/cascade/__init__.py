@@ -1,0 +1,1 @@
+"""The cascade simulator: compiled kernels behind a small protocol."""

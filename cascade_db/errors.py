@@ -1,0 +1,5 @@
+"""The one exception that cascadedb raises on purpose."""
+
+
+class CascadeError(Exception):
+    """Bad input or an unusable database. The message names the cause and the remedy."""

@@ -1,0 +1,1 @@
+"""The case as arrays, with its readers and checks."""

@@ -1,0 +1,1 @@
+"""Readers that turn grid files and objects into a Grid."""

@@ -1,0 +1,1 @@
+"""Readers of users' tables: coordinates, outage rates and lists of outages."""

@@ -1,0 +1,1 @@
+"""Steps that make a published grid ready for a study."""

@@ -1,0 +1,1 @@
+"""Distances, copulas and estimators, as functions of arrays."""

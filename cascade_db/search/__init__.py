@@ -1,0 +1,1 @@
+"""Ways to find malignancies: Random Chemistry, enumeration, scans and importance sampling."""

@@ -1,0 +1,1 @@
+"""Table definitions, column comments and migrations."""

@@ -1,0 +1,1 @@
+"""One view or macro per file."""

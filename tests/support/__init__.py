@@ -1,0 +1,1 @@
+"""Grids, oracles and helpers that tests share."""
