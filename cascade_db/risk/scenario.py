@@ -1,0 +1,223 @@
+"""A scenario says how outages depend on one another, and so gives each set of branches a probability."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.errors import CascadeError
+from cascade_db.risk.copula import joint_probability, positive_definite
+from cascade_db.risk.distance import branch_distance_km, outage_correlation
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """What a scenario needs to know of a case, by branch index."""
+
+    outage_probability: Floats
+    segments_km: Floats
+    """One row of x1, y1, x2, y2 for each branch."""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Adds rho0 exp(-distance / length) to the correlation of every pair."""
+
+    rho0: float
+    length_km: float
+
+
+@dataclass(frozen=True)
+class SharedAttribute:
+    """Adds `rho` to the correlation of two branches that have a group in common."""
+
+    attribute: str
+    rho: float
+    groups: tuple[tuple[int, ...], ...] = field(repr=False)
+    """For each column of the user's table, each branch's group; -1 for none."""
+
+    @cached_property
+    def _columns(self) -> Ints:
+        return np.array(self.groups, np.int64)
+
+    def links(self, first: Ints, second: Ints) -> Flags:
+        known = self._columns.shape[1]
+        if max(first.max(initial=0), second.max(initial=0)) >= known:
+            raise CascadeError(
+                f"The attribute '{self.attribute}' covers only the first {known} branches. "
+                "Give the threat model again, with a table for this case."
+            )
+        linked = np.zeros(np.broadcast_shapes(first.shape, second.shape), bool)
+        for one in self._columns:
+            for other in self._columns:
+                linked |= (one[first] == other[second]) & (one[first] >= 0)
+        return linked
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """A user's Python function of branch pairs. Only its name is ever stored."""
+
+    name: str
+    call: Callable[..., Floats] | None = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A copula, and a correlation for each pair: the sum of its kernels, attributes and function."""
+
+    name: str
+    kernels: tuple[Kernel, ...] = ()
+    shared: tuple[SharedAttribute, ...] = ()
+    degrees_of_freedom: float | None = None
+    """None for the Gaussian copula."""
+    distance: UserFunction | None = None
+    """(ids, ids) -> km, in place of the distance on the map."""
+    correlation: UserFunction | None = None
+    """(ids, ids, km) -> correlation."""
+
+    @classmethod
+    def paper(cls, rho0: float, length_km: float) -> "Scenario":
+        """Return the model of Clarfeld et al.: a Gaussian copula with one kernel."""
+        if not 0 <= rho0 < 1:
+            raise CascadeError(f"rho0 must be at least 0 and below 1, not {rho0}.")
+        if not 0 <= length_km < np.inf:
+            raise CascadeError(f"The correlation length must be 0 km or more, and finite, not {length_km}.")
+        kernel = Kernel(abs(float(rho0)), abs(float(length_km)))
+        return cls(_paper_name(kernel), (kernel,))
+
+    @property
+    def rho0(self) -> float | None:
+        return self.kernels[0].rho0 if self._is_paper else None
+
+    @property
+    def length_km(self) -> float | None:
+        return self.kernels[0].length_km if self._is_paper else None
+
+    @property
+    def _is_paper(self) -> bool:
+        return len(self.kernels) == 1 and self == Scenario(_paper_name(self.kernels[0]), self.kernels)
+
+    @property
+    def uses_function(self) -> bool:
+        return bool(self.distance or self.correlation)
+
+    @property
+    def runnable(self) -> bool:
+        """False if it rests on a Python function that this process was not given."""
+        return all(function.call for function in (self.distance, self.correlation) if function)
+
+    def to_json(self) -> str:
+        return json.dumps(
+            {
+                "name": self.name,
+                "kernels": [asdict(kernel) for kernel in self.kernels],
+                "shared": [asdict(shared) for shared in self.shared],
+                "degrees_of_freedom": self.degrees_of_freedom,
+                "distance": self.distance and self.distance.name,
+                "correlation": self.correlation and self.correlation.name,
+            },
+            separators=(",", ":"),
+        )
+
+    @classmethod
+    def from_json(cls, text: str) -> "Scenario":
+        stored = json.loads(text)
+        return cls(
+            name=stored["name"],
+            kernels=tuple(Kernel(**kernel) for kernel in stored["kernels"]),
+            shared=tuple(
+                SharedAttribute(shared["attribute"], shared["rho"], tuple(map(tuple, shared["groups"])))
+                for shared in stored["shared"]
+            ),
+            degrees_of_freedom=stored["degrees_of_freedom"],
+            distance=stored["distance"] and UserFunction(stored["distance"]),
+            correlation=stored["correlation"] and UserFunction(stored["correlation"]),
+        )
+
+
+def _paper_name(kernel: Kernel) -> str:
+    return f"rho0={kernel.rho0:.15g}, L={kernel.length_km:.15g} km"
+
+
+PAPER_SCENARIOS = tuple(
+    Scenario.paper(rho0, length_km) for rho0 in (0, 0.05, 0.1, 0.15) for length_km in (0, 100, 200, 300)
+)
+
+
+def set_probabilities(scenario: Scenario, exposure: Exposure, sets: Ints) -> Floats:
+    """Return the probability that all of each set is out. Rows hold branch indices, padded with -1."""
+    sizes = (sets >= 0).sum(axis=1)
+    probability = np.empty(len(sets))
+    for k in np.unique(sizes):
+        members = sets[sizes == k, :k]
+        first, second = np.triu_indices(k, 1)
+        rho = pair_correlations(scenario, exposure, members[:, first], members[:, second])
+        if (invalid := ~positive_definite(rho, k)).any():
+            ids = ", ".join(str(index + 1) for index in members[invalid][0])
+            raise CascadeError(
+                f"Scenario '{scenario.name}' gives branches {ids} the correlations "
+                f"{rho[invalid][0].round(4).tolist()}. Their matrix is not positive definite, "
+                "so the set has no probability. Use weaker correlations."
+            )
+        probability[sizes == k] = joint_probability(
+            exposure.outage_probability[members], rho, degrees_of_freedom=scenario.degrees_of_freedom
+        )
+    return probability
+
+
+def pair_correlations(scenario: Scenario, exposure: Exposure, first: Ints, second: Ints) -> Floats:
+    """Return the correlation of each pair of distinct branches. The index arrays broadcast."""
+    if not scenario.runnable:
+        raise CascadeError(
+            f"Scenario '{scenario.name}' rests on a Python function, which a database never stores or runs. "
+            "Pass it again from Python, as `threats=`, to bring its results up to date."
+        )
+    rho = np.zeros(np.broadcast_shapes(first.shape, second.shape))
+    kernels = [kernel for kernel in scenario.kernels if kernel.rho0 and kernel.length_km]
+    if rho.size and (kernels or scenario.correlation):
+        if scenario.distance:
+            distance_km = _ask(scenario, scenario.distance, first, second, lowest=0, below=np.inf)
+        else:
+            distance_km = branch_distance_km(exposure.segments_km[first], exposure.segments_km[second])
+        for kernel in kernels:
+            rho += outage_correlation(distance_km, rho0=kernel.rho0, length_km=kernel.length_km)
+        if scenario.correlation:
+            rho += _ask(scenario, scenario.correlation, first, second, distance_km, lowest=-1, below=1)
+    for shared in scenario.shared:
+        rho += shared.rho * shared.links(first, second)
+    if np.isnan(rho).any():
+        raise CascadeError(f"Scenario '{scenario.name}' needs coordinates for every bus in service.")
+    return rho
+
+
+def _ask(
+    scenario: Scenario,
+    function: UserFunction,
+    first: Ints,
+    second: Ints,
+    *more: Floats,
+    lowest: float,
+    below: float,
+) -> Floats:
+    """Call a user's function with flat arrays of ids, the smaller id first, and check its answer."""
+    assert function.call
+    low, high = np.minimum(first, second) + 1, np.maximum(first, second) + 1
+    who = f"Scenario '{scenario.name}': the function {function.name}"
+    try:
+        answer = function.call(low.flatten(), high.flatten(), *(values.flatten() for values in more))
+        values = np.broadcast_to(np.asarray(answer, float), low.size).reshape(low.shape)
+    except Exception as error:
+        raise CascadeError(
+            f"{who} failed ({type(error).__name__}: {error}). It gets {2 + len(more)} NumPy arrays "
+            "with one entry for each pair of branches, and must return one number for each pair."
+        ) from error
+    if (bad := ~((values >= lowest) & (values < below))).any():
+        raise CascadeError(
+            f"{who} gave {values[bad][0]} for branches {low[bad][0]} and {high[bad][0]}. "
+            f"It must give at least {lowest} and less than {below}."
+        )
+    return values
