@@ -1,0 +1,69 @@
+"""Bus positions, and the projection of latitude and longitude onto a plane in km."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascade_db.arrays import Flags, Floats
+from cascade_db.grid.model import Grid
+
+EARTH_RADIUS_KM = 6371.0088
+DISTANCE_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """By bus index. NaN only at buses that no in-service branch touches."""
+
+    x_km: Floats
+    y_km: Floats
+    latitude: Floats | None = None
+    longitude: Floats | None = None
+    notes: tuple[str, ...] = ()
+
+
+def needs_position(grid: Grid) -> Flags:
+    """Flag the buses at which an in-service branch ends."""
+    branches = grid.branches
+    needed = np.zeros(len(grid.buses.bus_id), bool)
+    needed[branches.from_index[branches.in_service]] = True
+    needed[branches.to_index[branches.in_service]] = True
+    return needed
+
+
+def project(latitude: Floats, longitude: Floats) -> Coordinates:
+    """Project degrees to km, with x east and y north of the grid's centre.
+
+    The projection is azimuthal equidistant (Snyder 1987, Map Projections: A Working Manual).
+    At an angle c from the centre it stretches lengths by between 1 and c / sin c. Shrinking
+    the map by half the greatest stretch halves the worst error.
+    """
+    lat, lon = np.radians(latitude), np.radians(longitude)
+    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    east, north, up = (points @ _local_axes(points[~np.isnan(points).any(axis=1)]).T).T
+    angle = np.arctan2(np.hypot(east, north), up)
+    bearing = np.arctan2(east, north)
+    stretch = 1 / np.sinc(min(np.nanmax(angle), np.pi / 2) / np.pi)
+    radius_km = EARTH_RADIUS_KM * angle * 2 / (1 + stretch)
+    error = (stretch - 1) / (stretch + 1)
+    note = (
+        f"The buses lie up to {EARTH_RADIUS_KM * np.nanmax(angle):,.0f} km from the grid's centre, too "
+        f"wide for a flat map to keep distances within {DISTANCE_TOLERANCE:.0%}: they may be off by "
+        f"{error:.1%}. If the grid is smaller than that, look for a misplaced bus."
+    )
+    notes = (note,) if error > DISTANCE_TOLERANCE else ()
+    return Coordinates(radius_km * np.sin(bearing), radius_km * np.cos(bearing), latitude, longitude, notes)
+
+
+def _local_axes(points: Floats) -> Floats:
+    """Return the unit vectors east, north and up, at about the centre of the smallest enclosing circle.
+
+    The centre steps ever less far towards the farthest point (Badoiu and Clarkson 2003).
+    """
+    centre = points[0]
+    for step in range(2, 200):
+        centre = centre + (points[np.argmin(points @ centre)] - centre) / step
+    lat, lon = np.arctan2(centre[2], np.hypot(centre[0], centre[1])), np.arctan2(centre[1], centre[0])
+    east = np.array([-np.sin(lon), np.cos(lon), 0.0])
+    up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return np.array([east, np.cross(up, east), up])
