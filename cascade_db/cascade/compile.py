@@ -1,0 +1,57 @@
+"""How kernels are compiled and cached.
+
+Kernels neither allocate nor count references, and they release the GIL. Callers pass in every array.
+"""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def cache_folder() -> Path:
+    """Return a folder that is particular to this version of the engine.
+
+    Numba notices a change only in a kernel's own file, not in the files of the routines it calls.
+    """
+    digest = hashlib.sha256()
+    for source in [Path(__file__), *sorted(Path(__file__).with_name("kernels").glob("*.py"))]:
+        digest.update(source.read_bytes())
+    root = vars(numba.config)["CACHE_DIR"] or user_cache_path("cascadedb")
+    return Path(root) / digest.hexdigest()[:16]
+
+
+CACHE_FOLDER = cache_folder()
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk if any folder is writable."""
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    settings = vars(numba.config)
+    usual_folder, settings["CACHE_DIR"] = settings["CACHE_DIR"], str(CACHE_FOLDER)
+    try:
+        with suppress(RuntimeError):
+            compiled.enable_caching()
+    finally:
+        settings["CACHE_DIR"] = usual_folder
+    return cast(Function, compiled)
+
+
+def routine(function: Function) -> Function:
+    """Let kernels call a function. Called from Python, it runs as plain Python."""
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
+
+
+def summing_routine(function: Function) -> Function:
+    """A routine whose sums may be taken in any order, so that they use vector instructions."""
+    options = OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **options)(function))

@@ -1,0 +1,185 @@
+"""Making generation meet demand in the islands that have changed.
+
+A dispatch is planned first and applied later, because one island's failure to sustain a DC line
+changes what the island at the other end must do.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+
+from cascade_db.cascade.compile import routine, summing_routine
+from cascade_db.cascade.kernels.islands import mark_changed
+from cascade_db.cascade.kernels.state import Islands, Records, Units
+
+BALANCE_MW = 1e-6
+NO_DEMAND_MW = 1e-9
+"""An island's load is a running difference, so zero may be off by rounding."""
+
+
+@routine
+def rebalance(islands: Islands, units: Units, dc_lines: Records, tally: Any, sheddings: Records) -> None:
+    while True:
+        for label in islands.changed[: tally.changed]:
+            plan_island(islands.table[label], units, dc_export(dc_lines, islands, label))
+        if not drop_dc_lines(dc_lines, islands, tally):
+            break
+    for label in islands.changed[: tally.changed]:
+        island = islands.table[label]
+        island.is_changed = False
+        apply_plan(island, units, tally)
+        if island.is_dark or island.served != island.load:
+            shed_load(island, islands, tally, sheddings)
+    tally.changed = 0
+
+
+@routine
+def dc_export(dc_lines: Records, islands: Islands, label: np.uint32) -> float:
+    export = 0.0
+    for line in dc_lines:
+        if line.is_live and islands.label[line.start] == label:
+            export += line.sent
+        if line.is_live and islands.label[line.end] == label:
+            export -= line.received
+    return export
+
+
+@routine
+def drop_dc_lines(dc_lines: Records, islands: Islands, tally: Any) -> bool:
+    """Stop the DC lines of islands that cannot sustain them, and say whether there were any."""
+    any_dropped = False
+    for line in dc_lines:
+        start, end = islands.label[line.start], islands.label[line.end]
+        if line.is_live and (islands.table[start].is_dark or islands.table[end].is_dark):
+            line.is_live, any_dropped, tally.is_forward_stale = False, True, True
+            mark_changed(islands, tally, start)
+            mark_changed(islands, tally, end)
+    return any_dropped
+
+
+@routine
+def plan_island(island: Any, units: Units, export: float) -> None:
+    """Set the island's `served` and `is_dark`, and its units' `planned` and `stays_online`."""
+    first, stop = uint64(island.first_unit), uint64(island.stop_unit)
+    demand = island.load + export
+    supply = start_plan(units, first, stop)
+    island.served, island.is_dark = island.load, False
+    if abs(supply - demand) < BALANCE_MW:
+        return
+    if demand > NO_DEMAND_MW:
+        if supply > demand:
+            supply = ramp(units, first, stop, supply, demand, -1.0)
+        while supply - demand > BALANCE_MW:
+            supply -= trip_smallest(units, first, stop)
+        if demand - supply > BALANCE_MW:
+            supply = ramp(units, first, stop, supply, demand, 1.0)
+        if demand - supply > BALANCE_MW:
+            supply += curtail_pumps(units, first, stop, demand - supply)
+        is_short = demand - supply > BALANCE_MW
+        if is_short:
+            island.served = supply - export
+        if any_stays_online(units, first, stop) and not (is_short and island.served < 0.0):
+            return
+    island.served, island.is_dark = 0.0, True
+    for unit in range(first, stop):
+        units.planned[unit], units.stays_online[unit] = 0.0, False
+
+
+@summing_routine
+def start_plan(units: Units, first: uint64, stop: uint64) -> float:
+    supply = 0.0
+    for unit in range(first, stop):
+        units.planned[unit] = units.output[unit]
+        supply += units.output[unit]
+    for unit in range(first, stop):
+        units.stays_online[unit] = units.is_online[unit]
+    return supply
+
+
+@summing_routine
+def ramp(units: Units, first: uint64, stop: uint64, supply: float, demand: float, sign: float) -> float:
+    """Move units up (sign 1) or down (-1) in proportion to their ramps, and return the new supply."""
+    planned, bound, rate = units.planned, units.bound, units.ramp
+    limit = units.high if sign > 0 else units.low
+    free_rate = 0.0
+    for unit in range(first, stop):
+        reach = min(sign * limit[unit], sign * units.output[unit] + rate[unit])
+        is_free = units.stays_online[unit] & (reach > sign * planned[unit])
+        bound[unit] = sign * reach if is_free else planned[unit]
+        free_rate += rate[unit] * is_free
+    while sign * (demand - supply) > BALANCE_MW and free_rate > 0.0:
+        share = (demand - supply) / free_rate
+        supply = free_rate = 0.0
+        for unit in range(first, stop):
+            moved, edge = planned[unit] + rate[unit] * share, bound[unit]
+            is_free = sign * moved < sign * edge
+            planned[unit] = moved if is_free else edge
+            supply += planned[unit]
+            free_rate += rate[unit] * is_free
+    return supply
+
+
+@routine
+def trip_smallest(units: Units, first: uint64, stop: uint64) -> float:
+    """Trip the unit with the least positive output, the source's first on a tie, and return that output."""
+    least, chosen = np.inf, first
+    for unit in range(first, stop):
+        output = units.planned[unit]
+        if (output > 0.0) & (output <= least) and (output < least or units.rank[unit] < units.rank[chosen]):
+            least, chosen = output, unit
+    units.planned[chosen], units.stays_online[chosen] = 0.0, False
+    return least
+
+
+@summing_routine
+def curtail_pumps(units: Units, first: uint64, stop: uint64, deficit: float) -> float:
+    """Bring negative outputs towards zero in proportion, and return the power freed."""
+    pumping = 0.0
+    for unit in range(first, stop):
+        pumping -= min(units.planned[unit], 0.0)
+    freed = min(pumping, deficit)
+    if freed > 0.0:
+        for unit in range(first, stop):
+            if units.planned[unit] < 0.0:
+                units.planned[unit] *= 1.0 - freed / pumping
+    return freed
+
+
+@routine
+def any_stays_online(units: Units, first: uint64, stop: uint64) -> bool:
+    while first < stop and not units.stays_online[first]:
+        first += uint64(1)
+    return bool(first < stop)
+
+
+@summing_routine
+def apply_plan(island: Any, units: Units, tally: Any) -> None:
+    first, stop = uint64(island.first_unit), uint64(island.stop_unit)
+    tripped = moved = 0.0
+    for unit in range(first, stop):
+        output, planned = units.output[unit], units.planned[unit]
+        tripped += max(output, 0.0) * (not units.stays_online[unit])
+        moved += abs(planned - output)
+        units.output[unit] = planned
+    for unit in range(first, stop):
+        units.is_online[unit] = units.stays_online[unit]
+    tally.generation_tripped += tripped
+    tally.is_forward_stale |= moved > 0.0
+
+
+@routine
+def shed_load(island: Any, islands: Islands, tally: Any, sheddings: Records) -> None:
+    kept_share = island.served / island.load if island.served > 0.0 else 0.0
+    had_load = False
+    for bus in islands.members[island.first_bus : island.stop_bus]:
+        had_load |= islands.load[bus] != 0.0
+        islands.load[bus] *= kept_share
+    tally.lost += island.load - island.served
+    island.load = island.served
+    if had_load:
+        entry = sheddings[tally.sheddings]
+        entry.step, entry.kept_share = tally.step, kept_share
+        entry.first_bus, entry.stop_bus = island.first_bus, island.stop_bus
+        tally.sheddings += 1
+        tally.is_forward_stale = True

@@ -1,0 +1,169 @@
+"""The arrays that the kernels work on. Indices are unsigned, which spares a sign check on every access."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cascade_db.arrays import Flags, Floats
+
+Indices = NDArray[np.uint32]
+Records = NDArray[Any]
+
+
+def record_type(**fields: type) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+BRANCH = record_type(
+    start=np.uint32,
+    end=np.uint32,
+    susceptance=np.float64,
+    shift=np.float64,  # radians times the MVA base, so that flow = susceptance * (angle across - shift)
+    limit=np.float64,
+    heat=np.float64,
+    watch=np.uint32,  # its row in `Relays.watched`
+    in_matrix=np.bool_,
+)
+WATCH = record_type(start=np.uint32, end=np.uint32, safe_angle=np.float64)
+LINK = record_type(bus=np.uint32, branch=np.uint32)
+DC_LINE = record_type(start=np.uint32, end=np.uint32, sent=np.float64, received=np.float64, is_live=np.bool_)
+ISLAND = record_type(
+    first_bus=np.uint32,  # its buses are members[first_bus:stop_bus]
+    stop_bus=np.uint32,
+    first_unit=np.uint32,  # its units are the rows first_unit:stop_unit of `Units`
+    stop_unit=np.uint32,
+    load=np.float64,
+    served=np.float64,  # the load that the planned dispatch keeps
+    is_changed=np.bool_,
+    is_dark=np.bool_,  # no dispatch balances it, so it loses all load and generation
+)
+OPENING = record_type(branch=np.uint32, step=np.uint32, flow=np.float64)
+SHEDDING = record_type(step=np.uint32, first_bus=np.uint32, stop_bus=np.uint32, kept_share=np.float64)
+STEP = record_type(time=np.float64, islands=np.uint32, generation_tripped=np.float64)
+TALLY = record_type(
+    step=np.uint32,
+    opened=np.uint32,
+    islands=np.uint32,
+    changed=np.uint32,
+    hot=np.uint32,
+    sheddings=np.uint32,
+    visit=np.uint64,
+    lost=np.float64,
+    generation_tripped=np.float64,
+    is_redispatched=np.bool_,
+    is_forward_stale=np.bool_,
+    is_nudged=np.bool_,
+)
+
+
+class Factor(NamedTuple):
+    """B = L D Lᵀ for the susceptance matrix B, with the last bus of each base island as its reference.
+
+    Column j of -L is `weight[start[j]:start[j + 1]]`, in the rows `row`, of which the first is j's parent.
+    The first `narrow` columns have two entries each, padded with a spare bus whose angle is 0.
+    No watched branch depends on the angles of the first `quiet` buses.
+    """
+
+    start: Indices
+    row: Indices
+    weight: Floats
+    inverse_pivot: Floats
+    forward: Floats
+    """L⁻¹ times the injections."""
+    work: Floats
+    """All 0 between calls."""
+    quiet: int
+    narrow: int
+
+
+class BaseFactor(NamedTuple):
+    """The changing parts of `Factor`, before any outage."""
+
+    weight: Floats
+    inverse_pivot: Floats
+    forward: Floats
+
+
+class Islands(NamedTuple):
+    table: Records
+    label: Indices
+    """By bus: its row in `table`."""
+    members: Indices
+    slot: Indices
+    """By bus: its place in `members`."""
+    load: Floats
+    changed: Indices
+    """The islands that wait to be rebalanced."""
+
+
+class Graph(NamedTuple):
+    first_link: Indices
+    links: Records
+    is_closed: Flags
+    visited: NDArray[np.uint64]
+    queue: Indices
+
+
+class Units(NamedTuple):
+    """Units in service. Rows move, so that each island's units stay side by side."""
+
+    output: Floats
+    low: Floats
+    high: Floats
+    ramp: Floats
+    bus: Indices
+    rank: Indices
+    """The row's unit, counting in the source's order."""
+    is_online: Flags
+    planned: Floats
+    bound: Floats
+    stays_online: Flags
+
+
+class UnitIndex(NamedTuple):
+    """The units at bus i have the ranks `ranks[first[i]:first[i + 1]]`, and a rank is in row `row[rank]`."""
+
+    first: Indices
+    ranks: Indices
+    row: Indices
+
+
+class Relays(NamedTuple):
+    watched: Records
+    """The branches that could ever overload, and the angle across each that is sure to be safe."""
+    watched_branch: Indices
+    base_safe_angle: Floats
+    hot: Indices
+    """The branches that are over their limits, or still cooling."""
+    hot_flow: Floats
+    seconds: float
+
+
+class Log(NamedTuple):
+    openings: Records
+    sheddings: Records
+    steps: Records
+
+
+class Engine(NamedTuple):
+    tally: Any
+    """One `TALLY` record: the counts and totals of the cascade under way."""
+    branches: Records
+    shifters: Indices
+    dc_lines: Records
+    factor: Factor
+    base: BaseFactor
+    angle: Floats
+    graph: Graph
+    islands: Islands
+    base_islands: Records
+    units: Units
+    unit_index: UnitIndex
+    relays: Relays
+    log: Log
+    dispatch: NDArray[np.uint64]
+    """One block of memory under all the arrays that islanding changes, so that one copy restores them."""
+    base_dispatch: NDArray[np.uint64]
+    load_mw: float
+    negative_load_mw: float

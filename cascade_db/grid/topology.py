@@ -1,0 +1,66 @@
+"""How a grid's branches in service connect its buses."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.grid.model import Grid
+
+
+def susceptance_pu(grid: Grid) -> Floats:
+    """Return 1 / (x · tap) by branch, and 0 for a branch out of service."""
+    branches = grid.branches
+    reactance = branches.reactance_pu * branches.tap
+    return np.divide(1.0, reactance, out=np.zeros(len(branches)), where=branches.in_service)
+
+
+def island_labels(grid: Grid) -> Ints:
+    """Number the islands from 0, in order of their first bus. A bus out of service gets -1."""
+    branches, size = grid.branches, len(grid.buses.bus_id)
+    live = branches.in_service
+    links = coo_array((np.ones(live.sum()), (branches.from_index[live], branches.to_index[live])), (size, size))
+    return renumber(connected_components(links, directed=False)[1], grid.buses.in_service)
+
+
+def renumber(labels: Ints, counted: Flags) -> Ints:
+    """Relabel the counted entries from 0, in order of first appearance, and the others -1."""
+    _, first, inverse = np.unique(labels[counted], return_index=True, return_inverse=True)
+    numbered = np.full(len(labels), -1, np.int64)
+    numbered[counted] = np.argsort(np.argsort(first))[inverse]
+    return numbered
+
+
+def bridges(grid: Grid) -> Flags:
+    """Flag the branches whose outage alone splits an island (Tarjan's depth-first method)."""
+    branches, size = grid.branches, len(grid.buses.bus_id)
+    links: list[list[tuple[int, int]]] = [[] for _ in range(size)]
+    for branch in np.flatnonzero(branches.in_service).tolist():
+        start, end = int(branches.from_index[branch]), int(branches.to_index[branch])
+        links[start].append((end, branch))
+        links[end].append((start, branch))
+
+    is_bridge = np.zeros(len(branches), bool)
+    depth = [-1] * size
+    highest_reach = [0] * size
+    for root in range(size):
+        if depth[root] >= 0:
+            continue
+        depth[root] = 0
+        path = [(root, -1, iter(links[root]))]
+        while path:
+            bus, entered_by, untried = path[-1]
+            for neighbour, branch in untried:
+                if depth[neighbour] < 0:
+                    depth[neighbour] = highest_reach[neighbour] = len(path)
+                    path.append((neighbour, branch, iter(links[neighbour])))
+                    break
+                if branch != entered_by:
+                    highest_reach[bus] = min(highest_reach[bus], depth[neighbour])
+            else:
+                path.pop()
+                if path:
+                    parent = path[-1][0]
+                    highest_reach[parent] = min(highest_reach[parent], highest_reach[bus])
+                    is_bridge[entered_by] = highest_reach[bus] > depth[parent]
+    return is_bridge
