@@ -1,0 +1,80 @@
+"""Choosing branch limits from ratings, or from flows."""
+
+import numpy as np
+
+from cascade_db.arrays import Floats
+from cascade_db.grid.model import Branches
+from cascade_db.prepare.change import Change, counted, worst_few
+
+RATINGS = ("A", "B", "C")
+TIMES_RATE_A = {"A": 1.0, "B": 1.1, "C": 1.5}
+"""What stands in for a missing rating."""
+SECURE_MARGIN = 1.05
+LEAST_DERIVED_MW = 1.0
+"""A branch that carries nothing under single outages still gets a limit that is not zero."""
+
+
+def rating_mw(branches: Branches, rating: str) -> Floats:
+    """Return rating A, B or C by branch, infinite where there is none."""
+    given = _given_mw(branches, rating)
+    chosen = np.where(given > 0, given, TIMES_RATE_A[rating] * branches.rate_a_mw)
+    return np.where(chosen > 0, chosen, np.inf)
+
+
+def choose_limits(branches: Branches, rating: str, scale: float) -> tuple[Floats, list[Change]]:
+    """Return the limit of each branch: the chosen rating, scaled."""
+    limit_mw = scale * rating_mw(branches, rating)
+    rated = branches.in_service & np.isfinite(limit_mw)
+    if not rated.any():
+        return limit_mw, []
+    detail = f"Limited {counted(rated.sum(), 'branch')} to {'' if scale == 1 else f'{scale:g} × '}rating {rating}"
+    if missing := (rated & (_given_mw(branches, rating) <= 0)).sum():
+        detail += f", which for {missing:,} of them is missing and taken as {TIMES_RATE_A[rating]} × rating A"
+    if unrated := (branches.in_service & ~rated).sum():
+        detail += f"; {unrated:,} more had no rating"
+    return limit_mw, [Change("limits", int(rated.sum()), f"{detail}.")]
+
+
+def derive_limits(
+    branches: Branches, limit_mw: Floats, worst_flow_mw: Floats, factor: float
+) -> tuple[Floats, list[Change]]:
+    """Limit each unrated branch in service to `factor` times its worst flow."""
+    unrated = branches.in_service & np.isinf(limit_mw)
+    detail = (
+        f"Limited {counted(unrated.sum(), 'unrated branch')} to {factor:g} × the worst flow "
+        f"in the base case or under a single outage, and at least {LEAST_DERIVED_MW:g} MW."
+    )
+    derived = np.where(unrated, np.maximum(factor * worst_flow_mw, LEAST_DERIVED_MW), limit_mw)
+    return derived, [Change("derive_limits", int(unrated.sum()), detail)]
+
+
+def secure_limits(limit_mw: Floats, worst_flow_mw: Floats) -> tuple[Floats, list[Change]]:
+    """Raise each limit to SECURE_MARGIN times its branch's worst flow, where that is higher."""
+    secured = np.maximum(limit_mw, SECURE_MARGIN * worst_flow_mw)
+    raised = np.flatnonzero(secured > limit_mw)
+    if len(raised) == 0:
+        return secured, [Change("secure", 0, "No limit needed raising to survive single outages.")]
+    growth = np.divide(secured, limit_mw, out=np.ones_like(secured), where=secured > limit_mw)
+    most = worst_few(raised, growth, lambda i: f"branch {i + 1} from {limit_mw[i]:,.1f} to {secured[i]:,.1f} MW")
+    detail = (
+        f"Raised {counted(len(raised), 'limit')} to {SECURE_MARGIN} × the worst flow "
+        f"in the base case or under a single outage: {most}."
+    )
+    return secured, [Change("secure", len(raised), detail)]
+
+
+def dispatch_ratings(branches: Branches, rating: str, limit_mw: Floats) -> tuple[Floats, Floats]:
+    """Return the normal (A) and emergency (B) ratings that SCOPF holds a case with these limits to.
+
+    Whatever scaled or raised a branch's limit from the chosen rating does the same to these.
+    A limit that comes from no rating stands for both.
+    """
+    chosen_mw = rating_mw(branches, rating)
+    rated = np.isfinite(chosen_mw)
+    growth = np.divide(limit_mw, chosen_mw, out=np.ones_like(limit_mw), where=rated)
+    normal_mw, emergency_mw = (np.where(rated, growth * rating_mw(branches, name), limit_mw) for name in "AB")
+    return normal_mw, emergency_mw
+
+
+def _given_mw(branches: Branches, rating: str) -> Floats:
+    return {"A": branches.rate_a_mw, "B": branches.rate_b_mw, "C": branches.rate_c_mw}[rating]

@@ -1,0 +1,76 @@
+"""One cascade, step by step on the map."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cascade_db.arrays import Ints
+from cascade_db.cascade.record import Cascade
+from cascade_db.report.markup import map_data, render
+from cascade_db.report.words import counted, figure, percent
+
+
+def replay_page(
+    *,
+    title: str,
+    buses: pl.DataFrame,
+    branches: pl.DataFrame,
+    outages: Ints,
+    cascade: Cascade,
+    load_mw: float,
+    threshold_mw: float,
+    synthetic_layout: bool = False,
+) -> str:
+    """Return a self-contained page. The frames are those of `store.reporting.grid_frames`."""
+    steps = [_step(step, branches, outages, cascade) for step in range(len(cascade.time_s))]
+    verdict = "A blackout" if cascade.lost_mw >= threshold_mw else "No blackout"
+    share = percent(cascade.lost_mw / load_mw if load_mw > 0 else 0)
+    if len(cascade.tripped):
+        course = f"Overloads trip {counted(len(cascade.tripped), 'branch')}, the last at {steps[-1]['time']}."
+    else:
+        course = "No overload trips another branch."
+    return render(
+        "replay.html",
+        title=title,
+        headline=f"{verdict}: {figure(cascade.lost_mw)} MW lost, {share} of the load",
+        detail=f"{course} A loss of {figure(threshold_mw)} MW or more counts as a blackout.",
+        synthetic_layout=synthetic_layout,
+        data={"grid": map_data(buses, branches), "steps": steps},
+    )
+
+
+def _step(step: int, branches: pl.DataFrame, outages: Ints, cascade: Cascade) -> dict[str, Any]:
+    trips = cascade.tripped_step == step
+    opened = branches[np.asarray(outages, np.int64) if step == 0 else cascade.tripped[trips]]
+    names = [f"Branch {row['branch_id']} ({row['label']})" for row in opened.iter_rows(named=True)]
+    if step == 0:
+        events = [f"{name} goes out" for name in names] or ["The initiating outage"]
+    else:
+        flows_mw = np.abs(cascade.tripped_flow_mw[trips])
+        events = [
+            f"{name} trips with {figure(flow_mw)} MW on a limit of {figure(limit_mw)}"
+            for name, flow_mw, limit_mw in zip(names, flows_mw, opened["limit_mw"], strict=True)
+        ]
+    shed = cascade.shed_step == step
+    lost_mw = cascade.load_shed_mw[: step + 1].sum()
+    return {
+        "time": f"{cascade.time_s[step]:,.1f} s",
+        "events": events,
+        "effects": _effects(step, cascade),
+        "total": f"{figure(lost_mw)} MW lost, {counted(cascade.islands[step], 'island')}",
+        "opened": opened["branch_id"].to_list(),
+        "buses": cascade.shed_bus[shed].tolist(),
+        "shed_mw": cascade.shed_mw[shed].round(4).tolist(),
+    }
+
+
+def _effects(step: int, cascade: Cascade) -> list[str]:
+    effects = []
+    if step and cascade.islands[step] > cascade.islands[step - 1]:
+        effects.append(f"The grid is now in {cascade.islands[step]} islands")
+    if cascade.generation_tripped_mw[step] > 0:
+        effects.append(f"{figure(cascade.generation_tripped_mw[step])} MW of generation trips")
+    if cascade.load_shed_mw[step] > 0:
+        effects.append(f"{figure(cascade.load_shed_mw[step])} MW of load is shed")
+    return effects
