@@ -1,0 +1,61 @@
+"""What keeps a case from being ready for a study: how much of it, the worst, and the remedy."""
+
+import numpy as np
+
+from cascade_db.arrays import Floats
+from cascade_db.grid.case import Case
+from cascade_db.grid.topology import bridges
+from cascade_db.prepare.change import Change, counted, worst_few
+
+OVERLOAD_MW = 1e-4
+"""The excess over a limit at which the cascade model counts a branch as overloaded."""
+SECURING = "Use --secure to raise the limits, or --scopf to redispatch."
+
+
+def missing_ratings(case: Case) -> list[Change]:
+    live = case.grid.branches.in_service
+    if np.isfinite(case.limit_mw[live]).any():
+        return []
+    detail = (
+        "No branch has a rating, so nothing can overload or cascade: load is lost only by islanding. "
+        "Use --limits-from-flows 1.2 to derive limits from the flows."
+    )
+    return [Change("no_ratings", int(live.sum()), detail, warning=True)]
+
+
+def base_overloads(case: Case, flow_mw: Floats) -> list[Change]:
+    over = np.flatnonzero(np.abs(flow_mw) - case.limit_mw > OVERLOAD_MW)
+    if len(over) == 0:
+        return []
+    loading = np.abs(flow_mw) / case.limit_mw
+    worst = worst_few(over, loading, lambda i: f"branch {i + 1} at {loading[i]:.1%} of its limit")
+    detail = f"The base case overloads {counted(len(over), 'branch')}, with no outage: {worst}. {SECURING}"
+    return [Change("base_overloads", len(over), detail, warning=True)]
+
+
+def base_blackout(lost_mw: float) -> Change:
+    detail = (
+        f"The case blacks out with no outage at all, losing {lost_mw:,.1f} MW, "
+        f"so it has no malignancies to find and no risk to state. {SECURING}"
+    )
+    return Change("base_blackout", 1, detail, warning=True)
+
+
+def single_blackouts(case: Case, lost_mw: Floats, *, is_secured: bool) -> Change:
+    """Report the N-1 check. `is_secured` says that no single outage overloads a branch."""
+    singles = np.flatnonzero(lost_mw >= case.threshold_mw)
+    if len(singles) == 0:
+        return Change("n1_check", 0, "No single outage causes a blackout.")
+    worst = worst_few(singles, lost_mw, lambda i: f"branch {i + 1} loses {lost_mw[i]:,.1f} MW")
+    splitting = int(bridges(case.grid)[singles].sum())
+    if is_secured:
+        remedy = "No limit is at fault: they cut off load or generation. Try a higher --threshold or --ramp-minutes."
+    elif splitting:
+        remedy = f"{SECURING} That may not mend the {splitting:,} that split the grid: try a higher --threshold."
+    else:
+        remedy = SECURING
+    detail = (
+        f"A blackout follows {counted(len(singles), 'single outage')}: {worst}. "
+        f"These count in the risk as k = 1, and are left out of the search. {remedy}"
+    )
+    return Change("n1_check", len(singles), detail, warning=True)

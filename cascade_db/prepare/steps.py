@@ -1,0 +1,111 @@
+"""From a grid to a case: scale the load, balance, choose the limits, secure, check N-1."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cascade_db.arrays import Floats, Ints
+from cascade_db.cascade.dc import DcSimulator
+from cascade_db.errors import CascadeError
+from cascade_db.grid.case import Case
+from cascade_db.grid.model import Grid
+from cascade_db.prepare import readiness
+from cascade_db.prepare.balance import balance
+from cascade_db.prepare.change import Change
+from cascade_db.prepare.islands import drop_dead_islands, scale_load
+from cascade_db.prepare.limits import choose_limits, derive_limits, dispatch_ratings, secure_limits
+from cascade_db.prepare.recipe import Recipe
+from cascade_db.prepare.singles import Factory, single_losses_mw, worst_flows_mw
+from cascade_db.progress import OnProgress, ignore_progress
+
+
+@dataclass(frozen=True)
+class Prepared:
+    case: Case
+    changes: list[Change]
+    flow_mw: Floats
+    """The base case's DC flows, by branch."""
+    singles: Ints
+    """Indices of the branches whose outage alone causes a blackout: the k = 1 malignancies."""
+    singles_lost_mw: Floats
+    base_lost_mw: float
+    """Load lost with no outage. If it is a blackout, no outage set is minimal and `singles` is empty."""
+    dispatch_cost: float | None
+    """Per hour; None without SCOPF."""
+    shed_mw: float
+    """Load that SCOPF shed, which is not part of the case."""
+
+
+def prepare(
+    grid: Grid,
+    recipe: Recipe | None = None,
+    *,
+    limit_mw: Floats | None = None,
+    factory: Factory | None = None,
+    on_progress: OnProgress = ignore_progress,
+) -> Prepared:
+    """Make a grid into a case, and record each change.
+
+    `limit_mw` stands in for the ratings, for a grid that comes from an earlier case. `factory`
+    builds the simulator of the N-1 check; dispatch and limits always rest on DC flows.
+    """
+    recipe = recipe or Recipe()
+    changes: list[Change] = []
+    grid, found = drop_dead_islands(grid)
+    changes += found
+    grid, found = scale_load(grid, recipe.load_scale)
+    changes += found
+    _require_load(grid)
+
+    chosen: list[Change] = []
+    if limit_mw is None:
+        limit_mw, chosen = choose_limits(grid.branches, recipe.rating, recipe.rating_scale)
+    cost, shed_mw = None, 0.0
+    if recipe.scopf:
+        from cascade_db.prepare.scopf import secure_dispatch  # loads HiGHS
+
+        dispatch = secure_dispatch(grid, *dispatch_ratings(grid.branches, recipe.rating, limit_mw), on_progress)
+        grid, found, cost, shed_mw = dispatch.grid, dispatch.changes, dispatch.cost, dispatch.shed_mw
+        _require_load(grid)
+    else:
+        grid, found = balance(grid)
+    changes += found + chosen
+
+    case = Case(grid, limit_mw, recipe.threshold * grid.load_mw, recipe.relay_seconds, recipe.ramp_minutes)
+    case, found = _fit_limits_to_flows(case, recipe, on_progress)
+    changes += found
+
+    simulator = DcSimulator(case)
+    flow_mw = simulator.flows_mw()
+    changes += readiness.missing_ratings(case) + readiness.base_overloads(case, flow_mw)
+    base_lost_mw = float((factory(case) if factory else simulator).lost_mw(np.empty(0, np.int64), np.inf))
+    if base_lost_mw >= case.threshold_mw:
+        lost_mw = np.zeros(len(flow_mw))
+        changes.append(readiness.base_blackout(base_lost_mw))
+    else:
+        lost_mw = single_losses_mw(case, factory, on_progress)
+        is_secured = factory is None and (recipe.secure or np.isinf(case.limit_mw).all())
+        changes.append(readiness.single_blackouts(case, lost_mw, is_secured=bool(is_secured)))
+    singles = np.flatnonzero(lost_mw >= case.threshold_mw)
+    return Prepared(case, changes, flow_mw, singles, lost_mw[singles], base_lost_mw, cost, shed_mw)
+
+
+def _fit_limits_to_flows(case: Case, recipe: Recipe, on_progress: OnProgress) -> tuple[Case, list[Change]]:
+    if recipe.limits_from_flows is None and not recipe.secure:
+        return case, []
+    worst_mw, limit_mw, changes = worst_flows_mw(case, on_progress), case.limit_mw, []
+    if recipe.limits_from_flows is not None:
+        limit_mw, found = derive_limits(case.grid.branches, limit_mw, worst_mw, recipe.limits_from_flows)
+        changes += found
+    if recipe.secure:
+        limit_mw, found = secure_limits(limit_mw, worst_mw)
+        changes += found
+    return replace(case, limit_mw=limit_mw), changes
+
+
+def _require_load(grid: Grid) -> None:
+    if not grid.load_mw > 0:
+        raise CascadeError(
+            f"The grid serves {grid.load_mw:,.2f} MW of load, so no blackout can be measured against it. "
+            "Check its loads, and that units in service reach them."
+        )
