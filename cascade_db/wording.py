@@ -1,0 +1,26 @@
+"""Counts, lists and users' text as they stand in messages."""
+
+from collections.abc import Iterable
+
+
+def counted(count: float, noun: str) -> str:
+    """Return "1 bus" or "2 buses"."""
+    if count != 1:
+        if noun.endswith("y") and noun[-2] not in "aeou":
+            noun = noun[:-1] + "ie"
+        noun += "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{count:,.0f} {noun}"
+
+
+def listed(items: Iterable[object], most: int | None = None) -> str:
+    """Return "1, 2 and 3", or "1, 2 and 40 more" where there are more than `most`."""
+    every = list(items)
+    words = [str(item) for item in every[:most]]
+    if len(words) < len(every):
+        words.append(f"{len(every) - len(words):,} more")
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def quoted(text: str, most: int = 60) -> str:
+    """Quote a user's text, cut short and with control characters escaped."""
+    return repr(text if len(text) <= most else text[:most] + "...")
