@@ -1,9 +1,27 @@
 """What the report and the replay share: the templates, and the grid as the map wants it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import polars as pl
+
+
+class Band(NamedTuple):
+    """How a map draws the branches that have at least this share of the known risk."""
+
+    least: float
+    label: str
+    color: str
+    width: float
+
+
+RISK_BANDS = (
+    Band(0.0, "under 0.1%", "#f0d58c", 1.1),
+    Band(0.001, "0.1% to 1%", "#f0a23b", 2.0),
+    Band(0.01, "1% to 5%", "#dd5a17", 3.2),
+    Band(0.05, "5% to 15%", "#a3161c", 4.8),
+    Band(0.15, "15% or more", "#45062e", 6.5),
+)
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("cascade_db.report"),
@@ -19,14 +37,22 @@ def render(template: str, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(values)
 
 
-def drawable(branches: pl.DataFrame) -> pl.DataFrame:
-    """Keep the branches that are in service and have both ends on the map."""
-    return branches.filter("in_service", pl.all_horizontal(pl.col("x1", "y1", "x2", "y2").is_finite()))
+def placed(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
+    """Keep the branches that are in service and have both ends on the map, and add x1, y1, x2 and y2.
+
+    `from_index` and `to_index` are rows of `buses`.
+    """
+    ends = {
+        f"{axis}{end}": buses[f"{axis}_km"].gather(branches[index])
+        for end, index in ((1, "from_index"), (2, "to_index"))
+        for axis in "xy"
+    }
+    return branches.with_columns(**ends).filter("in_service", pl.all_horizontal(pl.col(ends).is_finite()))
 
 
 def map_data(buses: pl.DataFrame, branches: pl.DataFrame) -> dict[str, list[Any]] | None:
     """Return the columns that `GridMap` in map.js takes, or None if nothing can be drawn."""
-    branches = drawable(branches)
+    branches = placed(buses, branches)
     if branches.is_empty():
         return None
     positions = buses.select(pl.col("x_km", "y_km").fill_nan(0).fill_null(0).round(3))

@@ -5,27 +5,42 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cascade_db.arrays import Ints
+from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.record import Cascade
+from cascade_db.grid.model import Grid
+from cascade_db.grid.names import branch_labels
 from cascade_db.report.markup import map_data, render
-from cascade_db.report.words import counted, figure, percent
+from cascade_db.report.words import figure, percent
+from cascade_db.wording import counted
 
 
 def replay_page(
     *,
     title: str,
-    buses: pl.DataFrame,
-    branches: pl.DataFrame,
+    grid: Grid,
+    x_km: Floats,
+    y_km: Floats,
+    limit_mw: Floats,
     outages: Ints,
     cascade: Cascade,
-    load_mw: float,
     threshold_mw: float,
     synthetic_layout: bool = False,
 ) -> str:
-    """Return a self-contained page. The frames are those of `store.reporting.grid_frames`."""
+    """Return a self-contained page. Coordinates are by bus index; `outages` are branch indices."""
+    buses = pl.DataFrame({"x_km": x_km, "y_km": y_km})
+    branches = pl.DataFrame(
+        {
+            "branch_id": np.arange(len(grid.branches)) + 1,
+            "label": list(branch_labels(grid)),
+            "from_index": grid.branches.from_index,
+            "to_index": grid.branches.to_index,
+            "in_service": grid.branches.in_service,
+            "limit_mw": limit_mw,
+        }
+    )
     steps = [_step(step, branches, outages, cascade) for step in range(len(cascade.time_s))]
     verdict = "A blackout" if cascade.lost_mw >= threshold_mw else "No blackout"
-    share = percent(cascade.lost_mw / load_mw if load_mw > 0 else 0)
+    share = percent(cascade.lost_mw / grid.load_mw if grid.load_mw > 0 else 0)
     if len(cascade.tripped):
         course = f"Overloads trip {counted(len(cascade.tripped), 'branch')}, the last at {steps[-1]['time']}."
     else:
@@ -43,7 +58,7 @@ def replay_page(
 def _step(step: int, branches: pl.DataFrame, outages: Ints, cascade: Cascade) -> dict[str, Any]:
     trips = cascade.tripped_step == step
     opened = branches[np.asarray(outages, np.int64) if step == 0 else cascade.tripped[trips]]
-    names = [f"Branch {row['branch_id']} ({row['label']})" for row in opened.iter_rows(named=True)]
+    names = [f"Branch {row['branch_id']}, {row['label']}," for row in opened.iter_rows(named=True)]
     if step == 0:
         events = [f"{name} goes out" for name in names] or ["The initiating outage"]
     else:

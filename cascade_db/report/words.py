@@ -1,6 +1,4 @@
-"""Numbers and counts as a reader wants to see them."""
-
-from collections.abc import Iterable
+"""Numbers as a reader wants to see them."""
 
 UNKNOWN = "not known"
 
@@ -34,14 +32,3 @@ def span(low: str, high: str) -> str:
     if low == high:
         return low
     return f"at least {low}" if high == UNKNOWN else f"{low} to {high}"
-
-
-def counted(count: float, noun: str) -> str:
-    plural = noun + ("es" if noun.endswith(("ch", "s")) else "s")
-    return f"{count:,.0f} {noun if count == 1 else plural}"
-
-
-def listed(items: Iterable[object]) -> str:
-    """Write "1, 2 and 3"."""
-    *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}" if others else last

@@ -1,0 +1,1 @@
+"""The figures. Each function draws one on the axes that it is given."""

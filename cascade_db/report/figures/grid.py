@@ -1,0 +1,38 @@
+"""The grid, drawn still."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from cascade_db.report.figures.style import FAINT, MUTED, blank
+from cascade_db.report.markup import RISK_BANDS
+
+
+def risk_map(axes: Axes, branches: pl.DataFrame) -> None:
+    """Draw branches from x1, y1 to x2, y2, coloured by `share` of the known risk where that is above 0."""
+    segments = branches.select("x1", "y1", "x2", "y2").to_numpy().reshape(-1, 2, 2)
+    share = branches["share"].fill_null(0).to_numpy()
+    axes.add_collection(LineCollection(list(segments), colors=FAINT, linewidths=0.4))
+    band_index = np.searchsorted([band.least for band in RISK_BANDS], share, side="right") - 1
+    for index, (_, label, color, width) in enumerate(RISK_BANDS):
+        # The nudge leaves a dot where a transformer has no length.
+        chosen = segments[(band_index == index) & (share > 0)] + [[0, 0], [1e-3, 0]]
+        if len(chosen):
+            lines = LineCollection(list(chosen), colors=color, linewidths=0.6 * width, capstyle="round")
+            axes.add_collection(lines).set_label(label)
+    axes.autoscale_view()
+    blank(axes)
+    _scale_bar(axes)
+    if share.any():
+        axes.legend(title="Share of the risk", loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
+
+
+def _scale_bar(axes: Axes) -> None:
+    box = axes.dataLim
+    size_km = max(box.width, box.height) or 1.0
+    decade = 10 ** np.floor(np.log10(size_km / 5))
+    length_km = max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= size_km / 5)
+    y = box.y0 - 0.04 * size_km
+    axes.plot([box.x0, box.x0 + length_km], [y, y], color=MUTED, lw=1.5)
+    axes.text(box.x0 + length_km, y, f"  {length_km:,g} km", color=MUTED, va="center", size=9)

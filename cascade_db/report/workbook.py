@@ -1,0 +1,41 @@
+"""Frames as the sheets of one Excel workbook."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import polars as pl
+import xlsxwriter
+
+from cascade_db.report.cells import flattened
+
+ROWS_PER_SHEET = 1_048_575
+"""Excel's limit, less the header."""
+_LONGEST_NAME, _LONGEST_TEXT = 31, 32_767
+
+_OPTIONS = {
+    "constant_memory": True,
+    "strings_to_formulas": False,
+    "strings_to_urls": False,
+    "nan_inf_to_errors": True,
+    "remove_timezone": True,
+    "default_date_format": "yyyy-mm-dd hh:mm:ss",
+}
+
+
+def write_workbook(path: Path, frames: Iterable[tuple[str, pl.DataFrame]]) -> None:
+    """Write a sheet for each named frame. A frame too long for one goes on in "name 2", and so on."""
+    with path.open("wb") as file, xlsxwriter.Workbook(file, _OPTIONS) as book:
+        bold = book.add_format({"bold": True})
+        for name, frame in frames:
+            frame = flattened(frame).with_columns(pl.col(pl.String).str.head(_LONGEST_TEXT))
+            for part, start in enumerate(range(0, max(len(frame), 1), ROWS_PER_SHEET), 1):
+                suffix = f" {part}" if part > 1 else ""
+                sheet = book.add_worksheet(name[: _LONGEST_NAME - len(suffix)] + suffix)
+                # Left to itself, the library reads text such as {=1+1} as an array formula.
+                sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+                sheet.freeze_panes(1, 0)
+                for position, column in enumerate(frame.columns):
+                    sheet.set_column(position, position, max(11, len(column) + 2))
+                sheet.write_row(0, 0, frame.columns, bold)
+                for number, row in enumerate(frame.slice(start, ROWS_PER_SHEET).iter_rows(), 1):
+                    sheet.write_row(number, 0, row)
