@@ -4,8 +4,10 @@ Kernels neither allocate nor count references, and they release the GIL. Callers
 """
 
 import hashlib
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,26 +20,26 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-def cache_folder() -> Path:
-    """Return a folder that is particular to this version of the engine.
+@cache
+def cache_folder(kernels: Path) -> Path:
+    """Return a folder that is particular to this version of the engine and of the given kernels.
 
     Numba notices a change only in a kernel's own file, not in the files of the routines it calls.
     """
+    engine = Path(__file__).with_name("kernels")
     digest = hashlib.sha256()
-    for source in [Path(__file__), *sorted(Path(__file__).with_name("kernels").glob("*.py"))]:
+    for source in [Path(__file__), *sorted(engine.glob("*.py")), *sorted(kernels.glob("*.py"))]:
         digest.update(source.read_bytes())
     root = vars(numba.config)["CACHE_DIR"] or user_cache_path("cascadedb")
     return Path(root) / digest.hexdigest()[:16]
-
-
-CACHE_FOLDER = cache_folder()
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk if any folder is writable."""
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
     settings = vars(numba.config)
-    usual_folder, settings["CACHE_DIR"] = settings["CACHE_DIR"], str(CACHE_FOLDER)
+    folder = cache_folder(Path(inspect.getfile(function)).parent)
+    usual_folder, settings["CACHE_DIR"] = settings["CACHE_DIR"], str(folder)
     try:
         with suppress(RuntimeError):
             compiled.enable_caching()
