@@ -12,7 +12,7 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}"
 
 
-def listed(items: Iterable[object], most: int | None = None) -> str:
+def listed(items: Iterable[object], most: int | None = 10) -> str:
     """Return "1, 2 and 3", or "1, 2 and 40 more" where there are more than `most`."""
     every = list(items)
     words = [str(item) for item in every[:most]]

@@ -6,8 +6,8 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.assembly import assemble, bus_load_mw
-from cascade_db.cascade.kernels.engine import simulate_sets, track_flows
-from cascade_db.cascade.record import Cascade
+from cascade_db.cascade.kernels.engine import open_in_turn, simulate_sets, track_flows
+from cascade_db.cascade.record import Cascade, Dispatch
 from cascade_db.grid.case import Case
 from cascade_db.grid.topology import renumber
 
@@ -55,6 +55,17 @@ class DcSimulator:
         lost_mw = np.empty(1)
         simulate_sets(self.engine, everything[None], np.inf, lost_mw)
         return self._record(float(lost_mw[0]))
+
+    def dispatch_after(self, rounds: Ints) -> Dispatch:
+        """Open each row of branches in turn, rebalancing the islands each time, but trip no relay."""
+        engine, grid = self.engine, self.case.grid
+        open_in_turn(engine, self._canonical(rounds))
+        output_mw, is_online, is_live = np.zeros(len(grid.units.output_mw)), grid.units.in_service.copy(), grid.dc_lines.in_service.copy()
+        output_mw[grid.units.in_service] = engine.units.output[engine.unit_index.row]
+        is_online[grid.units.in_service] = engine.units.is_online[engine.unit_index.row]
+        is_live[grid.dc_lines.in_service] = engine.dc_lines["is_live"]
+        island = engine.islands.label[self.position].astype(np.int64)
+        return Dispatch(engine.islands.load[self.position], island, output_mw, is_online, is_live)
 
     def _canonical(self, sets: Ints) -> Ints:
         """Sort each set and blank out repeats, so that not even rounding depends on how it was listed."""

@@ -1,8 +1,21 @@
-"""The full account of one cascade."""
+"""What the DC simulator can tell beyond the load lost."""
 
 from dataclasses import dataclass
 
-from cascade_db.arrays import Floats, Ints
+from cascade_db.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """The grid once its islands are rebalanced."""
+
+    load_mw: Floats
+    """By bus, as is the next."""
+    island: Ints
+    output_mw: Floats
+    """By unit, as is the next."""
+    is_online: Flags
+    dc_line_is_live: Flags
 
 
 @dataclass(frozen=True)

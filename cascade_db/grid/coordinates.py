@@ -6,6 +6,7 @@ import numpy as np
 
 from cascade_db.arrays import Flags, Floats
 from cascade_db.grid.model import Grid
+from cascade_db.grid.names import STAR_POINT
 
 EARTH_RADIUS_KM = 6371.0088
 DISTANCE_TOLERANCE = 0.01
@@ -29,6 +30,16 @@ def needs_position(grid: Grid) -> Flags:
     needed[branches.from_index[branches.in_service]] = True
     needed[branches.to_index[branches.in_service]] = True
     return needed
+
+
+def with_star_points(grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Put the inner bus of each three-winding transformer where one of its windings is."""
+    x, y, branches = x.copy(), y.copy(), grid.branches
+    is_star = np.array([name.endswith(STAR_POINT) for name in grid.buses.name], bool)
+    for star, other in ((branches.to_index, branches.from_index), (branches.from_index, branches.to_index)):
+        rows = is_star[star] & np.isnan(x[star]) & ~np.isnan(x[other])
+        x[star[rows]], y[star[rows]] = x[other[rows]], y[other[rows]]
+    return x, y
 
 
 def project(latitude: Floats, longitude: Floats) -> Coordinates:

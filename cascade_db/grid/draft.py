@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints, Texts
-from cascade_db.grid.model import DcLines, Grid
+from cascade_db.grid.model import Grid
 from cascade_db.grid.problems import Place, Problems
 
 
@@ -25,8 +25,8 @@ class Positions:
 
     x: Floats
     y: Floats
-    in_degrees: bool
-    """Whether x and y claim to be longitude and latitude. Otherwise their unit is unknown."""
+    length_km: Floats
+    """By branch, where the source's positions need checking against its line lengths; else NaN."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Draft:
     problems: Problems
     notes: list[str] = field(default_factory=list)
     positions: Positions | None = None
+    has_ties_by_design: bool = False
+    """Whether the format itself defines closed bus switches as joining their buses."""
 
 
 class BusFinder:
@@ -75,11 +77,6 @@ def texts(values: Iterable[object]) -> Texts:
 
 def blanks(count: int) -> Texts:
     return np.full(count, "", dtype=object)
-
-
-def no_dc_lines() -> DcLines:
-    nowhere = np.zeros(0, np.int64)
-    return DcLines(nowhere, nowhere, np.zeros(0, bool), np.zeros(0), np.zeros(0))
 
 
 def distinct_labels(groups: Iterable[Hashable], labels: Texts) -> Texts:

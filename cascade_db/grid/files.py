@@ -1,11 +1,19 @@
 """Read input files as bytes or text, within a size limit."""
 
 import codecs
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
 
 from cascade_db.errors import CascadeError
 
 MAX_FILE_MB = 256
+MAX_DEPTH = 32
 
 
 def check_size(name: object, size_bytes: int, limit_mb: int = MAX_FILE_MB) -> None:
@@ -14,6 +22,34 @@ def check_size(name: object, size_bytes: int, limit_mb: int = MAX_FILE_MB) -> No
             f"{name} holds {size_bytes / 2**20:,.0f} MB of data, and the limit is {limit_mb} MB. "
             "Save only the part that the study needs."
         )
+
+
+def check_archive(name: str, data: bytes) -> None:
+    """Apply the size limit to what a zip file unpacks to."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_size(name, sum(member.file_size for member in archive.infolist()))
+
+
+def check_nesting(text: str, name: str) -> None:
+    """Refuse JSON or TOML whose brackets nest past the limit."""
+    bare = np.frombuffer(re.sub(r'"(?:[^"\\]++|\\.)*+"?', "", text).encode(), np.uint8)
+    brackets = bare[np.isin(bare, list(b"[]{}"))]
+    if np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1)).max(initial=0) > MAX_DEPTH:
+        raise CascadeError(f"{name} is nested more than {MAX_DEPTH} deep, which is the limit. Check the file.")
+
+
+@contextmanager
+def refusing(name: str, kind: str) -> Iterator[None]:
+    """Turn whatever another library raises on a bad file into a refusal."""
+    try:
+        yield
+    except (CascadeError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Rust code is no Exception
+        cause = f"no {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:300]
+        raise CascadeError(
+            f"{name} cannot be read as {kind} ({cause or type(error).__name__}). Correct it, or save it again."
+        ) from error
 
 
 def read_bytes(path: Path, limit_mb: int = MAX_FILE_MB) -> bytes:

@@ -8,11 +8,13 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.checks import LARGEST, check_no_ties, check_values, is_tie, is_usable
-from cascade_db.grid.coordinates import Coordinates, needs_position, project
+from cascade_db.grid.coordinates import Coordinates, needs_position, project, with_star_points
 from cascade_db.grid.draft import Draft, Positions, distinct_labels
 from cascade_db.grid.model import Branches, Buses, DcLines, Grid, Units
-from cascade_db.grid.problems import counted, listed
+from cascade_db.wording import counted, listed
 from cascade_db.grid.ties import merge_buses
+
+KM_PER_DEGREE = 111.2
 
 Part = TypeVar("Part", Buses, Branches, Units, DcLines)
 
@@ -20,9 +22,9 @@ Part = TypeVar("Part", Buses, Branches, Units, DcLines)
 def finish(draft: Draft, origin: str, *, merge_ties: bool) -> tuple[Grid, Coordinates | None, list[str]]:
     """Return the grid, its coordinates if it carries usable ones, and notes on every default and repair."""
     notes = list(draft.notes)
-    grid = _without_loops(_follow_buses(draft.grid), notes if not draft.problems else [])
+    grid = _without_loops(follow_buses(draft.grid), notes if not draft.problems else [])
     check_values(grid, draft.places, draft.problems)
-    if merge_ties:
+    if merge_ties or draft.has_ties_by_design:
         draft.problems.add_rows(
             is_tie(grid) & (grid.branches.shift_rad != 0),
             draft.places.branch,
@@ -46,7 +48,7 @@ def finish(draft: Draft, origin: str, *, merge_ties: bool) -> tuple[Grid, Coordi
     return grid, _carried_coordinates(draft.positions, grid, notes), notes
 
 
-def _follow_buses(grid: Grid) -> Grid:
+def follow_buses(grid: Grid) -> Grid:
     """Take whatever touches an out-of-service bus out of service."""
     live, branches, units, dc_lines = grid.buses.in_service, grid.branches, grid.units, grid.dc_lines
     return replace(
@@ -132,10 +134,13 @@ def _carried_coordinates(positions: Positions | None, grid: Grid, notes: list[st
     known = np.isfinite(positions.x) & np.isfinite(positions.y) & ((positions.x != 0) | (positions.y != 0))
     if not known.any():
         return None
-    x, y = np.where(known, positions.x, np.nan), np.where(known, positions.y, np.nan)
-    missing = grid.buses.bus_id[needs_position(grid) & ~known].tolist()
-    if not positions.in_degrees or (np.abs(y) > 90).any() or (np.abs(x) > 360).any():
-        reason = "they are a drawing's, not latitude and longitude"
+    x, y = with_star_points(grid, np.where(known, positions.x, np.nan), np.where(known, positions.y, np.nan))
+    missing = grid.buses.bus_id[needs_position(grid) & np.isnan(x)].tolist()
+    if 90 < np.nanmax(np.abs(y)) <= 180 and np.nanmax(np.abs(x)) <= 90 and not _is_drawing(grid, y, x, positions.length_km):
+        x, y = y, x
+        notes.append("The source's y runs past 90, so x was taken as latitude and y as longitude.")
+    if _is_drawing(grid, x, y, positions.length_km):
+        reason = "as latitude and longitude they are out of range, or contradict the line lengths"
     elif missing:
         reason = f"it has none for bus {listed(missing)}"
     else:
@@ -143,3 +148,12 @@ def _carried_coordinates(positions: Positions | None, grid: Grid, notes: list[st
         return project(y, x)
     notes.append(f"The source's bus positions are not used: {reason}.")
     return None
+
+
+def _is_drawing(grid: Grid, x: Floats, y: Floats, stated_km: Floats) -> bool:
+    """A one-line diagram's positions can pass for degrees, but then they contradict the lines' lengths."""
+    start, end = grid.branches.from_index, grid.branches.to_index
+    drawn_km = KM_PER_DEGREE * np.hypot((x[start] - x[end]) * np.cos(np.radians(y[start])), y[start] - y[end])
+    judged = (drawn_km > 0) & (stated_km > 0)
+    ratio = np.median(drawn_km[judged] / stated_km[judged]) if judged.any() else 1.0
+    return bool((np.abs(y) > 90).any() or (np.abs(x) > 360).any() or not 1 / 4 < ratio < 4)

@@ -1,6 +1,6 @@
 """Collect everything that is wrong with one input, to report it all at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -43,20 +43,3 @@ class Problems:
             lines += [*shown, *([f"... and {hidden:,} more like these."] if hidden else []), remedy]
         if lines:
             raise CascadeError("\n".join(lines))
-
-
-def listed(items: Sequence[object], most: int = 10) -> str:
-    """Return "1, 2, 3 and 40 more"."""
-    text = ", ".join(str(item) for item in items[:most])
-    return f"{text} and {len(items) - most:,} more" if len(items) > most else text
-
-
-def counted(count: int, noun: str) -> str:
-    """Return "1 bus" or "2 buses"."""
-    ending = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
-    return f"{count:,} {noun}{ending}"
-
-
-def quoted(text: str, most: int = 60) -> str:
-    """Quote a user's text, cut short and with control characters escaped."""
-    return repr(text if len(text) <= most else text[:most] + "...")

@@ -13,8 +13,8 @@ class Source:
     """The default name for the case."""
     origin: str
     """The file's name, or the kind of object."""
-    sha256: str
-    """Of the file's bytes, or of the grid's arrays where there is no single file."""
+    sha256: str | None
+    """Of the file's bytes, where there is a single file."""
     coordinates: Coordinates | None
     """Those that the source carries."""
     notes: tuple[str, ...]

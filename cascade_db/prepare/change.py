@@ -22,12 +22,6 @@ class Change:
     """Whether the user should act on it before trusting a risk."""
 
 
-def counted(count: int, noun: str) -> str:
-    """Return "1 branch" or "2 branches"."""
-    ending = "es" if noun.endswith(("s", "ch")) else "s"
-    return f"{count:,} {noun}{'' if count == 1 else ending}"
-
-
 def first_few(items: Sequence[int] | Ints, describe: Callable[[int], str]) -> str:
     """Describe the first few items, and count the rest."""
     named = ", ".join(describe(int(item)) for item in items[:NAMED])

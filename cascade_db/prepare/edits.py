@@ -11,6 +11,7 @@ from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Branches
+from cascade_db.grid.tables.rates import HOURS_PER_YEAR
 
 Kind = Literal[
     "scale_limit",
@@ -18,12 +19,12 @@ Kind = Literal[
     "take_out",
     "add_parallel",
     "scale_outage_rate",
-    "set_outage_probability",
+    "set_outage_hours",
     "load_scale",
     "scopf",
     "secure",
 ]
-RATE_KINDS = ("scale_outage_rate", "set_outage_probability")
+RATE_KINDS = ("scale_outage_rate", "set_outage_hours")
 """The edits that change no cascade."""
 
 
@@ -64,8 +65,8 @@ def edit_probabilities(probability: Floats, edits: Iterable[Edit]) -> Floats:
         index = edit.branch_index
         if edit.kind == "add_parallel":
             probability = np.append(probability, probability[index])
-        elif edit.kind == "set_outage_probability":
-            probability[index] = edit.value
+        elif edit.kind == "set_outage_hours":
+            probability[index] = (edit.value or 0.0) / HOURS_PER_YEAR
         elif edit.kind == "scale_outage_rate" and index is not None:
             probability[index] *= edit.value
             if probability[index] >= 1:
@@ -93,7 +94,7 @@ def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
                 "set_limit": f"Set the limit of {branch} to {limit}.",
                 "take_out": f"Took {branch} out of service.",
                 "scale_outage_rate": f"Scaled the outage rate of {branch} by {value:g}.",
-                "set_outage_probability": f"Set the outage probability of {branch} to {value:.4g}.",
+                "set_outage_hours": f"Set the outage rate of {branch} to {value:g} hours a year.",
                 "load_scale": f"Scaled the load by {value:g}.",
                 "scopf": "Dispatched again by SCOPF.",
                 "secure": "Secured again by raising limits.",

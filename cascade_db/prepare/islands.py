@@ -8,7 +8,8 @@ from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.topology import island_labels
-from cascade_db.prepare.change import Change, counted, worst_few
+from cascade_db.prepare.change import Change, worst_few
+from cascade_db.wording import counted
 
 
 def scale_load(grid: Grid, factor: float) -> tuple[Grid, list[Change]]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from cascade_db.arrays import Floats
 from cascade_db.grid.model import Branches
-from cascade_db.prepare.change import Change, counted, worst_few
+from cascade_db.prepare.change import Change, worst_few
+from cascade_db.wording import counted
 
 RATINGS = ("A", "B", "C")
 TIMES_RATE_A = {"A": 1.0, "B": 1.1, "C": 1.5}

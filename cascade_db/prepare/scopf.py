@@ -10,7 +10,8 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.grid.model import Cost, Grid
 from cascade_db.grid.topology import bridges, island_labels
 from cascade_db.prepare.balance import capacity_mw, proportional_dispatch
-from cascade_db.prepare.change import Change, counted, first_few, worst_few
+from cascade_db.prepare.change import Change, first_few, worst_few
+from cascade_db.wording import counted
 from cascade_db.prepare.costs import Curve, convex_curve, cost_per_hour, distance_curve
 from cascade_db.prepare.islands import bus_demand_mw
 from cascade_db.prepare.network import Network

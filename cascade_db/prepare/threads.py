@@ -40,7 +40,7 @@ def map_blocks(
         speed_up = min(BLOCK_S / (time.perf_counter() - start + 1e-9), 4)
         return result, max(1, int(len(block) * speed_up))
 
-    workers = workers or _cores()
+    workers = workers or usable_cores()
     done, size, is_growing = 0, 1, True
     while done < len(items) and (is_growing or workers == 1):
         on_progress(Progress(task, done, len(items)))
@@ -62,5 +62,5 @@ def map_blocks(
     on_progress(Progress(task, len(items), len(items)))
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -11,6 +11,8 @@ from cascade_db.report.cells import flattened
 ROWS_PER_SHEET = 1_048_575
 """Excel's limit, less the header."""
 _LONGEST_NAME, _LONGEST_TEXT = 31, 32_767
+_TOO_LONG = 10**15
+"""Excel keeps 15 digits, so longer ids are written as text."""
 
 _OPTIONS = {
     "constant_memory": True,
@@ -27,7 +29,9 @@ def write_workbook(path: Path, frames: Iterable[tuple[str, pl.DataFrame]]) -> No
     with path.open("wb") as file, xlsxwriter.Workbook(file, _OPTIONS) as book:
         bold = book.add_format({"bold": True})
         for name, frame in frames:
-            frame = flattened(frame).with_columns(pl.col(pl.String).str.head(_LONGEST_TEXT))
+            long_ids = [name for name, kind in frame.schema.items() if kind == pl.Int64 and (frame[name] >= _TOO_LONG).any()]
+            frame = flattened(frame.cast(dict.fromkeys(long_ids, pl.String)))
+            frame = frame.with_columns(pl.col(pl.String).str.head(_LONGEST_TEXT))
             for part, start in enumerate(range(0, max(len(frame), 1), ROWS_PER_SHEET), 1):
                 suffix = f" {part}" if part > 1 else ""
                 sheet = book.add_worksheet(name[: _LONGEST_NAME - len(suffix)] + suffix)

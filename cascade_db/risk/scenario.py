@@ -1,8 +1,8 @@
 """A scenario says how outages depend on one another, and so gives each set of branches a probability."""
 
 import json
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -109,6 +109,14 @@ class Scenario:
     def runnable(self) -> bool:
         """False if it rests on a Python function that this process was not given."""
         return all(function.call for function in (self.distance, self.correlation) if function)
+
+    def with_twins(self, twins: Sequence[int]) -> "Scenario":
+        """Return the scenario for a grid that gains a copy of each of these branches, with its attributes."""
+        shared = tuple(
+            replace(one, groups=tuple((*column, *(column[twin] for twin in twins)) for column in one.groups))
+            for one in self.shared
+        )
+        return replace(self, shared=shared)
 
     def to_json(self) -> str:
         return json.dumps(

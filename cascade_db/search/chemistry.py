@@ -9,8 +9,8 @@ import numpy as np
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.dc import DcSimulator
 from cascade_db.errors import CascadeError
-from cascade_db.search.kernels.trial import INDEX_BITS, Bench, run_trials
-from cascade_db.search.space import SearchSpace
+from cascade_db.search.kernels.trial import Bench, run_trials
+from cascade_db.search.space import INDEX_BITS, SearchSpace
 
 OUTCOMES = ("found", "aborted")
 MEMO_SLOTS = 1 << 18

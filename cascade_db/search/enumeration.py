@@ -1,37 +1,26 @@
 """Finding every malignancy of two or three branches."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from cascade_db.arrays import Flags, Ints
+from cascade_db.arrays import Ints
 from cascade_db.cascade.dc import DcSimulator
-from cascade_db.grid.case import Case
 from cascade_db.search.minimal import Malignancies, blackouts_among
 from cascade_db.search.parts import Partition, Piece
-from cascade_db.search.screen import Tile, screening_order
-from cascade_db.search.space import SearchSpace
-
-
-def part_sizes(pool_size: int, k: int) -> Ints:
-    """Return the number of sets in each part of an enumeration."""
-    return Partition(pool_size, k).sizes()
-
-
-def enumerate_all(case: Case, space: SearchSpace, k: int) -> Malignancies:
-    enumeration = Enumeration(case, space, k)
-    return enumeration.run(range(len(enumeration.partition)))
+from cascade_db.search.screen import Tile
+from cascade_db.search.space import SearchSpace, set_keys
 
 
 class Enumeration:
     """Runs parts of one enumeration. Only the DC simulator's sets are screened; others are all simulated."""
 
-    def __init__(self, case: Case, space: SearchSpace, k: int) -> None:
-        self.partition = Partition(len(space.pool), k)
-        self._case, self._space, self._k = case, space, k
-        self._order = screening_order(case.grid, space.pool)
+    def __init__(self, space: SearchSpace, order: Ints, pairs: Ints | None = None) -> None:
+        """`order` lists the pool. Given all malignant `pairs`, it enumerates triples; without, pairs."""
+        self._space, self._order, self._k = space, order, 2 if pairs is None else 3
+        self._malignant_pairs = None if pairs is None else set_keys(pairs)
+        self.partition = Partition(len(order), self._k)
         self._tiles: dict[range, Tile] = {}
 
     def run(self, parts: Sequence[int] | Ints) -> Malignancies:
@@ -51,15 +40,7 @@ class Enumeration:
             is_suspect = np.arange(len(lasts)) >= first_column[:, None]
         row, column = np.divmod(np.flatnonzero(is_suspect), len(lasts))
         sets = np.sort(np.column_stack([prefixes[row], lasts[column]]), axis=1)
-        return sets if self._k == 2 else sets[~self._holds_malignant_pair(sets)]
-
-    def _holds_malignant_pair(self, triples: Ints) -> Flags:
-        keys = np.array([self._keys(triples[:, pair]) for pair in combinations(range(3), 2)])
-        return np.isin(keys, self._malignant_pairs).any(axis=0)
-
-    @cached_property
-    def _malignant_pairs(self) -> Ints:
-        return self._keys(enumerate_all(self._case, self._space, 2).sets)
-
-    def _keys(self, pairs: Ints) -> Ints:
-        return pairs[:, 0] * len(self._case.limit_mw) + pairs[:, 1]
+        if self._malignant_pairs is None:
+            return sets
+        keys = np.array([set_keys(sets[:, pair]) for pair in combinations(range(3), 2)])
+        return sets[~np.isin(keys, self._malignant_pairs).any(axis=0)]

@@ -39,8 +39,8 @@ class Partition:
             )
         width = max(TILE_ENTRIES // max(size, 1), 1)
         self._k = k
-        self._tiles = [range(first, min(first + width, size)) for first in range(0, size, width)]
-        self._prefix_counts = np.array([comb(tile.stop - 1, k - 1) for tile in self._tiles], np.int64)
+        self.tiles = [range(first, min(first + width, size)) for first in range(0, size, width)]
+        self._prefix_counts = np.array([comb(tile.stop - 1, k - 1) for tile in self.tiles], np.int64)
         self._step = int(np.clip(-(-self._prefix_counts.sum() // USUAL_PARTS), 1, MOST_PREFIXES))
         self._first_part = np.r_[0, np.cumsum(-(-self._prefix_counts // self._step))]
         self._first_rank = np.array([comb(top, k - 1) for top in range(size + 1)], np.int64)
@@ -52,7 +52,7 @@ class Partition:
     def sizes(self) -> Ints:
         """Return the number of sets in each part."""
         sizes = [np.empty(0, np.int64)]
-        for tile, count in zip(self._tiles, self._prefix_counts, strict=True):
+        for tile, count in zip(self.tiles, self._prefix_counts, strict=True):
             lasts = tile.stop - np.maximum(np.arange(tile.stop) + 1, tile.start)
             sets_before = np.r_[0, np.cumsum(lasts * np.diff(self._first_rank[: tile.stop + 1]))]
             ranks = np.append(np.arange(0, count, self._step), count)
@@ -63,7 +63,7 @@ class Partition:
     def pieces(self, parts: Sequence[int] | Ints) -> Iterator[Piece]:
         """Yield the sets of these parts, with small parts joined."""
         parts = np.sort(np.asarray(parts, np.int64))
-        tile_of = np.searchsorted(self._first_part, parts, "right") - 1
+        tile_of = self.tile_of(parts)
         for tile in np.unique(tile_of):
             starts = (parts[tile_of == tile] - self._first_part[tile]) * self._step
             for some in np.array_split(starts, -(-len(starts) * self._step // MOST_PREFIXES)):
@@ -71,7 +71,10 @@ class Partition:
                 ranks = ranks[ranks < self._prefix_counts[tile]]
                 top = self._top(ranks)
                 prefixes = np.column_stack([ranks - self._first_rank[top], top])
-                yield Piece(self._tiles[tile], prefixes[:, 3 - self._k :])
+                yield Piece(self.tiles[tile], prefixes[:, 3 - self._k :])
+
+    def tile_of(self, parts: Ints) -> Ints:
+        return np.searchsorted(self._first_part, parts, "right") - 1
 
     def _top(self, ranks: Ints) -> Ints:
         return np.searchsorted(self._first_rank, ranks, "right") - 1

@@ -11,6 +11,7 @@ from ._recommend import recommend as recommend
 from ._report import report as report
 from ._risk import risk as risk
 from ._sample import sample as sample
+from ._scan import scan as scan
 from ._simulate import simulate as simulate
 from ._simulate import simulate_sets as simulate_sets
 from ._sql import sql as sql

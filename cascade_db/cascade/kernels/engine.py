@@ -54,8 +54,13 @@ def run_cascade(engine: Engine, outages: Ints, stop_at_mw: float) -> float:
 
 @routine
 def initiate(engine: Engine, outages: Ints) -> None:
-    """Return to the base case, then list the outages as the openings of step 0."""
     restore(engine)
+    list_outages(engine, outages)
+
+
+@routine
+def list_outages(engine: Engine, outages: Ints) -> None:
+    """Take units out, and list branches as the openings of step 0."""
     tally, units = engine.tally, engine.units
     for outage in outages:
         if outage >= len(engine.branches):
@@ -186,6 +191,16 @@ def flows_after(engine: Engine, outages: Ints, flow: Floats) -> None:
 def simulate_sets(engine: Engine, sets: Ints, stop_at_mw: float, lost_mw: Floats) -> None:
     for row in range(len(sets)):
         lost_mw[row] = run_cascade(engine, sets[row], stop_at_mw)
+
+
+@kernel
+def open_in_turn(engine: Engine, rounds: Ints) -> None:
+    """Open each row of branches and rebalance after it, with no flows or relays. -1 is padding."""
+    restore(engine)
+    applied = 0
+    for row in range(len(rounds)):
+        list_outages(engine, rounds[row])
+        applied = apply_openings(engine, applied)
 
 
 @kernel

@@ -4,7 +4,7 @@ import re
 from typing import NoReturn
 
 from cascade_db.errors import CascadeError
-from cascade_db.grid.problems import quoted
+from cascade_db.wording import quoted
 
 _BLANK = re.compile(r"(?:[ \t\f\xa0]++|\.\.\.[^\n]*+\n?|[%#][^\n]*+)*+")
 _SEPARATORS = re.compile(r"(?:[ \t\f\xa0\n;]++|\.\.\.[^\n]*+|[%#][^\n]*+)*+")

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.grid.problems import Problems, quoted
+from cascade_db.grid.problems import Problems
+from cascade_db.wording import quoted
+from cascade_db.grid.files import MAX_DEPTH
 from cascade_db.grid.readers.matlab_scanner import UNSUPPORTED_REMEDY, Scanner
 
-MAX_NESTING = 32
 MAX_STEPS = 2_000_000
 """A step is one term, or arithmetic on ELEMENTS_PER_STEP numbers. Plain rows of numbers cost nothing."""
 ELEMENTS_PER_STEP = 25
@@ -71,8 +72,8 @@ class Evaluator:
 
     def expression(self, in_brackets: bool = False) -> Value:
         self._depth += 1
-        if self._depth > MAX_NESTING:
-            self._scanner.fail(f"brackets are nested more than {MAX_NESTING} deep", UNSUPPORTED_REMEDY)
+        if self._depth > MAX_DEPTH:
+            self._scanner.fail(f"brackets are nested more than {MAX_DEPTH} deep", UNSUPPORTED_REMEDY)
         value = self._chain(_SUM, self._product, self._product, in_brackets)
         self._depth -= 1
         return value

@@ -15,12 +15,12 @@ from cascade_db.cascade.compile import OPTIONS, kernel, routine
 from cascade_db.cascade.kernels.engine import run_cascade
 from cascade_db.cascade.kernels.factor import copy
 from cascade_db.search.kernels.draws import Stream, below, draw_subset, mix, start_stream
+from cascade_db.search.space import INDEX_BITS
 
 TRIES = 20
 FIRST_TRIES = 50_000
 """A scheme is used only if its first sets black out far more often than this, so no trial spins."""
 REMEMBERED_K = 3
-INDEX_BITS = 21
 
 
 class Bench(NamedTuple):

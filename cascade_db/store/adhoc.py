@@ -1,0 +1,51 @@
+"""Users' own SQL."""
+
+import re
+
+import duckdb
+import polars as pl
+
+from cascade_db.errors import CascadeError
+from cascade_db.store import udfs
+from cascade_db.store.database import Database
+from cascade_db.store.opening import explained, open_file
+
+_FROM_UDF = re.compile(r"CascadeError: (.*)")
+
+
+def open_with_udfs(database: Database, *, read_only: bool) -> duckdb.DuckDBPyConnection:
+    connection = open_file(database.path, read_only=read_only)
+    udfs.register(connection)
+    return connection
+
+
+def run_sql(database: Database, query: str, *, read_only: bool) -> pl.DataFrame:
+    """Return the last statement's rows. Statements that write are one transaction."""
+    try:
+        with explained(database.path), open_with_udfs(database, read_only=read_only) as connection:
+            connection.begin()
+            rows = _frame(connection, query)
+            connection.commit()
+            return rows
+    except duckdb.Error as error:
+        message = match[1] if (match := _FROM_UDF.search(str(error))) else str(error)
+        advice = "\nPass --write to change the file." if "read-only mode" in message else ""
+        raise CascadeError(message + advice) from error
+
+
+def _frame(connection: duckdb.DuckDBPyConnection, query: str) -> pl.DataFrame:
+    try:
+        result = connection.sql(query)
+        if result is None:
+            return pl.DataFrame()
+        if not any(str(kind) == "INTERVAL" for kind in result.types):
+            return result.pl()
+        columns = [  # Polars has no type for these
+            duckdb.SQLExpression(f"#{place}{'::VARCHAR' if str(kind) == 'INTERVAL' else ''}").alias(name)
+            for place, (name, kind) in enumerate(zip(result.columns, result.types, strict=True), 1)
+        ]
+        return result.select(*columns).pl()
+    except duckdb.IOException as error:
+        if "block" in str(error).lower() or "enough bytes" in str(error):
+            raise
+        raise CascadeError(str(error)) from error  # about a file that the query names

@@ -1,0 +1,63 @@
+"""The Python functions that SQL can call. No stored view does."""
+
+import uuid
+from typing import Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cascade_db.arrays import Floats
+from cascade_db.errors import CascadeError
+from cascade_db.risk.copula import joint_probability
+from cascade_db.risk.distance import branch_distance_km
+
+
+def register(connection: duckdb.DuckDBPyConnection) -> None:
+    functions: dict[str, Any] = {
+        "joint_probability": (_joint_probability, ["DOUBLE[]", "DOUBLE[]"]),
+        "student_joint_probability": (_student_joint_probability, ["DOUBLE[]", "DOUBLE[]", "DOUBLE"]),
+        "branch_distance_km": (_branch_distance_km, ["DOUBLE[]", "DOUBLE[]"]),
+        "outage_correlation": (_outage_correlation, ["DOUBLE", "DOUBLE", "DOUBLE"]),
+    }
+    for name, (function, parameters) in functions.items():
+        # A process's connections to one file share their functions, but each has its own temporary macros.
+        own_name, arguments = f"{name}_{uuid.uuid4().hex[:8]}", ", ".join("abc"[: len(parameters)])
+        connection.create_function(own_name, function, parameters, "DOUBLE", type="arrow")
+        connection.execute(f"CREATE TEMP MACRO {name}({arguments}) AS {own_name}({arguments})")
+
+
+def _joint_probability(p: pa.ChunkedArray, rho: pa.ChunkedArray) -> pa.Array:
+    return _student_joint_probability(p, rho, np.full(len(p), np.inf))
+
+
+def _student_joint_probability(p: pa.ChunkedArray, rho: pa.ChunkedArray, degrees: pa.ChunkedArray) -> pa.Array:
+    kinds = np.column_stack([pc.list_value_length(p), pc.list_value_length(rho), degrees])
+    result = np.full(len(p), np.nan)
+    if np.isnan(kinds).any():
+        raise CascadeError("The degrees of freedom must be a number.")
+    for k, pairs, freedom in np.unique(kinds, axis=0):
+        rows = np.flatnonzero((kinds == (k, pairs, freedom)).all(axis=1))
+        result[rows] = joint_probability(
+            _matrix(p.take(rows), int(k)),
+            _matrix(rho.take(rows), int(pairs)),
+            degrees_of_freedom=None if freedom == np.inf else freedom,
+        )
+    return pa.array(result)
+
+
+def _branch_distance_km(first: pa.ChunkedArray, second: pa.ChunkedArray) -> pa.Array:
+    if any((np.asarray(pc.list_value_length(segments)) != 4).any() for segments in (first, second)):
+        raise CascadeError("branch_distance_km takes two lists of [x1, y1, x2, y2], as in branch_segments.")
+    return pa.array(branch_distance_km(_matrix(first, 4), _matrix(second, 4)))
+
+
+def _outage_correlation(distance_km: pa.ChunkedArray, rho0: pa.ChunkedArray, length_km: pa.ChunkedArray) -> pa.Array:
+    length = np.asarray(length_km)
+    decay = np.exp(-np.asarray(distance_km) / np.where(length == 0, 1.0, length))
+    return pa.array(np.where(length == 0, 0.0, np.asarray(rho0) * decay))
+
+
+def _matrix(lists: pa.ChunkedArray, width: int) -> Floats:
+    return np.asarray(pc.list_flatten(lists), float).reshape(len(lists), width)

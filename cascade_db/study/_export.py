@@ -1,0 +1,66 @@
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from cascade_db.errors import CascadeError
+from cascade_db.notices import notices
+from cascade_db.report.cells import for_csv
+from cascade_db.report.files import replacing, write_text
+from cascade_db.report.geojson import branch_features
+from cascade_db.report.workbook import write_workbook
+from cascade_db.store.cases import case_records, find_case
+from cascade_db.store.database import Database, Location
+from cascade_db.store.session import Session, relations
+from cascade_db.wording import listed, quoted
+
+FORMATS = ("parquet", "csv", "xlsx", "geojson")
+MOST_SHEET_ROWS = 200_000
+"""Longer relations go into a workbook only if they are asked for by name."""
+
+
+def export(
+    database: Location,
+    folder: str | os.PathLike[str],
+    *,
+    case: str | None = None,
+    format: str = "parquet",
+    tables: Sequence[str] = (),
+) -> pl.DataFrame:
+    """Write tables and views as Parquet, CSV or one Excel workbook, or branches and their risk as GeoJSON.
+
+    It takes every case and relation, unless `case` or `tables` name some. Returns the files and their row counts.
+    """
+    format = {"excel": "xlsx"}.get(format.lower(), format.lower())
+    if format not in FORMATS:
+        raise CascadeError(f"--format is {quoted(format)}. Choose from {listed(FORMATS)}.")
+    if unknown := [quoted(name) for name in tables if name not in relations()]:
+        raise CascadeError(f"There is no table or view {listed(unknown)}. `cascadedb sql` with no query lists them.")
+    opened, written = Database(database), []
+    with opened.reading() as session:
+        if format == "geojson":
+            path, record = Path(folder, "branches.geojson"), find_case(session, case)
+            text, count = branch_features(session, record)
+            write_text(path, text)
+            written.append((str(path), "branches", count))
+        elif format == "xlsx":
+            path, sheets = Path(folder, f"{opened.path.stem}.xlsx"), dict(_frames(session, case, tables))
+            if long := [name for name, rows in sheets.items() if len(rows) > MOST_SHEET_ROWS and not tables]:
+                notices.warning(f"Left out {listed(long)}, with over {MOST_SHEET_ROWS:,} rows. Name them with --table.")
+            sheets = {name: rows for name, rows in sheets.items() if name not in long}
+            with replacing(path) as scratch:
+                write_workbook(scratch, sheets.items())
+            written += [(str(path), name, len(rows)) for name, rows in sheets.items()]
+        else:
+            for name, rows in _frames(session, case, tables):
+                with replacing(path := Path(folder, f"{name}.{format}")) as scratch, scratch.open("wb") as file:
+                    (rows.write_parquet if format == "parquet" else for_csv(rows).write_csv)(file)
+                written.append((str(path), name, len(rows)))
+    return pl.DataFrame(written, ["file", "relation", "rows"], orient="row")
+
+
+def _frames(session: Session, case: str | None, tables: Sequence[str]) -> Iterator[tuple[str, pl.DataFrame]]:
+    chosen = {} if case is None else {"case_id": find_case(session, case).case_id}
+    for name in dict.fromkeys(tables or relations()):
+        yield name, session.read(name, **({} if name == "store_format" else chosen))

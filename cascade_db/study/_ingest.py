@@ -1,0 +1,82 @@
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from cascade_db.cascade.plugins import SimulatorSpec, simulator_name
+from cascade_db.grid.read import read_grid
+from cascade_db.grid.tables.sheets import TableSource
+from cascade_db.prepare.change import Change
+from cascade_db.prepare.recipe import Recipe
+from cascade_db.prepare.steps import prepare
+from cascade_db.progress import OnProgress, ignore_progress
+from cascade_db.risk.scenario import PAPER_SCENARIOS
+from cascade_db.store.cases import case_records, check_name
+from cascade_db.store.database import Database, Location, creating
+from cascade_db.store.locks import turn
+from cascade_db.store.opening import require_writable
+from cascade_db.study._exposure import announce, place_buses, rate_branches
+from cascade_db.study._new_case import factory_of, save_case
+
+
+def ingest(
+    database: Location,
+    grid: object,
+    *,
+    name: str | None = None,
+    coordinates: TableSource | None = None,
+    layout_width_km: float | None = None,
+    outage_rates: TableSource | None = None,
+    default_outage_hours: float | None = None,
+    secure: bool = False,
+    scopf: bool = False,
+    load_scale: float = 1.0,
+    rating: str = "B",
+    rating_scale: float = 1.0,
+    limits_from_flows: float | None = None,
+    threshold: float = 0.05,
+    relay_seconds: float = 7.5,
+    ramp_minutes: float = 1.0,
+    merge_ties: bool = False,
+    snapshot: str | None = None,
+    simulator: SimulatorSpec = None,
+    on_progress: OnProgress = ignore_progress,
+) -> pl.DataFrame:
+    """Prepare a grid and store it as a case, making the database if need be. Return its row of `cases`.
+
+    `grid` is a file, a named MATPOWER case, or a pandapower or PyPSA network. What was changed or
+    assumed is logged, and stored in `case_changes`.
+    """
+    path = Path(database).expanduser()
+    recipe = Recipe(
+        load_scale, scopf, rating.upper(), rating_scale, limits_from_flows, secure, threshold, relay_seconds, ramp_minutes
+    )
+    taken = []
+    if path.exists():
+        with Database(path).reading() as session:
+            taken = case_records(session)
+        require_writable(path)
+    source = read_grid(grid, merge_ties=merge_ties, snapshot=snapshot)
+    name = source.name if name is None else name
+    check_name(name, taken)
+    placement = place_buses(source.grid, coordinates, source.coordinates, layout_width_km)
+    rates = rate_branches(source.grid, outage_rates, default_outage_hours)
+    prepared = prepare(source.grid, recipe, factory=factory_of(simulator), on_progress=on_progress)
+    prepared = replace(prepared, changes=[*(Change("source", 0, note) for note in source.notes), *prepared.changes])
+
+    with turn(path, "storing a case"), Database(path).writing() if path.exists() else creating(path) as session:
+        case_id = save_case(
+            session,
+            prepared,
+            recipe,
+            placement,
+            rates,
+            PAPER_SCENARIOS,
+            name=name,
+            kind="ingest",
+            simulator=simulator_name(simulator),
+            more={"origin": source.origin, "source_sha256": source.sha256},
+        )
+        row = session.read("cases", case_id=case_id)
+    announce(prepared.changes + placement.changes + rates.changes)
+    return row

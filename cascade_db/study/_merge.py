@@ -1,0 +1,37 @@
+from collections.abc import Sequence
+from contextlib import nullcontext
+
+import polars as pl
+
+from cascade_db.cascade.plugins import BUILT_IN
+from cascade_db.errors import CascadeError
+from cascade_db.notices import notices
+from cascade_db.progress import OnProgress, ignore_progress
+from cascade_db.store.database import Database, Location
+from cascade_db.store.merging import merge_file
+from cascade_db.study._scan import settle
+from cascade_db.study._stored import Stored
+from cascade_db.study.work.workers import Compute
+
+
+def merge(database: Location, *others: Location, on_progress: OnProgress = ignore_progress) -> pl.DataFrame:
+    """Add the results of other files of the same cases, all or nothing. Merging twice changes nothing.
+
+    Return, by file and case, how many trials and sets were new, and how many trials were duplicates.
+    """
+    target, sources = Database(database), [Database(other) for other in others]
+    if not sources or any(source.path.samefile(target.path) for source in sources):
+        raise CascadeError("Name the database to merge into first, then one or more other files.")
+    with target.writing() as session:
+        rows = pl.DataFrame([row for source in sources for row in merge_file(session, source)])
+    for name in rows["case"].unique(maintain_order=True):
+        stored = Stored(target, name)
+        can_scan = stored.record.simulator == BUILT_IN and len(stored.read("sampling")) > 0
+        with stored.searching(Compute(on_progress=on_progress)) if can_scan else nullcontext() as crew:
+            settle(stored, crew)
+    if duplicates := rows["duplicate_trials"].sum():
+        notices.warning(
+            f"{duplicates:,} trials were here already, and count once. Unless a file was merged before, two "
+            "machines ran the same seed: give each its own --seed."
+        )
+    return rows

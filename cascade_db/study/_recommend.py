@@ -1,0 +1,146 @@
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from cascade_db.arrays import Floats, Ints
+from cascade_db.cascade.dc import DcSimulator
+from cascade_db.errors import CascadeError
+from cascade_db.grid.case import Case
+from cascade_db.notices import notices
+from cascade_db.prepare.edits import Edit, edit_case, edit_probabilities
+from cascade_db.progress import OnProgress, ignore_progress
+from cascade_db.risk.scenario import Exposure, Scenario, pair_correlations, set_probabilities
+from cascade_db.search.space import SearchSpace
+from cascade_db.store.cases import descendants
+from cascade_db.store.database import Location
+from cascade_db.store.pricing import LARGEST_K, index_sets, scenario_id, stored_exposure
+from cascade_db.study._enumerate import enumerate_in_memory, enumerate_up_to
+from cascade_db.study._explain import store_cascades
+from cascade_db.study._scenarios import one_scenario
+from cascade_db.study._simulate import require_dc
+from cascade_db.study._stored import Stored
+from cascade_db.study._whatif import changed_case, compare, prepare_edited
+from cascade_db.study.work.tasks import Job, Setup
+from cascade_db.study.work.workers import Compute
+
+SETS_TRIED = 2000
+"""A candidate limit is first tried on this many of the riskiest sets."""
+CANDIDATES, VERIFIED = 20, 4
+"""Per step: how many branches each ranking puts forward, and how many of them get a full search."""
+
+
+def recommend(
+    database: Location,
+    *,
+    case: str | None = None,
+    upgrades: int = 5,
+    harden: bool = False,
+    factor: float = 2.0,
+    k: int = 2,
+    rho0: float | None = None,
+    length_km: float | None = None,
+    scenario: str | None = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    on_progress: OnProgress = ignore_progress,
+) -> pl.DataFrame:
+    """Choose, one at a time, the upgrades that cut a scenario's risk most. Return `recommendations`.
+
+    An upgrade multiplies a limit by `factor`, or with `harden` divides an outage rate by it. Each step
+    is stored as a what-if case, and its risk comes from enumerating that case up to order `k`.
+    """
+    if upgrades < 1 or not 1 < factor <= 1e6:
+        raise CascadeError("Pass --upgrades of at least 1, and a --factor above 1.")
+    base, compute = Stored(database, case), Compute(None, workers, scheduler, on_progress)
+    require_dc(base, "Recommendations need the DC simulator's cascades. Test fixes with `cascadedb whatif`.")
+    chosen, current, edits = one_scenario(base, rho0, length_km, scenario), base, list[Edit]()
+    kind, key = "scale_outage_rate" if harden else "scale_limit", {"scenario_id": scenario_id(chosen)}
+    with base.searching(compute) as crew:
+        enumerate_up_to(base, crew, k)
+    with base.database.writing() as session:
+        exposure = stored_exposure(session, base.case_id)
+        pair_correlations(chosen, exposure, crew.setup.pool[:0], crew.setup.pool[:0])  # refuses one that cannot run
+        for child in descendants(session, base.case_id):
+            if child.parent_id == base.case_id:
+                session.delete("upgrades", case_id=child.case_id, edit=kind, **key)
+
+    for step in range(1, upgrades + 1):
+        if harden:
+            edit = _best_hardening(current, chosen, exposure, edits, 1 / factor)
+        else:
+            edit = _best_limit(base, current, compute, chosen, exposure, edits, factor, k)
+        if edit is None or edit.branch_index is None:
+            notices.warning(f"After {step - 1} upgrades, no single further one cuts the risk of up to {k} outages.")
+            break
+        edits = [*edits, edit]
+        current = changed_case(base, edits, compute, name=None, label="upgrade")
+        with current.searching(compute) as crew:
+            enumerate_up_to(current, crew, k)
+        compare(current, [chosen], edits)
+        row = {"case_id": current.case_id, "step": step, "edit": kind, "branch_id": edit.branch_index + 1, "amount": edit.value}
+        with base.database.writing() as session:
+            session.append("upgrades", pl.DataFrame([row | key]))
+    base.note_layout()
+    with base.database.reading() as session:
+        return session.read("recommendations", parent_id=base.case_id, edit=kind, **key)
+
+
+def _best_hardening(current: Stored, scenario: Scenario, exposure: Exposure, edits: list[Edit], share: float) -> Edit | None:
+    known = current.read("set_risk", scenario_id=scenario_id(scenario))
+    sets, lost_mw = index_sets(known["branch_ids"]), known["lost_mw"].to_numpy()
+
+    def cut_mw(edit: Edit) -> float:
+        rows = (sets == edit.branch_index).any(axis=1)
+        before, after = (
+            set_probabilities(scenario, replace(exposure, outage_probability=edit_probabilities(exposure.outage_probability, made)), sets[rows])
+            for made in (edits, [*edits, edit])
+        )
+        return float((before - after) @ lost_mw[rows])
+
+    ranked = _ranked(current.read("branch_risk", scenario_id=scenario_id(scenario)), "risk_mw", edits)
+    return max((Edit("scale_outage_rate", index, share) for index in ranked), key=cut_mw, default=None)
+
+
+def _best_limit(
+    base: Stored, current: Stored, compute: Compute, scenario: Scenario, exposure: Exposure, edits: list[Edit], factor: float, k: int
+) -> Edit | None:
+    """Rank candidates on the known sets, then search afresh with the best few: a fix can make new malignancies."""
+    with current.searching(compute) as crew:
+        sets = store_cascades(current, crew, scenario, SETS_TRIED, k)
+        tripping = current.read("propagating_branches", scenario_id=scenario_id(scenario))
+        branches = dict.fromkeys(_ranked(tripping, "first_risk_mw", edits) + _ranked(tripping, "risk_mw", edits))
+        candidates = [Edit("scale_limit", index, factor) for index in branches]
+        tasks = crew.gather("Trying upgrades", Job(partial(_start_trying, current.case, candidates, sets)), len(candidates))
+    promising = [candidates[place] for place in np.argsort(np.concatenate([[], *tasks]), kind="stable")[:VERIFIED]]
+
+    def verified_mw(edit: Edit) -> float:
+        prepared, _ = prepare_edited(base, [*edits, edit], compute)
+        pool = np.setdiff1d(np.flatnonzero(prepared.case.grid.branches.in_service), prepared.singles)
+        with compute.start(Setup(prepared.case, pool)) as crew:
+            found = enumerate_in_memory(crew, k, "Verifying an upgrade")
+        orders = [(prepared.singles[:, None], prepared.singles_lost_mw), *((one.sets, one.lost_mw) for one in found)]
+        return sum(float(set_probabilities(scenario, exposure, sets) @ lost_mw) for sets, lost_mw in orders)
+
+    now_mw = current.read("risk", scenario_id=scenario_id(scenario)).filter(pl.col("k") <= k)["known_risk_mw"].sum()
+    least_mw, best = min(((verified_mw(edit), edit) for edit in promising), key=lambda pair: pair[0], default=(np.inf, None))
+    return best if least_mw < now_mw * (1 - 1e-9) else None
+
+
+def _ranked(rows: pl.DataFrame, column: str, edits: list[Edit]) -> list[int]:
+    """Return the indices of the top branches that have had no upgrade."""
+    rows = rows.filter(pl.col(column) > 0).sort(column, "branch_id", descending=[True, False])
+    done = {edit.branch_index for edit in edits}
+    return [index for index in rows["branch_id"] - 1 if index not in done][:CANDIDATES]
+
+
+def _start_trying(case: Case, candidates: list[Edit], sets: pl.DataFrame, space: SearchSpace) -> Callable[[Ints], Floats]:
+    members, probability = index_sets(sets["branch_ids"]), sets["probability"].to_numpy()
+
+    def remaining_mw(edit: Edit) -> float:
+        lost_mw = DcSimulator(edit_case(case, [edit])).lost_mw_of_sets(members)
+        return float(probability @ np.where(lost_mw >= space.threshold_mw, lost_mw, 0))
+
+    return lambda numbers: np.array([remaining_mw(candidates[number]) for number in numbers])

@@ -1,0 +1,86 @@
+"""Scanning frequent pairs, and bringing up to date all else that rests on the trials."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+
+import polars as pl
+
+from cascade_db.arrays import Ints
+from cascade_db.cascade.plugins import SimulatorSpec
+from cascade_db.notices import notices
+from cascade_db.progress import OnProgress, ignore_progress
+from cascade_db.risk.accumulation import fit_accumulation
+from cascade_db.search.minimal import Malignancies, scan_pair
+from cascade_db.search.space import SearchSpace
+from cascade_db.store.database import Location
+from cascade_db.store.opening import Busy
+from cascade_db.store.pricing import price_missing
+from cascade_db.store.results import set_rows
+from cascade_db.store.session import Batch
+from cascade_db.study._stored import Stored
+from cascade_db.study.work.tasks import Job
+from cascade_db.study.work.workers import Compute, Workers
+
+TRIALS_FOR_ALL_SCANS = 20_000
+"""Below this, scanning every frequent pair would take a large part of the sampling's time."""
+SETTLE_PATIENCE_S = 10.0
+
+
+def scan(
+    database: Location,
+    *,
+    case: str | None = None,
+    simulator: SimulatorSpec = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    on_progress: OnProgress = ignore_progress,
+) -> pl.DataFrame:
+    """Find all triples that hold the 20 most frequent pairs, or a pair that once led. Return `pair_coverage`."""
+    stored = Stored(database, case)
+    with stored.searching(Compute(simulator, workers, scheduler, on_progress)) as crew:
+        settle(stored, crew, every_pair=True)
+    return stored.read("pair_coverage")
+
+
+def settle(stored: Stored, crew: Workers | None, *, every_pair: bool = False) -> None:
+    """Scan for RCP, fit the accumulation curves, and fill in missing probabilities."""
+    try:
+        with stored.database.writing(0 if stored.database.pending.folders() else SETTLE_PATIENCE_S) as session:
+            price_missing(session, stored.case_id)
+            for points in session.read("accumulation", case_id=stored.case_id).partition_by("k"):
+                if (k := points["k"][0]) in (2, 3):
+                    session.replace("curve_fits", _fit_row(points), case_id=stored.case_id, k=k)
+    except Busy as busy:
+        notices.warning(f"The database is still held by {busy.holder}. Once it is free, run `cascadedb scan` to finish.")
+        return
+    if crew is not None:
+        _scan_pairs(stored, crew, every_pair or stored.read("sampling")["trials"].sum() >= TRIALS_FOR_ALL_SCANS)
+
+
+def _fit_row(points: pl.DataFrame) -> pl.DataFrame:
+    points = points.unique("finds").sort("finds")
+    fit = fit_accumulation(points["finds"].cast(float).to_numpy(), points["found"].cast(float).to_numpy())
+    curve = asdict(fit.curve) | {"drift": fit.drift} if fit.curve else {}
+    return points.tail(1).select("case_id", "k", "finds", verdict=pl.lit(fit.verdict), **curve)
+
+
+def _scan_pairs(stored: Stored, crew: Workers, every_pair: bool) -> None:
+    wanted = stored.read("pair_coverage").filter(pl.col("true_triples").is_null(), (pl.col("rank") == 1) | every_pair)
+    frames = [wanted, *([stored.read("bound_history").filter(pl.col("rcp").is_null())] if every_pair else [])]
+    pairs = pl.concat([rows.select("branch_1", "branch_2") for rows in frames]).unique(maintain_order=True)
+    with stored.writer("scan", {}) as writer:
+        done = 0
+        for numbers, batch in crew.map(Job(partial(_start_scans, pairs)), range(len(pairs))):
+            writer.add(batch)
+            crew.report("Scanning pairs", done := done + len(numbers), len(pairs))
+
+
+def _start_scans(pairs: pl.DataFrame, space: SearchSpace) -> Callable[[Ints], Batch]:
+    def run(numbers: Ints) -> Batch:
+        scans = [scan_pair(space, first - 1, second - 1) for first, second in pairs[numbers].iter_rows()]
+        found = Malignancies.joined(scans, 3)
+        counts = pl.Series("true_triples", [len(one.sets) for one in scans])
+        return {"known_sets": set_rows(found.sets, found.lost_mw), "pair_scans": pairs[numbers].with_columns(counts)}
+
+    return run

@@ -1,0 +1,149 @@
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from cascade_db.arrays import Ints
+from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.plugins import BUILT_IN, SimulatorSpec
+from cascade_db.cascade.record import Cascade
+from cascade_db.errors import CascadeError
+from cascade_db.grid.contingencies.lists import SetSource, parse_contingency, read_contingencies
+from cascade_db.grid.contingencies.model import Contingency
+from cascade_db.grid.names import BranchName, Finder, branch_labels
+from cascade_db.notices import notices
+from cascade_db.progress import OnProgress, ignore_progress
+from cascade_db.report.files import write_text
+from cascade_db.report.replay import replay_page
+from cascade_db.search.space import SearchSpace
+from cascade_db.store.database import Location
+from cascade_db.store.grids import load_coordinates
+from cascade_db.study._stored import Stored
+from cascade_db.study.work.tasks import Job
+from cascade_db.study.work.workers import Compute
+from cascade_db.wording import counted, listed
+
+Outcome = tuple[float, str | None]
+"""The MW lost, and the ids of the branches that tripped."""
+
+
+def simulate(
+    database: Location,
+    outages: Sequence[BranchName],
+    *,
+    case: str | None = None,
+    html: str | os.PathLike[str] | None = None,
+) -> pl.DataFrame:
+    """Return one DC cascade's events: a row for each branch that opens, with the load lost so far.
+
+    A step's effects stand in its last row. `outages` may also hold "bus", 101 or "gen", "101-1".
+    `html` names a file for a replay on the map.
+    """
+    stored = Stored(database, case)
+    require_dc(stored, "Only the DC simulator records events. Use `cascadedb simulate --sets` for the load lost.")
+    grid = stored.case.grid
+    contingency = parse_contingency([str(word) for word in outages], grid, Finder(grid))
+    _note_idle(stored, [contingency])
+    cascade = _cascade(DcSimulator(stored.case), contingency)
+    at_buses = np.isin(grid.branches.from_index, contingency.buses) | np.isin(grid.branches.to_index, contingency.buses)
+    opened = np.union1d(np.array(contingency.branches, np.int64), np.flatnonzero(at_buses & grid.branches.in_service))
+    if html is not None:
+        _write_replay(stored, contingency.name, opened, cascade, html)
+    verdict = "a blackout" if cascade.lost_mw >= stored.case.threshold_mw else "no blackout"
+    notices.info(
+        f"{cascade.lost_mw:,.3f} MW lost after {counted(len(cascade.tripped), 'trip')}: {verdict}, "
+        f"as the threshold is {stored.case.threshold_mw:,.3f} MW."
+    )
+    return _events(cascade, opened, branch_labels(grid))
+
+
+def simulate_sets(
+    database: Location,
+    sets: SetSource,
+    *,
+    case: str | None = None,
+    simulator: SimulatorSpec = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    on_progress: OnProgress = ignore_progress,
+) -> pl.DataFrame:
+    """Simulate each contingency of a file or list, and return `set`, `lost_mw`, `blackout` and `tripped`."""
+    stored, compute = Stored(database, case), Compute(simulator, workers, scheduler, on_progress)
+    contingencies = read_contingencies(sets, stored.case.grid)
+    if not compute.is_dc:
+        require_branches_only(contingencies, "A plug-in simulator takes only branch outages.")
+    _note_idle(stored, contingencies)
+    with compute.start(stored.setup(compute)) as crew:
+        tasks = crew.gather("Simulating", Job(partial(_start_contingencies, contingencies)), len(contingencies))
+    rows = pl.DataFrame([row for task in tasks for row in task], {"lost_mw": pl.Float64, "tripped": pl.String}, orient="row")
+    names = pl.Series("set", [one.name for one in contingencies])
+    return rows.select(names, "lost_mw", blackout=pl.col("lost_mw") >= stored.case.threshold_mw, tripped="tripped")
+
+
+def require_dc(stored: Stored, advice: str) -> None:
+    if stored.record.simulator != BUILT_IN:
+        raise CascadeError(f"This case uses the simulator {stored.record.simulator!r}. {advice}")
+
+
+def require_branches_only(contingencies: Sequence[Contingency], reason: str) -> None:
+    if others := [one.place for one in contingencies if one.units or one.buses]:
+        raise CascadeError(f"{listed(others)}: a generator or bus goes out. {reason}")
+
+
+def _note_idle(stored: Stored, contingencies: Sequence[Contingency]) -> None:
+    in_service = stored.case.grid.branches.in_service
+    if idle := sorted({index + 1 for one in contingencies for index in one.branches if not in_service[index]}):
+        notices.warning(f"Branch {listed(idle)} is out of service already, so its outage changes nothing.")
+
+
+def _cascade(simulator: DcSimulator, contingency: Contingency) -> Cascade:
+    return simulator.cascade(contingency.branches, units=contingency.units, buses=contingency.buses)
+
+
+def _start_contingencies(contingencies: list[Contingency], space: SearchSpace) -> Callable[[Ints], list[Outcome]]:
+    def outcome(contingency: Contingency) -> Outcome:
+        if not isinstance(space.simulator, DcSimulator):
+            return space.simulator.lost_mw(np.unique(np.array(contingency.branches, np.int64)), np.inf), None
+        cascade = _cascade(space.simulator, contingency)
+        return cascade.lost_mw, " ".join(map(str, (cascade.tripped + 1).tolist()))
+
+    return lambda numbers: [outcome(contingencies[number]) for number in numbers]
+
+
+def _events(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFrame:
+    branches: list[int | None] = [*(opened.tolist() or [None]), *cascade.tripped.tolist()]
+    step = np.r_[np.zeros(max(len(opened), 1), int), cascade.tripped_step]
+    is_last = np.diff(step, append=len(cascade.time_s)) > 0
+    shed_mw = cascade.load_shed_mw[step] * is_last
+    return pl.DataFrame(
+        {
+            "time_s": cascade.time_s[step],
+            "event": np.where(step == 0, "outage", "trip"),
+            "branch_id": pl.Series([None if index is None else index + 1 for index in branches], dtype=pl.Int64),
+            "label": pl.Series([None if index is None else labels[index] for index in branches], dtype=pl.String),
+            "islands": cascade.islands[step],
+            "generation_tripped_mw": cascade.generation_tripped_mw[step] * is_last,
+            "load_shed_mw": shed_mw,
+            "lost_mw": shed_mw.cumsum(),
+        }
+    )
+
+
+def _write_replay(stored: Stored, name: str, opened: Ints, cascade: Cascade, path: str | os.PathLike[str]) -> None:
+    with stored.database.reading() as session:
+        coordinates = load_coordinates(session, stored.case_id)
+    page = replay_page(
+        title=f"{stored.record.name}: {name}",
+        grid=stored.case.grid,
+        x_km=coordinates.x_km,
+        y_km=coordinates.y_km,
+        limit_mw=stored.case.limit_mw,
+        outages=opened,
+        cascade=cascade,
+        threshold_mw=stored.case.threshold_mw,
+        synthetic_layout=stored.record.synthetic_layout,
+    )
+    write_text(path, page)
+    notices.info(f"Wrote the replay to {path}.")

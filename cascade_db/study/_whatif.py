@@ -1,0 +1,166 @@
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import polars as pl
+
+from cascade_db.cascade.plugins import SimulatorSpec
+from cascade_db.errors import CascadeError
+from cascade_db.grid.names import BranchName, Finder
+from cascade_db.grid.tables.rates import HOURS_PER_YEAR
+from cascade_db.notices import notices
+from cascade_db.prepare.change import Change
+from cascade_db.prepare.edits import RATE_KINDS, Edit, Kind, describe_edits, edit_case, edit_probabilities
+from cascade_db.prepare.recipe import Recipe, check_positive
+from cascade_db.prepare.steps import Prepared, prepare
+from cascade_db.progress import OnProgress, ignore_progress
+from cascade_db.risk.scenario import Scenario
+from cascade_db.store.cases import case_records, check_name
+from cascade_db.store.copying import CASCADE_TABLES, TRIPLE_TABLES, rows_for
+from cascade_db.store.database import Location
+from cascade_db.store.pricing import add_scenarios
+from cascade_db.store.results import store_batch
+from cascade_db.study._enumerate import enumerate_up_to
+from cascade_db.study._exposure import announce
+from cascade_db.study._new_case import child_recipe, factory_of, for_child, save_child, stored_edits
+from cascade_db.study._sample import sample
+from cascade_db.study._scenarios import Names, Numbers, choose_scenarios
+from cascade_db.study._stored import Stored
+from cascade_db.study._threats import Threats
+from cascade_db.study.work.workers import Compute
+
+ByBranch = Mapping[BranchName, float] | Iterable[tuple[BranchName, float]] | None
+
+
+def whatif(
+    database: Location,
+    *,
+    case: str | None = None,
+    name: str | None = None,
+    scale_limit: ByBranch = None,
+    set_limit: ByBranch = None,
+    take_out: Sequence[BranchName] = (),
+    add_parallel: Sequence[BranchName] = (),
+    scale_outage_rate: ByBranch = None,
+    set_outage_hours: ByBranch = None,
+    load_scale: float | None = None,
+    scopf: bool = False,
+    secure: bool = False,
+    k: int = 2,
+    trials: int = 0,
+    rho0: Numbers = None,
+    length_km: Numbers = None,
+    scenario: Names = None,
+    threats: Threats | None = None,
+    simulator: SimulatorSpec = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    on_progress: OnProgress = ignore_progress,
+) -> pl.DataFrame:
+    """Store a changed case, search it afresh, and return `comparisons`: risk before and after, by scenario.
+
+    Both cases are enumerated up to `k`, and sampled up to `trials`. If only outage rates change, nothing
+    is simulated: the new case takes over all that is known of the old.
+    """
+    parent, compute = Stored(database, case), Compute(simulator, workers, scheduler, on_progress)
+    parent.require_stable()
+    if k not in (2, 3) or trials < 0:
+        raise CascadeError("Pass --k 2 or --k 3, and --trials of 0 or more.")
+    finder = Finder(parent.case.grid)
+    edits = [
+        *_valued(finder, "scale_limit", scale_limit),
+        *_valued(finder, "set_limit", set_limit),
+        *_valued(finder, "scale_outage_rate", scale_outage_rate),
+        *_valued(finder, "set_outage_hours", set_outage_hours),
+        *(Edit("add_parallel", finder.branch(branch)) for branch in add_parallel),
+        *(Edit("take_out", finder.branch(branch)) for branch in take_out),
+        *([Edit("load_scale", value=load_scale)] if load_scale is not None else []),
+        *([Edit("scopf")] if scopf else []),
+        *([Edit("secure")] if secure else []),
+    ]
+    if not edits:
+        raise CascadeError("Nothing is changed. Pass an option such as --scale-limit 817=2 or --take-out 23.")
+    scenarios = choose_scenarios(parent, rho0=rho0, length_km=length_km, scenario=scenario, threats=threats)
+    child = changed_case(parent, edits, compute, name=name, label="whatif")
+    if not _only_rates(edits):
+        for side in (parent, child):
+            with side.searching(compute) as crew:
+                enumerate_up_to(side, crew, k)
+            if trials:
+                sample(database, case=side.record.name, until=trials, **vars(compute))
+    rows = compare(child, scenarios, edits)
+    if (rows["largest_k"] == 2).any():
+        notices.info("These figures leave out N-3 risk. Add it with --trials 20000, or exactly with --k 3.")
+    if (rows["basis"] == "known sets only").any():
+        notices.warning("The case has not been searched. Run `cascadedb enumerate`, then this command again.")
+    parent.note_layout()
+    return rows
+
+
+def changed_case(parent: Stored, edits: list[Edit], compute: Compute, *, name: str | None, label: str) -> Stored:
+    """Return the child with these edits, storing it unless it exists. So a command that was stopped resumes."""
+    with parent.database.reading() as session:
+        records = case_records(session)
+        children = [one for one in records if (one.parent_id, one.kind) == (parent.case_id, "whatif")]
+        same = [one.name for one in children if name in (None, one.name) and stored_edits(session, one.case_id) == edits]
+    if same:
+        name = same[0]
+    else:
+        taken = {one.name for one in records}
+        name = name or next(new for number in count(1) if (new := f"{parent.record.name}-{label}-{number}") not in taken)
+        check_name(name, records)
+        prepared, recipe = prepare_edited(parent, edits, compute)
+        with parent.database.writing() as session:
+            save_child(session, parent.record, prepared, recipe, name=name, edits=edits)
+        announce(prepared.changes)
+    child = Stored(parent.database, name)
+    if _only_rates(edits):
+        with parent.database.writing() as session:
+            store_batch(session, rows_for(session, CASCADE_TABLES + TRIPLE_TABLES, parent.case_id, child.case_id))
+    notices.info(f"The changed case is {name!r}.")
+    return child
+
+
+def prepare_edited(parent: Stored, edits: list[Edit], compute: Compute) -> tuple[Prepared, Recipe]:
+    whole = {edit.kind: edit.value for edit in edits if edit.branch_index is None}
+    recipe = child_recipe(parent.record, load_scale=whole.get("load_scale", 1.0), scopf="scopf" in whole, secure="secure" in whole)
+    case, branches = edit_case(parent.case, edits), parent.read("branches").sort("branch_id")
+    edit_probabilities(branches["outage_probability"].to_numpy(), edits)  # refuses a rate that is too high
+    if _only_rates(edits):
+        nothing = np.empty(0, np.int64), np.empty(0)
+        prepared = Prepared(case, [], branches["flow_mw"].to_numpy(), *nothing, parent.record.base_lost_mw, None, 0.0)
+    else:
+        parent.setup(compute)
+        prepared = prepare(
+            case.grid, recipe, limit_mw=case.limit_mw, factory=factory_of(compute.simulator), on_progress=compute.on_progress
+        )
+    if prepared.base_lost_mw >= prepared.case.threshold_mw:
+        raise CascadeError(
+            f"After this change the grid blacks out with no further outage, losing {prepared.base_lost_mw:,.1f} MW. "
+            "Add --scopf to redispatch, or --secure to raise the limits."
+        )
+    sentences = [Change("edit", 1, sentence) for sentence in describe_edits(parent.case, edits)]
+    return replace(prepared, changes=sentences + prepared.changes), recipe
+
+
+def compare(child: Stored, scenarios: Sequence[Scenario], edits: list[Edit]) -> pl.DataFrame:
+    with child.database.writing() as session:
+        given = [one for one in for_child(scenarios, edits) if one.runnable]
+        add_scenarios(session, child.case_id, given)
+    return child.read("comparisons").filter(pl.col("scenario").is_in([one.name for one in scenarios]))
+
+
+def _only_rates(edits: list[Edit]) -> bool:
+    return all(edit.kind in RATE_KINDS for edit in edits)
+
+
+def _valued(finder: Finder, kind: Kind, values: ByBranch) -> list[Edit]:
+    edits = []
+    for branch, value in values.items() if isinstance(values, Mapping) else values or ():
+        if value != 0 or kind == "scale_limit":
+            check_positive(f"--{kind.replace('_', '-')} for branch {branch}", value)
+        if kind == "set_outage_hours" and value >= HOURS_PER_YEAR:
+            raise CascadeError(f"Branch {branch} cannot be out {value:g} hours a year. Use --take-out.")
+        edits.append(Edit(kind, finder.branch(branch), float(value)))
+    return edits

@@ -1,0 +1,1 @@
+"""Running jobs on threads, processes or a Dask cluster."""

@@ -1,0 +1,18 @@
+-- One row per rechecked malignancy and other simulator: whether the two agree.
+CREATE VIEW disagreements AS
+SELECT
+    case_id,
+    rechecks.simulator,
+    malignancy_id,
+    branch_ids,
+    lost_mw,
+    other_lost_mw,
+    CASE
+        WHEN other_lost_mw < threshold_mw THEN 'no blackout'
+        WHEN abs(other_lost_mw - lost_mw) > 0.1 * lost_mw THEN 'other size'
+        ELSE 'agrees'
+    END AS verdict
+FROM rechecks
+JOIN known_sets USING (case_id, malignancy_id)
+JOIN cases USING (case_id)
+ORDER BY case_id, rechecks.simulator, abs(other_lost_mw - lost_mw) DESC, malignancy_id;

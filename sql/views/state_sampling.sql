@@ -1,0 +1,12 @@
+-- One row per scenario with outage states drawn since the last update of coordinates or outage rates.
+CREATE VIEW state_sampling AS
+SELECT
+    case_id,
+    scenario_id,
+    revision,
+    sum(draws)::BIGINT AS draws,
+    coalesce(sum(unexplored_weight) / nullif(sum(unexplored_draws), 0), 0) AS weight,
+    max(correlation_change) AS correlation_change
+FROM state_blocks
+SEMI JOIN cases USING (case_id, revision)
+GROUP BY case_id, scenario_id, revision;
