@@ -1,17 +1,66 @@
 """The `cascadedb` program."""
 
 import importlib
-import pkgutil
+import os
+import sys
+from typing import Annotated
 
 import typer
 
-from cascade_db.cli import commands
+from cascade_db.cli.terminal import say, speaking
+from cascade_db.errors import CascadeError
+
+COMMANDS = {
+    "Run a study": ("demo", "ingest", "sample", "enumerate", "estimate", "risk", "report"),
+    "Find causes and fixes": ("simulate", "explain", "whatif", "recommend", "sweep", "recheck"),
+    "Manage the data": ("update", "import-sets", "scan", "sql", "export", "merge"),
+}
+INTERRUPTED = 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in pkgutil.iter_modules(commands.__path__):
-    command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-    app.command(module.name.replace("_", "-"))(command)
+for panel, names in COMMANDS.items():
+    for name in names:
+        module = importlib.import_module(f"cascade_db.cli.commands.{name.replace('-', '_')}")
+        app.command(name, rich_help_panel=panel)(module.command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("cascadedb"))
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find the branch outages that start cascading blackouts, and their risk. Begin with: cascadedb demo"""
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command, and return its exit status."""
+    with speaking():
+        try:
+            app(arguments, prog_name="cascadedb")
+        except CascadeError as error:
+            say(f"Error: {error}", "red")
+            return 1
+        except SystemExit as stop:
+            return int(stop.code or 0)
+    return 0
 
 
 def main() -> None:
-    app()
+    try:
+        status = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    if status == INTERRUPTED:
+        say("Stopped. What was finished is stored, and the same command goes on from there.", "yellow")
+        sys.stdout.flush()
+        os._exit(status)  # a worker thread cannot be stopped in the middle of a task
+    sys.exit(status)

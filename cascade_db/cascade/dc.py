@@ -60,7 +60,11 @@ class DcSimulator:
         """Open each row of branches in turn, rebalancing the islands each time, but trip no relay."""
         engine, grid = self.engine, self.case.grid
         open_in_turn(engine, self._canonical(rounds))
-        output_mw, is_online, is_live = np.zeros(len(grid.units.output_mw)), grid.units.in_service.copy(), grid.dc_lines.in_service.copy()
+        output_mw, is_online, is_live = (
+            np.zeros(len(grid.units.output_mw)),
+            grid.units.in_service.copy(),
+            grid.dc_lines.in_service.copy(),
+        )
         output_mw[grid.units.in_service] = engine.units.output[engine.unit_index.row]
         is_online[grid.units.in_service] = engine.units.is_online[engine.unit_index.row]
         is_live[grid.dc_lines.in_service] = engine.dc_lines["is_live"]

@@ -11,8 +11,8 @@ from cascade_db.grid.checks import LARGEST, check_no_ties, check_values, is_tie,
 from cascade_db.grid.coordinates import Coordinates, needs_position, project, with_star_points
 from cascade_db.grid.draft import Draft, Positions, distinct_labels
 from cascade_db.grid.model import Branches, Buses, DcLines, Grid, Units
-from cascade_db.wording import counted, listed
 from cascade_db.grid.ties import merge_buses
+from cascade_db.wording import counted, listed
 
 KM_PER_DEGREE = 111.2
 
@@ -136,7 +136,11 @@ def _carried_coordinates(positions: Positions | None, grid: Grid, notes: list[st
         return None
     x, y = with_star_points(grid, np.where(known, positions.x, np.nan), np.where(known, positions.y, np.nan))
     missing = grid.buses.bus_id[needs_position(grid) & np.isnan(x)].tolist()
-    if 90 < np.nanmax(np.abs(y)) <= 180 and np.nanmax(np.abs(x)) <= 90 and not _is_drawing(grid, y, x, positions.length_km):
+    if (
+        90 < np.nanmax(np.abs(y)) <= 180
+        and np.nanmax(np.abs(x)) <= 90
+        and not _is_drawing(grid, y, x, positions.length_km)
+    ):
         x, y = y, x
         notes.append("The source's y runs past 90, so x was taken as latitude and y as longitude.")
     if _is_drawing(grid, x, y, positions.length_km):

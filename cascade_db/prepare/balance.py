@@ -9,8 +9,8 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.topology import island_labels
 from cascade_db.prepare.change import Change, worst_few
-from cascade_db.wording import counted
 from cascade_db.prepare.islands import bus_demand_mw
+from cascade_db.wording import counted
 
 BALANCED_MW = 1e-7
 """A smaller mismatch is left alone. The cascade model rebalances from ten times this."""

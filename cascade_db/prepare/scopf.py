@@ -11,12 +11,12 @@ from cascade_db.grid.model import Cost, Grid
 from cascade_db.grid.topology import bridges, island_labels
 from cascade_db.prepare.balance import capacity_mw, proportional_dispatch
 from cascade_db.prepare.change import Change, first_few, worst_few
-from cascade_db.wording import counted
 from cascade_db.prepare.costs import Curve, convex_curve, cost_per_hour, distance_curve
 from cascade_db.prepare.islands import bus_demand_mw
 from cascade_db.prepare.network import Network
 from cascade_db.prepare.program import SHED_COST_PER_MW, DispatchProgram
 from cascade_db.progress import OnProgress, Progress, ignore_progress
+from cascade_db.wording import counted
 
 NEGLIGIBLE_MW = 1e-6
 BLOCK_ENTRIES = 1 << 17
@@ -119,7 +119,10 @@ def _cost_curves(grid: Grid, max_mw: Floats) -> tuple[list[Curve], list[Change]]
     curves = [convex_curve(cost, top) for cost, top in zip(units.cost, max_mw, strict=True)]
     bent = np.flatnonzero([curve.convexified for curve in curves])
     notes = []
-    for which, text in ((costless, "as free, for want of a cost"), (bent, "on the convex hull of their cost")):
+    for which, text in (
+        (costless, "as free, for want of a cost"),
+        (bent, "on the convex hull of their cost"),
+    ):
         if len(which):
             buses = first_few(units.bus_index[which], lambda bus: str(grid.buses.bus_id[bus]))
             detail = f"Dispatched {counted(len(which), 'unit')} {text} (at bus {buses})."
@@ -131,7 +134,9 @@ def _apply(grid: Grid, output_mw: Floats, shed_mw: Floats, notes: list[Change]) 
     units, buses = grid.units, grid.buses
     shed_mw = np.where(shed_mw > NEGLIGIBLE_MW, shed_mw, 0)
     kept = 1 - np.divide(shed_mw, buses.load_mw, out=np.zeros_like(shed_mw), where=shed_mw > 0)
-    served = replace(grid, buses=replace(buses, load_mw=buses.load_mw * kept, load_mvar=buses.load_mvar * kept))
+    served = replace(
+        grid, buses=replace(buses, load_mw=buses.load_mw * kept, load_mvar=buses.load_mvar * kept)
+    )
     output_mw = _without_residue(served, np.where(output_mw > NEGLIGIBLE_MW, output_mw, 0))
 
     online, total_shed_mw = np.flatnonzero(units.in_service), float(shed_mw.sum())

@@ -29,7 +29,11 @@ def write_workbook(path: Path, frames: Iterable[tuple[str, pl.DataFrame]]) -> No
     with path.open("wb") as file, xlsxwriter.Workbook(file, _OPTIONS) as book:
         bold = book.add_format({"bold": True})
         for name, frame in frames:
-            long_ids = [name for name, kind in frame.schema.items() if kind == pl.Int64 and (frame[name] >= _TOO_LONG).any()]
+            long_ids = [
+                name
+                for name, kind in frame.schema.items()
+                if kind == pl.Int64 and (frame[name] >= _TOO_LONG).any()
+            ]
             frame = flattened(frame.cast(dict.fromkeys(long_ids, pl.String)))
             frame = frame.with_columns(pl.col(pl.String).str.head(_LONGEST_TEXT))
             for part, start in enumerate(range(0, max(len(frame), 1), ROWS_PER_SHEET), 1):

@@ -28,7 +28,9 @@ def choose_anchors(sets: Ints, lost_mw: Floats, risk_mw: Floats, outage_probabil
     size = len(outage_probability)
     triples = sets[:, 2] >= 0
     pairs, pair_of = np.unique(
-        np.concatenate([sets[triples][:, pair] for pair in combinations(range(WIDTH), 2)]), axis=0, return_inverse=True
+        np.concatenate([sets[triples][:, pair] for pair in combinations(range(WIDTH), 2)]),
+        axis=0,
+        return_inverse=True,
     )
     pair_risk = np.bincount(pair_of.ravel(), np.tile(risk_mw[triples], 3), len(pairs))
     branch_risk = np.bincount(sets[sets >= 0], np.broadcast_to(risk_mw[:, None], sets.shape)[sets >= 0], size)
@@ -41,11 +43,15 @@ def choose_anchors(sets: Ints, lost_mw: Floats, risk_mw: Floats, outage_probabil
     ]
     share = np.concatenate([kind.share for kind in kinds])
     return Anchors(
-        np.concatenate([kind.sets for kind in kinds]), share / share.sum(), np.concatenate([kind.lost_mw for kind in kinds])
+        np.concatenate([kind.sets for kind in kinds]),
+        share / share.sum(),
+        np.concatenate([kind.lost_mw for kind in kinds]),
     )
 
 
-def _heaviest(sets: Ints, weight: Floats, share: float, lost_mw: Floats | None = None, most: int = MOST_PER_KIND) -> Anchors:
+def _heaviest(
+    sets: Ints, weight: Floats, share: float, lost_mw: Floats | None = None, most: int = MOST_PER_KIND
+) -> Anchors:
     kept = np.argsort(-weight, kind="stable")[: min(most, np.count_nonzero(weight))]
     return Anchors(
         np.pad(sets[kept], ((0, 0), (0, WIDTH - sets.shape[1])), constant_values=-1),

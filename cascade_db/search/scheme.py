@@ -62,7 +62,9 @@ def choose_scheme(space: SearchSpace) -> tuple[int, ...]:
             break
     first = max(blackouts, key=blackouts.__getitem__)
     if _count_blackouts(space, first, CHECK_DRAWS, FEWEST_BLACKOUTS) < FEWEST_BLACKOUTS:
-        raise CascadeError(f"Random sets of up to {sizes[-1]:,} outages almost never cause a blackout. {WEAKEN}")
+        raise CascadeError(
+            f"Random sets of up to {sizes[-1]:,} outages almost never cause a blackout. {WEAKEN}"
+        )
 
     scheme = tuple(size for size in reversed(sizes) if size <= first)
     chemistry = Chemistry(space, scheme)

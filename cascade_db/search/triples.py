@@ -102,7 +102,9 @@ class TripleSampler:
             reaching = prefixes[prefixes[:, 1] < tile.stop - 1]
             for start in range(0, len(reaching), ROWS_AT_ONCE):
                 sets = self._enumeration.candidates(Piece(tile, reaching[start : start + ROWS_AT_ONCE]))
-                found.append(blackouts_among(self._space, sets[~np.isin(set_keys(sets), self._proposal.counted_keys)]))
+                found.append(
+                    blackouts_among(self._space, sets[~np.isin(set_keys(sets), self._proposal.counted_keys)])
+                )
         return Malignancies.joined(found, 3)
 
 
@@ -117,7 +119,11 @@ def draw_prefixes(proposal: Proposal, random: np.random.Generator, draws: int) -
         distance_km = np.abs(proposal.centre_km - proposal.centre_km[middle[rows], None])
         near = (proposal.outage_probability + 1e-30) / (1 + (distance_km / reach_km) ** 2)
         mixture = np.zeros(earlier.shape)
-        for share, weight in ((EVEN_FIRST, 1.0), (FREQUENT_FIRST, proposal.first_weight), (1 - EVEN_FIRST - FREQUENT_FIRST, near)):
+        for share, weight in (
+            (EVEN_FIRST, 1.0),
+            (FREQUENT_FIRST, proposal.first_weight),
+            (1 - EVEN_FIRST - FREQUENT_FIRST, near),
+        ):
             allowed = weight * earlier
             mixture += allowed * (share / allowed.sum(axis=1, keepdims=True))
         cumulative = mixture.cumsum(axis=1)

@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 
-from cascade_db import schemas
 from cascade_db.errors import CascadeError
 from cascade_db.store.cases import CaseRecord, case_records, next_case_id
 from cascade_db.store.copying import CASCADE_TABLES, CASE_TABLES, STATE_TABLES, TRIPLE_TABLES, rows_for
@@ -24,10 +23,18 @@ def merge_file(target: Session, source: Database) -> list[dict[str, object]]:
             ids[record.case_id] = twin.case_id
             tables = tuple(table for table in CASCADE_TABLES if table != "curve_fits")
             unstored = {
-                table: waiting[table].filter(case_id=record.case_id).with_columns(case_id=pl.lit(twin.case_id))
+                table: waiting[table]
+                .filter(case_id=record.case_id)
+                .with_columns(case_id=pl.lit(twin.case_id))
                 for table in waiting.keys() & set(tables)
             }
-            batch = joined([rows_for(other, tables, record.case_id, twin.case_id), unstored, _draws(target, other, twin, record)])
+            batch = joined(
+                [
+                    rows_for(other, tables, record.case_id, twin.case_id),
+                    unstored,
+                    _draws(target, other, twin, record),
+                ]
+            )
             trials = batch.get("trials", pl.DataFrame())
             _require_same_trials(target, trials, twin, source)
             added = store_batch(target, batch)
@@ -51,7 +58,9 @@ def _twin(target: Session, record: CaseRecord, ids: dict[int | None, int]) -> Ca
     return min(twins, key=lambda one: (one.name != record.name, one.case_id), default=None)
 
 
-def _adopt(target: Session, other: Session, record: CaseRecord, ids: dict[int | None, int], source: Database) -> CaseRecord:
+def _adopt(
+    target: Session, other: Session, record: CaseRecord, ids: dict[int | None, int], source: Database
+) -> CaseRecord:
     """Copy a load level or what-if case whose parent both files have."""
     if record.parent_id is None or any(one.name == record.name for one in case_records(target)):
         raise CascadeError(
@@ -65,7 +74,9 @@ def _adopt(target: Session, other: Session, record: CaseRecord, ids: dict[int | 
             "compared here. Nothing was merged. Give both files the same with `cascadedb update`."
         )
     new_id = next_case_id(target, record.name)
-    target.insert("cases", other.read("cases", case_id=record.case_id).with_columns(case_id=new_id, parent_id=parent_id))
+    target.insert(
+        "cases", other.read("cases", case_id=record.case_id).with_columns(case_id=new_id, parent_id=parent_id)
+    )
     store_batch(target, rows_for(other, CASE_TABLES, record.case_id, new_id))
     return case_records(target)[-1]
 
@@ -81,7 +92,9 @@ def _draws(target: Session, other: Session, twin: CaseRecord, record: CaseRecord
         scenarios = target.read("scenarios", case_id=twin.case_id)
         for table, rows in rows_for(other, STATE_TABLES, record.case_id, twin.case_id).items():
             rows = rows.filter(revision=record.revision).with_columns(revision=twin.revision)
-            batch[table] = rows.join(scenarios, on="scenario_id", how="semi").join(seeds, on=["scenario_id", "seed"], how="anti")
+            batch[table] = rows.join(scenarios, on="scenario_id", how="semi").join(
+                seeds, on=["scenario_id", "seed"], how="anti"
+            )
     return batch
 
 
@@ -93,7 +106,9 @@ def _same_exposure(target: Session, case_id: int, other: Session, other_id: int)
 
 
 def _require_same_trials(target: Session, trials: pl.DataFrame, twin: CaseRecord, source: Database) -> None:
-    for (scheme, seed), theirs in trials.partition_by("scheme", "seed", as_dict=True).items() if len(trials) else ():
+    for (scheme, seed), theirs in (
+        trials.partition_by("scheme", "seed", as_dict=True).items() if len(trials) else ()
+    ):
         both = theirs.join(target.read("trials", case_id=twin.case_id, scheme=scheme, seed=seed), on="trial")
         differing = both.filter(pl.col("malignancy_id").ne_missing(pl.col("malignancy_id_right")))
         if len(differing):

@@ -1,7 +1,7 @@
 """Scenarios in the store, and the probability of each known set under each."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,7 @@ from cascade_db.arrays import Ints
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.risk.scenario import Exposure, Scenario, set_probabilities
+from cascade_db.store.cases import descendants
 from cascade_db.store.session import Session
 
 LARGEST_K = 3
@@ -50,13 +51,29 @@ def add_scenarios(session: Session, case_id: int, scenarios: Iterable[Scenario])
         if scenario.name in stored:
             if stored[scenario.name] == scenario_id(scenario) and not scenario.uses_function:
                 continue
-            for table in ("scenarios", "set_probabilities", "state_blocks", "state_hits"):
-                session.delete(table, case_id=case_id, scenario_id=stored[scenario.name])
-        rows.append((case_id, scenario_id(scenario), scenario.name, scenario.rho0, scenario.length_km, scenario.to_json()))
+            _drop_scenario(session, case_id, scenario.name)
+        rows.append(
+            (
+                case_id,
+                scenario_id(scenario),
+                scenario.name,
+                scenario.rho0,
+                scenario.length_km,
+                scenario.to_json(),
+            )
+        )
         if len(known) and scenario.runnable:
             session.insert("set_probabilities", _probability_rows(case_id, scenario, exposure, known))
     columns = ["case_id", "scenario_id", "scenario", "rho0", "length_km", "definition"]
     session.insert("scenarios", pl.DataFrame(rows, columns, orient="row", infer_schema_length=None))
+
+
+def _drop_scenario(session: Session, case_id: int, name: str) -> None:
+    """Cases made from this one lose it too, so that no comparison mixes two definitions."""
+    for member in [case_id, *(case.case_id for case in descendants(session, case_id))]:
+        for old_id in session.read("scenarios", case_id=member, scenario=name)["scenario_id"]:
+            for table in ("scenarios", "set_probabilities", "state_blocks", "state_hits", "upgrades"):
+                session.delete(table, case_id=member, scenario_id=old_id)
 
 
 def price_sets(session: Session, case_id: int, sets: pl.DataFrame) -> None:
@@ -64,19 +81,21 @@ def price_sets(session: Session, case_id: int, sets: pl.DataFrame) -> None:
     session.insert("set_probabilities", _priced(session, case_id, sets.filter(pl.col("k") <= LARGEST_K))[0])
 
 
-def price_missing(session: Session, case_id: int) -> None:
-    """Fill in every probability that is missing, and say why some cannot be."""
-    rows, failures = _priced(session, case_id, session.query("unpriced_sets", case_id=case_id))
+def price_missing(session: Session, case_id: int, given: Sequence[Scenario] | None = None) -> None:
+    """Fill in every probability that is missing, or only the given scenarios', and say why some cannot be."""
+    rows, failures = _priced(session, case_id, session.query("unpriced_sets", case_id=case_id), given)
     session.append("set_probabilities", rows)
     for failure in failures:
         notices.warning(f"{failure} Until then its risk is NULL.")
 
 
-def _priced(session: Session, case_id: int, sets: pl.DataFrame) -> tuple[pl.DataFrame, list[CascadeError]]:
+def _priced(
+    session: Session, case_id: int, sets: pl.DataFrame, given: Sequence[Scenario] | None = None
+) -> tuple[pl.DataFrame, list[CascadeError]]:
     frames, failures = [], []
     if len(sets):
         exposure = stored_exposure(session, case_id)
-        for scenario in stored_scenarios(session, case_id):
+        for scenario in given or stored_scenarios(session, case_id):
             try:
                 frames.append(_probability_rows(case_id, scenario, exposure, sets))
             except CascadeError as failure:
@@ -84,7 +103,9 @@ def _priced(session: Session, case_id: int, sets: pl.DataFrame) -> tuple[pl.Data
     return pl.concat(frames) if frames else pl.DataFrame(), failures
 
 
-def _probability_rows(case_id: int, scenario: Scenario, exposure: Exposure, sets: pl.DataFrame) -> pl.DataFrame:
+def _probability_rows(
+    case_id: int, scenario: Scenario, exposure: Exposure, sets: pl.DataFrame
+) -> pl.DataFrame:
     probability = set_probabilities(scenario, exposure, index_sets(sets["branch_ids"]))
     return sets.select(
         "malignancy_id",

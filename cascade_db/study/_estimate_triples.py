@@ -19,7 +19,7 @@ from cascade_db.store.results import set_rows
 from cascade_db.store.session import Batch, joined
 from cascade_db.study._enumerate import enumerate_up_to
 from cascade_db.study._goal import Goal, shown, widest
-from cascade_db.study._scenarios import of_scenarios
+from cascade_db.study._scenarios import of_scenarios, price_functions
 from cascade_db.study._stored import Stored
 from cascade_db.study.work.tasks import Job
 from cascade_db.study.work.workers import Workers, is_past
@@ -32,7 +32,9 @@ MOST_DRAWS_PER_PREFIX = 30
 """Past this, too few triples exist for any relative precision, and an enumeration is far cheaper."""
 
 
-def estimate_triples(stored: Stored, crew: Workers, scenarios: Sequence[Scenario], seed: int, goal: Goal) -> None:
+def estimate_triples(
+    stored: Stored, crew: Workers, scenarios: Sequence[Scenario], seed: int, goal: Goal
+) -> None:
     """Run rounds, each twice as long as the last. The goal is checked only between them, never on a lucky streak."""
     if stored.is_enumerated(3):
         notices.info("The N-3 sets are enumerated, so their count and risk are exact.")
@@ -45,6 +47,7 @@ def estimate_triples(stored: Stored, crew: Workers, scenarios: Sequence[Scenario
         if done.issuperset(blocks):
             continue
         if number >= FEWEST_ROUNDS and done.isdisjoint(blocks):
+            price_functions(stored, scenarios)
             width = widest(of_scenarios(stored.read("triple_estimates"), scenarios))
         if width <= goal.precision or is_past(goal.deadline):
             return
@@ -53,13 +56,26 @@ def estimate_triples(stored: Stored, crew: Workers, scenarios: Sequence[Scenario
             return
         with stored.writer("estimate", {"seed": seed, "round": number}) as writer:
             proposal, counted_ids = _proposal(stored, crew, seed, number)
-            writer.add({"triple_rounds": pl.DataFrame({"seed": [seed], "round": [number], "counted_ids": counted_ids.implode()})})
+            writer.add(
+                {
+                    "triple_rounds": pl.DataFrame(
+                        {"seed": [seed], "round": [number], "counted_ids": counted_ids.implode()}
+                    )
+                }
+            )
             left = [block for block in blocks if block not in done]
             finished = len(blocks) - len(left)
-            for numbers, batch in crew.map(Job(partial(_start_blocks, proposal, seed, number, draws)), left, goal.deadline):
+            for numbers, batch in crew.map(
+                Job(partial(_start_blocks, proposal, seed, number, draws)), left, goal.deadline
+            ):
                 writer.add(batch)
                 finished += len(numbers)
-                crew.report("Estimating N-3", blocks.start + finished, blocks.stop, f"round {number + 1} {shown(width)}")
+                crew.report(
+                    "Estimating N-3",
+                    blocks.start + finished,
+                    blocks.stop,
+                    f"round {number + 1} {shown(width)}",
+                )
 
 
 def _proposal(stored: Stored, crew: Workers, seed: int, number: int) -> tuple[Proposal, pl.Series]:
@@ -75,7 +91,9 @@ def _proposal(stored: Stored, crew: Workers, seed: int, number: int) -> tuple[Pr
     return propose(order, stored.known_sets(2), sets, exposure), triples["malignancy_id"]
 
 
-def _start_blocks(proposal: Proposal, seed: int, number: int, draws: int, space: SearchSpace) -> Callable[[Ints], Batch]:
+def _start_blocks(
+    proposal: Proposal, seed: int, number: int, draws: int, space: SearchSpace
+) -> Callable[[Ints], Batch]:
     sampler = TripleSampler(space, proposal)
 
     def run(block: int) -> Batch:
@@ -83,8 +101,12 @@ def _start_blocks(proposal: Proposal, seed: int, number: int, draws: int, space:
         sets, key = set_rows(hits.found.sets, hits.found.lost_mw), {"seed": seed, "block": block}
         return {
             "known_sets": sets,
-            "triple_hits": sets.select("malignancy_id", draw=hits.draw, weight=hits.weight).with_columns(**key),
-            "triple_blocks": pl.DataFrame([key | {"round": number, "draws": draws, "largest_weight": proposal.largest_weight}]),
+            "triple_hits": sets.select("malignancy_id", draw=hits.draw, weight=hits.weight).with_columns(
+                **key
+            ),
+            "triple_blocks": pl.DataFrame(
+                [key | {"round": number, "draws": draws, "largest_weight": proposal.largest_weight}]
+            ),
         }
 
     return lambda blocks: joined(map(run, blocks.tolist()))

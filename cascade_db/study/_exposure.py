@@ -32,7 +32,9 @@ class Rates:
     changes: list[Change]
 
 
-def place_buses(grid: Grid, table: TableSource | None, carried: Coordinates | None, width_km: float | None) -> Placement:
+def place_buses(
+    grid: Grid, table: TableSource | None, carried: Coordinates | None, width_km: float | None
+) -> Placement:
     """Take the table's coordinates; else a layout, if its width is given; else those that the grid carries."""
     if table is not None:
         carried, detail = read_coordinates(table, grid), f"Coordinates are from {source_name(table)}."
@@ -65,7 +67,9 @@ def rate_branches(grid: Grid, table: TableSource | None, default_hours: float | 
 
 def change_rows(changes: list[Change]) -> pl.DataFrame:
     schema = {"topic": pl.String, "affected": pl.Int64, "detail": pl.String, "warning": pl.Boolean}
-    return pl.DataFrame([(one.step, int(one.count), one.detail, one.warning) for one in changes], schema, orient="row")
+    return pl.DataFrame(
+        [(one.step, int(one.count), one.detail, one.warning) for one in changes], schema, orient="row"
+    )
 
 
 def announce(changes: list[Change]) -> None:

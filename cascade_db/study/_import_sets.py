@@ -44,7 +44,9 @@ def import_sets(
     lost_mw, is_malignancy = (np.concatenate(column) for column in zip(*tasks, strict=True))
     with stored.writer("import-sets", {"sets": len(members)}) as writer:
         writer.add({"known_sets": set_rows(members[is_malignancy], lost_mw[is_malignancy])})
-    verdict = np.select([is_malignancy, lost_mw >= stored.case.threshold_mw], ["malignancy", "not minimal"], "no blackout")
+    verdict = np.select(
+        [is_malignancy, lost_mw >= stored.case.threshold_mw], ["malignancy", "not minimal"], "no blackout"
+    )
     notices.info(f"Stored {counted(is_malignancy.sum(), 'malignancy')} from {counted(len(members), 'set')}.")
     return pl.DataFrame({"set": [one.name for one in contingencies], "lost_mw": lost_mw, "verdict": verdict})
 

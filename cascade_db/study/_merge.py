@@ -1,4 +1,3 @@
-from collections.abc import Sequence
 from contextlib import nullcontext
 
 import polars as pl

@@ -16,7 +16,7 @@ from cascade_db.risk.scenario import Exposure, Scenario, pair_correlations, set_
 from cascade_db.search.space import SearchSpace
 from cascade_db.store.cases import descendants
 from cascade_db.store.database import Location
-from cascade_db.store.pricing import LARGEST_K, index_sets, scenario_id, stored_exposure
+from cascade_db.store.pricing import index_sets, scenario_id, stored_exposure
 from cascade_db.study._enumerate import enumerate_in_memory, enumerate_up_to
 from cascade_db.study._explain import store_cascades
 from cascade_db.study._scenarios import one_scenario
@@ -62,7 +62,9 @@ def recommend(
         enumerate_up_to(base, crew, k)
     with base.database.writing() as session:
         exposure = stored_exposure(session, base.case_id)
-        pair_correlations(chosen, exposure, crew.setup.pool[:0], crew.setup.pool[:0])  # refuses one that cannot run
+        pair_correlations(
+            chosen, exposure, crew.setup.pool[:0], crew.setup.pool[:0]
+        )  # refuses one that cannot run
         for child in descendants(session, base.case_id):
             if child.parent_id == base.case_id:
                 session.delete("upgrades", case_id=child.case_id, edit=kind, **key)
@@ -73,14 +75,22 @@ def recommend(
         else:
             edit = _best_limit(base, current, compute, chosen, exposure, edits, factor, k)
         if edit is None or edit.branch_index is None:
-            notices.warning(f"After {step - 1} upgrades, no single further one cuts the risk of up to {k} outages.")
+            notices.warning(
+                f"After {step - 1} upgrades, no single further one cuts the risk of up to {k} outages."
+            )
             break
         edits = [*edits, edit]
         current = changed_case(base, edits, compute, name=None, label="upgrade")
         with current.searching(compute) as crew:
             enumerate_up_to(current, crew, k)
         compare(current, [chosen], edits)
-        row = {"case_id": current.case_id, "step": step, "edit": kind, "branch_id": edit.branch_index + 1, "amount": edit.value}
+        row = {
+            "case_id": current.case_id,
+            "step": step,
+            "edit": kind,
+            "branch_id": edit.branch_index + 1,
+            "amount": edit.value,
+        }
         with base.database.writing() as session:
             session.append("upgrades", pl.DataFrame([row | key]))
     base.note_layout()
@@ -88,14 +98,20 @@ def recommend(
         return session.read("recommendations", parent_id=base.case_id, edit=kind, **key)
 
 
-def _best_hardening(current: Stored, scenario: Scenario, exposure: Exposure, edits: list[Edit], share: float) -> Edit | None:
+def _best_hardening(
+    current: Stored, scenario: Scenario, exposure: Exposure, edits: list[Edit], share: float
+) -> Edit | None:
     known = current.read("set_risk", scenario_id=scenario_id(scenario))
     sets, lost_mw = index_sets(known["branch_ids"]), known["lost_mw"].to_numpy()
 
     def cut_mw(edit: Edit) -> float:
         rows = (sets == edit.branch_index).any(axis=1)
         before, after = (
-            set_probabilities(scenario, replace(exposure, outage_probability=edit_probabilities(exposure.outage_probability, made)), sets[rows])
+            set_probabilities(
+                scenario,
+                replace(exposure, outage_probability=edit_probabilities(exposure.outage_probability, made)),
+                sets[rows],
+            )
             for made in (edits, [*edits, edit])
         )
         return float((before - after) @ lost_mw[rows])
@@ -105,27 +121,49 @@ def _best_hardening(current: Stored, scenario: Scenario, exposure: Exposure, edi
 
 
 def _best_limit(
-    base: Stored, current: Stored, compute: Compute, scenario: Scenario, exposure: Exposure, edits: list[Edit], factor: float, k: int
+    base: Stored,
+    current: Stored,
+    compute: Compute,
+    scenario: Scenario,
+    exposure: Exposure,
+    edits: list[Edit],
+    factor: float,
+    k: int,
 ) -> Edit | None:
     """Rank candidates on the known sets, then search afresh with the best few: a fix can make new malignancies."""
     with current.searching(compute) as crew:
         sets = store_cascades(current, crew, scenario, SETS_TRIED, k)
         tripping = current.read("propagating_branches", scenario_id=scenario_id(scenario))
-        branches = dict.fromkeys(_ranked(tripping, "first_risk_mw", edits) + _ranked(tripping, "risk_mw", edits))
+        branches = dict.fromkeys(
+            _ranked(tripping, "first_risk_mw", edits) + _ranked(tripping, "risk_mw", edits)
+        )
         candidates = [Edit("scale_limit", index, factor) for index in branches]
-        tasks = crew.gather("Trying upgrades", Job(partial(_start_trying, current.case, candidates, sets)), len(candidates))
-    promising = [candidates[place] for place in np.argsort(np.concatenate([[], *tasks]), kind="stable")[:VERIFIED]]
+        tasks = crew.gather(
+            "Trying upgrades", Job(partial(_start_trying, current.case, candidates, sets)), len(candidates)
+        )
+    promising = [
+        candidates[place] for place in np.argsort(np.concatenate([[], *tasks]), kind="stable")[:VERIFIED]
+    ]
 
     def verified_mw(edit: Edit) -> float:
         prepared, _ = prepare_edited(base, [*edits, edit], compute)
         pool = np.setdiff1d(np.flatnonzero(prepared.case.grid.branches.in_service), prepared.singles)
         with compute.start(Setup(prepared.case, pool)) as crew:
             found = enumerate_in_memory(crew, k, "Verifying an upgrade")
-        orders = [(prepared.singles[:, None], prepared.singles_lost_mw), *((one.sets, one.lost_mw) for one in found)]
+        orders = [
+            (prepared.singles[:, None], prepared.singles_lost_mw),
+            *((one.sets, one.lost_mw) for one in found),
+        ]
         return sum(float(set_probabilities(scenario, exposure, sets) @ lost_mw) for sets, lost_mw in orders)
 
-    now_mw = current.read("risk", scenario_id=scenario_id(scenario)).filter(pl.col("k") <= k)["known_risk_mw"].sum()
-    least_mw, best = min(((verified_mw(edit), edit) for edit in promising), key=lambda pair: pair[0], default=(np.inf, None))
+    now_mw = (
+        current.read("risk", scenario_id=scenario_id(scenario))
+        .filter(pl.col("k") <= k)["known_risk_mw"]
+        .sum()
+    )
+    least_mw, best = min(
+        ((verified_mw(edit), edit) for edit in promising), key=lambda pair: pair[0], default=(np.inf, None)
+    )
     return best if least_mw < now_mw * (1 - 1e-9) else None
 
 
@@ -136,7 +174,9 @@ def _ranked(rows: pl.DataFrame, column: str, edits: list[Edit]) -> list[int]:
     return [index for index in rows["branch_id"] - 1 if index not in done][:CANDIDATES]
 
 
-def _start_trying(case: Case, candidates: list[Edit], sets: pl.DataFrame, space: SearchSpace) -> Callable[[Ints], Floats]:
+def _start_trying(
+    case: Case, candidates: list[Edit], sets: pl.DataFrame, space: SearchSpace
+) -> Callable[[Ints], Floats]:
     members, probability = index_sets(sets["branch_ids"]), sets["probability"].to_numpy()
 
     def remaining_mw(edit: Edit) -> float:

@@ -6,7 +6,7 @@ import polars as pl
 
 from cascade_db.errors import CascadeError
 from cascade_db.risk.scenario import PAPER_SCENARIOS, Scenario
-from cascade_db.store.pricing import add_scenarios, scenario_id, stored_scenarios
+from cascade_db.store.pricing import add_scenarios, price_missing, scenario_id, stored_scenarios
 from cascade_db.study._stored import Stored
 from cascade_db.study._threats import MOST_SCENARIOS, Threats, read_threats
 from cascade_db.wording import listed, quoted
@@ -45,8 +45,14 @@ def choose_scenarios(
     for name in [scenario] if isinstance(scenario, str) else scenario or []:
         if name not in known:
             named = [quoted(one.name) for one in known.values() if one.rho0 is None]
-            advice = f"Choose from {listed(named)}" if named else "Add threat models with `cascadedb risk --threats`"
-            raise CascadeError(f"There is no scenario {quoted(name)}. {advice}, or pass --rho0 and --length-km.")
+            advice = (
+                f"Choose from {listed(named)}"
+                if named
+                else "Add threat models with `cascadedb risk --threats`"
+            )
+            raise CascadeError(
+                f"There is no scenario {quoted(name)}. {advice}, or pass --rho0 and --length-km."
+            )
         chosen.append(known[name])
     if new:
         with stored.database.writing() as session:
@@ -55,11 +61,20 @@ def choose_scenarios(
     return list({one.name: one for one in chosen or default or everything}.values())
 
 
-def one_scenario(stored: Stored, rho0: float | None, length_km: float | None, scenario: str | None) -> Scenario:
+def one_scenario(
+    stored: Stored, rho0: float | None, length_km: float | None, scenario: str | None
+) -> Scenario:
     chosen = choose_scenarios(stored, rho0=rho0, length_km=length_km, scenario=scenario, default=[STRONGEST])
     if len(chosen) > 1:
         raise CascadeError("Choose one scenario: pass --scenario, or --rho0 and --length-km, but not both.")
     return chosen[0]
+
+
+def price_functions(stored: Stored, scenarios: Sequence[Scenario]) -> None:
+    """Give newly found sets their probabilities under scenarios whose Python functions the store cannot call."""
+    if given := [one for one in scenarios if one.uses_function and one.runnable]:
+        with stored.database.writing() as session:
+            price_missing(session, stored.case_id, given)
 
 
 def of_scenarios(rows: pl.DataFrame, scenarios: Sequence[Scenario]) -> pl.DataFrame:

@@ -25,7 +25,7 @@ from cascade_db.study._enumerate import enumerate_up_to
 from cascade_db.study._exposure import announce
 from cascade_db.study._new_case import child_recipe, factory_of, for_child, save_child, stored_edits
 from cascade_db.study._sample import sample
-from cascade_db.study._scenarios import Names, Numbers, choose_scenarios
+from cascade_db.study._scenarios import Names, Numbers, choose_scenarios, price_functions
 from cascade_db.study._stored import Stored
 from cascade_db.study._threats import Threats
 from cascade_db.study.work.workers import Compute
@@ -89,6 +89,7 @@ def whatif(
                 enumerate_up_to(side, crew, k)
             if trials:
                 sample(database, case=side.record.name, until=trials, **vars(compute))
+    price_functions(parent, scenarios)
     rows = compare(child, scenarios, edits)
     if (rows["largest_k"] == 2).any():
         notices.info("These figures leave out N-3 risk. Add it with --trials 20000, or exactly with --k 3.")
@@ -98,17 +99,25 @@ def whatif(
     return rows
 
 
-def changed_case(parent: Stored, edits: list[Edit], compute: Compute, *, name: str | None, label: str) -> Stored:
+def changed_case(
+    parent: Stored, edits: list[Edit], compute: Compute, *, name: str | None, label: str
+) -> Stored:
     """Return the child with these edits, storing it unless it exists. So a command that was stopped resumes."""
     with parent.database.reading() as session:
         records = case_records(session)
         children = [one for one in records if (one.parent_id, one.kind) == (parent.case_id, "whatif")]
-        same = [one.name for one in children if name in (None, one.name) and stored_edits(session, one.case_id) == edits]
+        same = [
+            one.name
+            for one in children
+            if name in (None, one.name) and stored_edits(session, one.case_id) == edits
+        ]
     if same:
         name = same[0]
     else:
         taken = {one.name for one in records}
-        name = name or next(new for number in count(1) if (new := f"{parent.record.name}-{label}-{number}") not in taken)
+        name = name or next(
+            new for number in count(1) if (new := f"{parent.record.name}-{label}-{number}") not in taken
+        )
         check_name(name, records)
         prepared, recipe = prepare_edited(parent, edits, compute)
         with parent.database.writing() as session:
@@ -117,23 +126,36 @@ def changed_case(parent: Stored, edits: list[Edit], compute: Compute, *, name: s
     child = Stored(parent.database, name)
     if _only_rates(edits):
         with parent.database.writing() as session:
-            store_batch(session, rows_for(session, CASCADE_TABLES + TRIPLE_TABLES, parent.case_id, child.case_id))
+            store_batch(
+                session, rows_for(session, CASCADE_TABLES + TRIPLE_TABLES, parent.case_id, child.case_id)
+            )
     notices.info(f"The changed case is {name!r}.")
     return child
 
 
 def prepare_edited(parent: Stored, edits: list[Edit], compute: Compute) -> tuple[Prepared, Recipe]:
     whole = {edit.kind: edit.value for edit in edits if edit.branch_index is None}
-    recipe = child_recipe(parent.record, load_scale=whole.get("load_scale", 1.0), scopf="scopf" in whole, secure="secure" in whole)
+    recipe = child_recipe(
+        parent.record,
+        load_scale=whole.get("load_scale", 1.0),
+        scopf="scopf" in whole,
+        secure="secure" in whole,
+    )
     case, branches = edit_case(parent.case, edits), parent.read("branches").sort("branch_id")
     edit_probabilities(branches["outage_probability"].to_numpy(), edits)  # refuses a rate that is too high
     if _only_rates(edits):
         nothing = np.empty(0, np.int64), np.empty(0)
-        prepared = Prepared(case, [], branches["flow_mw"].to_numpy(), *nothing, parent.record.base_lost_mw, None, 0.0)
+        prepared = Prepared(
+            case, [], branches["flow_mw"].to_numpy(), *nothing, parent.record.base_lost_mw, None, 0.0
+        )
     else:
         parent.setup(compute)
         prepared = prepare(
-            case.grid, recipe, limit_mw=case.limit_mw, factory=factory_of(compute.simulator), on_progress=compute.on_progress
+            case.grid,
+            recipe,
+            limit_mw=case.limit_mw,
+            factory=factory_of(compute.simulator),
+            on_progress=compute.on_progress,
         )
     if prepared.base_lost_mw >= prepared.case.threshold_mw:
         raise CascadeError(

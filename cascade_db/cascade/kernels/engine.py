@@ -90,7 +90,12 @@ def apply_openings(engine: Engine, first: int) -> int:
         else:
             branch.in_matrix = False
             tally.is_nudged |= remove_branch(
-                engine.factor, engine.base.inverse_pivot, branch.start, branch.end, branch.susceptance, branch.shift
+                engine.factor,
+                engine.base.inverse_pivot,
+                branch.start,
+                branch.end,
+                branch.susceptance,
+                branch.shift,
             )
     if tally.changed:
         rebalance(engine.islands, engine.units, engine.dc_lines, tally, engine.log.sheddings)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.grid.problems import Problems
-from cascade_db.wording import quoted
 from cascade_db.grid.files import MAX_DEPTH
+from cascade_db.grid.problems import Problems
 from cascade_db.grid.readers.matlab_scanner import UNSUPPORTED_REMEDY, Scanner
+from cascade_db.wording import quoted
 
 MAX_STEPS = 2_000_000
 """A step is one term, or arithmetic on ELEMENTS_PER_STEP numbers. Plain rows of numbers cost nothing."""

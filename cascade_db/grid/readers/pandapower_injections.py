@@ -36,7 +36,9 @@ def add_injections(found: Elements, net: Any) -> None:
             unit = Unit(where, row["bus"], row["in_service"], output, low, high, text(row, "name"))
             found.units.append(replace(unit, voltage_pu=number(row, "vm_pu", 1.0), cost=cost))
     if unlimited:
-        found.notes.append(f"{unlimited:,} units have no max_p_mw, so they cannot rise above their present output.")
+        found.notes.append(
+            f"{unlimited:,} units have no max_p_mw, so they cannot rise above their present output."
+        )
     _take_up_slack(found, slacks)
 
 
@@ -55,7 +57,11 @@ def _add_loads(found: Elements, net: Any) -> None:
                 scale = row["step"] * (base_kv[row["bus"]] / number(row, "vn_kv", base_kv[row["bus"]])) ** 2
                 load.load_mw, load.shunt_mvar = row["p_mw"] * scale, -row["q_mvar"] * scale
             else:
-                load.load_mw, load.load_mvar, load.shunt_mvar = row["ps_mw"] + row["pz_mw"], row["qs_mvar"], -row["qz_mvar"]
+                load.load_mw, load.load_mvar, load.shunt_mvar = (
+                    row["ps_mw"] + row["pz_mw"],
+                    row["qs_mvar"],
+                    -row["qz_mvar"],
+                )
             found.loads.append(load)
 
 

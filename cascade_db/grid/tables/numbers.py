@@ -16,11 +16,15 @@ _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 """1,234 may be a little over one, or over a thousand."""
-_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?:([., '\u00a0\u202f\u2019])\d{3})(?:\3\d{3})*)((?!\3)[.,]\d+)?", re.ASCII)
+_GROUPED = re.compile(
+    r"([+-]?[1-9]\d{0,2})((?:([., '\u00a0\u202f\u2019])\d{3})(?:\3\d{3})*)((?!\3)[.,]\d+)?", re.ASCII
+)
 _LONGEST = 60
 
 
-def parse_columns(columns: Mapping[str, list[Cell]], place: Place, problems: Problems, *, percent: bool) -> list[Floats]:
+def parse_columns(
+    columns: Mapping[str, list[Cell]], place: Place, problems: Problems, *, percent: bool
+) -> list[Floats]:
     texts = {
         (title, row): _ungrouped(cell)
         for title, cells in columns.items()
@@ -29,7 +33,8 @@ def parse_columns(columns: Mapping[str, list[Cell]], place: Place, problems: Pro
     }
     _require_one_mark(texts, place)
     parsed = {
-        title: np.array([cell if isinstance(cell, float) else np.nan for cell in cells]) for title, cells in columns.items()
+        title: np.array([cell if isinstance(cell, float) else np.nan for cell in cells])
+        for title, cells in columns.items()
     }
     for (title, row), text in texts.items():
         digits = text.replace(",", ".").removesuffix("%" if percent else "").rstrip()

@@ -16,7 +16,11 @@ DEFAULT_HOURS = 0.9158
 """A year, for every branch, as in Clarfeld et al. (2020)."""
 
 _PER_YEAR = ("peryear", "peryr", "year", "yr")
-HOURS = [name + per for name in ("hours", "outagehours", "outagerateh", "outageratehours", "hrs") for per in (*_PER_YEAR, "")]
+HOURS = [
+    name + per
+    for name in ("hours", "outagehours", "outagerateh", "outageratehours", "hrs")
+    for per in (*_PER_YEAR, "")
+]
 PROBABILITY = {
     name + unit: scale
     for name in ("probability", "outageprobability", "unavailability", "prob", "p")
@@ -24,13 +28,30 @@ PROBABILITY = {
 }
 FREQUENCY = [
     name + per
-    for name in ("frequency", "outagefrequency", "outages", "permoutrate", "failurerate", "failures", "lambda")
+    for name in (
+        "frequency",
+        "outagefrequency",
+        "outages",
+        "permoutrate",
+        "failurerate",
+        "failures",
+        "lambda",
+    )
     for per in (*_PER_YEAR, "1yr", "1year", "")
 ]
 DURATION = {
     name + unit: hours
     for name in ("duration", "meanduration", "outageduration", "meanoutageduration", "mttr", "repairtime")
-    for unit, hours in {"": 1, "h": 1, "hr": 1, "hrs": 1, "hours": 1, "min": 1 / 60, "minutes": 1 / 60, "days": 24}.items()
+    for unit, hours in {
+        "": 1,
+        "h": 1,
+        "hr": 1,
+        "hrs": 1,
+        "hours": 1,
+        "min": 1 / 60,
+        "minutes": 1 / 60,
+        "days": 24,
+    }.items()
 }
 AGREEMENT = 0.02
 """How closely two forms of the rate in one table must agree."""
@@ -42,9 +63,13 @@ def default_probability(hours: float) -> float:
     return hours / HOURS_PER_YEAR
 
 
-def read_outage_rates(source: TableSource, grid: Grid, default_hours: float | None) -> tuple[Floats, list[str]]:
+def read_outage_rates(
+    source: TableSource, grid: Grid, default_hours: float | None
+) -> tuple[Floats, list[str]]:
     """Return the probability by branch index, and notes. Only `default_hours` lets a branch be left out."""
-    table = read_table(source, _fits, f"{BRANCH_KEYS}, with hours_per_year, probability, or frequency and duration")
+    table = read_table(
+        source, _fits, f"{BRANCH_KEYS}, with hours_per_year, probability, or frequency and duration"
+    )
     problems, notes = Problems(), list[str]()
     branches, given = branch_of_rows(table, grid, problems, notes), _probabilities(table, problems)
     probability = np.full(len(grid.branches), np.nan)
@@ -79,12 +104,16 @@ def _probabilities(table: Table, problems: Problems) -> Floats:
             frequency, duration = table.numbers([often, column], problems)
             with np.errstate(over="ignore"):
                 product = np.abs(frequency * duration) * hours / HOURS_PER_YEAR
-            forms.append(np.where((frequency < 0) | (duration < 0), -product, np.where(frequency == 0, 0, product)))
+            forms.append(
+                np.where((frequency < 0) | (duration < 0), -product, np.where(frequency == 0, 0, product))
+            )
     least, most = np.fmin.reduce(forms), np.fmax.reduce(forms)
     problems.add_rows(
         (least < 0) | (most >= 1),
         table.place,
-        lambda row: f"the branch would be out {(least if least[row] < 0 else most)[row] * HOURS_PER_YEAR:g} hours a year",
+        lambda row: (
+            f"the branch would be out {(least if least[row] < 0 else most)[row] * HOURS_PER_YEAR:g} hours a year"
+        ),
         "A rate must be from 0 to below 8,760 hours a year, which is a probability of 1. Check the unit.",
     )
     problems.add_rows(

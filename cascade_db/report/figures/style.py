@@ -38,7 +38,6 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "cascadedb",
 }
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
-FORMATS = tuple(_UNDATED)
 
 
 def rendered(drawing: Drawing, file_format: str, size_inches: tuple[float, float]) -> bytes:

@@ -44,7 +44,9 @@ def process_pool(setup: Setup, workers: int) -> Iterator[Pool]:
     import loky
 
     environment = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    executor = loky.ProcessPoolExecutor(workers, initializer=start_process, initargs=(setup, os.getpid()), env=environment)
+    executor = loky.ProcessPoolExecutor(
+        workers, initializer=start_process, initargs=(setup, os.getpid()), env=environment
+    )
     try:
         yield Pool(executor, lambda: workers, 0.2)
     except BrokenExecutor as error:
@@ -60,9 +62,15 @@ def dask_pool(setup: Setup, scheduler: Any) -> Iterator[Pool]:
     from cascade_db.study.work.dask_plugin import SetupPlugin
 
     try:
-        client = distributed.Client(scheduler, timeout=15, set_as_default=False) if isinstance(scheduler, str) else scheduler
+        client = (
+            distributed.Client(scheduler, timeout=15, set_as_default=False)
+            if isinstance(scheduler, str)
+            else scheduler
+        )
     except (OSError, ValueError) as error:
-        raise CascadeError(f"No Dask scheduler answers at {scheduler}. Check the address, and that it runs.") from error
+        raise CascadeError(
+            f"No Dask scheduler answers at {scheduler}. Check the address, and that it runs."
+        ) from error
     try:
         client.register_plugin(SetupPlugin(setup), name=setup.key)
         if not client.nthreads():

@@ -1,0 +1,50 @@
+from typing import Annotated
+
+from cascade_db import study
+from cascade_db.cli import options as o
+from cascade_db.cli.tables import Format, show
+from cascade_db.cli.terminal import display
+
+
+def command(
+    database: o.Database,
+    precision: Annotated[
+        float | None, o.option("Stop at this relative half-width; 0.05 unless --time is given.", "X")
+    ] = None,
+    time: o.Time = None,
+    all_orders: Annotated[
+        bool, o.flag("--all-orders", "Estimate the risk of any number of outages at once.")
+    ] = False,
+    repair_correlations: Annotated[
+        bool, o.flag("--repair-correlations", "Use a valid matrix near one that is not positive definite.")
+    ] = False,
+    rho0: o.Rho0s = None,
+    length_km: o.Lengths = None,
+    scenario: o.Scenarios = None,
+    threats: o.Threats = None,
+    seed: o.Seed = 0,
+    case: o.Case = None,
+    simulator: o.Simulator = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    form: o.Form = Format.table,
+) -> None:
+    """Estimate the N-3 count and risk without bias, with 95% intervals.
+
+    Example: cascadedb estimate grid.duckdb --precision 0.05 --time 10m
+    """
+    rows = study.estimate(
+        database,
+        precision=precision,
+        time=time,
+        all_orders=all_orders,
+        repair_correlations=repair_correlations,
+        seed=seed,
+        case=case,
+        simulator=simulator,
+        workers=workers,
+        scheduler=scheduler,
+        on_progress=display,
+        **o.scenario_options(rho0, length_km, scenario, threats),
+    )
+    show(rows, form, ["quantity", "scenario", "value", "low", "high", "basis"])

@@ -1,0 +1,34 @@
+from pathlib import Path
+from typing import Annotated
+
+from cascade_db import study
+from cascade_db.cli import options as o
+from cascade_db.cli.tables import Format, show_report
+
+
+def command(
+    database: o.Database,
+    html: Annotated[Path | None, o.option("Write the full report to this file.", "FILE")] = None,
+    figures: Annotated[Path | None, o.option("Write each figure into this folder.", "DIR")] = None,
+    figure_format: Annotated[str, o.option("The file type of --figures.", "svg|pdf|png")] = "svg",
+    rho0: o.Rho0 = None,
+    length_km: o.Length = None,
+    scenario: o.Scenario = None,
+    case: o.Case = None,
+    form: o.Form = Format.table,
+) -> None:
+    """Print a summary of the study, and write the full report or its figures.
+
+    Example: cascadedb report grid.duckdb --html report.html
+    """
+    tables = study.report(
+        database,
+        html=html,
+        figures=figures,
+        figure_format=figure_format,
+        rho0=rho0,
+        length_km=length_km,
+        scenario=scenario,
+        case=case,
+    )
+    show_report(tables, form)

@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cascade_db import study
+from cascade_db.cli import options as o
+from cascade_db.cli.tables import Format, show
+from cascade_db.cli.terminal import display
+from cascade_db.errors import CascadeError
+
+
+def command(
+    database: o.Database,
+    outages: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="BRANCH...", help="Ids or from-to-circuit; also bus 101, or gen 101-1."),
+    ] = None,
+    sets: Annotated[
+        Path | None, o.option("A list of contingencies: lines of branches, a table or a .con file.", "FILE")
+    ] = None,
+    html: Annotated[Path | None, o.option("Write a replay of the cascade to this file.", "FILE")] = None,
+    case: o.Case = None,
+    simulator: o.Simulator = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    form: o.Form = Format.table,
+) -> None:
+    """Print one cascade's events, or one row for each contingency of a list.
+
+    Example: cascadedb simulate grid.duckdb 23 169
+    """
+    if bool(outages) == (sets is not None) or (sets and html):
+        raise CascadeError("Name the branches that go out, perhaps with --html; or pass --sets with a file.")
+    if outages and simulator in (None, "dc"):
+        show(study.simulate(database, outages, case=case, html=html), form)
+        return
+    if html:
+        raise CascadeError("Only the DC simulator's cascades can be replayed. Leave out --html.")
+    rows = study.simulate_sets(
+        database,
+        sets or [outages or []],
+        case=case,
+        simulator=simulator,
+        workers=workers,
+        scheduler=scheduler,
+        on_progress=display,
+    )
+    show(rows, form)
