@@ -34,13 +34,9 @@ Rho0 = Annotated[float | None, option("The scenario's correlation at distance ze
 Length = Annotated[float | None, option("The scenario's correlation length; by default 300.", "KM")]
 Scenario = Annotated[str | None, option("A stored threat model, in place of --rho0 and --length-km.", "NAME")]
 Coordinates = Annotated[Path | None, option("Bus positions, in a CSV, Excel or Parquet file.", "FILE")]
-LayoutWidth = Annotated[
-    float | None, option("Lay the buses out this wide; 670 if there are no positions.", "KM")
-]
+LayoutWidth = Annotated[float | None, option("Lay the buses out this wide; 670 if there are no positions.", "KM")]
 OutageRates = Annotated[Path | None, option("Branch outage rates, in a CSV, Excel or Parquet file.", "FILE")]
-DefaultHours = Annotated[
-    float | None, option("Hours out a year for branches with no rate; usually 0.9158.", "H")
-]
+DefaultHours = Annotated[float | None, option("Hours out a year for branches with no rate; usually 0.9158.", "H")]
 
 SET_SIZES = ("k", "known", "found", "n1", "n2", "chao", "rcp", "exact")
 
@@ -56,6 +52,4 @@ def _numbers(name: str, text: str | None) -> list[float] | None:
     try:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
-        raise CascadeError(
-            f"{name} is {text!r}. Give numbers with commas between them, such as 0,0.15."
-        ) from None
+        raise CascadeError(f"{name} is {text!r}. Give numbers with commas between them, such as 0,0.15.") from None

@@ -45,10 +45,7 @@ def show(rows: pl.DataFrame, form: Format, columns: Sequence[str] | None = None)
             rows = rows.select(name for name in columns if rows.is_empty() or rows[name].is_not_null().any())
         _stdout().print(_table(rows.head(MOST_ROWS)))
         if len(rows) > MOST_ROWS:
-            say(
-                f"These are the first {MOST_ROWS:,} of {len(rows):,} rows. For all, pass --format csv.",
-                "yellow",
-            )
+            say(f"These are the first {MOST_ROWS:,} of {len(rows):,} rows. For all, pass --format csv.", "yellow")
 
 
 def show_report(tables: Mapping[str, pl.DataFrame], form: Format) -> None:
@@ -68,13 +65,10 @@ def show_report(tables: Mapping[str, pl.DataFrame], form: Format) -> None:
                     continue
                 for row in rows.iter_rows(named=True):
                     value = (
-                        f"{row['value']}{f' ({basis})' if (basis := row['basis']) else ''}. "
-                        if "value" in row
-                        else ""
+                        f"{row['value']}{f' ({basis})' if (basis := row['basis']) else ''}. " if "value" in row else ""
                     )
                     out.print(
-                        Text.assemble(plain(f"{row['topic']}: ", "bold"), plain(value + row["text"])),
-                        soft_wrap=True,
+                        Text.assemble(plain(f"{row['topic']}: ", "bold"), plain(value + row["text"])), soft_wrap=True
                     )
 
 
@@ -109,6 +103,4 @@ def _json(value: Any) -> str:
             return [finite(inner) for inner in item]
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
-    return json.dumps(
-        finite(value), default=lambda item: float(item) if hasattr(item, "__float__") else str(item)
-    )
+    return json.dumps(finite(value), default=lambda item: float(item) if hasattr(item, "__float__") else str(item))

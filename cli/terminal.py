@@ -62,11 +62,7 @@ class Display:
         elif time.monotonic() >= self._next_line:
             self._next_line, left_s = time.monotonic() + LINE_EVERY_S, self._task(key).time_remaining
             count = f"{progress.done:,.0f}" + (f" of {progress.total:,.0f}" if progress.total else "")
-            parts = [
-                count if progress.done else "",
-                f"about {left_s:,.0f} s left" if left_s else "",
-                progress.detail,
-            ]
+            parts = [count if progress.done else "", f"about {left_s:,.0f} s left" if left_s else "", progress.detail]
             say("; ".join(filter(None, [progress.task, *parts])))
 
     def clear(self) -> None:

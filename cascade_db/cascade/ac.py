@@ -28,9 +28,7 @@ class AcSimulator:
         self._case, self._rebalancer, self._network = case, DcSimulator(case), AcNetwork(case)
         base = self._rebalancer.dispatch_after(np.empty((0, 0), np.int64))
         if self._solve(base, case.grid.branches.in_service, np.zeros(len(base.island), bool))[1].any():
-            raise CascadeError(
-                "The base case has no AC solution. Check its reactive loads and voltage set points."
-            )
+            raise CascadeError("The base case has no AC solution. Check its reactive loads and voltage set points.")
 
     def lost_mw(self, outages: Ints, stop_at_mw: float = math.inf) -> float:
         case, rounds = self._case, [np.asarray(outages, np.int64)]
@@ -40,9 +38,7 @@ class AcSimulator:
             is_closed[rounds[-1]] = False
             dispatch = self._rebalancer.dispatch_after(pad_sets(rounds))
             flow_mva, is_dark = self._solve(dispatch, is_closed, is_dark)
-            lost_mw = float(
-                np.clip(case.grid.load_mw - dispatch.load_mw[~is_dark].sum(), 0, case.grid.load_mw)
-            )
+            lost_mw = float(np.clip(case.grid.load_mw - dispatch.load_mw[~is_dark].sum(), 0, case.grid.load_mw))
             excess = flow_mva - case.limit_mw
             over = excess > OVERLOAD_MW
             if lost_mw >= stop_at_mw or not over.any():
@@ -116,9 +112,7 @@ class AcNetwork:
         net, grid, lines = self._net, self._grid, self._grid.dc_lines
         units = dispatch.is_online & buses[grid.units.bus_index]
         transfers = np.r_[lines.from_mw, -lines.to_mw] * np.tile(dispatch.dc_line_is_live, 2)
-        kept = np.divide(
-            dispatch.load_mw, grid.buses.load_mw, out=np.ones(len(buses)), where=grid.buses.load_mw != 0
-        )
+        kept = np.divide(dispatch.load_mw, grid.buses.load_mw, out=np.ones(len(buses)), where=grid.buses.load_mw != 0)
         net.bus["in_service"] = buses
         net.load["p_mw"] = dispatch.load_mw + np.bincount(
             np.r_[lines.from_index, lines.to_index], transfers, len(buses)
@@ -138,7 +132,5 @@ class AcNetwork:
             (self._lines, net.res_line, ("from", "to")),
             (self._transformers, net.res_trafo, ("hv", "lv")),
         ):
-            flow_mva[rows] = np.fmax(
-                *(np.hypot(result[f"p_{end}_mw"], result[f"q_{end}_mvar"]) for end in ends)
-            )
+            flow_mva[rows] = np.fmax(*(np.hypot(result[f"p_{end}_mw"], result[f"q_{end}_mvar"]) for end in ends))
         return np.nan_to_num(flow_mva)

@@ -100,11 +100,7 @@ def unit_limits(case: Case) -> tuple[Floats, Floats, Floats]:
     rate = units.ramp_mw_per_minute
     if not rate.any():
         rate = np.maximum(1.0, 0.05 * (max_mw + 1e-4))
-    return (
-        np.minimum(units.min_mw, units.output_mw),
-        np.maximum(max_mw, units.output_mw),
-        rate * case.ramp_minutes,
-    )
+    return (np.minimum(units.min_mw, units.output_mw), np.maximum(max_mw, units.output_mw), rate * case.ramp_minutes)
 
 
 def may_overload(case: Case) -> Flags:

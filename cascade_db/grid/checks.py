@@ -42,9 +42,7 @@ def check_values(grid: Grid, places: Places, problems: Problems) -> None:
     ramp = units.ramp_mw_per_minute
     rows.need(ramp >= 0, "ramp rate", ramp, "A ramp rate must be positive, or 0 for none.")
 
-    rows = _Rows(
-        "DC line", np.arange(len(dc_lines.from_mw)) + 1, dc_lines.in_service, places.dc_line, problems
-    )
+    rows = _Rows("DC line", np.arange(len(dc_lines.from_mw)) + 1, dc_lines.in_service, places.dc_line, problems)
     rows.need_number("sent power", dc_lines.from_mw)
     rows.need_number("received power", dc_lines.to_mw)
 
@@ -65,9 +63,7 @@ def check_no_ties(grid: Grid, places: Places, problems: Problems) -> None:
 class _Rows:
     """Checks the columns of one kind of element."""
 
-    def __init__(
-        self, kind: str, ids: np.ndarray, in_service: Flags, place: Place, problems: Problems
-    ) -> None:
+    def __init__(self, kind: str, ids: np.ndarray, in_service: Flags, place: Place, problems: Problems) -> None:
         self._kind, self._ids, self._in_service = kind, ids, in_service
         self._place, self._problems = place, problems
 

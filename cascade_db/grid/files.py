@@ -35,9 +35,7 @@ def check_nesting(text: str, name: str) -> None:
     bare = np.frombuffer(re.sub(r'"(?:[^"\\]++|\\.)*+"?', "", text).encode(), np.uint8)
     brackets = bare[np.isin(bare, list(b"[]{}"))]
     if np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1)).max(initial=0) > MAX_DEPTH:
-        raise CascadeError(
-            f"{name} is nested more than {MAX_DEPTH} deep, which is the limit. Check the file."
-        )
+        raise CascadeError(f"{name} is nested more than {MAX_DEPTH} deep, which is the limit. Check the file.")
 
 
 @contextmanager

@@ -68,9 +68,7 @@ def _without_loops(grid: Grid, notes: list[str]) -> Grid:
     loops = branches.in_service & (branches.from_index == branches.to_index)
     if loops.any():
         ids = listed((np.flatnonzero(loops) + 1).tolist())
-        notes.append(
-            f"Took {counted(loops.sum(), 'branch')} with both ends at one bus out of service: {ids}."
-        )
+        notes.append(f"Took {counted(loops.sum(), 'branch')} with both ends at one bus out of service: {ids}.")
     return replace(grid, branches=replace(branches, in_service=branches.in_service & ~loops))
 
 

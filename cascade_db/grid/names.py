@@ -22,15 +22,9 @@ def branch_labels(grid: Grid) -> list[str]:
     ids, names, branches = grid.buses.bus_id.tolist(), grid.buses.name.tolist(), grid.branches
     labels = []
     for start, end, circuit, own in zip(
-        branches.from_index.tolist(),
-        branches.to_index.tolist(),
-        branches.circuit,
-        branches.source_id,
-        strict=True,
+        branches.from_index.tolist(), branches.to_index.tolist(), branches.circuit, branches.source_id, strict=True
     ):
-        route = (
-            f"{names[start] or ids[start]} to {names[end] or ids[end]}" if names[start] or names[end] else ""
-        )
+        route = f"{names[start] or ids[start]} to {names[end] or ids[end]}" if names[start] or names[end] else ""
         known_as = ": ".join(filter(None, [own, route]))
         labels.append(f"{ids[start]}-{ids[end]}-{circuit}" + (f" ({known_as})" if known_as else ""))
     return labels
@@ -106,18 +100,14 @@ class Finder:
 
     def _only(self, text: str, found: list[int]) -> int:
         if len(found) > 1:
-            raise CascadeError(
-                f"{quoted(text)} could be {self._named(found)}. Add the circuit, or give the id."
-            )
+            raise CascadeError(f"{quoted(text)} could be {self._named(found)}. Add the circuit, or give the id.")
         return found[0]
 
     def _refuse(self, text: str, readings: list[tuple[str, str, str | None]], near: list[int]) -> int:
         near = [index for start, end, _ in readings for index in self.corridor(start, end)] or near
         if not near:
             buses = {bus for start, end, _ in readings for bus in self._buses(start) + self._buses(end)}
-            near = sorted(
-                index for pair, indices in self._by_ends.items() if pair & buses for index in indices
-            )
+            near = sorted(index for pair, indices in self._by_ends.items() if pair & buses for index in indices)
         advice = f"Candidates: {self._named(near)}." if near else "Give its id, or from-to-circuit."
         raise CascadeError(f"There is no branch {quoted(text)}. {advice}")
 

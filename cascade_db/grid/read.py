@@ -40,11 +40,7 @@ def read_grid(source: object, *, merge_ties: bool = False, snapshot: str | None 
             path.is_dir() or path.suffix.lower() == ".nc",
         )
         data = b"" if path.is_dir() else read_bytes(path)
-        draft = (
-            draft_of_network(load_network(path), origin, snapshot)
-            if is_pypsa
-            else _reader(path)(data, origin)
-        )
+        draft = draft_of_network(load_network(path), origin, snapshot) if is_pypsa else _reader(path)(data, origin)
     else:
         data, is_pypsa = b"", hasattr(source, "snapshots")
         draft, origin = _draft_of_object(source, snapshot)
@@ -52,9 +48,7 @@ def read_grid(source: object, *, merge_ties: bool = False, snapshot: str | None 
     if snapshot is not None and not is_pypsa:
         raise CascadeError(f"{origin} has no snapshots. Leave out --snapshot, which is for PyPSA networks.")
     grid, coordinates, notes = finish(draft, origin, merge_ties=merge_ties)
-    return Source(
-        grid, name, origin, hashlib.sha256(data).hexdigest() if data else None, coordinates, tuple(notes)
-    )
+    return Source(grid, name, origin, hashlib.sha256(data).hexdigest() if data else None, coordinates, tuple(notes))
 
 
 def named_cases() -> dict[str, Path]:

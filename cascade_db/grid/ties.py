@@ -40,11 +40,7 @@ def merge_buses(grid: Grid, ties: Flags) -> Grid:
             shunt_mvar=gathered(buses.shunt_mvar),
         ),
         branches=replace(
-            branches,
-            from_index=start,
-            to_index=end,
-            source_id=source_id,
-            in_service=branches.in_service & ~ties,
+            branches, from_index=start, to_index=end, source_id=source_id, in_service=branches.in_service & ~ties
         ),
         units=replace(units, bus_index=home[units.bus_index]),
         dc_lines=replace(dc_lines, from_index=home[dc_lines.from_index], to_index=home[dc_lines.to_index]),

@@ -19,9 +19,7 @@ def island_labels(grid: Grid) -> Ints:
     """Number the islands from 0, in order of their first bus. A bus out of service gets -1."""
     branches, size = grid.branches, len(grid.buses.bus_id)
     live = branches.in_service
-    links = coo_array(
-        (np.ones(live.sum()), (branches.from_index[live], branches.to_index[live])), (size, size)
-    )
+    links = coo_array((np.ones(live.sum()), (branches.from_index[live], branches.to_index[live])), (size, size))
     return renumber(connected_components(links, directed=False)[1], grid.buses.in_service)
 
 

@@ -28,9 +28,7 @@ def choose_limits(branches: Branches, rating: str, scale: float) -> tuple[Floats
     rated = branches.in_service & np.isfinite(limit_mw)
     if not rated.any():
         return limit_mw, []
-    detail = (
-        f"Limited {counted(rated.sum(), 'branch')} to {'' if scale == 1 else f'{scale:g} × '}rating {rating}"
-    )
+    detail = f"Limited {counted(rated.sum(), 'branch')} to {'' if scale == 1 else f'{scale:g} × '}rating {rating}"
     if missing := (rated & (_given_mw(branches, rating) <= 0)).sum():
         detail += f", which for {missing:,} of them is missing and taken as {TIMES_RATE_A[rating]} × rating A"
     if unrated := (branches.in_service & ~rated).sum():
@@ -58,9 +56,7 @@ def secure_limits(limit_mw: Floats, worst_flow_mw: Floats) -> tuple[Floats, list
     if len(raised) == 0:
         return secured, [Change("secure", 0, "No limit needed raising to survive single outages.")]
     growth = np.divide(secured, limit_mw, out=np.ones_like(secured), where=secured > limit_mw)
-    most = worst_few(
-        raised, growth, lambda i: f"branch {i + 1} from {limit_mw[i]:,.1f} to {secured[i]:,.1f} MW"
-    )
+    most = worst_few(raised, growth, lambda i: f"branch {i + 1} from {limit_mw[i]:,.1f} to {secured[i]:,.1f} MW")
     detail = (
         f"Raised {counted(len(raised), 'limit')} to {SECURE_MARGIN} × the worst flow "
         f"in the base case or under a single outage: {most}."

@@ -21,9 +21,7 @@ class Network:
         branches, size = grid.branches, len(grid.buses.bus_id)
         rows, ends = np.tile(np.arange(len(branches)), 2), np.r_[branches.from_index, branches.to_index]
         susceptance, island = susceptance_pu(grid), island_labels(grid)
-        self.incidence = csr_array(
-            (np.repeat([1.0, -1.0], len(branches)), (rows, ends)), (len(branches), size)
-        )
+        self.incidence = csr_array((np.repeat([1.0, -1.0], len(branches)), (rows, ends)), (len(branches), size))
         self.flow_matrix = (diags_array(susceptance) @ self.incidence).tocsr()
         self.shift_mw = -susceptance * branches.shift_rad * grid.base_mva
         self.laplacian = (self.incidence.T @ self.flow_matrix).tocsr()

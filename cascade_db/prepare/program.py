@@ -100,10 +100,7 @@ class DispatchProgram:
         for place, unit in enumerate(self._bent):
             slope, intercept = self._curves[unit].tangent(output_mw[unit])
             cost = slope * output_mw[unit] + intercept
-            if (
-                cost - assumed_costs[place] > COST_GAP * abs(cost) + 1e-6
-                and (unit, slope) not in self._known_tangents
-            ):
+            if cost - assumed_costs[place] > COST_GAP * abs(cost) + 1e-6 and (unit, slope) not in self._known_tangents:
                 self._known_tangents.add((unit, slope))
                 columns += [self._output.start + unit, self._cost.start + place]
                 values += [-slope, 1.0]
@@ -115,9 +112,7 @@ class DispatchProgram:
 
     def _add_columns(self, cost: Floats | float, low: Floats | float, high: Floats) -> slice:
         first, count, none = self._highs.getNumCol(), len(high), np.empty(0, np.int32)
-        self._highs.addCols(
-            count, cost * np.ones(count), low * np.ones(count), high, 0, none, none, np.empty(0)
-        )
+        self._highs.addCols(count, cost * np.ones(count), low * np.ones(count), high, 0, none, none, np.empty(0))
         return slice(first, first + count)
 
     def _add_rows(self, rows: csr_array, low: Floats, high: Floats) -> None:

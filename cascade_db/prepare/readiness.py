@@ -52,9 +52,7 @@ def single_blackouts(case: Case, lost_mw: Floats, *, is_secured: bool) -> Change
     if is_secured:
         remedy = "No limit is at fault: they cut off load or generation. Try a higher --threshold or --ramp-minutes."
     elif splitting:
-        remedy = (
-            f"{SECURING} That may not mend the {splitting:,} that split the grid: try a higher --threshold."
-        )
+        remedy = f"{SECURING} That may not mend the {splitting:,} that split the grid: try a higher --threshold."
     else:
         remedy = SECURING
     detail = (

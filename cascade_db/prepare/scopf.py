@@ -119,10 +119,7 @@ def _cost_curves(grid: Grid, max_mw: Floats) -> tuple[list[Curve], list[Change]]
     curves = [convex_curve(cost, top) for cost, top in zip(units.cost, max_mw, strict=True)]
     bent = np.flatnonzero([curve.convexified for curve in curves])
     notes = []
-    for which, text in (
-        (costless, "as free, for want of a cost"),
-        (bent, "on the convex hull of their cost"),
-    ):
+    for which, text in ((costless, "as free, for want of a cost"), (bent, "on the convex hull of their cost")):
         if len(which):
             buses = first_few(units.bus_index[which], lambda bus: str(grid.buses.bus_id[bus]))
             detail = f"Dispatched {counted(len(which), 'unit')} {text} (at bus {buses})."
@@ -134,9 +131,7 @@ def _apply(grid: Grid, output_mw: Floats, shed_mw: Floats, notes: list[Change]) 
     units, buses = grid.units, grid.buses
     shed_mw = np.where(shed_mw > NEGLIGIBLE_MW, shed_mw, 0)
     kept = 1 - np.divide(shed_mw, buses.load_mw, out=np.zeros_like(shed_mw), where=shed_mw > 0)
-    served = replace(
-        grid, buses=replace(buses, load_mw=buses.load_mw * kept, load_mvar=buses.load_mvar * kept)
-    )
+    served = replace(grid, buses=replace(buses, load_mw=buses.load_mw * kept, load_mvar=buses.load_mvar * kept))
     output_mw = _without_residue(served, np.where(output_mw > NEGLIGIBLE_MW, output_mw, 0))
 
     online, total_shed_mw = np.flatnonzero(units.in_service), float(shed_mw.sum())

@@ -64,9 +64,7 @@ def prepare(
     if recipe.scopf:
         from cascade_db.prepare.scopf import secure_dispatch  # loads HiGHS
 
-        dispatch = secure_dispatch(
-            grid, *dispatch_ratings(grid.branches, recipe.rating, limit_mw), on_progress
-        )
+        dispatch = secure_dispatch(grid, *dispatch_ratings(grid.branches, recipe.rating, limit_mw), on_progress)
         grid, found, cost, shed_mw = dispatch.grid, dispatch.changes, dispatch.cost, dispatch.shed_mw
         _require_load(grid)
     else:

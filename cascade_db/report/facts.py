@@ -8,15 +8,7 @@ import polars as pl
 from cascade_db.store.session import Session
 
 SUMMARY_RELATIONS = (
-    *(
-        "case_changes",
-        "branches",
-        "sampling",
-        "set_sizes",
-        "leading_pair",
-        "accumulation_fit",
-        "enumerations",
-    ),
+    *("case_changes", "branches", "sampling", "set_sizes", "leading_pair", "accumulation_fit", "enumerations"),
     *("total_risk", "estimates", "branch_risk"),
 )
 PAGE_RELATIONS = (
@@ -64,9 +56,7 @@ def gather_facts(session: Session, case_id: int, scenario_id: int, *, for_page: 
     frames |= {name: session.read(name, parent_id=case_id) for name in OF_CHILDREN}
     frames["comparisons"] = pl.concat([session.read("comparisons", case_id=case_id), frames["comparisons"]])
     if for_page:
-        frames |= {
-            name: session.read(name, case_id=case_id, scenario_id=scenario_id) for name in OF_ONE_SCENARIO
-        }
+        frames |= {name: session.read(name, case_id=case_id, scenario_id=scenario_id) for name in OF_ONE_SCENARIO}
     frames["set_risk"] = session.query("top_sets", case_id=case_id, most=TOP)
     frames["edits"] = session.read("case_changes", topic="edit").sort("case_id", "position")
     return Facts(session.read("cases", case_id=case_id).row(0, named=True), scenario_id, frames)

@@ -31,15 +31,11 @@ class Finding:
 
 
 def headline(facts: Facts) -> str:
-    known = dict(
-        facts["set_sizes"].filter(pl.col("known") > 0, pl.col("k") <= 3).select("k", "known").iter_rows()
-    )
+    known = dict(facts["set_sizes"].filter(pl.col("known") > 0, pl.col("k") <= 3).select("k", "known").iter_rows())
     if not known:
         return "No blackout-causing outages are known yet"
     nouns = {1: "single branch", 2: "pair", 3: "triple"}
-    return (
-        f"Outages known to start a blackout: {listed(counted(count, nouns[k]) for k, count in known.items())}"
-    )
+    return f"Outages known to start a blackout: {listed(counted(count, nouns[k]) for k, count in known.items())}"
 
 
 def lede(facts: Facts) -> str:
@@ -53,18 +49,8 @@ def lede(facts: Facts) -> str:
 
 def findings(facts: Facts) -> list[Finding]:
     if not facts["set_sizes"]["known"].sum() and facts.total["basis"] != "exact":
-        return [
-            Finding(
-                "Risk", "not known", "Run `cascadedb enumerate` and `cascadedb sample` to search the grid."
-            )
-        ]
-    return [
-        _independent(facts),
-        _correlated(facts),
-        _completeness(facts),
-        *_leaders(facts),
-        *_all_orders(facts),
-    ]
+        return [Finding("Risk", "not known", "Run `cascadedb enumerate` and `cascadedb sample` to search the grid.")]
+    return [_independent(facts), _correlated(facts), _completeness(facts), *_leaders(facts), *_all_orders(facts)]
 
 
 def assumptions(facts: Facts) -> list[tuple[str, str]]:
@@ -76,21 +62,14 @@ def assumptions(facts: Facts) -> list[tuple[str, str]]:
         else f"The plug-in simulator {case['simulator']}."
     )
     changes = facts["case_changes"].sort("position").select("topic", "detail")
-    return [
-        ("Model", model),
-        *((ASSUMED_TOPICS.get(topic, "Input"), detail) for topic, detail in changes.iter_rows()),
-    ]
+    return [("Model", model), *((ASSUMED_TOPICS.get(topic, "Input"), detail) for topic, detail in changes.iter_rows())]
 
 
 def best_risk(facts: Facts, total: dict[str, Any]) -> tuple[str, float | None, str]:
     """Return a scenario's most defensible risk: in words, as one number, and what kind it is."""
     estimate = facts.row("estimates", quantity="total_risk_mw", scenario_id=total["scenario_id"])
     if estimate and estimate["basis"] != "exact":
-        return (
-            f"{span(figure(estimate['low']), figure(estimate['high']))} MW",
-            estimate["value"],
-            estimate["basis"],
-        )
+        return (f"{span(figure(estimate['low']), figure(estimate['high']))} MW", estimate["value"], estimate["basis"])
     if total["risk_low_mw"] is None:
         return "not known", None, ""
     low, high = total["risk_low_mw"], total["risk_high_mw"]
@@ -126,9 +105,7 @@ def _completeness(facts: Facts) -> Finding:
     (pairs, pair_text), (triples, triple_text) = (_order_completeness(facts, k) for k in (2, 3))
     sampled = f"From {counted(facts.trials, 'trial')}. " if facts.trials else ""
     return Finding(
-        "How complete the search is",
-        f"{pairs} pairs, {triples} triples",
-        f"{sampled}{pair_text} {triple_text}",
+        "How complete the search is", f"{pairs} pairs, {triples} triples", f"{sampled}{pair_text} {triple_text}"
     )
 
 
@@ -178,8 +155,4 @@ def _all_orders(facts: Facts) -> list[Finding]:
     text = f"Any number of branches out, with {scenario_words(facts.total)}. The chance of a blackout is {figure(chance['value'])}."
     if truncated and risk["value"]:
         text += f" The sum over sets of up to three is {truncated / risk['value']:.2f} times this."
-    return [
-        Finding(
-            "Risk of all orders", f"{span(figure(risk['low']), figure(risk['high']))} MW", text, risk["basis"]
-        )
-    ]
+    return [Finding("Risk of all orders", f"{span(figure(risk['low']), figure(risk['high']))} MW", text, risk["basis"])]

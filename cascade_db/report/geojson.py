@@ -9,16 +9,7 @@ from cascade_db.store.cases import CaseRecord
 from cascade_db.store.session import Session
 
 KM_PER_DEGREE = 111.195
-_PROPERTIES = (
-    "branch_id",
-    "label",
-    "from_bus",
-    "to_bus",
-    "circuit",
-    "limit_mw",
-    "flow_mw",
-    "outage_probability",
-)
+_PROPERTIES = ("branch_id", "label", "from_bus", "to_bus", "circuit", "limit_mw", "flow_mw", "outage_probability")
 
 
 def branch_features(session: Session, case: CaseRecord) -> tuple[str, int]:
@@ -26,12 +17,8 @@ def branch_features(session: Session, case: CaseRecord) -> tuple[str, int]:
     buses = session.read("buses", case_id=case.case_id)
     is_geographic = buses["latitude"].is_not_null().any()
     if not is_geographic:
-        notices.warning(
-            "The case has no latitudes and longitudes, so the GeoJSON draws its km around 0° N, 0° E."
-        )
-        buses = buses.with_columns(
-            longitude=pl.col("x_km") / KM_PER_DEGREE, latitude=pl.col("y_km") / KM_PER_DEGREE
-        )
+        notices.warning("The case has no latitudes and longitudes, so the GeoJSON draws its km around 0° N, 0° E.")
+        buses = buses.with_columns(longitude=pl.col("x_km") / KM_PER_DEGREE, latitude=pl.col("y_km") / KM_PER_DEGREE)
     spots = {
         bus: [(lon + 180) % 360 - 180 if lon > 180 else lon, lat]
         for bus, lon, lat in buses.select("bus_id", "longitude", "latitude").drop_nulls().iter_rows()
@@ -43,8 +30,7 @@ def branch_features(session: Session, case: CaseRecord) -> tuple[str, int]:
         {
             "type": "Feature",
             "geometry": {"type": "LineString", "coordinates": [spots[row["from_bus"]], spots[row["to_bus"]]]},
-            "properties": row
-            | {f"risk_mw {name}": risk_mw.get((name, row["branch_id"]), 0.0) for name in scenarios},
+            "properties": row | {f"risk_mw {name}": risk_mw.get((name, row["branch_id"]), 0.0) for name in scenarios},
         }
         for row in session.read("branches", case_id=case.case_id, in_service=True)
         .sort("branch_id")

@@ -37,9 +37,7 @@ _SHARES = ("share", "n3_share_low")
 
 def report_page(facts: Facts) -> str:
     tables = summary_tables(facts) | {
-        "carriers": facts.top("propagating_branches").select(
-            "branch_id", "label", "sets", "risk_mw", "first_risk_mw"
-        ),
+        "carriers": facts.top("propagating_branches").select("branch_id", "label", "sets", "risk_mw", "first_risk_mw"),
         "buses": facts.top("bus_risk").select("bus_id", "name", "sets", "risk_mw"),
         "rechecks": facts["disagreements"]
         .group_by("simulator", "verdict")
@@ -52,16 +50,12 @@ def report_page(facts: Facts) -> str:
         headline=headline(facts),
         lede=lede(facts),
         findings=findings(facts),
-        warnings=facts["case_changes"]
-        .filter("warning", pl.col("topic") != "coordinates")["detail"]
-        .to_list(),
+        warnings=facts["case_changes"].filter("warning", pl.col("topic") != "coordinates")["detail"].to_list(),
         assumptions=assumptions(facts),
         scenario=scenario_words(facts.total),
         explained=percent(facts.row("explained_risk").get("explained_share")),
         tables={name: _cells(rows) for name, rows in tables.items()},
-        sections={
-            name: [(panel, _image(panel)) for panel in panels] for name, panels in sections(facts).items()
-        },
+        sections={name: [(panel, _image(panel)) for panel in panels] for name, panels in sections(facts).items()},
         bands=RISK_BANDS,
         version=version("cascadedb"),
         data=_map(facts),
@@ -82,10 +76,7 @@ def write_figures(facts: Facts, folder: Path, file_format: str) -> tuple[int, li
 def _image(panel: Panel) -> str | None:
     if not panel.has_data:
         return None
-    return (
-        "data:image/svg+xml;base64,"
-        + base64.b64encode(rendered(panel.drawing, "svg", panel.size_inches)).decode()
-    )
+    return "data:image/svg+xml;base64," + base64.b64encode(rendered(panel.drawing, "svg", panel.size_inches)).decode()
 
 
 def _cells(rows: pl.DataFrame) -> dict[str, Any]:
@@ -97,9 +88,7 @@ def _cells(rows: pl.DataFrame) -> dict[str, Any]:
 
 
 def _heading(name: str) -> str:
-    return _HEADINGS.get(name) or name.removesuffix("_id").replace("_", " ").capitalize().replace(
-        " mw", " (MW)"
-    )
+    return _HEADINGS.get(name) or name.removesuffix("_id").replace("_", " ").capitalize().replace(" mw", " (MW)")
 
 
 def _written(name: str, value: Any) -> str:

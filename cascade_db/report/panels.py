@@ -69,9 +69,7 @@ def _risk(facts: Facts) -> Iterator[Panel]:
     )
     bands = facts["risk_by_size"].drop_nulls("risk_mw")
     note = f"For {scenario_words(facts.total)}."
-    yield Panel(
-        "risk_by_size", "Risk by blackout size", note, partial(risk.by_size, bands=bands), len(bands) > 0
-    )
+    yield Panel("risk_by_size", "Risk by blackout size", note, partial(risk.by_size, bands=bands), len(bands) > 0)
     yield Panel(
         "exceedance",
         "The chance of a blackout of at least each size",
@@ -96,9 +94,7 @@ def _completeness(facts: Facts) -> Iterator[Panel]:
             f"accumulation_n{k}",
             f"N-{k} sets found as trials go on",
             f"A flat curve means that few are left. Verdict on the fit: {verdict}. {trust}",
-            partial(
-                sampling.accumulation, points=points, curve=curve, exact=facts.row("set_sizes", k=k)["exact"]
-            ),
+            partial(sampling.accumulation, points=points, curve=curve, exact=facts.row("set_sizes", k=k)["exact"]),
             len(points) > 0,
         )
     history, pairs = facts["bound_history"], facts["pair_coverage"].drop_nulls("share_found")
@@ -129,18 +125,10 @@ def _completeness(facts: Facts) -> Iterator[Panel]:
 
 
 def _sets(facts: Facts) -> Iterator[Panel]:
-    sizes, distances, counts = (
-        facts["size_percentiles"],
-        facts["distance_percentiles"],
-        facts["branch_frequencies"],
-    )
+    sizes, distances, counts = (facts["size_percentiles"], facts["distance_percentiles"], facts["branch_frequencies"])
     note = "Crosses mark medians. All shapes are drawn to one width."
     yield Panel(
-        "sizes",
-        "Blackout sizes by order",
-        note,
-        partial(sets.blackout_sizes, percentiles=sizes),
-        len(sizes) > 0,
+        "sizes", "Blackout sizes by order", note, partial(sets.blackout_sizes, percentiles=sizes), len(sizes) > 0
     )
     yield Panel(
         "distances",
@@ -175,9 +163,7 @@ def _method() -> Iterator[Panel]:
     note = "A branch fails when its margin is low. Correlated margins put more weight where both are low."
     yield Panel("copula", "The Gaussian copula", note, method.copula)
     decay = partial(method.correlation_decay, rho0=0.15, lengths_km=(100, 200, 300))
-    yield Panel(
-        "correlation", "Correlation falls with distance", "ρ = ρ0 · exp(−distance / L). Dots mark L.", decay
-    )
+    yield Panel("correlation", "Correlation falls with distance", "ρ = ρ0 · exp(−distance / L). Dots mark L.", decay)
     note = "From each end of one branch to the nearest point of the other."
     yield Panel("distance_definition", "The distance between two branches", note, method.distance_definition)
     note = "Branches in one corridor are close, while branches that only touch or cross are not."

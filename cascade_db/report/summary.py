@@ -42,16 +42,7 @@ def summary_tables(facts: Facts) -> dict[str, pl.DataFrame]:
         .join(edits, on="case_id", how="left", maintain_order="left")
         .select("name", "edits", "largest_k", "risk_before_mw", "risk_after_mw", "change", "basis"),
         "recommendations": facts["recommendations"].select(
-            "scenario",
-            "step",
-            "edit",
-            "branch_id",
-            "label",
-            "amount",
-            "largest_k",
-            "risk_after_mw",
-            "change",
-            "basis",
+            "scenario", "step", "edit", "branch_id", "label", "amount", "largest_k", "risk_after_mw", "change", "basis"
         ),
         "assumptions": pl.DataFrame(assumptions(facts), ["topic", "text"], orient="row"),
     }

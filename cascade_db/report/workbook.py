@@ -30,9 +30,7 @@ def write_workbook(path: Path, frames: Iterable[tuple[str, pl.DataFrame]]) -> No
         bold = book.add_format({"bold": True})
         for name, frame in frames:
             long_ids = [
-                name
-                for name, kind in frame.schema.items()
-                if kind == pl.Int64 and (frame[name] >= _TOO_LONG).any()
+                name for name, kind in frame.schema.items() if kind == pl.Int64 and (frame[name] >= _TOO_LONG).any()
             ]
             frame = flattened(frame.cast(dict.fromkeys(long_ids, pl.String)))
             frame = frame.with_columns(pl.col(pl.String).str.head(_LONGEST_TEXT))

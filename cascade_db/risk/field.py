@@ -35,10 +35,7 @@ class Field:
             return noise
         edges = np.linspace(0, self.size, PANELS + 1).astype(int)  # panels skip the factor's zero half
         return np.hstack(
-            [
-                noise[:, :stop] @ self.factor[start:stop, :stop].T
-                for start, stop in zip(edges, edges[1:], strict=False)
-            ]
+            [noise[:, :stop] @ self.factor[start:stop, :stop].T for start, stop in zip(edges, edges[1:], strict=False)]
         )
 
     def among(self, sets: Ints) -> NDArray[np.float64]:
@@ -53,9 +50,7 @@ class Field:
 def build_field(scenario: Scenario, exposure: Exposure, branches: Ints, *, repair: bool) -> Field:
     """Return the field of these branches. Correlations that no field can have are refused, or repaired."""
     size = len(branches)
-    if not (
-        scenario.shared or scenario.correlation or any(one.rho0 and one.length_km for one in scenario.kernels)
-    ):
+    if not (scenario.shared or scenario.correlation or any(one.rho0 and one.length_km for one in scenario.kernels)):
         return Field(size)
     if size > MOST_BRANCHES:
         raise CascadeError(

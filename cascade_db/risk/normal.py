@@ -101,8 +101,7 @@ def _slope(limits: Floats, rho: Floats, nodes: Floats) -> Floats:
             sd = {m: np.sqrt(np.maximum(1 - r[m, i] ** 2 - on_e[m] ** 2, 1e-300)) for m in others}
             left = [(limits[m] - r[m, i] * limits[i] - on_e[m] * surprise) / sd[m] for m in others]
             partial = [
-                (r[a, b] - r[a, i] * r[b, i] - on_e[a] * on_e[b]) / (sd[a] * sd[b])
-                for a, b in combinations(others, 2)
+                (r[a, b] - r[a, i] * r[b, i] - on_e[a] * on_e[b]) / (sd[a] * sd[b]) for a, b in combinations(others, 2)
             ]
             term *= _inner_cdf(left, partial)
         slope += term

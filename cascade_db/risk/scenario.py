@@ -203,13 +203,7 @@ def pair_correlations(scenario: Scenario, exposure: Exposure, first: Ints, secon
 
 
 def _ask(
-    scenario: Scenario,
-    function: UserFunction,
-    first: Ints,
-    second: Ints,
-    *more: Floats,
-    lowest: float,
-    below: float,
+    scenario: Scenario, function: UserFunction, first: Ints, second: Ints, *more: Floats, lowest: float, below: float
 ) -> Floats:
     """Call a user's function with flat arrays of ids, the smaller id first, and check its answer."""
     assert function.call

@@ -24,9 +24,7 @@ class Enumeration:
         self._tiles: dict[range, Tile] = {}
 
     def run(self, parts: Sequence[int] | Ints) -> Malignancies:
-        found = [
-            blackouts_among(self._space, self.candidates(piece)) for piece in self.partition.pieces(parts)
-        ]
+        found = [blackouts_among(self._space, self.candidates(piece)) for piece in self.partition.pieces(parts)]
         return Malignancies.joined(found, self._k)
 
     def candidates(self, piece: Piece) -> Ints:

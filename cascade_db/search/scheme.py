@@ -28,9 +28,7 @@ def check_scheme(sizes: Sequence[int], pool_size: int) -> tuple[int, ...]:
     scheme = tuple(int(size) for size in sizes)
     shown = ",".join(map(str, scheme))
     if not scheme or scheme[-1] < 2 or any(larger <= smaller for larger, smaller in pairwise(scheme)):
-        raise CascadeError(
-            f"The scheme '{shown}' must be falling set sizes of at least 2, such as 80,40,20,14,10,7,5."
-        )
+        raise CascadeError(f"The scheme '{shown}' must be falling set sizes of at least 2, such as 80,40,20,14,10,7,5.")
     if scheme[-1] > LARGEST_LAST_SIZE:
         raise CascadeError(
             f"The scheme {shown} ends at {scheme[-1]}, and every subset of the last set may be simulated. "
@@ -62,9 +60,7 @@ def choose_scheme(space: SearchSpace) -> tuple[int, ...]:
             break
     first = max(blackouts, key=blackouts.__getitem__)
     if _count_blackouts(space, first, CHECK_DRAWS, FEWEST_BLACKOUTS) < FEWEST_BLACKOUTS:
-        raise CascadeError(
-            f"Random sets of up to {sizes[-1]:,} outages almost never cause a blackout. {WEAKEN}"
-        )
+        raise CascadeError(f"Random sets of up to {sizes[-1]:,} outages almost never cause a blackout. {WEAKEN}")
 
     scheme = tuple(size for size in reversed(sizes) if size <= first)
     chemistry = Chemistry(space, scheme)

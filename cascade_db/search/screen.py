@@ -10,14 +10,7 @@ from cascade_db.cascade.kernels.relays import OVERLOAD_MW
 from cascade_db.cascade.kernels.state import Records
 from cascade_db.grid.model import Grid
 from cascade_db.grid.topology import bridges
-from cascade_db.search.kernels.screen import (
-    BLOCK,
-    SMALL_DETERMINANT,
-    Lines,
-    Screen,
-    fill_table,
-    flag_suspects,
-)
+from cascade_db.search.kernels.screen import BLOCK, SMALL_DETERMINANT, Lines, Screen, fill_table, flag_suspects
 
 
 def screening_order(grid: Grid, pool: Ints) -> Ints:
@@ -60,9 +53,7 @@ class Tile:
         remaining = np.abs(1 - screen.susceptance * screen.own)
         remaining[remaining <= SMALL_DETERMINANT] = 1.0
         screen.scale[:] = remaining / (flow_mw[padded] + 0.3 * flow_mw.mean() + OVERLOAD_MW)
-        for table, scale, largest in zip(
-            screen.table, screen.scale.reshape(-1, BLOCK), screen.largest, strict=True
-        ):
+        for table, scale, largest in zip(screen.table, screen.scale.reshape(-1, BLOCK), screen.largest, strict=True):
             largest[:] = (np.abs(table) / scale).max(axis=1)
 
     def suspects(self, prefixes: Ints, first_column: Ints) -> Flags:

@@ -85,15 +85,9 @@ class StateSampler:
 
     def _draw_latent(self, random: np.random.Generator, chosen: Ints) -> Singles:
         """Correct a free draw of the field by regression, so that it takes the anchor's values."""
-        sets, rows, freedom = (
-            self._model.anchors.sets[chosen],
-            np.arange(len(chosen)),
-            self._model.degrees_of_freedom,
-        )
+        sets, rows, freedom = (self._model.anchors.sets[chosen], np.arange(len(chosen)), self._model.degrees_of_freedom)
         values, _, squares = self._chain(chosen, uniforms=1 - random.random((len(chosen), WIDTH)))
-        latent = np.repeat(
-            self._field.draw(random, len(chosen) // STATES_PER_FIELD), STATES_PER_FIELD, axis=0
-        )
+        latent = np.repeat(self._field.draw(random, len(chosen) // STATES_PER_FIELD), STATES_PER_FIELD, axis=0)
         if freedom is not None:
             latent *= np.sqrt((freedom + squares) / random.chisquare(freedom + self._sizes[chosen]))[:, None]
         gaps = np.where(sets >= 0, values - latent[rows[:, None], sets], 0)
@@ -113,11 +107,7 @@ class StateSampler:
 
         Return the values, the product of the conditional outage probabilities, and the innovations' sum of squares.
         """
-        sets, factor, freedom = (
-            self._model.anchors.sets[anchor],
-            self._factor[anchor],
-            self._model.degrees_of_freedom,
-        )
+        sets, factor, freedom = (self._model.anchors.sets[anchor], self._factor[anchor], self._model.degrees_of_freedom)
         innovations, chance = np.zeros(sets.shape), np.ones(len(sets))
         for place in range(WIDTH):
             rows = np.flatnonzero(sets[:, place] >= 0)
@@ -134,9 +124,7 @@ class StateSampler:
             elif uniforms is not None:
                 level = uniforms[rows, place] * step
                 innovations[rows, place] = (
-                    special.ndtri(level)
-                    if freedom is None
-                    else scale * special.stdtrit(freedom + place, level)
+                    special.ndtri(level) if freedom is None else scale * special.stdtrit(freedom + place, level)
                 )
         return np.einsum("nij,nj->ni", factor, innovations), chance, (innovations**2).sum(axis=1)
 

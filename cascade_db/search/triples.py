@@ -102,9 +102,7 @@ class TripleSampler:
             reaching = prefixes[prefixes[:, 1] < tile.stop - 1]
             for start in range(0, len(reaching), ROWS_AT_ONCE):
                 sets = self._enumeration.candidates(Piece(tile, reaching[start : start + ROWS_AT_ONCE]))
-                found.append(
-                    blackouts_among(self._space, sets[~np.isin(set_keys(sets), self._proposal.counted_keys)])
-                )
+                found.append(blackouts_among(self._space, sets[~np.isin(set_keys(sets), self._proposal.counted_keys)]))
         return Malignancies.joined(found, 3)
 
 

@@ -55,9 +55,7 @@ def next_case_id(session: Session, name: str) -> int:
 
 def check_name(name: str, records: Iterable[CaseRecord]) -> None:
     if not name.strip() or len(name) > LONGEST_NAME or not name.isprintable():
-        raise CascadeError(
-            f"The name {quoted(name)} must be 1 to {LONGEST_NAME} printable characters. Pass --name."
-        )
+        raise CascadeError(f"The name {quoted(name)} must be 1 to {LONGEST_NAME} printable characters. Pass --name.")
     if any(case.name == name for case in records):
         raise CascadeError(
             f"The case {quoted(name)} exists, and a stored case never changes. Pass another --name, or use "

@@ -98,9 +98,7 @@ def _identity(session: Session, path: Path) -> str:
         stored = session.read("store_format").row(0, named=True)
         version, identity = stored["format_version"], stored.get("database_id")
     except (duckdb.CatalogException, IndexError, KeyError):
-        raise CascadeError(
-            f"{path} is a DuckDB file, but not a cascadedb database. Check the path."
-        ) from None
+        raise CascadeError(f"{path} is a DuckDB file, but not a cascadedb database. Check the path.") from None
     if version != schemas.FORMAT_VERSION:
         raise CascadeError(
             f"{path} has format {version}, newer than the format {schemas.FORMAT_VERSION} that this "

@@ -24,10 +24,7 @@ def fingerprint(case: Case, simulator: str) -> str:
     """Hash what decides a cascade, in single precision: machines round the balancing a little differently."""
     grid = case.grid
     digest = hashlib.sha256(simulator.encode())
-    numbers: list[Any] = [
-        [grid.base_mva, case.threshold_mw, case.relay_seconds, case.ramp_minutes],
-        case.limit_mw,
-    ]
+    numbers: list[Any] = [[grid.base_mva, case.threshold_mw, case.relay_seconds, case.ramp_minutes], case.limit_mw]
     for part in (grid.buses, grid.branches, grid.units, grid.dc_lines):
         arrays = [getattr(part, field.name) for field in fields(part) if not field.name.startswith("rate_")]
         numbers += [array for array in arrays if isinstance(array, np.ndarray) and array.dtype != object]
@@ -46,9 +43,7 @@ def save_grid(session: Session, case_id: int, case: Case, flow_mw: Floats) -> No
     )
     units = _rows(grid.units, grid).with_columns(
         pl.Series("cost_coefficients", [list(cost.coefficients) for cost in costs], pl.List(pl.Float64)),
-        pl.Series(
-            "cost_points", [list(map(list, cost.points)) for cost in costs], pl.List(pl.List(pl.Float64))
-        ),
+        pl.Series("cost_points", [list(map(list, cost.points)) for cost in costs], pl.List(pl.List(pl.Float64))),
     )
     session.insert("buses", numbered(_rows(grid.buses, grid), case_id))
     session.insert("branches", numbered(branches, case_id).rename({"position": "branch_id"}))
@@ -68,9 +63,7 @@ def save_coordinates(session: Session, case_id: int, coordinates: Coordinates) -
 
 def save_outage_probabilities(session: Session, case_id: int, probability: Floats) -> None:
     branches = session.read("branches", case_id=case_id).sort("branch_id")
-    session.replace(
-        "branches", branches.with_columns(outage_probability=pl.Series(probability)), case_id=case_id
-    )
+    session.replace("branches", branches.with_columns(outage_probability=pl.Series(probability)), case_id=case_id)
 
 
 def load_case(session: Session, case_id: int) -> Case:
@@ -96,9 +89,7 @@ def load_case(session: Session, case_id: int) -> Case:
 
 def load_coordinates(session: Session, case_id: int) -> Coordinates:
     buses = session.read("buses", case_id=case_id).sort("position")
-    x_km, y_km, latitude, longitude = (
-        buses[name].to_numpy() for name in ("x_km", "y_km", "latitude", "longitude")
-    )
+    x_km, y_km, latitude, longitude = (buses[name].to_numpy() for name in ("x_km", "y_km", "latitude", "longitude"))
     return Coordinates(x_km, y_km, latitude, longitude)
 
 
@@ -111,9 +102,7 @@ def _rows(part: Buses | Branches | Units | DcLines, grid: Grid) -> pl.DataFrame:
         elif field.name != "cost":
             name = _RENAMED.get(field.name, field.name)
             columns.append(
-                pl.Series(name, values.tolist(), pl.String)
-                if values.dtype == object
-                else pl.Series(name, values)
+                pl.Series(name, values.tolist(), pl.String) if values.dtype == object else pl.Series(name, values)
             )
     return pl.DataFrame(columns)
 
@@ -122,9 +111,7 @@ def _arrays(kind: type, rows: pl.DataFrame, bus_id: Ints) -> dict[str, Any]:
     order, arrays = np.argsort(bus_id), {}
     for field in fields(kind):
         if field.name in _BUS_COLUMNS:
-            arrays[field.name] = order[
-                np.searchsorted(bus_id, rows[_BUS_COLUMNS[field.name]].to_numpy(), sorter=order)
-            ]
+            arrays[field.name] = order[np.searchsorted(bus_id, rows[_BUS_COLUMNS[field.name]].to_numpy(), sorter=order)]
         elif field.name != "cost":
             arrays[field.name] = rows[_RENAMED.get(field.name, field.name)].to_numpy(writable=True)
     return arrays

@@ -23,17 +23,11 @@ def merge_file(target: Session, source: Database) -> list[dict[str, object]]:
             ids[record.case_id] = twin.case_id
             tables = tuple(table for table in CASCADE_TABLES if table != "curve_fits")
             unstored = {
-                table: waiting[table]
-                .filter(case_id=record.case_id)
-                .with_columns(case_id=pl.lit(twin.case_id))
+                table: waiting[table].filter(case_id=record.case_id).with_columns(case_id=pl.lit(twin.case_id))
                 for table in waiting.keys() & set(tables)
             }
             batch = joined(
-                [
-                    rows_for(other, tables, record.case_id, twin.case_id),
-                    unstored,
-                    _draws(target, other, twin, record),
-                ]
+                [rows_for(other, tables, record.case_id, twin.case_id), unstored, _draws(target, other, twin, record)]
             )
             trials = batch.get("trials", pl.DataFrame())
             _require_same_trials(target, trials, twin, source)
@@ -106,9 +100,7 @@ def _same_exposure(target: Session, case_id: int, other: Session, other_id: int)
 
 
 def _require_same_trials(target: Session, trials: pl.DataFrame, twin: CaseRecord, source: Database) -> None:
-    for (scheme, seed), theirs in (
-        trials.partition_by("scheme", "seed", as_dict=True).items() if len(trials) else ()
-    ):
+    for (scheme, seed), theirs in trials.partition_by("scheme", "seed", as_dict=True).items() if len(trials) else ():
         both = theirs.join(target.read("trials", case_id=twin.case_id, scheme=scheme, seed=seed), on="trial")
         differing = both.filter(pl.col("malignancy_id").ne_missing(pl.col("malignancy_id_right")))
         if len(differing):

@@ -33,9 +33,7 @@ class Busy(CascadeError):
 def open_file(path: Path, *, read_only: bool, patience_s: float = PATIENCE_S) -> duckdb.DuckDBPyConnection:
     """Wait for the file's lock. A writer excludes every other process, and a reader excludes writers."""
     if not path.is_file():
-        raise CascadeError(
-            f"There is no database {path}. Check the path, or make one with `cascadedb ingest`."
-        )
+        raise CascadeError(f"There is no database {path}. Check the path, or make one with `cascadedb ingest`.")
     if not read_only:
         require_writable(path)
     start, has_told = time.monotonic(), False
@@ -57,9 +55,7 @@ def open_file(path: Path, *, read_only: bool, patience_s: float = PATIENCE_S) ->
 
 def require_writable(path: Path) -> None:
     for place in (path, path.resolve().parent):  # DuckDB keeps its log beside the file
-        if not (
-            os.access(place, os.W_OK) and place.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)
-        ):
+        if not (os.access(place, os.W_OK) and place.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)):
             raise CascadeError(
                 f"{place} is read-only, and this command stores results. Make it writable, or work on a copy."
             )
@@ -93,10 +89,7 @@ def _holder(message: str) -> str | None:
 
 def _unusable(path: Path, error: Exception) -> CascadeError:
     message = str(error).splitlines()[0]
-    if any(
-        words in message
-        for words in ("No space left", "quota exceeded", "File too large", "not enough space")
-    ):
+    if any(words in message for words in ("No space left", "quota exceeded", "File too large", "not enough space")):
         return CascadeError(
             f"The disk that holds {path} is full. All that was stored before is safe: "
             "free some space, and run the command again."
@@ -106,7 +99,5 @@ def _unusable(path: Path, error: Exception) -> CascadeError:
     if "Permission denied" in message or "Read-only file system" in message:
         return CascadeError(f"Cannot open {path}: permission denied. Check its owner and mode.")
     if "version" in message.lower():
-        return CascadeError(
-            f"{path} needs a newer DuckDB ({message}). Run `pip install -U cascadedb duckdb`."
-        )
+        return CascadeError(f"{path} needs a newer DuckDB ({message}). Run `pip install -U cascadedb duckdb`.")
     return CascadeError(f"{path} is truncated or damaged ({message}). Restore it from a copy.")

@@ -53,14 +53,7 @@ def add_scenarios(session: Session, case_id: int, scenarios: Iterable[Scenario])
                 continue
             _drop_scenario(session, case_id, scenario.name)
         rows.append(
-            (
-                case_id,
-                scenario_id(scenario),
-                scenario.name,
-                scenario.rho0,
-                scenario.length_km,
-                scenario.to_json(),
-            )
+            (case_id, scenario_id(scenario), scenario.name, scenario.rho0, scenario.length_km, scenario.to_json())
         )
         if len(known) and scenario.runnable:
             session.insert("set_probabilities", _probability_rows(case_id, scenario, exposure, known))
@@ -103,9 +96,7 @@ def _priced(
     return pl.concat(frames) if frames else pl.DataFrame(), failures
 
 
-def _probability_rows(
-    case_id: int, scenario: Scenario, exposure: Exposure, sets: pl.DataFrame
-) -> pl.DataFrame:
+def _probability_rows(case_id: int, scenario: Scenario, exposure: Exposure, sets: pl.DataFrame) -> pl.DataFrame:
     probability = set_probabilities(scenario, exposure, index_sets(sets["branch_ids"]))
     return sets.select(
         "malignancy_id",

@@ -40,9 +40,7 @@ def set_rows(sets: Ints, lost_mw: Floats) -> pl.DataFrame:
 
 def part_rows(k: int, plan: str, done: Ints, parts: int) -> pl.DataFrame:
     """Return rows of `enumeration_parts`."""
-    return pl.DataFrame({"part": np.asarray(done, np.int64)}).with_columns(
-        k=k, plan=pl.lit(plan), parts=parts
-    )
+    return pl.DataFrame({"part": np.asarray(done, np.int64)}).with_columns(k=k, plan=pl.lit(plan), parts=parts)
 
 
 def store_batch(session: Session, batch: Batch) -> dict[str, int]:

@@ -32,9 +32,7 @@ def _joint_probability(p: pa.ChunkedArray, rho: pa.ChunkedArray) -> pa.Array:
     return _student_joint_probability(p, rho, np.full(len(p), np.inf))
 
 
-def _student_joint_probability(
-    p: pa.ChunkedArray, rho: pa.ChunkedArray, degrees: pa.ChunkedArray
-) -> pa.Array:
+def _student_joint_probability(p: pa.ChunkedArray, rho: pa.ChunkedArray, degrees: pa.ChunkedArray) -> pa.Array:
     kinds = np.column_stack([pc.list_value_length(p), pc.list_value_length(rho), degrees])
     result = np.full(len(p), np.nan)
     if np.isnan(kinds).any():
@@ -55,9 +53,7 @@ def _branch_distance_km(first: pa.ChunkedArray, second: pa.ChunkedArray) -> pa.A
     return pa.array(branch_distance_km(_matrix(first, 4), _matrix(second, 4)))
 
 
-def _outage_correlation(
-    distance_km: pa.ChunkedArray, rho0: pa.ChunkedArray, length_km: pa.ChunkedArray
-) -> pa.Array:
+def _outage_correlation(distance_km: pa.ChunkedArray, rho0: pa.ChunkedArray, length_km: pa.ChunkedArray) -> pa.Array:
     length = np.asarray(length_km)
     decay = np.exp(-np.asarray(distance_km) / np.where(length == 0, 1.0, length))
     return pa.array(np.where(length == 0, 0.0, np.asarray(rho0) * decay))

@@ -38,9 +38,7 @@ class Run:
         """Add the run's own row, and its ids to every row that takes them."""
         ids = {"case_id": pl.lit(self.case_id, pl.Int32), "run_id": pl.lit(self.run_id, pl.Int64)}
         return {
-            table: rows.with_columns(
-                **{name: ids[name] for name in ids.keys() & schemas.tables()[table].columns}
-            )
+            table: rows.with_columns(**{name: ids[name] for name in ids.keys() & schemas.tables()[table].columns})
             for table, rows in {"runs": pl.DataFrame(self._row), **batch}.items()
             if len(rows)
         }

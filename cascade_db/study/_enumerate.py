@@ -64,10 +64,7 @@ def _enumerate(stored: Stored, crew: Workers, k: int, deadline: float) -> bool:
     partition = Partition(len(order), k)
     sizes, task = partition.sizes(), f"Enumerating N-{k}"
     plan = hashlib.sha256(order.astype("<i8").tobytes() + sizes.astype("<i8").tobytes()).hexdigest()[:12]
-    finished = [
-        *stored.pending("enumeration_parts", k=k, plan=plan),
-        stored.read("enumeration_parts", k=k, plan=plan),
-    ]
+    finished = [*stored.pending("enumeration_parts", k=k, plan=plan), stored.read("enumeration_parts", k=k, plan=plan)]
     left = np.setdiff1d(np.arange(len(sizes)), np.concatenate([rows["part"] for rows in finished]))
     # Parts differ in cost. In a shuffled order, the pace so far tells how long the rest will take.
     left = left[np.lexsort((np.random.default_rng(0).random(len(left)), partition.tile_of(left)))]
@@ -83,9 +80,7 @@ def _enumerate(stored: Stored, crew: Workers, k: int, deadline: float) -> bool:
             done, found = done + len(parts), found + len(sets.sets)
             crew.report(task, done, len(sizes), f"{found:,} found among {sizes.sum():,} sets")
     if done < len(sizes):
-        notices.warning(
-            f"The N-{k} enumeration is {done / len(sizes):.1%} done. Run the command again to go on."
-        )
+        notices.warning(f"The N-{k} enumeration is {done / len(sizes):.1%} done. Run the command again to go on.")
     return done == len(sizes)
 
 

@@ -11,14 +11,7 @@ from cascade_db.study._enumerate import enumerate_up_to
 from cascade_db.study._estimate_states import estimate_states, state_plan
 from cascade_db.study._estimate_triples import estimate_triples
 from cascade_db.study._goal import Goal
-from cascade_db.study._scenarios import (
-    STRONGEST,
-    Names,
-    Numbers,
-    choose_scenarios,
-    of_scenarios,
-    price_functions,
-)
+from cascade_db.study._scenarios import STRONGEST, Names, Numbers, choose_scenarios, of_scenarios, price_functions
 from cascade_db.study._stored import Stored, check_seed
 from cascade_db.study._threats import Threats
 from cascade_db.study.work.workers import Compute, Duration, deadline_after
@@ -68,11 +61,7 @@ def estimate(
         with stored.database.writing():
             pass  # takes in any results that wait on disk, from which the draws go on
         if enumerate_up_to(stored, crew, 2, goal.deadline):
-            first = (
-                Goal(max(goal.precision, PRECISION_BEFORE_STATES), goal.part(3).deadline)
-                if all_orders
-                else goal
-            )
+            first = Goal(max(goal.precision, PRECISION_BEFORE_STATES), goal.part(3).deadline) if all_orders else goal
             estimate_triples(stored, crew, scenarios, seed, first)
             price_functions(stored, scenarios)
             for done, plan in enumerate(plans):
@@ -80,8 +69,6 @@ def estimate(
     rows = of_scenarios(stored.read("estimates"), scenarios)
     aimed_at = ["all_orders_risk_mw"] if all_orders else ["n3_count", "n3_risk_mw"]
     if goal.precision and not goal.is_met(rows.filter(pl.col("quantity").is_in(aimed_at))):
-        notices.warning(
-            f"Time ran out before ±{goal.precision:.1%} was reached. Run the command again to add draws."
-        )
+        notices.warning(f"Time ran out before ±{goal.precision:.1%} was reached. Run the command again to add draws.")
     stored.note_layout()
     return rows

@@ -54,9 +54,7 @@ def state_plan(stored: Stored, scenario: Scenario, *, repair: bool) -> StatePlan
         raise CascadeError("Every outage rate is 0, so the risk is 0. Give rates with `cascadedb update`.")
     plan = StatePlan(scenario, exposure, branches, repair)
     if change := plan.field.largest_change:
-        notices.warning(
-            f"To be positive definite, correlations of '{scenario.name}' moved by up to {change:.3g}."
-        )
+        notices.warning(f"To be positive definite, correlations of '{scenario.name}' moved by up to {change:.3g}.")
     del plan.field  # only one scenario's is held at a time
     return plan
 
@@ -69,9 +67,7 @@ def estimate_states(stored: Stored, crew: Workers, plan: StatePlan, seed: int, g
     change = plan.field.largest_change
     while width > goal.precision and not is_past(goal.deadline):
         with stored.writer("estimate", {"all_orders": True, "correlation_change": change, **key}) as writer:
-            for numbers, batch in crew.map(
-                job, [block for block in range(stop) if block not in done], goal.deadline
-            ):
+            for numbers, batch in crew.map(job, [block for block in range(stop) if block not in done], goal.deadline):
                 writer.add(batch)
                 done.update(numbers.tolist())
                 crew.report(f"All orders, {plan.scenario.name}", len(done), stop, shown(width))
@@ -89,9 +85,7 @@ def _model(stored: Stored, plan: StatePlan) -> StateModel:
     independent_mw = probability[sets].prod(axis=1) * lost_mw
     risk_mw, possible = np.fmax(known["risk_mw"].to_numpy(), independent_mw), independent_mw > 0
     positions = np.where(sets >= 0, np.searchsorted(plan.branches, sets), -1)
-    anchors = choose_anchors(
-        positions[possible], lost_mw[possible], risk_mw[possible], probability[plan.branches]
-    )
+    anchors = choose_anchors(positions[possible], lost_mw[possible], risk_mw[possible], probability[plan.branches])
     enumerated_k = 3 if stored.is_enumerated(3) else 2
     return StateModel(
         plan.branches, probability[plan.branches], plan.scenario.degrees_of_freedom, anchors, enumerated_k

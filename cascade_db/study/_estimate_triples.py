@@ -32,9 +32,7 @@ MOST_DRAWS_PER_PREFIX = 30
 """Past this, too few triples exist for any relative precision, and an enumeration is far cheaper."""
 
 
-def estimate_triples(
-    stored: Stored, crew: Workers, scenarios: Sequence[Scenario], seed: int, goal: Goal
-) -> None:
+def estimate_triples(stored: Stored, crew: Workers, scenarios: Sequence[Scenario], seed: int, goal: Goal) -> None:
     """Run rounds, each twice as long as the last. The goal is checked only between them, never on a lucky streak."""
     if stored.is_enumerated(3):
         notices.info("The N-3 sets are enumerated, so their count and risk are exact.")
@@ -71,10 +69,7 @@ def estimate_triples(
                 writer.add(batch)
                 finished += len(numbers)
                 crew.report(
-                    "Estimating N-3",
-                    blocks.start + finished,
-                    blocks.stop,
-                    f"round {number + 1} {shown(width)}",
+                    "Estimating N-3", blocks.start + finished, blocks.stop, f"round {number + 1} {shown(width)}"
                 )
 
 
@@ -101,9 +96,7 @@ def _start_blocks(
         sets, key = set_rows(hits.found.sets, hits.found.lost_mw), {"seed": seed, "block": block}
         return {
             "known_sets": sets,
-            "triple_hits": sets.select("malignancy_id", draw=hits.draw, weight=hits.weight).with_columns(
-                **key
-            ),
+            "triple_hits": sets.select("malignancy_id", draw=hits.draw, weight=hits.weight).with_columns(**key),
             "triple_blocks": pl.DataFrame(
                 [key | {"round": number, "draws": draws, "largest_weight": proposal.largest_weight}]
             ),

@@ -48,9 +48,7 @@ def explain(
     chosen = one_scenario(stored, rho0, length_km, scenario)
     with stored.searching(Compute(None, workers, scheduler, on_progress)) as crew:
         if store_cascades(stored, crew, chosen, top, LARGEST_K).is_empty():
-            raise CascadeError(
-                "No malignancy is known yet. Run `cascadedb enumerate` or `cascadedb sample` first."
-            )
+            raise CascadeError("No malignancy is known yet. Run `cascadedb enumerate` or `cascadedb sample` first.")
     key = {"scenario_id": scenario_id(chosen)}
     for row in stored.read("explained_risk", **key).drop_nulls().iter_rows(named=True):
         notices.info(
@@ -68,16 +66,11 @@ def explain(
         )
     ]
     return pl.concat(
-        [
-            rows.sort("risk_mw", "id", descending=[True, False], nulls_last=True).head(RANKED)
-            for rows in rankings
-        ]
+        [rows.sort("risk_mw", "id", descending=[True, False], nulls_last=True).head(RANKED) for rows in rankings]
     )
 
 
-def store_cascades(
-    stored: Stored, crew: Workers, scenario: Scenario, most: int, largest_k: int
-) -> pl.DataFrame:
+def store_cascades(stored: Stored, crew: Workers, scenario: Scenario, most: int, largest_k: int) -> pl.DataFrame:
     """Make sure that the riskiest sets' cascades are stored, and return those sets."""
     sets = stored.query("riskiest_sets", scenario_id=scenario_id(scenario), largest_k=largest_k, most=most)
     new = sets.join(stored.read("cascade_steps", step=0), on="malignancy_id", how="anti")
@@ -117,10 +110,6 @@ def _start_cascades(sets: pl.DataFrame, space: SearchSpace) -> Callable[[Ints], 
             },
         }
         key = pl.lit(malignancy_id, pl.Int64)
-        return {
-            table: pl.DataFrame(columns).with_columns(malignancy_id=key) for table, columns in tables.items()
-        }
+        return {table: pl.DataFrame(columns).with_columns(malignancy_id=key) for table, columns in tables.items()}
 
-    return lambda numbers: joined(
-        rows(*row) for row in sets[numbers].select("malignancy_id", "branch_ids").iter_rows()
-    )
+    return lambda numbers: joined(rows(*row) for row in sets[numbers].select("malignancy_id", "branch_ids").iter_rows())

@@ -36,9 +36,7 @@ def export(
     if format not in FORMATS:
         raise CascadeError(f"--format is {quoted(format)}. Choose from {listed(FORMATS)}.")
     if unknown := [quoted(name) for name in tables if name not in relations()]:
-        raise CascadeError(
-            f"There is no table or view {listed(unknown)}. `cascadedb sql` with no query lists them."
-        )
+        raise CascadeError(f"There is no table or view {listed(unknown)}. `cascadedb sql` with no query lists them.")
     opened, written = Database(database), []
     with opened.reading() as session:
         if format == "geojson":
@@ -49,19 +47,14 @@ def export(
         elif format == "xlsx":
             path, sheets = Path(folder, f"{opened.path.stem}.xlsx"), dict(_frames(session, case, tables))
             if long := [name for name, rows in sheets.items() if len(rows) > MOST_SHEET_ROWS and not tables]:
-                notices.warning(
-                    f"Left out {listed(long)}, with over {MOST_SHEET_ROWS:,} rows. Name them with --table."
-                )
+                notices.warning(f"Left out {listed(long)}, with over {MOST_SHEET_ROWS:,} rows. Name them with --table.")
             sheets = {name: rows for name, rows in sheets.items() if name not in long}
             with replacing(path) as scratch:
                 write_workbook(scratch, sheets.items())
             written += [(str(path), name, len(rows)) for name, rows in sheets.items()]
         else:
             for name, rows in _frames(session, case, tables):
-                with (
-                    replacing(path := Path(folder, f"{name}.{format}")) as scratch,
-                    scratch.open("wb") as file,
-                ):
+                with replacing(path := Path(folder, f"{name}.{format}")) as scratch, scratch.open("wb") as file:
                     (rows.write_parquet if format == "parquet" else for_csv(rows).write_csv)(file)
                 written.append((str(path), name, len(rows)))
     return pl.DataFrame(written, ["file", "relation", "rows"], orient="row")

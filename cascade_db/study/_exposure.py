@@ -67,9 +67,7 @@ def rate_branches(grid: Grid, table: TableSource | None, default_hours: float | 
 
 def change_rows(changes: list[Change]) -> pl.DataFrame:
     schema = {"topic": pl.String, "affected": pl.Int64, "detail": pl.String, "warning": pl.Boolean}
-    return pl.DataFrame(
-        [(one.step, int(one.count), one.detail, one.warning) for one in changes], schema, orient="row"
-    )
+    return pl.DataFrame([(one.step, int(one.count), one.detail, one.warning) for one in changes], schema, orient="row")
 
 
 def announce(changes: list[Change]) -> None:

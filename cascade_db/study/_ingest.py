@@ -70,14 +70,9 @@ def ingest(
     placement = place_buses(source.grid, coordinates, source.coordinates, layout_width_km)
     rates = rate_branches(source.grid, outage_rates, default_outage_hours)
     prepared = prepare(source.grid, recipe, factory=factory_of(simulator), on_progress=on_progress)
-    prepared = replace(
-        prepared, changes=[*(Change("source", 0, note) for note in source.notes), *prepared.changes]
-    )
+    prepared = replace(prepared, changes=[*(Change("source", 0, note) for note in source.notes), *prepared.changes])
 
-    with (
-        turn(path, "storing a case"),
-        Database(path).writing() if path.exists() else creating(path) as session,
-    ):
+    with turn(path, "storing a case"), Database(path).writing() if path.exists() else creating(path) as session:
         case_id = save_case(
             session,
             prepared,

@@ -17,13 +17,7 @@ from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import Prepared
 from cascade_db.risk.scenario import Scenario
 from cascade_db.store.cases import CaseRecord, next_case_id, numbered
-from cascade_db.store.grids import (
-    fingerprint,
-    load_coordinates,
-    save_coordinates,
-    save_grid,
-    save_outage_probabilities,
-)
+from cascade_db.store.grids import fingerprint, load_coordinates, save_coordinates, save_grid, save_outage_probabilities
 from cascade_db.store.pricing import add_scenarios, stored_exposure, stored_scenarios
 from cascade_db.store.results import part_rows, set_rows, store_batch
 from cascade_db.store.session import Session
@@ -74,20 +68,15 @@ def save_case(
         "run_id": run.run_id,
         **more,
     }
-    session.insert(
-        "cases", pl.DataFrame([{column: value for column, value in row.items() if value is not None}])
-    )
-    session.insert(
-        "case_changes", numbered(change_rows(prepared.changes + placement.changes + rates.changes), case_id)
-    )
+    session.insert("cases", pl.DataFrame([{column: value for column, value in row.items() if value is not None}]))
+    session.insert("case_changes", numbered(change_rows(prepared.changes + placement.changes + rates.changes), case_id))
     save_grid(session, case_id, case, prepared.flow_mw)
     save_coordinates(session, case_id, placement.coordinates)
     save_outage_probabilities(session, case_id, rates.probability)
     add_scenarios(session, case_id, scenarios)
     singles = set_rows(prepared.singles[:, None], prepared.singles_lost_mw)
     store_batch(
-        session,
-        run.stamped({"known_sets": singles, "enumeration_parts": part_rows(1, "all", np.zeros(1, int), 1)}),
+        session, run.stamped({"known_sets": singles, "enumeration_parts": part_rows(1, "all", np.zeros(1, int), 1)})
     )
     return case_id
 
@@ -107,9 +96,7 @@ def save_child(
     inherited = [Change(*row) for row in notes.select("topic", "affected", "detail", "warning").iter_rows()]
     case_id = save_case(
         session,
-        replace(
-            prepared, changes=[one for one in inherited if one.step in INHERITED_TOPICS] + prepared.changes
-        ),
+        replace(prepared, changes=[one for one in inherited if one.step in INHERITED_TOPICS] + prepared.changes),
         recipe,
         Placement(load_coordinates(session, parent.case_id), parent.synthetic_layout, []),
         Rates(edit_probabilities(stored_exposure(session, parent.case_id).outage_probability, edits), []),
@@ -119,9 +106,7 @@ def save_child(
         simulator=parent.simulator,
         more={"parent_id": parent.case_id, "load_percent": load_percent},
     )
-    rows = [
-        (one.kind, None if one.branch_index is None else one.branch_index + 1, one.value) for one in edits
-    ]
+    rows = [(one.kind, None if one.branch_index is None else one.branch_index + 1, one.value) for one in edits]
     schema = {"edit": pl.String, "branch_id": pl.Int32, "amount": pl.Float64}
     session.insert("case_edits", numbered(pl.DataFrame(rows, schema, orient="row"), case_id))
     return case_id

@@ -34,13 +34,9 @@ def recheck(
     """Run the `top` riskiest malignancies on another simulator, and return `disagreements`."""
     stored, name = Stored(database, case), simulator_name(simulator)
     require_writable(stored.database.path)
-    sets = stored.query(
-        "riskiest_sets", scenario_id=scenario_id(STRONGEST), largest_k=LARGEST_K, most=max(top, 0)
-    )
+    sets = stored.query("riskiest_sets", scenario_id=scenario_id(STRONGEST), largest_k=LARGEST_K, most=max(top, 0))
     if sets.is_empty():
-        raise CascadeError(
-            "There is no set to recheck. Run `cascadedb enumerate` first, and pass a --top above 0."
-        )
+        raise CascadeError("There is no set to recheck. Run `cascadedb enumerate` first, and pass a --top above 0.")
     new = sets.join(stored.read("rechecks", simulator=name), on="malignancy_id", how="anti")
     job = Job(partial(_start_sets, index_sets(new["branch_ids"])))
     setup = Setup(stored.case, np.flatnonzero(stored.case.grid.branches.in_service), simulator)
@@ -48,25 +44,17 @@ def recheck(
         Compute(simulator, workers, scheduler, on_progress).start(setup) as crew,
         stored.writer("recheck", {"simulator": name, "top": top}) as writer,
     ):
-        [(base_mw,)] = crew.gather(
-            "Checking the base case", Job(partial(_start_sets, np.full((1, 1), -1))), 1
-        )
+        [(base_mw,)] = crew.gather("Checking the base case", Job(partial(_start_sets, np.full((1, 1), -1))), 1)
         done = 0
         for numbers, lost_mw in crew.map(job, range(len(new))):
             writer.add(
-                {
-                    "rechecks": new[numbers].select(
-                        "malignancy_id", simulator=pl.lit(name), other_lost_mw=lost_mw
-                    )
-                }
+                {"rechecks": new[numbers].select("malignancy_id", simulator=pl.lit(name), other_lost_mw=lost_mw)}
             )
             crew.report("Rechecking", done := done + len(numbers), len(new))
     if base_mw > 0:
         notices.warning(f"With no outage at all, {name!r} loses {base_mw:,.1f} MW. Its figures include that.")
     rows = stored.read("disagreements", simulator=name)
-    notices.info(
-        f"The simulators disagree on {(rows['verdict'] != 'agrees').sum():,} of {counted(len(rows), 'set')}."
-    )
+    notices.info(f"The simulators disagree on {(rows['verdict'] != 'agrees').sum():,} of {counted(len(rows), 'set')}.")
     return rows
 
 

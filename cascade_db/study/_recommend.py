@@ -62,9 +62,7 @@ def recommend(
         enumerate_up_to(base, crew, k)
     with base.database.writing() as session:
         exposure = stored_exposure(session, base.case_id)
-        pair_correlations(
-            chosen, exposure, crew.setup.pool[:0], crew.setup.pool[:0]
-        )  # refuses one that cannot run
+        pair_correlations(chosen, exposure, crew.setup.pool[:0], crew.setup.pool[:0])  # refuses one that cannot run
         for child in descendants(session, base.case_id):
             if child.parent_id == base.case_id:
                 session.delete("upgrades", case_id=child.case_id, edit=kind, **key)
@@ -75,9 +73,7 @@ def recommend(
         else:
             edit = _best_limit(base, current, compute, chosen, exposure, edits, factor, k)
         if edit is None or edit.branch_index is None:
-            notices.warning(
-                f"After {step - 1} upgrades, no single further one cuts the risk of up to {k} outages."
-            )
+            notices.warning(f"After {step - 1} upgrades, no single further one cuts the risk of up to {k} outages.")
             break
         edits = [*edits, edit]
         current = changed_case(base, edits, compute, name=None, label="upgrade")
@@ -134,33 +130,22 @@ def _best_limit(
     with current.searching(compute) as crew:
         sets = store_cascades(current, crew, scenario, SETS_TRIED, k)
         tripping = current.read("propagating_branches", scenario_id=scenario_id(scenario))
-        branches = dict.fromkeys(
-            _ranked(tripping, "first_risk_mw", edits) + _ranked(tripping, "risk_mw", edits)
-        )
+        branches = dict.fromkeys(_ranked(tripping, "first_risk_mw", edits) + _ranked(tripping, "risk_mw", edits))
         candidates = [Edit("scale_limit", index, factor) for index in branches]
         tasks = crew.gather(
             "Trying upgrades", Job(partial(_start_trying, current.case, candidates, sets)), len(candidates)
         )
-    promising = [
-        candidates[place] for place in np.argsort(np.concatenate([[], *tasks]), kind="stable")[:VERIFIED]
-    ]
+    promising = [candidates[place] for place in np.argsort(np.concatenate([[], *tasks]), kind="stable")[:VERIFIED]]
 
     def verified_mw(edit: Edit) -> float:
         prepared, _ = prepare_edited(base, [*edits, edit], compute)
         pool = np.setdiff1d(np.flatnonzero(prepared.case.grid.branches.in_service), prepared.singles)
         with compute.start(Setup(prepared.case, pool)) as crew:
             found = enumerate_in_memory(crew, k, "Verifying an upgrade")
-        orders = [
-            (prepared.singles[:, None], prepared.singles_lost_mw),
-            *((one.sets, one.lost_mw) for one in found),
-        ]
+        orders = [(prepared.singles[:, None], prepared.singles_lost_mw), *((one.sets, one.lost_mw) for one in found)]
         return sum(float(set_probabilities(scenario, exposure, sets) @ lost_mw) for sets, lost_mw in orders)
 
-    now_mw = (
-        current.read("risk", scenario_id=scenario_id(scenario))
-        .filter(pl.col("k") <= k)["known_risk_mw"]
-        .sum()
-    )
+    now_mw = current.read("risk", scenario_id=scenario_id(scenario)).filter(pl.col("k") <= k)["known_risk_mw"].sum()
     least_mw, best = min(
         ((verified_mw(edit), edit) for edit in promising), key=lambda pair: pair[0], default=(np.inf, None)
     )

@@ -33,9 +33,7 @@ def report(
     Findings and rankings are for one scenario: by default the strongest of the paper's.
     """
     if figure_format not in FIGURE_FORMATS:
-        raise CascadeError(
-            f"--figure-format is {quoted(figure_format)}. Choose from {listed(FIGURE_FORMATS)}."
-        )
+        raise CascadeError(f"--figure-format is {quoted(figure_format)}. Choose from {listed(FIGURE_FORMATS)}.")
     stored = Stored(database, case)
     stored.require_stable()
     chosen, draws = one_scenario(stored, rho0, length_km, scenario), html is not None or figures is not None
@@ -51,8 +49,6 @@ def report(
             notices.info(f"Wrote the report to {html}.")
         if figures is not None:
             count, commands = write_figures(facts, Path(figures), figure_format)
-            more = (
-                f" For the others, run {listed(f'`{command}`' for command in commands)}." if commands else ""
-            )
+            more = f" For the others, run {listed(f'`{command}`' for command in commands)}." if commands else ""
             notices.info(f"Wrote {counted(count, 'figure')} to {figures}.{more}")
     return summary_tables(facts)

@@ -40,17 +40,11 @@ def _advise(stored: Stored, rows: pl.DataFrame) -> None:
             "Run `cascadedb sample` or `cascadedb enumerate`."
         )
     if rows["bounds_crossed"].any():
-        notices.warning(
-            "RCP is below Chao, so the N-3 bounds cross. Sample more, or run `cascadedb estimate`."
-        )
+        notices.warning("RCP is below Chao, so the N-3 bounds cross. Sample more, or run `cascadedb estimate`.")
     priced = rows.filter(pl.col("known_risk_mw").is_not_null(), basis="heuristic bound")
     if priced["risk_high_mw"].has_nulls():
         notices.warning("The high N-3 risk needs the leading pair's scan. Run `cascadedb scan`.")
-    if (
-        unpriced := rows.filter(pl.col("known_risk_mw").is_null())["scenario"]
-        .unique(maintain_order=True)
-        .to_list()
-    ):
+    if unpriced := rows.filter(pl.col("known_risk_mw").is_null())["scenario"].unique(maintain_order=True).to_list():
         notices.warning(
             f"Some sets have no probability under {listed(map(quoted, unpriced))}. Either it rests on a Python "
             "function, which must be passed again, or its correlations are not positive definite for a set."

@@ -53,9 +53,7 @@ def sample(
     if trials is not None and until is not None:
         raise CascadeError("Pass --trials or --until, not both.")
     if not 0 <= (trials or until or 0) <= MOST_TRIALS:
-        raise CascadeError(
-            f"The number of trials is {trials or until}. Give one from 0 to {MOST_TRIALS:.0e}."
-        )
+        raise CascadeError(f"The number of trials is {trials or until}. Give one from 0 to {MOST_TRIALS:.0e}.")
     if trials is None and until is None and time is None:
         trials = DEFAULT_TRIALS
     deadline_after(time)
@@ -88,9 +86,7 @@ def _scheme_for(stored: Stored, crew: Workers, given: Sequence[int] | str | None
     try:
         sizes = [int(size) for size in (given.replace(",", " ").split() if isinstance(given, str) else given)]
     except ValueError:
-        raise CascadeError(
-            f"--scheme is {given!r}. Give falling whole numbers, such as 80,40,20,14,10,7,5."
-        ) from None
+        raise CascadeError(f"--scheme is {given!r}. Give falling whole numbers, such as 80,40,20,14,10,7,5.") from None
     scheme = check_scheme(sizes, len(crew.setup.pool))
     return scheme if ",".join(map(str, scheme)) in used else _pilot(crew, scheme)
 
@@ -113,9 +109,7 @@ def _start_pilot(scheme: tuple[int, ...] | None, space: SearchSpace) -> Callable
 
 def _next_numbers(stored: Stored, scheme: str, seed: int) -> tuple[Iterator[int], int]:
     """Return the trial numbers that are still to do, gaps first, and how many are done."""
-    waiting = {
-        number for rows in stored.pending("trials", scheme=scheme, seed=seed) for number in rows["trial"]
-    }
+    waiting = {number for rows in stored.pending("trials", scheme=scheme, seed=seed) for number in rows["trial"]}
     *gaps, after_last = stored.query("missing_trials", scheme=scheme, seed=seed)["trial"]
     unstored = sum(number >= after_last for number in waiting) + len(waiting.intersection(gaps))
     numbers = (number for number in chain(gaps, count(after_last)) if number not in waiting)
@@ -129,12 +123,8 @@ def _start_trials(scheme: tuple[int, ...], seed: int, space: SearchSpace) -> Cal
         trials = chemistry.run(seed, numbers)
         is_found = ~np.isnan(trials.lost_mw)
         sets = set_rows(trials.sets[is_found], trials.lost_mw[is_found])
-        ids = pl.Series([None] * len(numbers), dtype=pl.Int64).scatter(
-            np.flatnonzero(is_found), sets["malignancy_id"]
-        )
-        rows = pl.DataFrame(
-            {"trial": numbers, "malignancy_id": ids, "simulations": trials.simulations}
-        ).with_columns(
+        ids = pl.Series([None] * len(numbers), dtype=pl.Int64).scatter(np.flatnonzero(is_found), sets["malignancy_id"])
+        rows = pl.DataFrame({"trial": numbers, "malignancy_id": ids, "simulations": trials.simulations}).with_columns(
             scheme=pl.lit(",".join(map(str, scheme))),
             seed=pl.lit(seed, pl.Int64),
             outcome=pl.Series(OUTCOMES).gather(trials.outcome),

@@ -46,9 +46,7 @@ def scan(
 def settle(stored: Stored, crew: Workers | None, *, every_pair: bool = False) -> None:
     """Scan for RCP, fit the accumulation curves, and fill in missing probabilities."""
     try:
-        with stored.database.writing(
-            0 if stored.database.pending.folders() else SETTLE_PATIENCE_S
-        ) as session:
+        with stored.database.writing(0 if stored.database.pending.folders() else SETTLE_PATIENCE_S) as session:
             price_missing(session, stored.case_id)
             for points in session.read("accumulation", case_id=stored.case_id).partition_by("k"):
                 if (k := points["k"][0]) in (2, 3):
@@ -59,9 +57,7 @@ def settle(stored: Stored, crew: Workers | None, *, every_pair: bool = False) ->
         )
         return
     if crew is not None:
-        _scan_pairs(
-            stored, crew, every_pair or stored.read("sampling")["trials"].sum() >= TRIALS_FOR_ALL_SCANS
-        )
+        _scan_pairs(stored, crew, every_pair or stored.read("sampling")["trials"].sum() >= TRIALS_FOR_ALL_SCANS)
 
 
 def _fit_row(points: pl.DataFrame) -> pl.DataFrame:
@@ -72,9 +68,7 @@ def _fit_row(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def _scan_pairs(stored: Stored, crew: Workers, every_pair: bool) -> None:
-    wanted = stored.read("pair_coverage").filter(
-        pl.col("true_triples").is_null(), (pl.col("rank") == 1) | every_pair
-    )
+    wanted = stored.read("pair_coverage").filter(pl.col("true_triples").is_null(), (pl.col("rank") == 1) | every_pair)
     frames = [wanted, *([stored.read("bound_history").filter(pl.col("rcp").is_null())] if every_pair else [])]
     pairs = pl.concat([rows.select("branch_1", "branch_2") for rows in frames]).unique(maintain_order=True)
     with stored.writer("scan", {}) as writer:
@@ -89,9 +83,6 @@ def _start_scans(pairs: pl.DataFrame, space: SearchSpace) -> Callable[[Ints], Ba
         scans = [scan_pair(space, first - 1, second - 1) for first, second in pairs[numbers].iter_rows()]
         found = Malignancies.joined(scans, 3)
         counts = pl.Series("true_triples", [len(one.sets) for one in scans])
-        return {
-            "known_sets": set_rows(found.sets, found.lost_mw),
-            "pair_scans": pairs[numbers].with_columns(counts),
-        }
+        return {"known_sets": set_rows(found.sets, found.lost_mw), "pair_scans": pairs[numbers].with_columns(counts)}
 
     return run

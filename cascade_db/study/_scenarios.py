@@ -45,14 +45,8 @@ def choose_scenarios(
     for name in [scenario] if isinstance(scenario, str) else scenario or []:
         if name not in known:
             named = [quoted(one.name) for one in known.values() if one.rho0 is None]
-            advice = (
-                f"Choose from {listed(named)}"
-                if named
-                else "Add threat models with `cascadedb risk --threats`"
-            )
-            raise CascadeError(
-                f"There is no scenario {quoted(name)}. {advice}, or pass --rho0 and --length-km."
-            )
+            advice = f"Choose from {listed(named)}" if named else "Add threat models with `cascadedb risk --threats`"
+            raise CascadeError(f"There is no scenario {quoted(name)}. {advice}, or pass --rho0 and --length-km.")
         chosen.append(known[name])
     if new:
         with stored.database.writing() as session:
@@ -61,9 +55,7 @@ def choose_scenarios(
     return list({one.name: one for one in chosen or default or everything}.values())
 
 
-def one_scenario(
-    stored: Stored, rho0: float | None, length_km: float | None, scenario: str | None
-) -> Scenario:
+def one_scenario(stored: Stored, rho0: float | None, length_km: float | None, scenario: str | None) -> Scenario:
     chosen = choose_scenarios(stored, rho0=rho0, length_km=length_km, scenario=scenario, default=[STRONGEST])
     if len(chosen) > 1:
         raise CascadeError("Choose one scenario: pass --scenario, or --rho0 and --length-km, but not both.")

@@ -42,19 +42,13 @@ def simulate(
     `html` names a file for a replay on the map.
     """
     stored = Stored(database, case)
-    require_dc(
-        stored, "Only the DC simulator records events. Use `cascadedb simulate --sets` for the load lost."
-    )
+    require_dc(stored, "Only the DC simulator records events. Use `cascadedb simulate --sets` for the load lost.")
     grid = stored.case.grid
     contingency = parse_contingency([str(word) for word in outages], grid, Finder(grid))
     _note_idle(stored, [contingency])
     cascade = _cascade(DcSimulator(stored.case), contingency)
-    at_buses = np.isin(grid.branches.from_index, contingency.buses) | np.isin(
-        grid.branches.to_index, contingency.buses
-    )
-    opened = np.union1d(
-        np.array(contingency.branches, np.int64), np.flatnonzero(at_buses & grid.branches.in_service)
-    )
+    at_buses = np.isin(grid.branches.from_index, contingency.buses) | np.isin(grid.branches.to_index, contingency.buses)
+    opened = np.union1d(np.array(contingency.branches, np.int64), np.flatnonzero(at_buses & grid.branches.in_service))
     if html is not None:
         _write_replay(stored, contingency.name, opened, cascade, html)
     verdict = "a blackout" if cascade.lost_mw >= stored.case.threshold_mw else "no blackout"
@@ -82,16 +76,12 @@ def simulate_sets(
         require_branches_only(contingencies, "A plug-in simulator takes only branch outages.")
     _note_idle(stored, contingencies)
     with compute.start(stored.setup(compute)) as crew:
-        tasks = crew.gather(
-            "Simulating", Job(partial(_start_contingencies, contingencies)), len(contingencies)
-        )
+        tasks = crew.gather("Simulating", Job(partial(_start_contingencies, contingencies)), len(contingencies))
     rows = pl.DataFrame(
         [row for task in tasks for row in task], {"lost_mw": pl.Float64, "tripped": pl.String}, orient="row"
     )
     names = pl.Series("set", [one.name for one in contingencies])
-    return rows.select(
-        names, "lost_mw", blackout=pl.col("lost_mw") >= stored.case.threshold_mw, tripped="tripped"
-    )
+    return rows.select(names, "lost_mw", blackout=pl.col("lost_mw") >= stored.case.threshold_mw, tripped="tripped")
 
 
 def require_dc(stored: Stored, advice: str) -> None:
@@ -106,9 +96,7 @@ def require_branches_only(contingencies: Sequence[Contingency], reason: str) -> 
 
 def _note_idle(stored: Stored, contingencies: Sequence[Contingency]) -> None:
     in_service = stored.case.grid.branches.in_service
-    if idle := sorted(
-        {index + 1 for one in contingencies for index in one.branches if not in_service[index]}
-    ):
+    if idle := sorted({index + 1 for one in contingencies for index in one.branches if not in_service[index]}):
         notices.warning(f"Branch {listed(idle)} is out of service already, so its outage changes nothing.")
 
 
@@ -116,9 +104,7 @@ def _cascade(simulator: DcSimulator, contingency: Contingency) -> Cascade:
     return simulator.cascade(contingency.branches, units=contingency.units, buses=contingency.buses)
 
 
-def _start_contingencies(
-    contingencies: list[Contingency], space: SearchSpace
-) -> Callable[[Ints], list[Outcome]]:
+def _start_contingencies(contingencies: list[Contingency], space: SearchSpace) -> Callable[[Ints], list[Outcome]]:
     def outcome(contingency: Contingency) -> Outcome:
         if not isinstance(space.simulator, DcSimulator):
             return space.simulator.lost_mw(np.unique(np.array(contingency.branches, np.int64)), np.inf), None
@@ -137,12 +123,8 @@ def _events(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFrame:
         {
             "time_s": cascade.time_s[step],
             "event": np.where(step == 0, "outage", "trip"),
-            "branch_id": pl.Series(
-                [None if index is None else index + 1 for index in branches], dtype=pl.Int64
-            ),
-            "label": pl.Series(
-                [None if index is None else labels[index] for index in branches], dtype=pl.String
-            ),
+            "branch_id": pl.Series([None if index is None else index + 1 for index in branches], dtype=pl.Int64),
+            "label": pl.Series([None if index is None else labels[index] for index in branches], dtype=pl.String),
             "islands": cascade.islands[step],
             "generation_tripped_mw": cascade.generation_tripped_mw[step] * is_last,
             "load_shed_mw": shed_mw,
@@ -151,9 +133,7 @@ def _events(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFrame:
     )
 
 
-def _write_replay(
-    stored: Stored, name: str, opened: Ints, cascade: Cascade, path: str | os.PathLike[str]
-) -> None:
+def _write_replay(stored: Stored, name: str, opened: Ints, cascade: Cascade, path: str | os.PathLike[str]) -> None:
     with stored.database.reading() as session:
         coordinates = load_coordinates(session, stored.case_id)
     page = replay_page(

@@ -52,9 +52,7 @@ def sweep(
             on_progress(Progress("Sweeping", done, len(levels), f"{percent:g}% load"))
             level = _level(parent, percent, compute)
             if level.record.base_lost_mw >= level.record.threshold_mw:
-                notices.warning(
-                    f"At {percent:g}% load the grid blacks out with no outage, so it has no risk to state."
-                )
+                notices.warning(f"At {percent:g}% load the grid blacks out with no outage, so it has no risk to state.")
                 continue
             with level.searching(compute) as crew:
                 enumerate_up_to(level, crew, 2)
@@ -62,18 +60,11 @@ def sweep(
                 add_scenarios(session, level.case_id, [one for one in scenarios if one.runnable])
     on_progress(Progress("Sweeping", len(levels), len(levels)))
     with parent.database.reading() as session:
-        rows = session.read("load_sweep", parent_id=parent.case_id).filter(
-            pl.col("load_percent").is_in(levels)
-        )
+        rows = session.read("load_sweep", parent_id=parent.case_id).filter(pl.col("load_percent").is_in(levels))
     for percent, shed_mw in (
-        rows.filter(pl.col("shed_mw") > 0)
-        .select("load_percent", "shed_mw")
-        .unique(maintain_order=True)
-        .rows()
+        rows.filter(pl.col("shed_mw") > 0).select("load_percent", "shed_mw").unique(maintain_order=True).rows()
     ):
-        notices.warning(
-            f"At {percent:g}% load the dispatch sheds {shed_mw:,.2f} MW, which is not counted as risk."
-        )
+        notices.warning(f"At {percent:g}% load the dispatch sheds {shed_mw:,.2f} MW, which is not counted as risk.")
     parent.note_layout()
     return of_scenarios(rows, scenarios)
 
@@ -108,9 +99,7 @@ def _levels(load: str | Sequence[float]) -> list[float]:
             levels = [float(level) for level in (load.split(",") if isinstance(load, str) else load)]
     except (ValueError, ZeroDivisionError):
         levels = []
-    if not 1 <= len(levels) <= MOST_LEVELS or not all(
-        LOWEST_PERCENT <= level <= HIGHEST_PERCENT for level in levels
-    ):
+    if not 1 <= len(levels) <= MOST_LEVELS or not all(LOWEST_PERCENT <= level <= HIGHEST_PERCENT for level in levels):
         raise CascadeError(
             f"--load is {load!r}. Give up to {MOST_LEVELS} levels in percent, from {LOWEST_PERCENT} to "
             f"{HIGHEST_PERCENT}, such as 80:115, 80:115:5 or 90,100,110."

@@ -33,15 +33,8 @@ def read_threats(source: Threats, grid: Grid) -> list[Scenario]:
     scenarios: dict[str, Scenario] = {}
     for number, values in enumerate(entries, 1):
         name = values.get("name") if isinstance(values, Mapping) else None
-        entry = _Entry(
-            values, f"{origin}, scenario {quoted(name) if isinstance(name, str) else number}", _KEYS
-        )
-        if (
-            not isinstance(name, str)
-            or not name.strip()
-            or not name.isprintable()
-            or name.startswith("rho0=")
-        ):
+        entry = _Entry(values, f"{origin}, scenario {quoted(name) if isinstance(name, str) else number}", _KEYS)
+        if not isinstance(name, str) or not name.strip() or not name.isprintable() or name.startswith("rho0="):
             raise entry.error('it needs a name, such as name = "storm", that does not begin with rho0=')
         if name in scenarios:
             raise entry.error("two scenarios have this name; rename one")
@@ -74,17 +67,13 @@ class _Entry:
         parts = [parts] if isinstance(parts, Mapping) else parts
         if not isinstance(parts, list | tuple) or len(parts) > MOST_TERMS:
             raise self.error(f"{key} must be a list of up to {MOST_TERMS} tables with {listed(keys)}")
-        return [
-            _Entry(part, f"{self.place}, {key} entry {number}", keys) for number, part in enumerate(parts, 1)
-        ]
+        return [_Entry(part, f"{self.place}, {key} entry {number}", keys) for number, part in enumerate(parts, 1)]
 
     def function(self, key: str) -> UserFunction | None:
         call: Callable[..., Any] | None = self.values.get(key)
         if call is not None and not callable(call):
             raise self.error(f"{key} must be a function, which only Python can pass")
-        return (
-            None if call is None else UserFunction(getattr(call, "__qualname__", type(call).__name__), call)
-        )
+        return None if call is None else UserFunction(getattr(call, "__qualname__", type(call).__name__), call)
 
 
 def _scenario(name: str, entry: _Entry, folder: Path, grid: Grid) -> Scenario:
@@ -93,11 +82,7 @@ def _scenario(name: str, entry: _Entry, folder: Path, grid: Grid) -> Scenario:
         raise entry.error(f'copula is {quoted(copula)}; choose "gaussian" or "student-t"')
     if copula == "gaussian" and "degrees_of_freedom" in entry.values:
         raise entry.error('degrees_of_freedom needs copula = "student-t"')
-    freedom = (
-        entry.number("degrees_of_freedom", FEWEST_DEGREES, MOST_DEGREES + 1)
-        if copula == "student-t"
-        else None
-    )
+    freedom = entry.number("degrees_of_freedom", FEWEST_DEGREES, MOST_DEGREES + 1) if copula == "student-t" else None
     kernels = tuple(
         Kernel(part.number("rho0", 0, 1), part.number("length_km", 0, float("inf")))
         for part in entry.parts("kernels", ("rho0", "length_km"))

@@ -44,25 +44,17 @@ def update(
         had_states = len(session.read("state_sampling", case_id=stored.case_id)) > 0
         for record in [stored.record, *children]:
             _replace_inputs(session, record, placement, rates, is_child=record is not stored.record)
-            notes = (
-                session.read("case_changes", case_id=record.case_id)
-                .sort("position")
-                .drop("case_id", "position")
-            )
+            notes = session.read("case_changes", case_id=record.case_id).sort("position").drop("case_id", "position")
             notes = pl.concat(
                 [notes.filter(~pl.col("topic").is_in([one.step for one in changes])), change_rows(changes)]
             )
             session.replace("case_changes", numbered(notes, record.case_id), case_id=record.case_id)
-        store_batch(
-            session, Run(stored.case_id, "update", {"changes": [one.detail for one in changes]}).stamped({})
-        )
+        store_batch(session, Run(stored.case_id, "update", {"changes": [one.detail for one in changes]}).stamped({}))
     announce(changes)
     if children:
         notices.info(f"The {counted(len(children), 'case')} made from this one changed with it.")
     if had_states:
-        notices.warning(
-            "The all-orders draws rested on the old inputs. Run `cascadedb estimate --all-orders` again."
-        )
+        notices.warning("The all-orders draws rested on the old inputs. Run `cascadedb estimate --all-orders` again.")
     return stored.read("total_risk")
 
 

@@ -99,17 +99,13 @@ def whatif(
     return rows
 
 
-def changed_case(
-    parent: Stored, edits: list[Edit], compute: Compute, *, name: str | None, label: str
-) -> Stored:
+def changed_case(parent: Stored, edits: list[Edit], compute: Compute, *, name: str | None, label: str) -> Stored:
     """Return the child with these edits, storing it unless it exists. So a command that was stopped resumes."""
     with parent.database.reading() as session:
         records = case_records(session)
         children = [one for one in records if (one.parent_id, one.kind) == (parent.case_id, "whatif")]
         same = [
-            one.name
-            for one in children
-            if name in (None, one.name) and stored_edits(session, one.case_id) == edits
+            one.name for one in children if name in (None, one.name) and stored_edits(session, one.case_id) == edits
         ]
     if same:
         name = same[0]
@@ -126,9 +122,7 @@ def changed_case(
     child = Stored(parent.database, name)
     if _only_rates(edits):
         with parent.database.writing() as session:
-            store_batch(
-                session, rows_for(session, CASCADE_TABLES + TRIPLE_TABLES, parent.case_id, child.case_id)
-            )
+            store_batch(session, rows_for(session, CASCADE_TABLES + TRIPLE_TABLES, parent.case_id, child.case_id))
     notices.info(f"The changed case is {name!r}.")
     return child
 
@@ -136,18 +130,13 @@ def changed_case(
 def prepare_edited(parent: Stored, edits: list[Edit], compute: Compute) -> tuple[Prepared, Recipe]:
     whole = {edit.kind: edit.value for edit in edits if edit.branch_index is None}
     recipe = child_recipe(
-        parent.record,
-        load_scale=whole.get("load_scale", 1.0),
-        scopf="scopf" in whole,
-        secure="secure" in whole,
+        parent.record, load_scale=whole.get("load_scale", 1.0), scopf="scopf" in whole, secure="secure" in whole
     )
     case, branches = edit_case(parent.case, edits), parent.read("branches").sort("branch_id")
     edit_probabilities(branches["outage_probability"].to_numpy(), edits)  # refuses a rate that is too high
     if _only_rates(edits):
         nothing = np.empty(0, np.int64), np.empty(0)
-        prepared = Prepared(
-            case, [], branches["flow_mw"].to_numpy(), *nothing, parent.record.base_lost_mw, None, 0.0
-        )
+        prepared = Prepared(case, [], branches["flow_mw"].to_numpy(), *nothing, parent.record.base_lost_mw, None, 0.0)
     else:
         parent.setup(compute)
         prepared = prepare(

@@ -11,9 +11,9 @@ from cascade_db.cli.terminal import display, say
 
 
 def command(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="Where to put the database and the report.")
-    ] = Path("cascadedb-demo"),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the database and the report.")] = Path(
+        "cascadedb-demo"
+    ),
     trials: Annotated[int, o.option("How many trials to run.", "N")] = 3000,
     workers: o.Workers = None,
     form: o.Form = Format.table,

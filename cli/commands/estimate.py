@@ -12,9 +12,7 @@ def command(
         float | None, o.option("Stop at this relative half-width; 0.05 unless --time is given.", "X")
     ] = None,
     time: o.Time = None,
-    all_orders: Annotated[
-        bool, o.flag("--all-orders", "Estimate the risk of any number of outages at once.")
-    ] = False,
+    all_orders: Annotated[bool, o.flag("--all-orders", "Estimate the risk of any number of outages at once.")] = False,
     repair_correlations: Annotated[
         bool, o.flag("--repair-correlations", "Use a valid matrix near one that is not positive definite.")
     ] = False,

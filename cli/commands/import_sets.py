@@ -11,9 +11,7 @@ from cascade_db.cli.terminal import display
 
 def command(
     database: o.Database,
-    sets: Annotated[
-        Path, typer.Argument(metavar="FILE", help="One set of branches on each line, or a table.")
-    ],
+    sets: Annotated[Path, typer.Argument(metavar="FILE", help="One set of branches on each line, or a table.")],
     case: o.Case = None,
     simulator: o.Simulator = None,
     workers: o.Workers = None,
@@ -25,12 +23,6 @@ def command(
     Example: cascadedb import-sets grid.duckdb pairs.csv
     """
     rows = study.import_sets(
-        database,
-        sets,
-        case=case,
-        simulator=simulator,
-        workers=workers,
-        scheduler=scheduler,
-        on_progress=display,
+        database, sets, case=case, simulator=simulator, workers=workers, scheduler=scheduler, on_progress=display
     )
     show(rows, form)

@@ -18,9 +18,7 @@ def command(
     layout_width_km: o.LayoutWidth = None,
     outage_rates: o.OutageRates = None,
     default_outage_hours: o.DefaultHours = None,
-    secure: Annotated[
-        bool, o.flag("--secure", "Raise limits until no single outage overloads a branch.")
-    ] = False,
+    secure: Annotated[bool, o.flag("--secure", "Raise limits until no single outage overloads a branch.")] = False,
     scopf: Annotated[
         bool, o.flag("--scopf", "Dispatch at least cost so that no single outage overloads a branch.")
     ] = False,
@@ -33,9 +31,7 @@ def command(
     threshold: Annotated[float, o.option("The share of the load whose loss is a blackout.", "X")] = 0.05,
     relay_seconds: Annotated[float, o.option("How long a branch lasts at twice its limit.", "S")] = 7.5,
     ramp_minutes: Annotated[float, o.option("How long units may ramp after a split.", "M")] = 1.0,
-    merge_ties: Annotated[
-        bool, o.flag("--merge-ties", "Join the buses of branches with zero reactance.")
-    ] = False,
+    merge_ties: Annotated[bool, o.flag("--merge-ties", "Join the buses of branches with zero reactance.")] = False,
     snapshot: Annotated[
         str | None, o.option("The snapshot of a PyPSA network; by default that of highest load.", "TIME")
     ] = None,

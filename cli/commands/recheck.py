@@ -8,9 +8,7 @@ from cascade_db.cli.terminal import display
 
 def command(
     database: o.Database,
-    simulator: Annotated[
-        str, o.option("The other simulator: ac, dc, an entry point, or module:name.", "NAME")
-    ],
+    simulator: Annotated[str, o.option("The other simulator: ac, dc, an entry point, or module:name.", "NAME")],
     top: Annotated[int, o.option("How many of the riskiest sets to run.", "N")] = 100,
     case: o.Case = None,
     workers: o.Workers = None,

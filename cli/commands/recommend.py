@@ -41,15 +41,5 @@ def command(
     show(
         rows,
         form,
-        [
-            "step",
-            "edit",
-            "branch_id",
-            "label",
-            "amount",
-            "risk_before_mw",
-            "risk_after_mw",
-            "change",
-            "basis",
-        ],
+        ["step", "edit", "branch_id", "label", "amount", "risk_before_mw", "risk_after_mw", "change", "basis"],
     )

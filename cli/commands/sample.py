@@ -8,9 +8,7 @@ from cascade_db.cli.terminal import display
 
 def command(
     database: o.Database,
-    trials: Annotated[
-        int | None, o.option("Add this many trials; 10,000 if no other limit is given.", "N")
-    ] = None,
+    trials: Annotated[int | None, o.option("Add this many trials; 10,000 if no other limit is given.", "N")] = None,
     until: Annotated[int | None, o.option("Stop when this scheme and seed have this many.", "N")] = None,
     time: o.Time = None,
     seed: o.Seed = 0,

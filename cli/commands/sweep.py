@@ -8,9 +8,7 @@ from cascade_db.cli.terminal import display
 
 def command(
     database: o.Database,
-    load: Annotated[
-        str, o.option("Levels in percent: FROM:TO, FROM:TO:STEP or a list.", "LEVELS")
-    ] = "80:115",
+    load: Annotated[str, o.option("Levels in percent: FROM:TO, FROM:TO:STEP or a list.", "LEVELS")] = "80:115",
     rho0: o.Rho0s = None,
     length_km: o.Lengths = None,
     scenario: o.Scenarios = None,

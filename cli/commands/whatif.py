@@ -72,7 +72,5 @@ def _pairs(values: list[str] | None) -> list[tuple[str, float]]:
         try:
             pairs.append((branch, float(number if branch else "")))
         except ValueError:
-            raise CascadeError(
-                f"{item!r} is not a branch and a number. Write it as 817=2 or 817=1.5."
-            ) from None
+            raise CascadeError(f"{item!r} is not a branch and a number. Write it as 817=2 or 817=1.5.") from None
     return pairs

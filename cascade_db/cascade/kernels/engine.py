@@ -8,14 +8,7 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.compile import kernel, routine
-from cascade_db.cascade.kernels.factor import (
-    copy,
-    remove_branch,
-    restore_path,
-    solve_back,
-    solve_forward,
-    unmark_path,
-)
+from cascade_db.cascade.kernels.factor import copy, remove_branch, restore_path, solve_back, solve_forward, unmark_path
 from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, split_off
 from cascade_db.cascade.kernels.rebalance import rebalance
 from cascade_db.cascade.kernels.relays import flow_of, heat_up, time_to_next_trip, watch_again
@@ -90,12 +83,7 @@ def apply_openings(engine: Engine, first: int) -> int:
         else:
             branch.in_matrix = False
             tally.is_nudged |= remove_branch(
-                engine.factor,
-                engine.base.inverse_pivot,
-                branch.start,
-                branch.end,
-                branch.susceptance,
-                branch.shift,
+                engine.factor, engine.base.inverse_pivot, branch.start, branch.end, branch.susceptance, branch.shift
             )
     if tally.changed:
         rebalance(engine.islands, engine.units, engine.dc_lines, tally, engine.log.sheddings)

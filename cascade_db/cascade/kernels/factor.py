@@ -60,12 +60,7 @@ def solve_back(factor: Factor, forward: Floats, angle: Floats, first_bus: int) -
 
 @routine
 def remove_branch(
-    factor: Factor,
-    base_inverse_pivot: Floats,
-    start: np.uint32,
-    end: np.uint32,
-    susceptance: float,
-    shift: float,
+    factor: Factor, base_inverse_pivot: Floats, start: np.uint32, end: np.uint32, susceptance: float, shift: float
 ) -> bool:
     """Change the factor to that of B - b a aᵀ, where a is +1 at `start` and -1 at `end`.
 

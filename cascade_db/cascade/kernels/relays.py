@@ -56,10 +56,7 @@ def heat_up(relays: Relays, branches: Records, tally: Any, openings: Records, wa
             tally.opened += 1
             openings[slot].step = tally.step
             while slot > first_new and openings[slot - 1].branch > index:
-                openings[slot].branch, openings[slot].flow = (
-                    openings[slot - 1].branch,
-                    openings[slot - 1].flow,
-                )
+                openings[slot].branch, openings[slot].flow = (openings[slot - 1].branch, openings[slot - 1].flow)
                 slot -= 1
             openings[slot].branch, openings[slot].flow = index, flow
         elif branch.heat > 0.0:

@@ -48,9 +48,7 @@ def read_con(text: str, name: str, grid: Grid) -> list[Contingency]:
             except CascadeError as error:
                 problems.add(place, str(error).rstrip("."), "Correct each element that the case lacks.")
     if current is not None:
-        problems.add(
-            current.place, f"contingency {quoted(current.name)} has no END", "Check that the file is whole."
-        )
+        problems.add(current.place, f"contingency {quoted(current.name)} has no END", "Check that the file is whole.")
     problems.raise_any()
     return found
 

@@ -21,14 +21,7 @@ Entry = tuple[str, str, list[str]]
 """A place, a name or "", and words: branches, or "bus" or "gen" before one of those."""
 
 _BRANCH_COLUMN = re.compile(r"branch(\d+|id\d*|ids|es|[a-e])?|outages?")
-_PREFIXES = {
-    "bus": "bus",
-    "buses": "bus",
-    "gen": "gen",
-    "generator": "gen",
-    "generators": "gen",
-    "unit": "gen",
-}
+_PREFIXES = {"bus": "bus", "buses": "bus", "gen": "gen", "generator": "gen", "generators": "gen", "unit": "gen"}
 _WORD = re.compile(r'"([^"]*)"|([^\s,;|\[\]"]+)')
 
 
@@ -50,9 +43,7 @@ def read_contingencies(source: SetSource, grid: Grid) -> list[Contingency]:
     return found
 
 
-def parse_contingency(
-    words: Sequence[str], grid: Grid, finder: Finder, name: str = "", place: str = ""
-) -> Contingency:
+def parse_contingency(words: Sequence[str], grid: Grid, finder: Finder, name: str = "", place: str = "") -> Contingency:
     contingency, rest = Contingency(name or " ".join(words), place), iter(words)
     for word in rest:
         kind = _PREFIXES.get(word.casefold())
@@ -81,8 +72,7 @@ def _entries(source: SetSource) -> Iterator[Entry]:
         return
     table_source: TableSource = source  # type: ignore[assignment]
     table = find_table(
-        table_source,
-        lambda keys: any(map(_BRANCH_COLUMN.fullmatch, keys)) and not any(map(str.isdigit, keys)),
+        table_source, lambda keys: any(map(_BRANCH_COLUMN.fullmatch, keys)) and not any(map(str.isdigit, keys))
     )
     yield from _of_lines(table_source) if table is None else _of_table(table)
 

@@ -30,6 +30,4 @@ def find_unit(grid: Grid, finder: Finder, bus: str, unit_id: str | None) -> int:
     if not at_bus:
         raise CascadeError(f"Bus {bus} has no generator. Check the bus.")
     fault = "several generators" if unit_id is None else f"no generator {quoted(unit_id)}"
-    raise CascadeError(
-        f"Bus {bus} has {fault}. Candidates: {listed(f'{bus}-{ids[unit]}' for unit in at_bus)}."
-    )
+    raise CascadeError(f"Bus {bus} has {fault}. Candidates: {listed(f'{bus}-{ids[unit]}' for unit in at_bus)}.")

@@ -96,9 +96,7 @@ class Elements:
 
     def draft(self) -> Draft:
         if not self.buses or not 0 < self.base_mva < np.inf:
-            raise CascadeError(
-                f"{self.origin} has no buses, or no MVA base. Check that it was saved in full."
-            )
+            raise CascadeError(f"{self.origin} has no buses, or no MVA base. Check that it was saved in full.")
         problems = Problems()
         finder = BusFinder((bus.key for bus in self.buses), self._place(self.buses), problems)
 
@@ -107,19 +105,12 @@ class Elements:
 
         load_bus = at(self.loads, "bus", "load")
         sums = {
-            name: np.bincount(load_bus, [getattr(load, name) for load in self.loads], len(self.buses)).astype(
-                float
-            )
+            name: np.bincount(load_bus, [getattr(load, name) for load in self.loads], len(self.buses)).astype(float)
             for name in ("load_mw", "load_mvar", "shunt_mvar")
         }
         branches, dc_lines = (
-            _columns(
-                kind, elements, from_index=at(elements, "start", noun), to_index=at(elements, "end", noun)
-            )
-            for kind, elements, noun in (
-                (Branches, self.branches, "branch"),
-                (DcLines, self.dc_lines, "DC line"),
-            )
+            _columns(kind, elements, from_index=at(elements, "start", noun), to_index=at(elements, "end", noun))
+            for kind, elements, noun in ((Branches, self.branches, "branch"), (DcLines, self.dc_lines, "DC line"))
         )
         costs = tuple(unit.cost for unit in self.units)
         units = _columns(Units, self.units, bus_index=at(self.units, "bus", "unit"), cost=costs)

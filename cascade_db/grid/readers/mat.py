@@ -22,17 +22,13 @@ def read_mat_file(data: bytes, origin: str) -> Draft:
     from scipy.io import loadmat
 
     if data.startswith(b"MATLAB 7.3"):
-        raise CascadeError(
-            f"{origin} is in MATLAB's version 7.3 format. Save it again with save(..., '-v7')."
-        )
+        raise CascadeError(f"{origin} is in MATLAB's version 7.3 format. Save it again with save(..., '-v7').")
     with refusing(origin, "a MATLAB file"):
         check_elements(data, origin)
         variables = loadmat(io.BytesIO(data), simplify_cells=True)
     cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(cases) > 1:
-        raise CascadeError(
-            f"{origin} holds several cases: {', '.join(cases)}. Save one in a file of its own."
-        )
+        raise CascadeError(f"{origin} holds several cases: {', '.join(cases)}. Save one in a file of its own.")
     return draft_of_struct(next(iter(cases.values()), variables), origin)
 
 
@@ -67,9 +63,7 @@ def _as_dcsimsep(draft: Draft, fields: Mapping[str, Value], origin: str) -> Draf
     grid = replace(
         grid,
         buses=replace(grid.buses, load_mw=load_mw, load_mvar=load_mvar),
-        branches=replace(
-            grid.branches, tap=np.ones(len(grid.branches)), shift_rad=np.zeros(len(grid.branches))
-        ),
+        branches=replace(grid.branches, tap=np.ones(len(grid.branches)), shift_rad=np.zeros(len(grid.branches))),
         units=replace(grid.units, ramp_mw_per_minute=ramp),
     )
     note = "Read as a DCSIMSEP case: loads come from its shunt matrix, and taps and phase shifts are ignored."

@@ -29,9 +29,7 @@ def read_fields(text: str, name: str) -> dict[str, Value]:
     with np.errstate(all="ignore"):
         program.run()
     prefix = f"{outputs[0]}." if len(outputs) == 1 else ""  # version 1 returns each matrix by itself
-    return {
-        key.removeprefix(prefix): value for key, value in program.variables.items() if key.startswith(prefix)
-    }
+    return {key.removeprefix(prefix): value for key, value in program.variables.items() if key.startswith(prefix)}
 
 
 class _Program:

@@ -38,13 +38,7 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "acos": np.arccos,
     "atan": np.arctan,
 }
-_OPERATORS: dict[str, np.ufunc] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": np.power,
-}
+_OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 
 
 @dataclass(frozen=True)
@@ -101,9 +95,7 @@ class Evaluator:
     def spend(self, elements: float = 0) -> None:
         self._steps += 1 + elements / ELEMENTS_PER_STEP
         if self._steps > MAX_STEPS:
-            self._scanner.fail(
-                f"the file needs more than {MAX_STEPS:,} steps of arithmetic", UNSUPPORTED_REMEDY
-            )
+            self._scanner.fail(f"the file needs more than {MAX_STEPS:,} steps of arithmetic", UNSUPPORTED_REMEDY)
 
     def _subscript(self, name: str, axis: str, size: int) -> Ints:
         self.spend(size)
@@ -121,11 +113,7 @@ class Evaluator:
         return np.arange(index[0], index[1] + 1) if is_range else index
 
     def _chain(
-        self,
-        symbols: re.Pattern[str],
-        first: Callable[[bool], Value],
-        rest: Callable[[bool], Value],
-        in_brackets: bool,
+        self, symbols: re.Pattern[str], first: Callable[[bool], Value], rest: Callable[[bool], Value], in_brackets: bool
     ) -> Value:
         """Apply operators of one precedence from left to right. In brackets, `a -b` is two elements."""
         scanner = self._scanner

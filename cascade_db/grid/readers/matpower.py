@@ -21,14 +21,10 @@ Fields = Mapping[str, Value]
 class NamedMatrix:
     """One of a case's matrices, with its columns by name. Those after `last_needed` default to 0."""
 
-    def __init__(
-        self, fields: Fields, field: str, names: dict[str, int], last_needed: str, origin: str
-    ) -> None:
+    def __init__(self, fields: Fields, field: str, names: dict[str, int], last_needed: str, origin: str) -> None:
         matrix = fields.get(field, Matrix(np.zeros((0, 0))))
         if not isinstance(matrix, Matrix):
-            raise CascadeError(
-                f"{origin}: {field} is not a matrix of numbers. Write it with MATPOWER's savecase."
-            )
+            raise CascadeError(f"{origin}: {field} is not a matrix of numbers. Write it with MATPOWER's savecase.")
         self.values, self._lines = matrix.values, matrix.lines
         self._field, self._names, self._origin = field, names, origin
         if len(self) and self.values.shape[1] < names[last_needed]:
@@ -46,11 +42,7 @@ class NamedMatrix:
         return self.values[:, self._names[name] - 1].copy()
 
     def place(self, row: int) -> str:
-        return (
-            f"{self._origin}:{self._lines[row]}"
-            if self._lines
-            else f"{self._origin}, {self._field} row {row + 1}"
-        )
+        return f"{self._origin}:{self._lines[row]}" if self._lines else f"{self._origin}, {self._field} row {row + 1}"
 
     def require(self, name: str, good: Flags, remedy: str, problems: Problems) -> None:
         values = self[name]
@@ -91,9 +83,7 @@ def _base_mva(fields: Fields, origin: str) -> float:
             f"{origin} does not define {', '.join(missing)}. It is not a MATPOWER case, or it was cut short."
         )
     base = fields["baseMVA"]
-    if not (
-        isinstance(base, Matrix) and base.values.size == 1 and 1 / LARGEST < base.values.item() < LARGEST
-    ):
+    if not (isinstance(base, Matrix) and base.values.size == 1 and 1 / LARGEST < base.values.item() < LARGEST):
         raise CascadeError(f"{origin}: baseMVA must be one positive number, such as 100.")
     return float(base.values.item())
 
@@ -129,9 +119,7 @@ def _buses(bus: NamedMatrix, names: Texts, problems: Problems) -> Buses:
 
 def _status(matrix: NamedMatrix, problems: Problems) -> Flags:
     status = matrix["BR_STATUS"]
-    matrix.require(
-        "BR_STATUS", np.isin(status, (0, 1)), "A status must be 1, or 0 for out of service.", problems
-    )
+    matrix.require("BR_STATUS", np.isin(status, (0, 1)), "A status must be 1, or 0 for out of service.", problems)
     return status == 1
 
 
@@ -154,9 +142,7 @@ def _branches(branch: NamedMatrix, names: Texts, finder: BusFinder, problems: Pr
 
 
 def _units(gen: NamedMatrix, costs: tuple[Cost, ...], finder: BusFinder, problems: Problems) -> Units:
-    gen.require(
-        "GEN_STATUS", ~np.isnan(gen["GEN_STATUS"]), "A status must be 1, or 0 for out of service.", problems
-    )
+    gen.require("GEN_STATUS", ~np.isnan(gen["GEN_STATUS"]), "A status must be 1, or 0 for out of service.", problems)
     return Units(
         bus_index=finder.indices(gen["GEN_BUS"].tolist(), "unit", gen.place),
         unit_id=blanks(len(gen)),

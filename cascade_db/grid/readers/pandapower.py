@@ -47,9 +47,7 @@ def draft_of_net(net: Any, origin: str) -> Draft:
     with refusing(origin, "a pandapower network"), quietly():
         for table in UNSUPPORTED:
             if table in net and net[table]["in_service"].any():
-                raise CascadeError(
-                    f"{origin} has {table} elements, which are not read. Replace or switch them off."
-                )
+                raise CascadeError(f"{origin} has {table} elements, which are not read. Replace or switch them off.")
         found = Elements(origin, float(net["sn_mva"]), has_ties_by_design=True)
         _add_buses(found, net)
         _add_branches(found, net)
@@ -65,22 +63,9 @@ def _add_buses(found: Elements, net: Any) -> None:
         ids = net.bus.index.to_series()
     for index, bus in records(net.bus):
         geo = bus.get("geo")
-        x, y = (
-            json.loads(geo)["coordinates"][:2]
-            if isinstance(geo, str) and "coordinates" in geo
-            else (np.nan, np.nan)
-        )
+        x, y = json.loads(geo)["coordinates"][:2] if isinstance(geo, str) and "coordinates" in geo else (np.nan, np.nan)
         found.buses.append(
-            Bus(
-                f"bus {index}",
-                index,
-                int(ids[index]),
-                text(bus, "name"),
-                bus["in_service"],
-                bus["vn_kv"],
-                x,
-                y,
-            )
+            Bus(f"bus {index}", index, int(ids[index]), text(bus, "name"), bus["in_service"], bus["vn_kv"], x, y)
         )
 
 
@@ -116,9 +101,7 @@ def _per_unit(net: Any) -> dict[str, list[dict[str, float]]]:
 
 def _add_branches(found: Elements, net: Any) -> None:
     per_unit, switches = _per_unit(net), list(records(net.switch))
-    opened = {
-        (switch["et"], switch["element"], switch["bus"]) for _, switch in switches if not switch["closed"]
-    }
+    opened = {(switch["et"], switch["element"], switch["bus"]) for _, switch in switches if not switch["closed"]}
     base_kv, unrated = net.bus["vn_kv"].to_dict(), []
 
     def add(where: str, row: dict, ends: tuple, kind: str, index: int, mva: float, values: dict) -> None:
@@ -146,17 +129,11 @@ def _add_branches(found: Elements, net: Any) -> None:
     for (index, row), values in zip(records(net.impedance), per_unit["impedance"], strict=True):
         add(f"impedance {index}", row, (row["from_bus"], row["to_bus"]), "i", index, row["sn_mva"], values)
     if unrated:
-        found.notes.append(
-            f"{len(unrated):,} branches have no rating, or a placeholder, and are taken as unrated."
-        )
+        found.notes.append(f"{len(unrated):,} branches have no rating, or a placeholder, and are taken as unrated.")
 
     for index, switch in switches:
         if switch["et"] == "b":
             # pandapower splits a switch's impedance as R = 2 X.
-            reactance = (
-                number(switch, "z_ohm", 0.0) / math.sqrt(5) * found.base_mva / base_kv[switch["bus"]] ** 2
-            )
+            reactance = number(switch, "z_ohm", 0.0) / math.sqrt(5) * found.base_mva / base_kv[switch["bus"]] ** 2
             where, ends = f"switch {index}", (switch["bus"], switch["element"])
-            found.branches.append(
-                Branch(where, *ends, switch["closed"], reactance, 2 * reactance, source_id=where)
-            )
+            found.branches.append(Branch(where, *ends, switch["closed"], reactance, 2 * reactance, source_id=where))

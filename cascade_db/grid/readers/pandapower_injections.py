@@ -36,9 +36,7 @@ def add_injections(found: Elements, net: Any) -> None:
             unit = Unit(where, row["bus"], row["in_service"], output, low, high, text(row, "name"))
             found.units.append(replace(unit, voltage_pu=number(row, "vm_pu", 1.0), cost=cost))
     if unlimited:
-        found.notes.append(
-            f"{unlimited:,} units have no max_p_mw, so they cannot rise above their present output."
-        )
+        found.notes.append(f"{unlimited:,} units have no max_p_mw, so they cannot rise above their present output.")
     _take_up_slack(found, slacks)
 
 

@@ -24,9 +24,7 @@ def read_json_file(data: bytes, origin: str) -> Draft:
             if name in _SETTINGS:
                 net[name] = _unwrapped(value, origin) if isinstance(value, dict) else value
             elif isinstance(value, dict) and value.get("_class") in ("DataFrame", "GeoDataFrame"):
-                if value.get("orient") == "split" and not name.startswith(
-                    ("res_", "_", "controller", "charac")
-                ):
+                if value.get("orient") == "split" and not name.startswith(("res_", "_", "controller", "charac")):
                     net[name] = _frame(_unwrapped(value, origin), value.get("dtype", {}))
         pandapower.convert_format(net)
     return draft_of_net(net, origin)

@@ -28,9 +28,7 @@ LEAST_WINDING_PU = 1e-6
 def read_raw_file(data: bytes, origin: str) -> Draft:
     text = decode(data, origin)
     if not _FILE_END.search(text) and len(_SECTION_END.findall(text)) < FEWEST_SECTIONS:
-        raise CascadeError(
-            f"{origin} ends before its transformer data does. Check that it was saved in full."
-        )
+        raise CascadeError(f"{origin} ends before its transformer data does. Check that it was saved in full.")
     return _read(text, origin, "psse", "a PSS/E RAW file")
 
 
@@ -41,17 +39,12 @@ def read_aux_file(data: bytes, origin: str) -> Draft:
 def _read(text: str, origin: str, file_format: str, kind: str) -> Draft:
     powerio = import_extra("powerio", "psse", f"Reading {kind}")
     with refusing(origin, kind):
-        module = json.loads(
-            powerio.serialize(powerio.parse(io.StringIO(text), format=file_format, name="grid")).text
-        )
+        module = json.loads(powerio.serialize(powerio.parse(io.StringIO(text), format=file_format, name="grid")).text)
         messages = [
-            entry["message"]
-            for entry in module.get("diagnostics", [])
-            if not _HARMLESS.search(entry["message"])
+            entry["message"] for entry in module.get("diagnostics", []) if not _HARMLESS.search(entry["message"])
         ]
         notes = [
-            f"Not used from {origin}: {message.partition(': preserved')[0]}."
-            for message in dict.fromkeys(messages)
+            f"Not used from {origin}: {message.partition(': preserved')[0]}." for message in dict.fromkeys(messages)
         ]
         return _elements(module["value"]["data"], origin, notes[:20]).draft()
 
@@ -61,31 +54,23 @@ def _elements(network: Record, origin: str, notes: list[str]) -> Elements:
     for bus in network["buses"]:
         number, spot = bus["id"], bus.get("location") or {}
         is_live, x, y = bus["kind"] != "ISOLATED", spot.get("x", math.nan), spot.get("y", math.nan)
-        found.buses.append(
-            Bus(f"bus {number}", number, number, bus.get("name") or "", is_live, bus["base_kv"], x, y)
-        )
+        found.buses.append(Bus(f"bus {number}", number, number, bus.get("name") or "", is_live, bus["base_kv"], x, y))
     for load in network["loads"]:
         if load["in_service"]:
             found.loads.append(Load(f"load at bus {load['bus']}", load["bus"], load["p"], load["q"]))
     for shunt in network["shunts"]:
         if shunt["in_service"]:
-            found.loads.append(
-                Load(f"shunt at bus {shunt['bus']}", shunt["bus"], shunt["g"], shunt_mvar=shunt["b"])
-            )
+            found.loads.append(Load(f"shunt at bus {shunt['bus']}", shunt["bus"], shunt["g"], shunt_mvar=shunt["b"]))
     for branch in network["branches"]:
         found.branches.append(_branch(branch, branch["from"], branch["to"], _circuit(branch)))
     for transformer in network["transformers_3w"]:
         _add_star(found, transformer)
     for switch in network["switches"]:
         start, end, circuit = switch["from"], switch["to"], _circuit(switch)
-        found.branches.append(
-            Branch(f"switch {start}-{end}", start, end, switch["closed"], 0.0, circuit=circuit)
-        )
+        found.branches.append(Branch(f"switch {start}-{end}", start, end, switch["closed"], 0.0, circuit=circuit))
     for line in network["hvdc"]:
         where = f"DC line {line['from']}-{line['to']}"
-        found.dc_lines.append(
-            DcLine(where, line["from"], line["to"], line["in_service"], line["pf"], line["pt"])
-        )
+        found.dc_lines.append(DcLine(where, line["from"], line["to"], line["in_service"], line["pf"], line["pt"]))
     if network["storage"]:
         raise CascadeError(f"{origin} has storage records, which are not read. Model them as generators.")
     _add_units(found, network)
@@ -123,9 +108,7 @@ def _add_star(found: Elements, transformer: Record) -> None:
     last = found.buses[-1]
     star = 1 + (last.bus_id if last.name.endswith(STAR_POINT) else max(bus.bus_id for bus in found.buses))
     name = transformer.get("name") or route
-    found.buses.append(
-        Bus(f"transformer {route}", star, star, f"{name} {STAR_POINT}", transformer["in_service"])
-    )
+    found.buses.append(Bus(f"transformer {route}", star, star, f"{name} {STAR_POINT}", transformer["in_service"]))
     measured = [complex(z["r"], z["x"]) for z in transformer["z"]]  # between windings 1-2, 2-3 and 3-1
     are_live = transformer.get("extras", {}).get("winding_in_service", [True] * 3)
     for number, winding in enumerate(windings):
@@ -149,6 +132,4 @@ def _add_units(found: Elements, network: Record) -> None:
     for unit in network["generators"]:
         where, limits = f"generator at bus {unit['bus']}", (unit["pmin"], unit["pmax"])
         unit_id = unit_ids.get(unit.get("uid"), "")
-        found.units.append(
-            Unit(where, unit["bus"], unit["in_service"], unit["pg"], *limits, unit_id, unit["vg"])
-        )
+        found.units.append(Unit(where, unit["bus"], unit["in_service"], unit["pg"], *limits, unit_id, unit["vg"]))

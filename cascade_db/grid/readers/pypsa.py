@@ -67,18 +67,12 @@ def _choose_snapshot(network: Any, wanted: str | None, notes: list[str]) -> int:
     if wanted is None:
         position = int(np.argmax(network.get_switchable_as_dense("Load", "p_set").sum(axis=1).to_numpy()))
         if len(names) > 1:
-            notes.append(
-                f"Took {names[position]}, the snapshot of highest load. Choose another with --snapshot."
-            )
+            notes.append(f"Took {names[position]}, the snapshot of highest load. Choose another with --snapshot.")
         return position
     start = str(wanted).replace("T", " ")
-    fitting = [name for name in names if name == str(wanted)] or [
-        name for name in names if name.startswith(start)
-    ]
+    fitting = [name for name in names if name == str(wanted)] or [name for name in names if name.startswith(start)]
     if len(fitting) != 1:
-        raise CascadeError(
-            f"{quoted(str(wanted))} is not one snapshot. Choose from {listed(fitting or names, 4)}."
-        )
+        raise CascadeError(f"{quoted(str(wanted))} is not one snapshot. Choose from {listed(fitting or names, 4)}.")
     return names.index(fitting[0])
 
 
@@ -91,22 +85,15 @@ def _capacity(row: dict[str, Any], nominal: str) -> float:
 def _add_network(found: Elements, moment: _Moment) -> None:
     buses = dict(records(moment.network.buses))
     wired = {
-        row[end]
-        for table in ("lines", "transformers")
-        for _, row in moment.rows(table)
-        for end in ("bus0", "bus1")
+        row[end] for table in ("lines", "transformers") for _, row in moment.rows(table) for end in ("bus0", "bus1")
     }
     numbered = all(map(is_whole, buses)) and len(set(map(int, buses))) == len(buses)
     for position, (name, bus) in enumerate(buses.items(), 1):
         is_electric = name in wired or bus["carrier"] in ELECTRIC
         bus_id, label = (int(name), "") if numbered else (position, name)
-        found.buses.append(
-            Bus(f"bus {name}", name, bus_id, label, is_electric, bus["v_nom"], bus["x"], bus["y"])
-        )
+        found.buses.append(Bus(f"bus {name}", name, bus_id, label, is_electric, bus["v_nom"], bus["x"], bus["y"]))
     if others := sum(not bus.in_service for bus in found.buses):
-        found.notes.append(
-            f"{others:,} buses of other carriers are left out. Links to them count as loads or units."
-        )
+        found.notes.append(f"{others:,} buses of other carriers are left out. Links to them count as loads or units.")
     for table in ("lines", "transformers"):
         for name, row in moment.rows(table):
             is_direct = buses.get(row["bus0"], {}).get("carrier") == "DC"  # there resistance decides the flow
@@ -132,39 +119,26 @@ def _add_network(found: Elements, moment: _Moment) -> None:
 def _add_injections(found: Elements, moment: _Moment) -> None:
     for name, row in moment.rows("loads"):
         if row.get("active", True):
-            found.loads.append(
-                Load(f"load {name}", row["bus"], -row["sign"] * row["p_set"], number(row, "q_set", 0.0))
-            )
+            found.loads.append(Load(f"load {name}", row["bus"], -row["sign"] * row["p_set"], number(row, "q_set", 0.0)))
     for name, row in moment.rows("shunt_impedances"):
         if row.get("active", True):
             found.loads.append(Load(f"shunt {name}", row["bus"], row["g_pu"], shunt_mvar=row["b_pu"]))
     for table in ("generators", "storage_units", "stores"):
         for name, row in moment.rows(table):
-            output, capacity = (
-                number(row, "p", number(row, "p_set", 0.0)) * row["sign"],
-                _capacity(row, "p_nom"),
-            )
-            limits = sorted(
-                capacity * number(row, f"p_{side}_pu", 0.0) * row["sign"] for side in ("min", "max")
-            )
+            output, capacity = (number(row, "p", number(row, "p_set", 0.0)) * row["sign"], _capacity(row, "p_nom"))
+            limits = sorted(capacity * number(row, f"p_{side}_pu", 0.0) * row["sign"] for side in ("min", "max"))
             if capacity == 0 and row.get("control") == "Slack":
                 limits = [0.0, np.inf]
             cost = Cost((0.0, number(row, "marginal_cost", 0.0), number(row, "marginal_cost_quadratic", 0.0)))
             where, is_live = f"{table[:-1]} {name}", row.get("active", True)
-            found.units.append(
-                Unit(where, row["bus"], is_live, output, limits[0], limits[1], name, cost=cost)
-            )
+            found.units.append(Unit(where, row["bus"], is_live, output, limits[0], limits[1], name, cost=cost))
     _add_links(found, moment)
 
 
 def _add_links(found: Elements, moment: _Moment) -> None:
     electric = {bus.key for bus in found.buses if bus.in_service}
     for name, row in moment.rows("links"):
-        where, is_live, sent = (
-            f"link {name}",
-            row.get("active", True),
-            number(row, "p0", number(row, "p_set", 0.0)),
-        )
+        where, is_live, sent = (f"link {name}", row.get("active", True), number(row, "p0", number(row, "p_set", 0.0)))
         given = [(row["bus0"], -sent), (row["bus1"], sent * row["efficiency"])]
         given += [(row[f"bus{n}"], sent * row[f"efficiency{n}"]) for n in range(2, 10) if row.get(f"bus{n}")]
         if row["bus0"] in electric and row["bus1"] in electric:

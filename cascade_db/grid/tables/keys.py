@@ -32,9 +32,7 @@ def bus_of_rows(table: Table, grid: Grid, problems: Problems) -> Ints:
     column, finder = table.find(BUS), Finder(grid)
     assert column is not None
     names = table.texts(column)
-    return _matched(
-        table, lambda row: finder.bus(names[row]), lambda bus: f"bus {grid.buses.bus_id[bus]}", problems
-    )
+    return _matched(table, lambda row: finder.bus(names[row]), lambda bus: f"bus {grid.buses.bus_id[bus]}", problems)
 
 
 def branch_of_rows(table: Table, grid: Grid, problems: Problems, notes: list[str]) -> Ints:
@@ -64,9 +62,7 @@ def branch_of_rows(table: Table, grid: Grid, problems: Problems, notes: list[str
 
     indices = _matched(table, find, _branch, problems)
     if taken:
-        notes.append(
-            f"{table.name} names no circuits, so {taken.total()} parallel branches were matched in order."
-        )
+        notes.append(f"{table.name} names no circuits, so {taken.total()} parallel branches were matched in order.")
     return indices
 
 
@@ -74,9 +70,7 @@ def _branch(index: int) -> str:
     return f"branch {index + 1}"
 
 
-def _matched(
-    table: Table, find: Callable[[int], int], describe: Callable[[int], str], problems: Problems
-) -> Ints:
+def _matched(table: Table, find: Callable[[int], int], describe: Callable[[int], str], problems: Problems) -> Ints:
     indices, first_rows = np.full(len(table), -1, np.int64), {}
     for row in range(len(table)):
         try:

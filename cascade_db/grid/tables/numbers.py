@@ -16,9 +16,7 @@ _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 """1,234 may be a little over one, or over a thousand."""
-_GROUPED = re.compile(
-    r"([+-]?[1-9]\d{0,2})((?:([., '\u00a0\u202f\u2019])\d{3})(?:\3\d{3})*)((?!\3)[.,]\d+)?", re.ASCII
-)
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?:([., '\u00a0\u202f\u2019])\d{3})(?:\3\d{3})*)((?!\3)[.,]\d+)?", re.ASCII)
 _LONGEST = 60
 
 

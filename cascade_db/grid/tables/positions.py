@@ -28,9 +28,7 @@ WIDEST_KM = 20_000
 
 def read_coordinates(source: TableSource, grid: Grid) -> Coordinates:
     table = read_table(source, _fits, "a bus column, with x_km and y_km or with latitude and longitude")
-    columns = {
-        form: [c for keys in pair if (c := table.find(keys)) is not None] for form, pair in FORMS.items()
-    }
+    columns = {form: [c for keys in pair if (c := table.find(keys)) is not None] for form, pair in FORMS.items()}
     form = next(form for form in FORMS if len(columns[form]) == 2)
     problems = Problems()
     buses, (east, north) = bus_of_rows(table, grid, problems), table.numbers(columns[form], problems)
@@ -52,9 +50,7 @@ def read_coordinates(source: TableSource, grid: Grid) -> Coordinates:
     if form == "metres":
         x, y = x / 1000, y / 1000
     if not (span := max(np.nanmax(x) - np.nanmin(x), np.nanmax(y) - np.nanmin(y))) <= WIDEST_KM:
-        raise CascadeError(
-            f"{table.name}: the grid would be {span:,.0f} km wide. Name columns in metres x_m and y_m."
-        )
+        raise CascadeError(f"{table.name}: the grid would be {span:,.0f} km wide. Name columns in metres x_m and y_m.")
     if form == "no unit" and np.nanmax(np.abs([x, y])) <= 180:
         raise CascadeError(
             f"{table.name}: x and y could be km or degrees. Name them x_km and y_km, or longitude and latitude."
@@ -65,9 +61,7 @@ def read_coordinates(source: TableSource, grid: Grid) -> Coordinates:
 
 
 def _fits(keys: set[str]) -> bool:
-    return bool(keys & set(BUS)) and any(
-        keys & set(east) and keys & set(north) for east, north in FORMS.values()
-    )
+    return bool(keys & set(BUS)) and any(keys & set(east) and keys & set(north) for east, north in FORMS.values())
 
 
 def _check_degrees(table: Table, longitude: Floats, latitude: Floats, problems: Problems) -> None:
@@ -78,8 +72,5 @@ def _check_degrees(table: Table, longitude: Floats, latitude: Floats, problems: 
         (is_bad & ~is_swapped, "Give degrees, with latitude from -90 to 90."),
     ):
         problems.add_rows(
-            rows,
-            table.place,
-            lambda row: f"latitude is {latitude[row]:g} and longitude {longitude[row]:g}",
-            remedy,
+            rows, table.place, lambda row: f"latitude is {latitude[row]:g} and longitude {longitude[row]:g}", remedy
         )

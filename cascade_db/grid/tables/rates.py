@@ -17,9 +17,7 @@ DEFAULT_HOURS = 0.9158
 
 _PER_YEAR = ("peryear", "peryr", "year", "yr")
 HOURS = [
-    name + per
-    for name in ("hours", "outagehours", "outagerateh", "outageratehours", "hrs")
-    for per in (*_PER_YEAR, "")
+    name + per for name in ("hours", "outagehours", "outagerateh", "outageratehours", "hrs") for per in (*_PER_YEAR, "")
 ]
 PROBABILITY = {
     name + unit: scale
@@ -28,15 +26,7 @@ PROBABILITY = {
 }
 FREQUENCY = [
     name + per
-    for name in (
-        "frequency",
-        "outagefrequency",
-        "outages",
-        "permoutrate",
-        "failurerate",
-        "failures",
-        "lambda",
-    )
+    for name in ("frequency", "outagefrequency", "outages", "permoutrate", "failurerate", "failures", "lambda")
     for per in (*_PER_YEAR, "1yr", "1year", "")
 ]
 DURATION = {
@@ -63,13 +53,9 @@ def default_probability(hours: float) -> float:
     return hours / HOURS_PER_YEAR
 
 
-def read_outage_rates(
-    source: TableSource, grid: Grid, default_hours: float | None
-) -> tuple[Floats, list[str]]:
+def read_outage_rates(source: TableSource, grid: Grid, default_hours: float | None) -> tuple[Floats, list[str]]:
     """Return the probability by branch index, and notes. Only `default_hours` lets a branch be left out."""
-    table = read_table(
-        source, _fits, f"{BRANCH_KEYS}, with hours_per_year, probability, or frequency and duration"
-    )
+    table = read_table(source, _fits, f"{BRANCH_KEYS}, with hours_per_year, probability, or frequency and duration")
     problems, notes = Problems(), list[str]()
     branches, given = branch_of_rows(table, grid, problems, notes), _probabilities(table, problems)
     probability = np.full(len(grid.branches), np.nan)
@@ -104,9 +90,7 @@ def _probabilities(table: Table, problems: Problems) -> Floats:
             frequency, duration = table.numbers([often, column], problems)
             with np.errstate(over="ignore"):
                 product = np.abs(frequency * duration) * hours / HOURS_PER_YEAR
-            forms.append(
-                np.where((frequency < 0) | (duration < 0), -product, np.where(frequency == 0, 0, product))
-            )
+            forms.append(np.where((frequency < 0) | (duration < 0), -product, np.where(frequency == 0, 0, product)))
     least, most = np.fmin.reduce(forms), np.fmax.reduce(forms)
     problems.add_rows(
         (least < 0) | (most >= 1),

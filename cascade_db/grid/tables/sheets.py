@@ -78,9 +78,7 @@ def _split(text: str, separator: str, name: str) -> Iterator[Row]:
         for cells in reader:
             yield reader.line_num, [cell.strip() for cell in cells]
     except csv.Error as error:
-        raise CascadeError(
-            f"{name}:{reader.line_num}: {error}. Look for a quote that is never closed."
-        ) from error
+        raise CascadeError(f"{name}:{reader.line_num}: {error}. Look for a quote that is never closed.") from error
 
 
 def _of_frame(name: str, frame: pl.DataFrame) -> Sheet:

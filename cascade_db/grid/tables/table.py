@@ -97,11 +97,7 @@ def _filled(sheet: Sheet, header: list[str]) -> Table:
     for line, cells in sheet.rows:
         if all(cell == "" for cell in cells) or cells[: len(header)] == header:
             continue
-        if (
-            sheet.separator
-            and str(cells[0]).startswith("#")
-            and not str(cells[0]).endswith(("!", "N/A", "?"))
-        ):
+        if sheet.separator and str(cells[0]).startswith("#") and not str(cells[0]).endswith(("!", "N/A", "?")):
             continue  # a comment, and not one of a spreadsheet's error values
         if sheet.separator and any(cell != "" for cell in cells[len(header) :]):
             problems.add(

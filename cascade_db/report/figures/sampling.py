@@ -5,16 +5,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from cascade_db.report.figures.style import (
-    BLUE,
-    GREEN,
-    INK,
-    MUTED,
-    ORANGE,
-    ORDER_COLORS,
-    PURPLE,
-    plain_numbers,
-)
+from cascade_db.report.figures.style import BLUE, GREEN, INK, MUTED, ORANGE, ORDER_COLORS, PURPLE, plain_numbers
 from cascade_db.risk.accumulation import Curve
 
 

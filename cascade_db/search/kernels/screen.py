@@ -89,9 +89,7 @@ def fill_table(screen: Screen, own_row: Ints) -> None:
 
 
 @kernel
-def flag_suspects(
-    engine: Engine, screen: Screen, prefixes: Ints, first_column: Ints, suspects: Flags
-) -> None:
+def flag_suspects(engine: Engine, screen: Screen, prefixes: Ints, first_column: Ints, suspects: Flags) -> None:
     """For each prefix, flag the last branches, from its first column on, that might cause a blackout."""
     for place in range(len(prefixes)):
         is_suspect, first_block = suspects[place], first_column[place] // BLOCK
@@ -121,9 +119,7 @@ def open_prefix(engine: Engine, screen: Screen, prefix: Ints, first_column: int)
             continue
         respond(screen.base, branch.start, branch.end, response)
         if place == 1:
-            share = gains[0] * (
-                response[engine.branches[prefix[0]].start] - response[engine.branches[prefix[0]].end]
-            )
+            share = gains[0] * (response[engine.branches[prefix[0]].start] - response[engine.branches[prefix[0]].end])
             for bus in range(len(response)):
                 response[bus] += share * responses[0, bus]
         remaining = 1.0 - branch.susceptance * (response[branch.start] - response[branch.end])
@@ -187,12 +183,7 @@ def check_block(screen: Screen, block: int, is_suspect: Flags) -> None:
         excess[place] = 0.0
     for row in range(len(largest)):
         if is_close[row]:
-            angle, by_first, by_second, safe = (
-                rows.angle[row],
-                first[row],
-                second[row],
-                screen.safe_angle[row],
-            )
+            angle, by_first, by_second, safe = (rows.angle[row], first[row], second[row], screen.safe_angle[row])
             for place in range(BLOCK):
                 change = by_first * transfer[0, place] + by_second * transfer[1, place]
                 over = abs(angle + change + table[row, place] * transfer[2, place]) - safe

@@ -63,14 +63,10 @@ def dask_pool(setup: Setup, scheduler: Any) -> Iterator[Pool]:
 
     try:
         client = (
-            distributed.Client(scheduler, timeout=15, set_as_default=False)
-            if isinstance(scheduler, str)
-            else scheduler
+            distributed.Client(scheduler, timeout=15, set_as_default=False) if isinstance(scheduler, str) else scheduler
         )
     except (OSError, ValueError) as error:
-        raise CascadeError(
-            f"No Dask scheduler answers at {scheduler}. Check the address, and that it runs."
-        ) from error
+        raise CascadeError(f"No Dask scheduler answers at {scheduler}. Check the address, and that it runs.") from error
     try:
         client.register_plugin(SetupPlugin(setup), name=setup.key)
         if not client.nthreads():

@@ -53,9 +53,7 @@ class Compute:
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= MOST_WORKERS:
-            raise CascadeError(
-                f"--workers is {self.workers}. Give 1 to {MOST_WORKERS}, or leave it out for all cores."
-            )
+            raise CascadeError(f"--workers is {self.workers}. Give 1 to {MOST_WORKERS}, or leave it out for all cores.")
 
     @property
     def is_dc(self) -> bool:
@@ -80,9 +78,7 @@ class Workers:
     def report(self, task: str, done: float, total: float | None, detail: str = "") -> None:
         self.compute.on_progress(Progress(task, done, total, detail))
 
-    def map(
-        self, job: Job[Result], items: Iterable[int], deadline: float = math.inf
-    ) -> Iterator[tuple[Ints, Result]]:
+    def map(self, job: Job[Result], items: Iterable[int], deadline: float = math.inf) -> Iterator[tuple[Ints, Result]]:
         """Yield each task's items and result as it ends. Past the deadline, only tasks handed out are finished."""
         waiting, size, slots, counted_at = iter(items), 1, 0, -math.inf
         running: dict[Future[tuple[Result, float]], Ints] = {}
@@ -90,9 +86,7 @@ class Workers:
             while True:
                 if time.monotonic() > counted_at + 5:  # a cluster may grow
                     slots, counted_at = 2 * self.pool.size(), time.monotonic()
-                while (
-                    len(running) < slots and not is_past(deadline) and (some := list(islice(waiting, size)))
-                ):
+                while len(running) < slots and not is_past(deadline) and (some := list(islice(waiting, size))):
                     numbers = np.array(some, np.int64)
                     running[self.pool.executor.submit(run_task, self.setup.key, job, numbers)] = numbers
                 if not running:
