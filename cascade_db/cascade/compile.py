@@ -36,7 +36,7 @@ def cache_folder(kernels: Path) -> Path:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk if any folder is writable."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **(OPTIONS | {"no_cfunc_wrapper": True}))(function)
     settings = vars(numba.config)
     folder = cache_folder(Path(inspect.getfile(function)).parent)
     usual_folder, settings["CACHE_DIR"] = settings["CACHE_DIR"], str(folder)

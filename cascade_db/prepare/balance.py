@@ -49,7 +49,7 @@ def proportional_dispatch(grid: Grid) -> Dispatch:
     """Scale each island's outputs to its demand, within limits widened to include the present output."""
     units, island = grid.units, island_labels(grid)
     live = island >= 0
-    demand_mw = np.bincount(island[live], bus_demand_mw(grid)[live])
+    demand_mw = np.bincount(island[live], bus_demand_mw(grid)[live]).astype(float)
     output_mw = units.output_mw.copy()
     low_mw = np.minimum(units.min_mw, output_mw)
     high_mw = np.maximum(capacity_mw(grid), output_mw)

@@ -55,7 +55,7 @@ def convex_curve(cost: Cost, max_mw: float) -> Curve:
         return _hull(outputs, np.array([cost_per_hour(cost, mw) for mw in outputs]))
     polynomial = Polynomial(cost.coefficients or [0.0]).trim()
     if polynomial.degree() <= 1:
-        return Curve(None, polynomial.deriv().coef, polynomial.coef[:1])
+        return Curve(None, polynomial.deriv().coef.astype(float), polynomial.coef[:1].astype(float))
     outputs = np.linspace(0, max_mw, HULL_POINTS)
     if (polynomial.deriv(2)(outputs) >= 0).all():
         return Curve(polynomial, np.empty(0), np.empty(0))

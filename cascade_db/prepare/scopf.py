@@ -102,7 +102,7 @@ class _LazyLimits:
             cause[worse] = outages[columns]
         broken = np.flatnonzero(cause >= 0)
         for branch in broken:
-            self._limited_after.setdefault(int(cause[branch]), []).append(branch)
+            self._limited_after.setdefault(int(cause[branch]), []).append(int(branch))
         self._program.limit_flows(broken, cause[broken], factor[broken], self._emergency_mw[broken])
         return len(broken)
 

@@ -39,7 +39,7 @@ def headline(facts: Facts) -> str:
 
 
 def lede(facts: Facts) -> str:
-    case, in_service = facts.case, facts["branches"]["in_service"].sum()
+    case, in_service = facts.case, int(facts["branches"]["in_service"].sum())
     return (
         f"The grid has {counted(in_service, 'branch')} in service and {whole(case['load_mw'])} MW of load. A blackout "
         f"is a cascade that loses {whole(case['threshold_mw'])} MW or more. Risk adds up probability times MW lost, "
@@ -126,10 +126,8 @@ def _order_completeness(facts: Facts, k: int) -> tuple[str, str]:
             f"No trial has found one of the {noun}; run `cascadedb sample` or `cascadedb enumerate --k {k}`.",
         )
     least, most = max(least, known), most and max(most, known)
-    shares = span(percent(known / most), percent(known / least)) if known and most else "some"
-    return shares.replace(
-        "% to", " to"
-    ) + " of", f"{whole(known)} {noun} are known, of {span(whole(least), whole(most))} ({how})."
+    shares = span(percent(known / most), percent(known / least)).replace("% to", " to") if known and most else "some"
+    return f"{shares} of", f"{whole(known)} {noun} are known, of {span(whole(least), whole(most))} ({how})."
 
 
 def _leaders(facts: Facts) -> list[Finding]:
@@ -152,7 +150,8 @@ def _all_orders(facts: Facts) -> list[Finding]:
     if not risk:
         return []
     truncated = best_risk(facts, facts.total)[1]
-    text = f"Any number of branches out, with {scenario_words(facts.total)}. The chance of a blackout is {figure(chance['value'])}."
+    text = f"Any number of branches out, with {scenario_words(facts.total)}."
+    text += f" The chance of a blackout is {figure(chance['value'])}."
     if truncated and risk["value"]:
         text += f" The sum over sets of up to three is {truncated / risk['value']:.2f} times this."
     return [Finding("Risk of all orders", f"{span(figure(risk['low']), figure(risk['high']))} MW", text, risk["basis"])]

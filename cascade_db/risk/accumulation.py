@@ -70,7 +70,7 @@ def _closest_curve(finds: Floats, sets: Floats) -> Curve:
     def curve_at(logs: Floats) -> Curve:
         scale, shape, exponent = np.exp(logs) * [finds[-1], 1, 1]
         unit = Curve(1.0, scale, shape, exponent).sets(finds)
-        asymptote = max(unit @ sets / max(unit @ unit, 1e-200), sets[-1])
+        asymptote = max(float(unit @ sets) / max(float(unit @ unit), 1e-200), sets[-1])
         return Curve(float(asymptote), float(scale), float(shape), float(exponent))
 
     def residuals(logs: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The joint latent stress of all branches under a scenario, from which whole outage states are drawn."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,9 +35,7 @@ class Field:
         if self.factor is None:
             return noise
         edges = np.linspace(0, self.size, PANELS + 1).astype(int)  # panels skip the factor's zero half
-        return np.hstack(
-            [noise[:, :stop] @ self.factor[start:stop, :stop].T for start, stop in zip(edges, edges[1:], strict=False)]
-        )
+        return np.hstack([noise[:, :stop] @ self.factor[start:stop, :stop].T for start, stop in pairwise(edges)])
 
     def among(self, sets: Ints) -> NDArray[np.float64]:
         """Return each row's correlation matrix. Padding, -1, is independent of all else."""

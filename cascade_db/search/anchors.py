@@ -30,7 +30,7 @@ def choose_anchors(sets: Ints, lost_mw: Floats, risk_mw: Floats, outage_probabil
     pairs, pair_of = np.unique(
         np.concatenate([sets[triples][:, pair] for pair in combinations(range(WIDTH), 2)]), axis=0, return_inverse=True
     )
-    pair_risk = np.bincount(pair_of.ravel(), np.tile(risk_mw[triples], 3), len(pairs))
+    pair_risk = np.bincount(pair_of.ravel(), np.tile(risk_mw[triples], 3), len(pairs)).astype(float)
     branch_risk = np.bincount(sets[sets >= 0], np.broadcast_to(risk_mw[:, None], sets.shape)[sets >= 0], size)
     singles = np.arange(size)[:, None]
     kinds = [

@@ -102,7 +102,7 @@ def _identity(session: Session, path: Path) -> str:
     if version != schemas.FORMAT_VERSION:
         raise CascadeError(
             f"{path} has format {version}, newer than the format {schemas.FORMAT_VERSION} that this "
-            "cascadedb reads. Run `pip install -U cascadedb`."
+            "cascadedb reads. Install the newer cascadedb that wrote it."
         )
     return str(identity)
 

@@ -99,5 +99,5 @@ def _unusable(path: Path, error: Exception) -> CascadeError:
     if "Permission denied" in message or "Read-only file system" in message:
         return CascadeError(f"Cannot open {path}: permission denied. Check its owner and mode.")
     if "version" in message.lower():
-        return CascadeError(f"{path} needs a newer DuckDB ({message}). Run `pip install -U cascadedb duckdb`.")
+        return CascadeError(f"{path} needs a newer DuckDB ({message}). Run `pip install -U duckdb`.")
     return CascadeError(f"{path} is truncated or damaged ({message}). Restore it from a copy.")

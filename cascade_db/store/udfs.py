@@ -7,6 +7,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from duckdb.func import PythonUDFType
 
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
@@ -24,7 +25,7 @@ def register(connection: duckdb.DuckDBPyConnection) -> None:
     for name, (function, parameters) in functions.items():
         # A process's connections to one file share their functions, but each has its own temporary macros.
         own_name, arguments = f"{name}_{uuid.uuid4().hex[:8]}", ", ".join("abc"[: len(parameters)])
-        connection.create_function(own_name, function, parameters, "DOUBLE", type="arrow")
+        connection.create_function(own_name, function, parameters, "DOUBLE", type=PythonUDFType.ARROW)
         connection.execute(f"CREATE TEMP MACRO {name}({arguments}) AS {own_name}({arguments})")
 
 

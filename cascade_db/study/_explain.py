@@ -51,9 +51,8 @@ def explain(
             raise CascadeError("No malignancy is known yet. Run `cascadedb enumerate` or `cascadedb sample` first.")
     key = {"scenario_id": scenario_id(chosen)}
     for row in stored.read("explained_risk", **key).drop_nulls().iter_rows(named=True):
-        notices.info(
-            f"{counted(row['sets'], 'stored cascade')} carry {row['explained_share']:.1%} of the known risk at {chosen.name}."
-        )
+        cascades = counted(row["sets"], "stored cascade")
+        notices.info(f"{cascades} carry {row['explained_share']:.1%} of the known risk at {chosen.name}.")
     stored.note_layout()
     rankings = [
         stored.read(view, **key).select(

@@ -149,7 +149,7 @@ def _best_limit(
     least_mw, best = min(
         ((verified_mw(edit), edit) for edit in promising), key=lambda pair: pair[0], default=(np.inf, None)
     )
-    return best if least_mw < now_mw * (1 - 1e-9) else None
+    return best if least_mw < float(now_mw) * (1 - 1e-9) else None
 
 
 def _ranked(rows: pl.DataFrame, column: str, edits: list[Edit]) -> list[int]:

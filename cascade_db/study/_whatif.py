@@ -130,7 +130,7 @@ def changed_case(parent: Stored, edits: list[Edit], compute: Compute, *, name: s
 def prepare_edited(parent: Stored, edits: list[Edit], compute: Compute) -> tuple[Prepared, Recipe]:
     whole = {edit.kind: edit.value for edit in edits if edit.branch_index is None}
     recipe = child_recipe(
-        parent.record, load_scale=whole.get("load_scale", 1.0), scopf="scopf" in whole, secure="secure" in whole
+        parent.record, load_scale=whole.get("load_scale") or 1.0, scopf="scopf" in whole, secure="secure" in whole
     )
     case, branches = edit_case(parent.case, edits), parent.read("branches").sort("branch_id")
     edit_probabilities(branches["outage_probability"].to_numpy(), edits)  # refuses a rate that is too high

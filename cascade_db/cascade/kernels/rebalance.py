@@ -127,7 +127,7 @@ def trip_smallest(units: Units, first: uint64, stop: uint64) -> float:
     for unit in range(first, stop):
         output = units.planned[unit]
         if (output > 0.0) & (output <= least) and (output < least or units.rank[unit] < units.rank[chosen]):
-            least, chosen = output, unit
+            least, chosen = output, uint64(unit)
     units.planned[chosen], units.stays_online[chosen] = 0.0, False
     return least
 

@@ -71,9 +71,9 @@ def _windings(grid: Grid, buses: set[int], circuit: str) -> list[int]:
     branches, stars = grid.branches, dict[int, list[int]]()
     for index in range(len(branches)):
         star = int(branches.to_index[index])
-        if branches.from_index[index] in buses and grid.buses.name[star].endswith(STAR_POINT):
-            if not circuit or folded(branches.circuit[index]) == folded(circuit):
-                stars.setdefault(star, []).append(index)
+        is_winding = branches.from_index[index] in buses and grid.buses.name[star].endswith(STAR_POINT)
+        if is_winding and (not circuit or folded(branches.circuit[index]) == folded(circuit)):
+            stars.setdefault(star, []).append(index)
     found = [windings for windings in stars.values() if len(windings) == 3]
     if len(found) != 1:
         raise CascadeError(f"{len(found)} three-winding transformers fit these buses and circuit, not one.")

@@ -115,7 +115,8 @@ class Elements:
         costs = tuple(unit.cost for unit in self.units)
         units = _columns(Units, self.units, bus_index=at(self.units, "bus", "unit"), cost=costs)
         grid = Grid(float(self.base_mva), _columns(Buses, self.buses, **sums), branches, units, dc_lines)
-        places = Places(*map(self._place, (self.buses, self.branches, self.units, self.dc_lines)))
+        place = self._place
+        places = Places(place(self.buses), place(self.branches), place(self.units), place(self.dc_lines))
         x, y = np.array([(bus.x, bus.y) for bus in self.buses], float).T
         positions = Positions(x, y, np.array([branch.length_km for branch in self.branches], float))
         return Draft(grid, places, problems, self.notes, positions, self.has_ties_by_design)

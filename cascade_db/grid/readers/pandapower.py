@@ -110,7 +110,7 @@ def _add_branches(found: Elements, net: Any) -> None:
             unrated.append(where)
         rating = mva * number(row, "max_loading_percent", 100.0) / 100 if 0 < mva < PLACEHOLDER_MVA else 0.0
         source_id = ": ".join(filter(None, [where, text(row, "name")]))
-        found.branches.append(Branch(where, *ends, is_live, **values, rate_a_mw=rating, source_id=source_id))
+        found.branches.append(Branch(where, ends[0], ends[1], is_live, **values, rate_a_mw=rating, source_id=source_id))
 
     for (index, line), values in zip(records(net.line), per_unit["line"], strict=True):
         mva = math.sqrt(3) * base_kv[line["from_bus"]] * line["max_i_ka"] * line["df"] * line["parallel"]
@@ -135,5 +135,6 @@ def _add_branches(found: Elements, net: Any) -> None:
         if switch["et"] == "b":
             # pandapower splits a switch's impedance as R = 2 X.
             reactance = number(switch, "z_ohm", 0.0) / math.sqrt(5) * found.base_mva / base_kv[switch["bus"]] ** 2
-            where, ends = f"switch {index}", (switch["bus"], switch["element"])
-            found.branches.append(Branch(where, *ends, switch["closed"], reactance, 2 * reactance, source_id=where))
+            where, start, end = f"switch {index}", switch["bus"], switch["element"]
+            branch = Branch(where, start, end, switch["closed"], reactance, 2 * reactance, source_id=where)
+            found.branches.append(branch)

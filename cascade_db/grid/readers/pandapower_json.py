@@ -23,11 +23,15 @@ def read_json_file(data: bytes, origin: str) -> Draft:
         for name, value in stored.items():
             if name in _SETTINGS:
                 net[name] = _unwrapped(value, origin) if isinstance(value, dict) else value
-            elif isinstance(value, dict) and value.get("_class") in ("DataFrame", "GeoDataFrame"):
-                if value.get("orient") == "split" and not name.startswith(("res_", "_", "controller", "charac")):
-                    net[name] = _frame(_unwrapped(value, origin), value.get("dtype", {}))
+            elif _is_table(value) and not name.startswith(("res_", "_", "controller", "charac")):
+                net[name] = _frame(_unwrapped(value, origin), value.get("dtype", {}))
         pandapower.convert_format(net)
     return draft_of_net(net, origin)
+
+
+def _is_table(value: Any) -> bool:
+    is_frame = isinstance(value, dict) and value.get("_class") in ("DataFrame", "GeoDataFrame")
+    return is_frame and value.get("orient") == "split"
 
 
 def _loaded(text: str, origin: str) -> Any:

@@ -71,7 +71,7 @@ def _branch(index: int) -> str:
 
 
 def _matched(table: Table, find: Callable[[int], int], describe: Callable[[int], str], problems: Problems) -> Ints:
-    indices, first_rows = np.full(len(table), -1, np.int64), {}
+    indices, first_rows = np.full(len(table), -1, np.int64), dict[int, int]()
     for row in range(len(table)):
         try:
             index = find(row)

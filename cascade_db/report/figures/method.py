@@ -23,7 +23,7 @@ def copula(axes: Axes) -> None:
     axes.axvline(limit, color=ORANGE, lw=1, ls=":")
     axes.axhline(limit, color=ORANGE, lw=1, ls=":")
     for words, at in (("Both out", (-2.25, -2.9)), ("Only i out", (-2.25, 2)), ("Only j out", (1.5, -2.9))):
-        axes.text(*at, words, ha="center", bbox={"facecolor": "white", "edgecolor": "none", "pad": 2})
+        axes.annotate(words, at, ha="center", bbox={"facecolor": "white", "edgecolor": "none", "pad": 2})
 
     bell = np.exp(-(line**2) / 2)
     top, right = axes.inset_axes((0, 1.01, 1, 0.14)), axes.inset_axes((1.01, 0, 0.1, 1))
@@ -55,7 +55,7 @@ def distance_definition(axes: Axes) -> None:
         for end in branch.reshape(2, 2):
             nearest = start + np.clip((end - start) @ along / (along @ along), 0, 1) * along
             axes.plot(*np.transpose([end, nearest]), color=color, lw=1, ls="--")
-            axes.text(*(end + nearest) / 2, f" {np.linalg.norm(end - nearest):.1f}", color=color)
+            axes.annotate(f" {np.linalg.norm(end - nearest):.1f}", (end + nearest) / 2, color=color)
         x, y = branch.reshape(2, 2).mean(axis=0)
         axes.text(x, y + (0.2 if name == "V" else -0.4), name, color=color, weight="bold", size=13)
     axes.text(3.3, -0.9, f"Mean of the four: {branch_distance_km(first, second):.1f}", ha="center")

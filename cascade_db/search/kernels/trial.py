@@ -46,7 +46,7 @@ def lost_mw(simulator: Any, outages: Ints, stop_at_mw: float) -> float:
     return simulator.lost_mw(outages, stop_at_mw)
 
 
-@overload(lost_mw, jit_options=OPTIONS, strict=False)
+@overload(lost_mw, jit_options=OPTIONS, strict=False)  # type: ignore[arg-type]
 def _compiled_lost_mw(simulator: Any, outages: Any, stop_at_mw: Any) -> Any:
     return lambda simulator, outages, stop_at_mw: run_cascade(simulator, outages, stop_at_mw)
 
