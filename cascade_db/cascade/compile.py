@@ -36,7 +36,8 @@ def cache_folder(kernels: Path) -> Path:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk if any folder is writable."""
-    compiled = numba.njit(nogil=True, **(OPTIONS | {"no_cfunc_wrapper": True}))(function)
+    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, **OPTIONS}
+    compiled = numba.njit(**options)(function)
     settings = vars(numba.config)
     folder = cache_folder(Path(inspect.getfile(function)).parent)
     usual_folder, settings["CACHE_DIR"] = settings["CACHE_DIR"], str(folder)

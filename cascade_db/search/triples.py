@@ -76,7 +76,7 @@ def propose(screening_order: Ints, pairs: Ints, triples: Ints, exposure: Exposur
         pairs=pairs,
         counted_keys=np.sort(set_keys(triples)),
         middle_probability=EVEN_MIDDLE * even + (1 - EVEN_MIDDLE) * learned / learned.sum(),
-        first_weight=np.bincount(first, minlength=size) + 0.5,
+        first_weight=np.bincount(first, minlength=size).astype(float) + 0.5,
         centre_km=(segments @ np.array([0.5, 0.5j, 0.5, 0.5j])).astype(np.complex64),
         outage_probability=exposure.outage_probability[order],
     )
