@@ -44,6 +44,11 @@ def chromium():
 
 
 @pytest.fixture(scope="session")
+def old_duckdb():
+    return os.environ.get("OLD_DUCKDB") or missing("OLD_DUCKDB, a folder that DuckDB 1.4 is installed in")
+
+
+@pytest.fixture(scope="session")
 def small_case():
     return random_case(3, buses=18, extra=14)
 

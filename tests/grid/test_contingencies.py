@@ -53,3 +53,14 @@ def test_an_unsupported_statement_is_named_by_line(tmp_path):
 def test_an_unknown_or_ambiguous_branch_names_the_candidates(name, message):
     with pytest.raises(CascadeError, match=message):
         Finder(GRID).branch(name)
+
+
+@pytest.mark.parametrize("title", ["Outages, winter", "Winter outages", "# Winter outages", "# branch_1,branch_2"])
+@pytest.mark.parametrize("separator", [",", " "])
+def test_a_title_never_costs_a_set_its_branches(tmp_path, title, separator):
+    try:
+        sets = [branches for _, branches, _, _ in read(tmp_path, "a.csv", f"{title}\n1{separator}2\n2{separator}3\n")]
+    except CascadeError as error:
+        assert "a.csv" in str(error) and not title.startswith("#")
+    else:
+        assert sets == [[0, 1], [1, 2]]

@@ -82,7 +82,27 @@ def test_a_mistyped_name_gets_suggestions():
         read_grid("case2383")
 
 
-JUNK = ["", "0", "-1", "4", "1e308", "1e-300", "NaN", "Inf", "-Inf", ";", "[", "]", "'", "%", "...", "{", "(", "x", "\n"]
+JUNK = [
+    "",
+    "0",
+    "-1",
+    "4",
+    "1e308",
+    "1e-300",
+    "NaN",
+    "Inf",
+    "-Inf",
+    ";",
+    "[",
+    "]",
+    "'",
+    "%",
+    "...",
+    "{",
+    "(",
+    "x",
+    "\n",
+]
 
 
 @settings(max_examples=400)

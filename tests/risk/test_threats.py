@@ -42,7 +42,11 @@ def test_kernels_and_attributes_add_up(studied, small_case, tmp_path):
 
 
 def test_a_python_function_is_used_but_never_goes_stale(studied):
-    threat = {"name": "ids", "kernels": {"rho0": 0.2, "length_km": 10}, "distance": lambda first, second: second - first}
+    threat = {
+        "name": "ids",
+        "kernels": {"rho0": 0.2, "length_km": 10},
+        "distance": lambda first, second: second - first,
+    }
     expected = pair_risk(studied, lambda a, b, km: 0.2 * np.exp((a - b) / 10))
     assert n2(study.risk(studied, threats=threat)) == pytest.approx(expected, rel=1e-9)
     study.enumerate_sets(studied, k=3)

@@ -39,7 +39,9 @@ def test_compiled_trials_equal_interpreted_ones(small_case):
     class Wrapped:
         lost_mw = DcSimulator(small_case).lost_mw
 
-    pool = np.array([one for one in range(len(small_case.limit_mw)) if Wrapped.lost_mw([one]) < small_case.threshold_mw])
+    pool = np.array(
+        [one for one in range(len(small_case.limit_mw)) if Wrapped.lost_mw([one]) < small_case.threshold_mw]
+    )
     fast, slow = (
         Chemistry(SearchSpace(simulator, pool, small_case.threshold_mw), (10, 7, 5)).run(0, np.arange(60))
         for simulator in (DcSimulator(small_case), Wrapped())
@@ -63,7 +65,9 @@ def test_a_scan_counts_a_pairs_true_triples(studied, small_case):
 
 
 def test_a_grid_that_never_blacks_out_gets_advice(tmp_path):
-    grid = make_grid([10] * 8, [(one, (one + 1) % 8, 0.1, 0) for one in range(8)], [(one, 10, 0, 20) for one in range(8)])
+    grid = make_grid(
+        [10] * 8, [(one, (one + 1) % 8, 0.1, 0) for one in range(8)], [(one, 10, 0, 20) for one in range(8)]
+    )
     database = ingested(tmp_path, make_case(grid))
     for scheme in (None, "7,5"):
         with pytest.raises(CascadeError, match="--rating-scale"):

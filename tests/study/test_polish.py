@@ -55,7 +55,7 @@ def test_five_doubled_limits(polish, shared, tmp_path):
     assert {ids: plain.cascade(grid, np.array(ids) - 1)[0] for ids in found} == pytest.approx(found, abs=1e-3)
     published = listed_sets(folder / "n2_sizes_five_upgraded.csv")
     simulated = study.simulate_sets(polish, list(published), case="edited")["lost_mw"]
-    assert simulated.to_list() == pytest.approx(list(published.values()), abs=0.01)
+    assert simulated.to_list() == pytest.approx(list(published.values()), rel=5e-6, abs=1e-3)  # six digits
 
 
 def test_stored_cascades_match_the_reference(polish, shared):

@@ -10,17 +10,20 @@ from cascade_db.grid.contingencies.con import read_con
 from cascade_db.grid.contingencies.model import Contingency, find_unit
 from cascade_db.grid.files import decode, read_bytes
 from cascade_db.grid.model import Grid
-from cascade_db.grid.names import BranchName, Finder
+from cascade_db.grid.names import BranchName, Finder, is_whole
 from cascade_db.grid.problems import Problems
 from cascade_db.grid.tables.keys import MOST_FAULTS
 from cascade_db.grid.tables.sheets import MAX_TABLE_MB, TableSource, read_sheets, source_name
 from cascade_db.grid.tables.table import Table, as_text, find_table, header_key
+from cascade_db.wording import quoted
 
 SetSource = TableSource | Iterable[Sequence[BranchName]]
 Entry = tuple[str, str, list[str]]
 """A place, a name or "", and words: branches, or "bus" or "gen" before one of those."""
 
 _BRANCH_COLUMN = re.compile(r"branch(\d+|id\d*|ids|es|[a-e])?|outages?")
+_OTHER_NUMBER = re.compile(r"k|no|rank|index|row|number|timesfound|\w*(id|mw)|")
+_NAMES = ("contingency", "name", "label", "set")
 _PREFIXES = {"bus": "bus", "buses": "bus", "gen": "gen", "generator": "gen", "generators": "gen", "unit": "gen"}
 _WORD = re.compile(r'"([^"]*)"|([^\s,;|\[\]"]+)')
 
@@ -71,19 +74,34 @@ def _entries(source: SetSource) -> Iterator[Entry]:
         yield from ((f"set {number}", "", list(map(str, names))) for number, names in enumerate(source, 1))
         return
     table_source: TableSource = source  # type: ignore[assignment]
-    table = find_table(
-        table_source, lambda keys: any(map(_BRANCH_COLUMN.fullmatch, keys)) and not any(map(str.isdigit, keys))
-    )
+    table = find_table(table_source, _is_header, in_comments=False)
     yield from _of_lines(table_source) if table is None else _of_table(table)
 
 
+def _is_header(keys: set[str]) -> bool:
+    return any(map(_BRANCH_COLUMN.fullmatch, keys)) and not any(map(str.isdigit, keys))
+
+
+def _require_no_stray_ids(table: Table) -> None:
+    """A title such as "Outages, winter" can pass for a header, under which half of each set would be lost."""
+    for column, key in enumerate(map(header_key, table.header)):
+        is_known = key in _PREFIXES or key in _NAMES or _BRANCH_COLUMN.fullmatch(key) or _OTHER_NUMBER.fullmatch(key)
+        cells = [text for text in table.texts(column) if text]
+        if not is_known and cells and all(map(is_whole, cells)):
+            raise CascadeError(
+                f"{table.name}: the column {quoted(table.header[column])} holds whole numbers, which may be branches. "
+                "Name it branch_2 if they are, or remove it. If that row is a title, begin it with #."
+            )
+
+
 def _words(text: str) -> list[str]:
-    return [as_text(quoted or bare) if "," not in quoted else quoted for quoted, bare in _WORD.findall(text)]
+    return [as_text(inner or bare) if "," not in inner else inner for inner, bare in _WORD.findall(text)]
 
 
 def _of_table(table: Table) -> Iterator[Entry]:
     """Rows that share a name are one contingency."""
-    named = table.find(["contingency", "name", "label", "set"])
+    _require_no_stray_ids(table)
+    named = table.find(_NAMES)
     names = [""] * len(table) if named is None else table.texts(named)
     columns = [
         (_PREFIXES.get(key), table.texts(column))

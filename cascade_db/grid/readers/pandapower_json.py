@@ -47,7 +47,7 @@ def _unwrapped(value: Any, origin: str) -> Any:
 def _frame(table: dict[str, Any], dtypes: dict[str, str]) -> Any:
     import pandas as pd
 
-    frame = pd.DataFrame(table["data"], table["index"], table["columns"])
+    frame = pd.DataFrame(table["data"], table["index"] or pd.RangeIndex(0), table["columns"])
     for column in frame.columns:
         kind = str(dtypes.get(column, ""))
         if kind.lower().startswith("float"):

@@ -61,12 +61,12 @@ class Table:
         return parse_columns(cells, self.place, problems, percent=percent)
 
 
-def find_table(source: TableSource, fits: Callable[[set[str]], bool]) -> Table | None:
+def find_table(source: TableSource, fits: Callable[[set[str]], bool], *, in_comments: bool = True) -> Table | None:
     """Return the table whose header keys fit, or None if no row's do."""
     tables = []
     for sheet in read_sheets(source):
         for _, cells in islice(sheet.rows, HEADER_WITHIN):
-            if fits({header_key(cell) for cell in cells}):
+            if fits({header_key(cell) for cell in cells}) and (in_comments or not str(cells[0]).startswith("#")):
                 tables.append((sheet, [str(cell).lstrip("#% ") for cell in cells]))
                 break
     if len(tables) > 1 and tables[0][0].separator is None:

@@ -1,0 +1,96 @@
+import ast
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import cascade_db
+from cascade_db.cli.app import COMMANDS
+from support.files import stored_sets
+
+MAY_IMPORT = {
+    "grid": set(),
+    "risk": set(),
+    "cascade": {"grid"},
+    "prepare": {"grid", "cascade"},
+    "search": {"grid", "cascade", "risk"},
+    "store": {"grid", "risk"},
+}
+
+
+@pytest.mark.parametrize("command", [name for names in COMMANDS.values() for name in names])
+def test_every_command_has_an_example(cli, command):
+    assert f"Example: cascadedb {command}" in cli(command, "--help").out
+
+
+def test_formats_agree(cli, studied):
+    as_csv = pl.read_csv(cli("risk", studied, "--rho0", "0.2", "--length-km", "50", "--format", "csv").out.encode())
+    as_json = json.loads(cli("risk", studied, "--rho0", "0.2", "--length-km", "50", "--format", "json").out)
+    assert as_csv["known_risk_mw"].to_list() == pytest.approx([row["known_risk_mw"] for row in as_json])
+    assert (as_csv["k"].to_list(), as_csv["rho0"].to_list()) == ([2, 3], [0.2, 0.2])
+
+
+def test_a_list_of_sets_gives_a_row_each(cli, studied, tmp_path):
+    ids, lost_mw = max(stored_sets(studied).items(), key=lambda item: item[1])
+    (tmp_path / "sets.txt").write_text(" ".join(map(str, ids)) + "\n1\n")
+    table = json.loads(cli("simulate", studied, "--sets", tmp_path / "sets.txt", "--format", "json").out)
+    events = json.loads(cli("simulate", studied, *ids, "--format", "json").out)
+    assert [row["blackout"] for row in table] == [True, False]
+    assert table[0]["lost_mw"] == lost_mw
+    assert table[0]["tripped"] == " ".join(str(row["branch_id"]) for row in events if row["event"] == "trip")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "sample --time soon",
+        "sample --workers 0",
+        "sample --trials -1",
+        "risk --rho0 1",
+        "risk --length-km x",
+        "risk --case none",
+        "simulate 999",
+        "simulate",
+        "whatif",
+        "whatif --scale-limit 1",
+        "whatif --scale-limit 1=-2",
+        "whatif --load-scale 50",
+        "sweep --load 115:80",
+        "estimate --precision 5",
+        "recommend --upgrades 0",
+        "update",
+        "explain",
+        "sql SELEKT",
+        "ingest case9 --threshold 5",
+    ],
+)
+def test_bad_input_gets_a_message_and_changes_nothing(cli, small, arguments):
+    (command, *rest), before = arguments.split(), small.read_bytes()
+    printed = cli(command, small, *rest, status=1)
+    assert (printed.out, "Error: " in printed.err) == ("", True)
+    assert small.read_bytes() == before
+
+
+def test_light_commands_load_neither_numba_nor_matplotlib(studied):
+    script = (
+        "import sys; from cascade_db.cli.app import run\n"
+        "assert run(['--help']) == run(['sql', sys.argv[1], 'FROM risk']) == run(['risk', sys.argv[1]]) == 0\n"
+        "assert not {'numba', 'matplotlib'} & sys.modules.keys()"
+    )
+    result = subprocess.run([sys.executable, "-c", script, studied], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_layers_import_only_downwards(layer):
+    modules = {
+        node.module
+        for path in (Path(cascade_db.__file__).parent / layer).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("cascade_db.")
+    }
+    used = {module.split(".")[1] for module in modules} & {*MAY_IMPORT, "report", "study", "cli"}
+    assert used <= MAY_IMPORT[layer] | {layer}
