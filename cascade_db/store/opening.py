@@ -40,7 +40,8 @@ def open_file(path: Path, *, read_only: bool, patience_s: float = PATIENCE_S) ->
     while True:
         try:
             # The prefix stops DuckDB from treating a CSV or SQLite file as a database.
-            return duckdb.connect(f"duckdb:{path.resolve()}", read_only=read_only)
+            connection = duckdb.connect(f"duckdb:{path.resolve()}", read_only=read_only)
+            return connection.execute("SET enable_progress_bar = false")  # it would print among the results
         except duckdb.Error as error:
             holder, waited_s = _holder(str(error)), time.monotonic() - start
             if holder is None:

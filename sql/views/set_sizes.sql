@@ -28,7 +28,7 @@ bounded AS (
             WHEN n2 > 0 THEN n2 * (pow(n1 / n2, 2) / 2 + pow(n1 / n2, 3) + pow(n1 / n2, 4) / 4)
             ELSE unseen + n1 * pow(2 * n1 - 1, 2) / 4 - pow(n1, 4) / (4 * chao)
         END AS variance,
-        CASE WHEN unseen > 0 THEN exp(1.959964 * sqrt(ln(1 + variance / (unseen * unseen)))) ELSE 1 END AS spread
+        CASE WHEN unseen > 0 THEN exp(1.96 * sqrt(ln(1 + variance / (unseen * unseen)))) ELSE 1 END AS spread
     FROM orders
 ),
 leader AS (
