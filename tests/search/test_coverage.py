@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from cascade_db import study
 from support.files import ingested, rows
@@ -45,4 +46,4 @@ def test_intervals_cover_the_exact_values(make, request, tmp_path, long):
     standard_error = value.std(axis=0, ddof=1) / np.sqrt(seeds)
     print(f"count, risk: covered {covered} of {seeds}; mean / exact {value.mean(axis=0)} ± {standard_error}")
     assert (covered >= int(0.9 * seeds)).all()
-    assert (np.abs(value.mean(axis=0) - 1) <= 3 * standard_error).all()
+    assert (np.abs(value.mean(axis=0) - 1) <= stats.t.ppf(stats.norm.cdf(3), seeds - 1) * standard_error).all()

@@ -1,0 +1,39 @@
+import argparse
+import logging
+import tempfile
+from pathlib import Path
+
+from benchmarks import scaling, screen, search, store
+from benchmarks.bench import Bench
+
+PARTS = {
+    "trials": search.trials,
+    "steps": search.steps,
+    "screen": screen.rivals,
+    "workers": scaling.workers,
+    "large": scaling.large,
+    "dask": scaling.dask,
+    "memory": store.memory,
+    "store": store.volume,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Print cascadedb's speed and memory ratios. Keep the cores idle.")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - PARTS.keys():
+        parser.error(f"there is no part {', '.join(unknown)}")
+    if not (arguments.shared / "data").is_dir():
+        parser.error(f"the real cases are not in {arguments.shared}; pass --shared")
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(arguments.shared, Path(folder))
+        for name in arguments.parts or PARTS:
+            print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
+            PARTS[name](bench)
+
+
+if __name__ == "__main__":
+    main()
