@@ -3,6 +3,7 @@
 import re
 import shlex
 from dataclasses import dataclass
+from itertools import groupby
 
 from markdown_it import MarkdownIt
 
@@ -29,7 +30,7 @@ def blocks(markdown):
 
 
 def commands(script):
-    """Yield the arguments of each `cascadedb` command, and the file that its output goes to, or None."""
+    """Yield the words of each command."""
     words = []
     for line in script.replace("\\\n", " ").splitlines():
         words.append(line)
@@ -38,10 +39,5 @@ def commands(script):
         except ValueError:  # a quoted query goes on in the next line
             continue
         words = []
-        while parts:
-            end = parts.index("&&") if "&&" in parts else len(parts)
-            (program, *arguments), parts = parts[:end], parts[end + 1 :]
-            if program == "cascadedb":
-                redirected = arguments[-2:-1] == [">"]
-                yield (arguments[:-2], arguments[-1]) if redirected else (arguments, None)
+        yield from (list(group) for is_joint, group in groupby(parts, "&&".__eq__) if not is_joint)
     assert not words, f"A quote is never closed: {words}"

@@ -1,0 +1,69 @@
+"""Every example in the manual runs, page by page, in an empty folder."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from cascade_db import study
+from support.dictionary import dictionary
+from support.docs import blocks, commands
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DEMO = "cascadedb-demo/demo.duckdb"
+
+
+def run_page(name, cli):
+    """Return how many examples ran."""
+    count, variables = 0, {"__name__": "__main__"}
+    for block in blocks((ROOT / name).read_text(encoding="utf-8")):
+        if block.file_name:
+            Path(block.file_name).write_text(block.text, encoding="utf-8")
+        elif block.skipped:
+            continue
+        elif block.language == "sh":
+            for program, *arguments in commands(block.text):
+                if program == "cp":
+                    shutil.copy(*arguments)
+                elif program == "cascadedb":
+                    assert cli(*arguments).out.strip(), f"{name}:{block.line}: {arguments} printed nothing"
+                    count += 1
+        elif block.language == "sql":
+            assert len(study.sql(DEMO, block.text)), f"{name}:{block.line} has no rows"
+            count += 1
+        elif block.language == "python":
+            exec(compile(block.text, f"{name}:{block.line}", "exec"), variables)
+            count += 1
+    return count
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readme_and_the_queries_on_its_demo(cli):
+    assert run_page("README.md", cli) >= 4
+    assert Path(DEMO).with_name("report.html").is_file()
+    assert run_page("docs/sql.md", cli) >= 12
+
+
+@pytest.mark.parametrize("page", ["tutorial", "threats", "running", "python"])
+def test_a_page(page, cli):
+    assert run_page(f"docs/{page}.md", cli) >= 3
+
+
+def test_the_data_dictionary_is_current(small):
+    page = (ROOT / "docs/sql.md").read_text(encoding="utf-8")
+    assert page.endswith(dictionary(small)), "Print it anew with: python tests/support/dictionary.py DB"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (target := page.parent / (file or page.name)).exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
