@@ -1,6 +1,7 @@
 """The `cascadedb` program."""
 
 import importlib
+import io
 import os
 import sys
 from typing import Annotated
@@ -53,6 +54,8 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks ρ, and many names
     try:
         status = run(sys.argv[1:])
     except KeyboardInterrupt:

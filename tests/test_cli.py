@@ -10,6 +10,7 @@ import pytest
 import cascade_db
 from cascade_db.cli.app import COMMANDS
 from support.files import stored_sets
+from support.processes import finish, start
 
 MAY_IMPORT = {
     "grid": set(),
@@ -82,6 +83,11 @@ def test_light_commands_load_neither_numba_nor_matplotlib(studied):
     )
     result = subprocess.run([sys.executable, "-c", script, studied], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_output_survives_a_legacy_code_page(studied, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    finish(start("report", studied))
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)

@@ -44,7 +44,10 @@ def drop_dead_islands(grid: Grid) -> tuple[Grid, list[Change]]:
         f"{counted(len(dead), 'bus')} ({worst_few(dead, load_mw, lambda i: str(grid.buses.bus_id[i]))}). "
         f"Their {load_mw[dead].sum():,.2f} MW of load is not part of the case."
     )
-    return supplied, [Change("drop_islands", len(dead), detail, warning=bool(load_mw[dead].any()))]
+    stopped_mw = lines.from_mw[lines.in_service & ~supplied.dc_lines.in_service]
+    if len(stopped_mw):
+        detail += f" This stops {counted(len(stopped_mw), 'DC line')}, which carried {abs(stopped_mw).sum():,.2f} MW."
+    return supplied, [Change("drop_islands", len(dead), detail, warning=bool(load_mw[dead].any() or stopped_mw.any()))]
 
 
 def bus_demand_mw(grid: Grid) -> Floats:

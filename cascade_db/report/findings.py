@@ -127,7 +127,10 @@ def _order_completeness(facts: Facts, k: int) -> tuple[str, str]:
         )
     least, most = max(least, known), most and max(most, known)
     shares = span(percent(known / most), percent(known / least)).replace("% to", " to") if known and most else "some"
-    return f"{shares} of", f"{whole(known)} {noun} are known, of {span(whole(least), whole(most))} ({how})."
+    text = f"{whole(known)} {noun} are known, of {span(whole(least), whole(most))} ({how})."
+    if k == 3 and not estimate:
+        text += " Both can be well under the truth: `cascadedb estimate` has no such bias."
+    return f"{shares} of", text
 
 
 def _leaders(facts: Facts) -> list[Finding]:

@@ -41,6 +41,8 @@ def _advise(stored: Stored, rows: pl.DataFrame) -> None:
         )
     if rows["bounds_crossed"].any():
         notices.warning("RCP is below Chao, so the N-3 bounds cross. Sample more, or run `cascadedb estimate`.")
+    elif len(rows.filter(k=3, basis="heuristic bound")) and stored.read("triple_rounds").is_empty():
+        notices.info("The N-3 bounds are heuristics, and both can be too low. Run `cascadedb estimate` to check them.")
     priced = rows.filter(pl.col("known_risk_mw").is_not_null(), basis="heuristic bound")
     if priced["risk_high_mw"].has_nulls():
         notices.warning("The high N-3 risk needs the leading pair's scan. Run `cascadedb scan`.")

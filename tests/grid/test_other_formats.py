@@ -71,6 +71,33 @@ def test_pypsa_flows(network, tmp_path, snapshot, taken):
         assert Finder(source.grid).branch("bc") == 1
 
 
+def test_an_optimised_pypsa_network_is_read_and_left_as_it_was():
+    network = pypsa.Network()
+    network.add("Bus", list("abc"), v_nom=380)
+    network.add("Line", ["ab", "bc", "ca"], bus0=list("abc"), bus1=list("bca"), x=[9, 20, 14], s_nom=100)
+    network.add("Load", "city", bus="c", p_set=150)
+    network.add("Generator", ["cheap", "dear"], bus=["a", "c"], p_nom=200, marginal_cost=[1, 9])
+    stochastic = network.copy()
+    network.optimize(log_to_console=False)
+    assert_allclose(prepare(read_grid(network).grid).flow_mw, network.lines_t.p0.iloc[0], atol=1e-6)
+    assert network.model.solver_model is not None
+    stochastic.set_scenarios(["wet", "dry"])
+    with pytest.raises(CascadeError, match="get_scenario"):
+        read_grid(stochastic)
+
+
+def test_a_meshed_dc_grid_carries_its_transfer(tmp_path):
+    network = pypsa.Network()
+    network.add("Bus", list("abxyz"), v_nom=380, carrier=["AC", "AC", "DC", "DC", "DC"])
+    network.add("Line", ["xy", "yz", "xz"], bus0=list("xyx"), bus1=list("yzz"), r=1, s_nom=500)
+    network.add("Link", ["in", "out"], bus0=["a", "z"], bus1=["x", "b"], p_nom=100, p_set=90)
+    network.add("Load", "city", bus="b", p_set=100)
+    network.add("Generator", ["far", "near"], bus=["a", "b"], p_nom=100, p_set=[90, 10])
+    study.ingest(database := tmp_path / "dc.duckdb", network)
+    assert np.ravel(rows(database, "SELECT flow_mw FROM branches ORDER BY branch_id")) == pytest.approx([30, 30, 60])
+    assert study.simulate_sets(database, [[3], [1, 3]])["lost_mw"].to_list() == pytest.approx([0, 85], abs=1e-3)
+
+
 def test_a_raw_file_with_a_tie_and_a_three_winding_transformer(tmp_path):
     with pytest.raises(CascadeError, match="--merge-ties"):
         study.ingest(database := tmp_path / "raw.duckdb", SUBSTATION)

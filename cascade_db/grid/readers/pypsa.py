@@ -37,14 +37,25 @@ def load_network(path: Path) -> Any:
 
 
 def draft_of_network(network: Any, origin: str, snapshot: str | None) -> Draft:
+    if getattr(network, "has_scenarios", False):
+        raise CascadeError(f"{origin} is stochastic. Choose one of its scenarios with PyPSA's get_scenario.")
     with refusing(origin, "a PyPSA network"), quietly():
-        network = network.copy()
+        network = _copied(network)
         network.calculate_dependent_values()
         found = Elements(origin, BASE_MVA)
         moment = _Moment(network, _choose_snapshot(network, snapshot, found.notes))
         _add_network(found, moment)
         _add_injections(found, moment)
         return found.draft()
+
+
+def _copied(network: Any) -> Any:
+    """PyPSA will not copy a network that still holds its solver, so that is set aside meanwhile."""
+    model, network._model = getattr(network, "_model", None), None  # the public setter would discard the solver
+    try:
+        return network.copy()
+    finally:
+        network._model = model
 
 
 class _Moment:
@@ -133,6 +144,17 @@ def _add_injections(found: Elements, moment: _Moment) -> None:
             where, is_live = f"{table[:-1]} {name}", row.get("active", True)
             found.units.append(Unit(where, row["bus"], is_live, output, limits[0], limits[1], name, cost=cost))
     _add_links(found, moment)
+    _keep_dc_grids(found, moment)
+
+
+def _keep_dc_grids(found: Elements, moment: _Moment) -> None:
+    """An island with no unit goes out of service, which would cut off all that crosses a meshed DC grid."""
+    wired = {row[end] for _, row in moment.rows("lines") for end in ("bus0", "bus1")}
+    linked = {row[end] for _, row in moment.rows("links") for end in ("bus0", "bus1") if row.get("active", True)}
+    converters = [name for name, bus in moment.rows("buses") if bus["carrier"] == "DC" and name in wired & linked]
+    found.units += [Unit(f"bus {name}", name, True, 0.0, 0.0, 0.0, "converter") for name in converters]
+    if converters:
+        found.notes.append(f"{len(converters):,} converter buses got a unit of 0 MW, to keep their DC grid in service.")
 
 
 def _add_links(found: Elements, moment: _Moment) -> None:
