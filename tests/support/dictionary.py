@@ -10,7 +10,8 @@ RELATIONS = """
     UNION ALL SELECT 'Views', view_name, comment FROM duckdb_views() WHERE NOT internal
     ORDER BY kind, name"""
 COLUMNS = """
-    SELECT table_name, column_name, comment FROM duckdb_columns() WHERE NOT internal ORDER BY table_name, column_index"""
+    SELECT table_name, column_name, comment FROM duckdb_columns() WHERE NOT internal
+    ORDER BY table_name, column_index"""
 
 
 def dictionary(database):
