@@ -3,7 +3,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import scaling, screen, search, store
+from benchmarks import reading, scaling, screen, search, store
 from benchmarks.bench import Bench
 
 PARTS = {
@@ -13,6 +13,7 @@ PARTS = {
     "workers": scaling.workers,
     "large": scaling.large,
     "dask": scaling.dask,
+    "reading": reading.growth,
     "memory": store.memory,
     "store": store.volume,
 }
