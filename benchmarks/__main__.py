@@ -8,6 +8,7 @@ from benchmarks.bench import Bench
 
 PARTS = {
     "trials": search.trials,
+    "stages": search.stages,
     "steps": search.steps,
     "screen": screen.rivals,
     "workers": scaling.workers,

@@ -1,5 +1,8 @@
 """One core's speed."""
 
+from collections import defaultdict
+from dataclasses import replace
+
 import numpy as np
 
 from benchmarks.bench import LARGE_SCHEME, SCHEME, seconds, show, space_of
@@ -34,6 +37,29 @@ def trials(bench):
     pairs_s = seconds(study.enumerate_sets, bench.copy(bench.polish), workers=1)
     show("all Polish pairs", pairs_s, "s")
     show("all Polish pairs, in reference trials", pairs_s / reference_s.mean(), "trials", "under 20")
+
+
+class Recorder:
+    """Passes for a simulator, and keeps what it is asked, by the set's size."""
+
+    def __init__(self, simulator):
+        self.simulator, self.asked = simulator, defaultdict(list)
+
+    def lost_mw(self, outages, stop_at_mw):
+        self.asked[len(outages), stop_at_mw].append(outages.copy())
+        return self.simulator.lost_mw(outages, stop_at_mw)
+
+
+def stages(bench):
+    """Where a Polish trial's time goes: the cascades of 2,000 trials, run again by size."""
+    space, count = space_of(bench.polish), 2000
+    recorder, times = Recorder(space.simulator), {}
+    Chemistry(replace(space, simulator=recorder), SCHEME).run(0, np.arange(count) + 1)
+    for (size, stop_at_mw), sets in sorted(recorder.asked.items(), reverse=True):
+        what = f"{len(sets) / count:.1f} sets of {size}, {'run to the end' if np.isinf(stop_at_mw) else 'cut short'}"
+        times[what] = seconds(space.simulator.lost_mw_of_sets, np.array(sets), stop_at_mw)
+    for what, took_s in times.items():
+        show(what, 100 * took_s / sum(times.values()), "%")
 
 
 def steps(bench):
