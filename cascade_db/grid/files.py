@@ -56,7 +56,7 @@ def read_bytes(path: Path, limit_mb: int = MAX_FILE_MB) -> bytes:
     try:
         check_size(path, path.stat().st_size, limit_mb)
         with path.open("rb") as file:
-            data = file.read(limit_mb * 2**20 + 1)  # a pipe has no size to check beforehand
+            data = file.read(-1 if path.is_file() else limit_mb * 2**20 + 1)  # a pipe has no size to check beforehand
     except OSError as error:
         raise CascadeError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     check_size(path, len(data), limit_mb)
