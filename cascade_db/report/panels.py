@@ -126,7 +126,7 @@ def _completeness(facts: Facts) -> Iterator[Panel]:
 
 def _sets(facts: Facts) -> Iterator[Panel]:
     sizes, distances, counts = (facts["size_percentiles"], facts["distance_percentiles"], facts["branch_frequencies"])
-    note = "Crosses mark medians. All shapes are drawn to one width."
+    note = "Crosses mark medians. An order that is not enumerated shows the sets that trials found."
     yield Panel(
         "sizes", "Blackout sizes by order", note, partial(sets.blackout_sizes, percentiles=sizes), len(sizes) > 0
     )

@@ -1,4 +1,4 @@
--- One row per order from 2 to 5 and percentile: the distances between branches of the known sets.
+-- One row per order from 2 to 5 and percentile: the distances between branches of the sets in typical_sets.
 -- Cases that were sampled, or ingested, also get those of random benign pairs.
 CREATE VIEW distance_percentiles AS
 WITH pool AS (
@@ -36,7 +36,10 @@ random_pairs AS (
     JOIN pool AS other ON other.case_id = draws.case_id AND other.place = second_place
 ),
 distances AS (
-    SELECT case_id, false AS benign, k, distance_km FROM malignancy_distances WHERE k <= 5
+    SELECT case_id, false AS benign, k, distance_km
+    FROM malignancy_distances
+    SEMI JOIN typical_sets USING (case_id, malignancy_id)
+    WHERE k <= 5
     UNION ALL
     SELECT case_id, true AS benign, 2 AS k, distance_km
     FROM random_pairs

@@ -1,8 +1,8 @@
--- One row per order from 2 to 5 and percentile: the blackout sizes of the known sets.
+-- One row per order from 2 to 5 and percentile: the blackout sizes of the sets in typical_sets.
 CREATE VIEW size_percentiles AS
 WITH spread AS (
     SELECT case_id, k, count(*) AS sets, list(lost_mw) AS sizes
-    FROM known_sets
+    FROM typical_sets
     WHERE k BETWEEN 2 AND 5
     GROUP BY case_id, k
 )

@@ -85,14 +85,18 @@ def test_summaries_add_up(studied):
         return rows(studied, query)[0][0]
 
     assert one("SELECT sum(risk_mw) FROM risk_by_size") == pytest.approx(one("SELECT sum(known_risk_mw) FROM risk"))
-    assert one("SELECT sum(n3_sets) FROM branch_frequencies") == 3 * one("SELECT count(*) FROM known_sets WHERE k = 3")
+    [(known, found)] = rows(studied, "SELECT known, found FROM set_sizes WHERE k = 3")
+    assert one("SELECT sum(n3_sets) FROM branch_frequencies") == 3 * found < 3 * known
+    assert one("SELECT max(pairs) FROM distance_percentiles WHERE k = 3") == 3 * found
     assert one("SELECT lost_mw FROM size_percentiles WHERE k = 3 AND percentile = 50") == pytest.approx(
-        one("SELECT median(lost_mw) FROM malignancies WHERE k = 3")
+        one("SELECT median(lost_mw) FROM malignancies WHERE k = 3 AND times_found > 0")
     )
     benign = """SELECT median(segment_distance_km(a.segment_km, b.segment_km)) FROM branch_segments a, branch_segments b
         WHERE a.branch_id < b.branch_id AND [a.branch_id, b.branch_id] NOT IN (SELECT branch_ids FROM known_sets)"""
     sampled = one("SELECT distance_km FROM distance_percentiles WHERE benign AND percentile = 50")
     assert sampled == pytest.approx(one(benign), rel=0.02)
+    study.enumerate_sets(studied, k=3)
+    assert one("SELECT count(*) FROM typical_sets WHERE k = 3") == one("SELECT exact FROM set_sizes WHERE k = 3")
 
 
 def test_the_dictionary_describes_the_live_file(small):

@@ -23,7 +23,7 @@ def branch_frequencies(axes: Axes, branches: pl.DataFrame) -> None:
     axes.plot(branches["n2_sets"], branches["n3_sets"], "o", color=BLUE, ms=4, alpha=0.45, mew=0)
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
     axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-    axes.set(xlabel="N-2 sets that hold the branch", ylabel="Known N-3 sets that hold it")
+    axes.set(xlabel="N-2 sets that hold the branch", ylabel="N-3 sets that hold it")
     axes.set(xlim=(-0.3, 2 * axes.dataLim.x1), ylim=(-0.3, 2 * axes.dataLim.y1))
     plain_numbers(axes.xaxis, axes.yaxis)
 
