@@ -68,6 +68,17 @@ def test_a_killed_enumeration_resumes(tmp_path):
     assert rows(database, "SELECT k, exact FROM set_sizes") == rows(whole, "SELECT k, exact FROM set_sizes")
 
 
+def test_a_killed_estimate_resumes(tmp_path):
+    database = ingested(tmp_path, random_case(1, buses=70, extra=60))
+    whole = study.estimate(shutil.copy(database, tmp_path / "whole.duckdb"), precision=0.1, rho0=0, length_km=0)
+    process = start("estimate", database, "--precision", 0.1, "--rho0", 0, "--length-km", 0)
+    wait_for(lambda: count(database, "triple_blocks"))
+    process.kill()
+    finish(process, -signal.SIGKILL)
+    resumed = study.estimate(database, precision=0.1, rho0=0, length_km=0)
+    assert resumed["value"].to_list() == pytest.approx(whole["value"].to_list(), rel=1e-9)
+
+
 def test_a_killed_sweep_resumes(small, fresh):
     process = start("sweep", small, "--load", "90:95")
     wait_for(lambda: count(small, "cases") > 2)
