@@ -4,6 +4,8 @@ import re
 import shutil
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 from cascade_db import study
@@ -50,9 +52,19 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
     assert run_page("docs/sql.md", cli) >= 12
 
 
-@pytest.mark.parametrize("page", ["tutorial", "threats", "running", "python"])
+@pytest.mark.parametrize("page", ["tutorial", "threats", "running"])
 def test_a_page(page, cli):
     assert run_page(f"docs/{page}.md", cli) >= 3
+
+
+def test_the_python_page_runs_in_a_notebook(cli):
+    """Its plug-in is defined in a cell, where worker processes cannot import it."""
+    examples = list(blocks((ROOT / "docs/python.md").read_text(encoding="utf-8")))
+    cells = [nbformat.v4.new_code_cell(block.text) for block in examples if block.language == "python"]
+    nbclient.execute(nbformat.v4.new_notebook(cells=cells), timeout=300)
+    assert study.sql("own.duckdb", "SELECT exact FROM set_sizes WHERE k = 2").item() > 0
+    [(_, *arguments)] = commands(examples[-1].text)
+    assert "verdict" in cli(*arguments).out
 
 
 def test_the_data_dictionary_is_current(small):

@@ -6,7 +6,7 @@ import re
 import stat
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -41,7 +41,9 @@ def open_file(path: Path, *, read_only: bool, patience_s: float = PATIENCE_S) ->
         try:
             # The prefix stops DuckDB from treating a CSV or SQLite file as a database.
             connection = duckdb.connect(f"duckdb:{path.resolve()}", read_only=read_only)
-            return connection.execute("SET enable_progress_bar = false")  # it would print among the results
+            with suppress(duckdb.InvalidInputException):  # a notebook without ipywidgets has no bar to turn off
+                connection.execute("SET enable_progress_bar = false")  # it would print among the results
+            return connection
         except duckdb.Error as error:
             holder, waited_s = _holder(str(error)), time.monotonic() - start
             if holder is None:
