@@ -75,6 +75,14 @@ def test_figures_as_files(studied, tmp_path, kind, opening):
     assert all(data.startswith(opening) for data in files.values())
 
 
+def test_no_figure_shows_raw_math_text(studied, tmp_path):
+    study.estimate(studied, all_orders=True, precision=0.5, rho0=0, length_km=0)
+    study.report(studied, figures=tmp_path / "figures")
+    drawings = {path.stem: path.read_text(encoding="utf-8") for path in (tmp_path / "figures").iterdir()}
+    assert "exceedance" in drawings
+    assert [name for name, text in drawings.items() if "mathdefault" in text] == []
+
+
 def test_names_stay_text_in_the_terminal_and_the_exports(named, cli, tmp_path):
     assert all(name in cli("sql", named, "SELECT name FROM buses").out for name in HOSTILE)
     assert HOSTILE[2] in cli("report", named).out

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogFormatter, PercentFormatter
 
 from cascade_db.report.figures.style import BLUE, MUTED, ORANGE, ORDER_COLORS, plain_numbers, shades
 
@@ -76,6 +76,8 @@ def exceedance(axes: Axes, curves: pl.DataFrame) -> None:
     axes.set(xlabel="Load lost (MW)", ylabel="Probability of losing at least this", yscale="log")
     axes.locator_params(axis="x", nbins=6)
     plain_numbers(axes.xaxis)
+    axes.yaxis.set_major_formatter("{x:g}")  # the default labels are math text, which is switched off
+    axes.yaxis.set_minor_formatter(LogFormatter())
     axes.legend(axes.lines[::-1], [rows["scenario"][0] for rows in reversed(lines)])
 
 
