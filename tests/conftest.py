@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--long", action="store_true", help="repeat the statistical and kill tests in full")
+    parser.addoption("--long", action="store_true", help="repeat the statistical, kill and reference tests in full")
 
 
 @pytest.fixture

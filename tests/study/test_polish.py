@@ -35,7 +35,7 @@ def test_trials_find_only_true_pairs(polish, pairs, long):
     assert set(study.import_sets(polish, sampled)["verdict"]) == {"malignancy"}
 
 
-def test_five_doubled_limits(polish, shared, tmp_path):
+def test_five_doubled_limits(polish, shared, tmp_path, long):
     folder, plain = shared / "data/polish", reference(shared)
     head, branches = (folder / "polish.m").read_text().split("mpc.branch = [")
     lines = branches.split(";")
@@ -51,8 +51,8 @@ def test_five_doubled_limits(polish, shared, tmp_path):
     assert found == pytest.approx(stored_sets(polish, 3), abs=1e-6)
     assert change["risk_after_mw"].item() == pytest.approx(risk["known_risk_mw"].sum(), rel=1e-9)
 
-    grid = plain.read_grid(edited)
-    assert {ids: plain.cascade(grid, np.array(ids) - 1)[0] for ids in found} == pytest.approx(found, abs=1e-3)
+    grid, some = plain.read_grid(edited), dict(sorted(found.items())[:: 1 if long else 8])  # the reference is slow
+    assert {ids: plain.cascade(grid, np.array(ids) - 1)[0] for ids in some} == pytest.approx(some, abs=1e-3)
     published = listed_sets(folder / "n2_sizes_five_upgraded.csv")
     simulated = study.simulate_sets(polish, list(published), case="edited")["lost_mw"]
     assert simulated.to_list() == pytest.approx(list(published.values()), rel=5e-6, abs=1e-3)  # six digits
