@@ -3,13 +3,12 @@
 import numpy as np
 
 from cascade_db.arrays import Floats
+from cascade_db.cascade.kernels.relays import OVERLOAD_MW
 from cascade_db.grid.case import Case
 from cascade_db.grid.topology import bridges
 from cascade_db.prepare.change import Change, worst_few
 from cascade_db.wording import counted
 
-OVERLOAD_MW = 1e-4
-"""The excess over a limit at which the cascade model counts a branch as overloaded."""
 SECURING = "Use --secure to raise the limits, or --scopf to redispatch."
 
 

@@ -7,12 +7,10 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.cascade.batch import lost_mw_of_sets
 from cascade_db.cascade.dc import DcSimulator
-from cascade_db.cascade.protocol import Simulator
+from cascade_db.cascade.plugins import Factory
 from cascade_db.grid.case import Case
 from cascade_db.prepare.threads import map_blocks
 from cascade_db.progress import OnProgress
-
-Factory = Callable[[Case], Simulator]
 
 
 def worst_flows_mw(case: Case, on_progress: OnProgress) -> Floats:

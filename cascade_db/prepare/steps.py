@@ -6,6 +6,7 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.plugins import Factory
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
@@ -15,7 +16,7 @@ from cascade_db.prepare.change import Change
 from cascade_db.prepare.islands import drop_dead_islands, scale_load
 from cascade_db.prepare.limits import choose_limits, derive_limits, dispatch_ratings, secure_limits
 from cascade_db.prepare.recipe import Recipe
-from cascade_db.prepare.singles import Factory, single_losses_mw, worst_flows_mw
+from cascade_db.prepare.singles import single_losses_mw, worst_flows_mw
 from cascade_db.progress import OnProgress, ignore_progress
 
 

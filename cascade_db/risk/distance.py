@@ -28,11 +28,10 @@ def _from_both_ends(branch: Floats, segment: Floats) -> Floats:
     return from_end(0) + from_end(2)
 
 
-def outage_correlation(distance_km: Floats, *, rho0: float, length_km: float) -> Floats:
+def outage_correlation(distance_km: Floats, *, rho0: float | Floats, length_km: float | Floats) -> Floats:
     """Return rho0 exp(-distance / length), the correlation of two branches' latent stresses.
 
     The 0/1 outages are far less correlated than this. A length of zero gives zero at any distance.
     """
-    if length_km == 0:
-        return np.zeros(np.shape(distance_km))
-    return rho0 * np.exp(-np.asarray(distance_km) / length_km)
+    decay = np.exp(-np.asarray(distance_km) / np.where(length_km == 0, 1.0, length_km))
+    return np.where(length_km == 0, 0.0, rho0 * decay)

@@ -11,6 +11,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.risk.scenario import Exposure, Scenario, set_probabilities
 from cascade_db.store.cases import descendants
+from cascade_db.store.copying import STATE_TABLES
 from cascade_db.store.session import Session
 
 LARGEST_K = 3
@@ -65,7 +66,7 @@ def _drop_scenario(session: Session, case_id: int, name: str) -> None:
     """Cases made from this one lose it too, so that no comparison mixes two definitions."""
     for member in [case_id, *(case.case_id for case in descendants(session, case_id))]:
         for old_id in session.read("scenarios", case_id=member, scenario=name)["scenario_id"]:
-            for table in ("scenarios", "set_probabilities", "state_blocks", "state_hits", "upgrades"):
+            for table in ("scenarios", "set_probabilities", *STATE_TABLES, "upgrades"):
                 session.delete(table, case_id=member, scenario_id=old_id)
 
 

@@ -12,7 +12,7 @@ from duckdb.func import PythonUDFType
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.risk.copula import joint_probability
-from cascade_db.risk.distance import branch_distance_km
+from cascade_db.risk.distance import branch_distance_km, outage_correlation
 
 
 def register(connection: duckdb.DuckDBPyConnection) -> None:
@@ -55,9 +55,7 @@ def _branch_distance_km(first: pa.ChunkedArray, second: pa.ChunkedArray) -> pa.A
 
 
 def _outage_correlation(distance_km: pa.ChunkedArray, rho0: pa.ChunkedArray, length_km: pa.ChunkedArray) -> pa.Array:
-    length = np.asarray(length_km)
-    decay = np.exp(-np.asarray(distance_km) / np.where(length == 0, 1.0, length))
-    return pa.array(np.where(length == 0, 0.0, np.asarray(rho0) * decay))
+    return pa.array(outage_correlation(np.asarray(distance_km), rho0=np.asarray(rho0), length_km=np.asarray(length_km)))
 
 
 def _matrix(lists: pa.ChunkedArray, width: int) -> Floats:

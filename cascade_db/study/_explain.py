@@ -74,10 +74,8 @@ def store_cascades(stored: Stored, crew: Workers, scenario: Scenario, most: int,
     sets = stored.query("riskiest_sets", scenario_id=scenario_id(scenario), largest_k=largest_k, most=most)
     new = sets.join(stored.read("cascade_steps", step=0), on="malignancy_id", how="anti")
     with stored.writer("explain", {"sets": most, "scenario": scenario.name}) as writer:
-        done = 0
-        for numbers, batch in crew.map(Job(partial(_start_cascades, new)), range(len(new))):
+        for _, batch in crew.each("Storing cascades", Job(partial(_start_cascades, new)), len(new)):
             writer.add(batch)
-            crew.report("Storing cascades", done := done + len(numbers), len(new))
     return sets
 
 

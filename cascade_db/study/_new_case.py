@@ -1,20 +1,19 @@
 """Storing a prepared case, whether ingested or made from another."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from cascade_db.cascade.plugins import BUILT_IN, SimulatorSpec, build_simulator, simulator_name
-from cascade_db.cascade.protocol import Simulator
+from cascade_db.cascade.plugins import BUILT_IN, Factory, SimulatorSpec, build_simulator, simulator_name
 from cascade_db.grid.case import Case
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.edits import Edit, edit_probabilities
 from cascade_db.prepare.recipe import Recipe
-from cascade_db.prepare.steps import Prepared
+from cascade_db.prepare.steps import Prepared, prepare
 from cascade_db.risk.scenario import Scenario
 from cascade_db.store.cases import CaseRecord, next_case_id, numbered
 from cascade_db.store.grids import fingerprint, load_coordinates, save_coordinates, save_grid, save_outage_probabilities
@@ -23,13 +22,20 @@ from cascade_db.store.results import part_rows, set_rows, store_batch
 from cascade_db.store.session import Session
 from cascade_db.store.writer import Run
 from cascade_db.study._exposure import Placement, Rates, change_rows
+from cascade_db.study.work.workers import Compute
 
 INHERITED_TOPICS = ("source", "coordinates", "outage_rates", "limits", "derive_limits", "secure", "edit")
 """What was done to a parent that its children still rest on."""
 
 
-def factory_of(simulator: SimulatorSpec) -> Callable[[Case], Simulator] | None:
+def factory_of(simulator: SimulatorSpec) -> Factory | None:
     return None if simulator_name(simulator) == BUILT_IN else partial(build_simulator, simulator)
+
+
+def prepare_child(case: Case, recipe: Recipe, compute: Compute) -> Prepared:
+    """Prepare a case made from another, with the limits that it has."""
+    factory = factory_of(compute.simulator)
+    return prepare(case.grid, recipe, limit_mw=case.limit_mw, factory=factory, on_progress=compute.on_progress)
 
 
 def save_case(

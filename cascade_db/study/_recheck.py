@@ -45,12 +45,10 @@ def recheck(
         stored.writer("recheck", {"simulator": name, "top": top}) as writer,
     ):
         [(base_mw,)] = crew.gather("Checking the base case", Job(partial(_start_sets, np.full((1, 1), -1))), 1)
-        done = 0
-        for numbers, lost_mw in crew.map(job, range(len(new))):
+        for numbers, lost_mw in crew.each("Rechecking", job, len(new)):
             writer.add(
                 {"rechecks": new[numbers].select("malignancy_id", simulator=pl.lit(name), other_lost_mw=lost_mw)}
             )
-            crew.report("Rechecking", done := done + len(numbers), len(new))
     if base_mw > 0:
         notices.warning(f"With no outage at all, {name!r} loses {base_mw:,.1f} MW. Its figures include that.")
     rows = stored.read("disagreements", simulator=name)

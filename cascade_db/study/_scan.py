@@ -72,10 +72,8 @@ def _scan_pairs(stored: Stored, crew: Workers, every_pair: bool) -> None:
     frames = [wanted, *([stored.read("bound_history").filter(pl.col("rcp").is_null())] if every_pair else [])]
     pairs = pl.concat([rows.select("branch_1", "branch_2") for rows in frames]).unique(maintain_order=True)
     with stored.writer("scan", {}) as writer:
-        done = 0
-        for numbers, batch in crew.map(Job(partial(_start_scans, pairs)), range(len(pairs))):
+        for _, batch in crew.each("Scanning pairs", Job(partial(_start_scans, pairs)), len(pairs)):
             writer.add(batch)
-            crew.report("Scanning pairs", done := done + len(numbers), len(pairs))
 
 
 def _start_scans(pairs: pl.DataFrame, space: SearchSpace) -> Callable[[Ints], Batch]:

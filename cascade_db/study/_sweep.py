@@ -6,7 +6,6 @@ import polars as pl
 from cascade_db.cascade.plugins import SimulatorSpec
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
-from cascade_db.prepare.steps import prepare
 from cascade_db.progress import OnProgress, Progress, ignore_progress
 from cascade_db.store.cases import case_records, check_name
 from cascade_db.store.database import Location
@@ -14,7 +13,7 @@ from cascade_db.store.locks import turn
 from cascade_db.store.opening import require_writable
 from cascade_db.store.pricing import add_scenarios
 from cascade_db.study._enumerate import enumerate_up_to
-from cascade_db.study._new_case import child_recipe, factory_of, save_child
+from cascade_db.study._new_case import child_recipe, prepare_child, save_child
 from cascade_db.study._scenarios import Names, Numbers, choose_scenarios, of_scenarios
 from cascade_db.study._stored import Stored
 from cascade_db.study._threats import Threats
@@ -76,13 +75,7 @@ def _level(parent: Stored, percent: float, compute: Compute) -> Stored:
     if not any((one.name, one.parent_id, one.kind) == (name, parent.case_id, "sweep") for one in records):
         check_name(name, records)
         recipe = child_recipe(parent.record, load_scale=percent / 100, scopf=True)
-        prepared = prepare(
-            parent.case.grid,
-            recipe,
-            limit_mw=parent.case.limit_mw,
-            factory=factory_of(compute.simulator),
-            on_progress=compute.on_progress,
-        )
+        prepared = prepare_child(parent.case, recipe, compute)
         with parent.database.writing() as session:
             save_child(session, parent.record, prepared, recipe, name=name, load_percent=percent)
     return Stored(parent.database, name)

@@ -5,6 +5,7 @@ from cascade_db.grid.tables.sheets import TableSource
 from cascade_db.notices import notices
 from cascade_db.prepare.edits import edit_probabilities
 from cascade_db.store.cases import CaseRecord, descendants, numbered
+from cascade_db.store.copying import STATE_TABLES
 from cascade_db.store.database import Location
 from cascade_db.store.grids import save_coordinates, save_outage_probabilities
 from cascade_db.store.pricing import price_missing, stored_exposure
@@ -73,6 +74,6 @@ def _replace_inputs(
             probability = edit_probabilities(inherited, stored_edits(session, case_id))
         save_outage_probabilities(session, case_id, probability)
     session.replace("cases", row, case_id=case_id)
-    for table in ("set_probabilities", "state_blocks", "state_hits"):
+    for table in ("set_probabilities", *STATE_TABLES):
         session.delete(table, case_id=case_id)
     price_missing(session, case_id)

@@ -13,7 +13,7 @@ from cascade_db.notices import notices
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.edits import RATE_KINDS, Edit, Kind, describe_edits, edit_case, edit_probabilities
 from cascade_db.prepare.recipe import Recipe, check_positive
-from cascade_db.prepare.steps import Prepared, prepare
+from cascade_db.prepare.steps import Prepared
 from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.risk.scenario import Scenario
 from cascade_db.store.cases import case_records, check_name
@@ -23,7 +23,7 @@ from cascade_db.store.pricing import add_scenarios
 from cascade_db.store.results import store_batch
 from cascade_db.study._enumerate import enumerate_up_to
 from cascade_db.study._exposure import announce
-from cascade_db.study._new_case import child_recipe, factory_of, for_child, save_child, stored_edits
+from cascade_db.study._new_case import child_recipe, for_child, prepare_child, save_child, stored_edits
 from cascade_db.study._sample import sample
 from cascade_db.study._scenarios import Names, Numbers, choose_scenarios, price_functions
 from cascade_db.study._stored import Stored
@@ -139,13 +139,7 @@ def prepare_edited(parent: Stored, edits: list[Edit], compute: Compute) -> tuple
         prepared = Prepared(case, [], branches["flow_mw"].to_numpy(), *nothing, parent.record.base_lost_mw, None, 0.0)
     else:
         parent.setup(compute)
-        prepared = prepare(
-            case.grid,
-            recipe,
-            limit_mw=case.limit_mw,
-            factory=factory_of(compute.simulator),
-            on_progress=compute.on_progress,
-        )
+        prepared = prepare_child(case, recipe, compute)
     if prepared.base_lost_mw >= prepared.case.threshold_mw:
         raise CascadeError(
             f"After this change the grid blacks out with no further outage, losing {prepared.base_lost_mw:,.1f} MW. "

@@ -151,7 +151,8 @@ def _keep_dc_grids(found: Elements, moment: _Moment) -> None:
     """An island with no unit goes out of service, which would cut off all that crosses a meshed DC grid."""
     wired = {row[end] for _, row in moment.rows("lines") for end in ("bus0", "bus1")}
     linked = {row[end] for _, row in moment.rows("links") for end in ("bus0", "bus1") if row.get("active", True)}
-    converters = [name for name, bus in moment.rows("buses") if bus["carrier"] == "DC" and name in wired & linked]
+    both = wired & linked
+    converters = [name for name, bus in moment.rows("buses") if bus["carrier"] == "DC" and name in both]
     found.units += [Unit(f"bus {name}", name, True, 0.0, 0.0, 0.0, "converter") for name in converters]
     if converters:
         found.notes.append(f"{len(converters):,} converter buses got a unit of 0 MW, to keep their DC grid in service.")

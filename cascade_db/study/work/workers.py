@@ -100,10 +100,15 @@ class Workers:
             for future in running:
                 future.cancel()
 
+    def each(self, task: str, job: Job[Result], count: int) -> Iterator[tuple[Ints, Result]]:
+        """Map the items 0 to count - 1, and report progress once the caller has dealt with each result."""
+        done = 0
+        for numbers, result in self.map(job, range(count)):
+            yield numbers, result
+            done += len(numbers)
+            self.report(task, done, count)
+
     def gather(self, task: str, job: Job[Result], count: int) -> list[Result]:
         """Do the items 0 to count - 1, and return the tasks' results in order."""
-        results, done = {}, 0
-        for numbers, result in self.map(job, range(count)):
-            results[numbers[0]], done = result, done + len(numbers)
-            self.report(task, done, count)
+        results = {numbers[0]: result for numbers, result in self.each(task, job, count)}
         return [results[first] for first in sorted(results)]
