@@ -13,8 +13,7 @@ import numpy as np
 import psutil
 
 from cascade_db import study
-from cascade_db.study._stored import Stored
-from cascade_db.study.work.workers import Compute
+from cascade_db.study._study import Study
 
 SCHEME = (80, 40, 20, 14, 10, 7, 5)
 LARGE_SCHEME = (320, 160, *SCHEME)
@@ -48,7 +47,7 @@ class Bench:
 
 
 def space_of(database):
-    return Stored(database, None).setup(Compute()).space()
+    return Study(database).setup()()
 
 
 def seconds(function, *arguments, **options):

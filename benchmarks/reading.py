@@ -3,7 +3,7 @@
 import tracemalloc
 
 from benchmarks.bench import seconds, show
-from cascade_db.grid.read import read_grid
+from cascade_db.inputs.grids.read import read_grid
 
 
 def growth(bench):

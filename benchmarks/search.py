@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.bench import LARGE_SCHEME, SCHEME, seconds, show, space_of
 from cascade_db import study
-from cascade_db.cascade.dc import DcSimulator
-from cascade_db.grid.read import read_grid
+from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.inputs.grids.read import read_grid
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from cascade_db.search.chemistry import Chemistry

@@ -8,7 +8,7 @@ from benchmarks.search import trial_seconds
 from cascade_db import sql, study
 from cascade_db.search.chemistry import Chemistry
 from cascade_db.store.results import set_rows
-from cascade_db.study._stored import Stored
+from cascade_db.study._study import Study
 
 SETS, TASK = 100_000, 2000
 SCHEME_TEXT = ",".join(map(str, SCHEME))
@@ -27,7 +27,7 @@ def memory(bench):
 
 def write_made_up_trials(database, sets, numbers):
     random = np.random.default_rng(numbers.start)
-    with Stored(database, None).writer("sample", {}) as writer:
+    with Study(database, None).writer("sample", {}) as writer:
         for first in numbers[::TASK]:
             found = sets[random.integers(len(sets), size=TASK)]
             fixed = {"scheme": pl.lit(SCHEME_TEXT), "seed": 0, "outcome": pl.lit("found"), "simulations": 100}

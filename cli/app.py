@@ -1,6 +1,6 @@
 """The `cascadedb` program."""
 
-import importlib
+import importlib.util
 import io
 import os
 import sys
@@ -12,15 +12,18 @@ from cascade_db.cli.terminal import say, speaking
 from cascade_db.errors import CascadeError
 
 COMMANDS = {
-    "Run a study": ("demo", "ingest", "sample", "enumerate", "estimate", "risk", "report"),
-    "Find causes and fixes": ("simulate", "explain", "whatif", "recommend", "sweep", "recheck"),
-    "Manage the data": ("update", "import-sets", "scan", "sql", "export", "merge"),
+    "Plan": ("demo", "ingest", "calibrate", "assess", "recommend", "report"),
+    "Find causes and test fixes": ("simulate", "explain", "whatif", "sweep", "recheck"),
+    "Follow the paper's steps": ("sample", "enumerate", "estimate", "risk", "scan", "import-sets"),
+    "Manage the data": ("update", "sql", "export", "merge"),
 }
 INTERRUPTED = 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, names in COMMANDS.items():
     for name in names:
+        if not importlib.util.find_spec(f"cascade_db.cli.commands.{name.replace('-', '_')}"):
+            continue
         module = importlib.import_module(f"cascade_db.cli.commands.{name.replace('-', '_')}")
         app.command(name, rich_help_panel=panel)(module.command)
 

@@ -1,12 +1,11 @@
 """The arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 import typer
 
 from cascade_db.cli.tables import Format
-from cascade_db.errors import CascadeError
 
 
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -21,18 +20,10 @@ Database = Annotated[Path, typer.Argument(metavar="DB", help="The database file.
 Case = Annotated[str | None, option("The case, if more than one was ingested.", "NAME")]
 Form = Annotated[Format, option("How to print the result.", None, "--format")]
 Workers = Annotated[int | None, option("How many cores to use; by default, all.", "N")]
-Scheduler = Annotated[str | None, option("Run on the Dask cluster with this scheduler.", "ADDRESS")]
-Simulator = Annotated[str | None, option("A plug-in simulator: ac, an entry point, or module:name.", "NAME")]
+Simulator = Annotated[str | None, option("The simulator: dc, ac, an entry point, or module:name.", "NAME")]
 Seed = Annotated[int, option("The seed of the random draws.", "N")]
-Time = Annotated[str | None, option("Stop after this long, such as 90s, 10m or 2h.", "LENGTH")]
+Time = Annotated[str | None, option("Stop after this long, such as 90s, 10m, 2h or 01:30:00.", "LENGTH")]
 Order = Annotated[int, option("Enumerate sets of up to this many branches: 2 or 3.", "K")]
-Rho0s = Annotated[str | None, option("Correlations at distance zero, such as 0,0.15.", "LIST")]
-Lengths = Annotated[str | None, option("Correlation lengths in km, such as 0,300.", "LIST")]
-Scenarios = Annotated[list[str] | None, option("A stored threat model. May be repeated.", "NAME")]
-Threats = Annotated[Path | None, option("Store and use the threat models of this TOML file.", "FILE")]
-Rho0 = Annotated[float | None, option("The scenario's correlation at distance zero; by default 0.15.", "X")]
-Length = Annotated[float | None, option("The scenario's correlation length; by default 300.", "KM")]
-Scenario = Annotated[str | None, option("A stored threat model, in place of --rho0 and --length-km.", "NAME")]
 Coordinates = Annotated[Path | None, option("Bus positions, in a CSV, Excel or Parquet file.", "FILE")]
 LayoutWidth = Annotated[float | None, option("Lay the buses out this wide; 670 if there are no positions.", "KM")]
 OutageRates = Annotated[Path | None, option("Branch outage rates, in a CSV, Excel or Parquet file.", "FILE")]
@@ -41,15 +32,25 @@ DefaultHours = Annotated[float | None, option("Hours out a year for branches wit
 SET_SIZES = ("k", "known", "found", "n1", "n2", "chao", "rcp", "exact")
 
 
-def scenario_options(
-    rho0: str | None, length_km: str | None, scenario: list[str] | None, threats: Path | None
-) -> dict[str, Any]:
-    lists = {"rho0": _numbers("--rho0", rho0), "length_km": _numbers("--length-km", length_km)}
-    return lists | {"scenario": scenario, "threats": threats}
+class CaseOptions(TypedDict, total=False):
+    case: Case
 
 
-def _numbers(name: str, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise CascadeError(f"{name} is {text!r}. Give numbers with commas between them, such as 0,0.15.") from None
+class WorkOptions(CaseOptions, total=False):
+    workers: Workers
+    scheduler: Annotated[str | None, option("Run on the Dask cluster with this scheduler.", "ADDRESS")]
+
+
+class RunOptions(WorkOptions, total=False):
+    simulator: Simulator
+
+
+class ScenarioOptions(CaseOptions, total=False):
+    rho0: Annotated[str | None, option("Correlations at distance zero, such as 0.15 or 0,0.15.", "LIST")]
+    length_km: Annotated[str | None, option("Correlation lengths in km, such as 300 or 0,300.", "LIST")]
+    scenario: Annotated[list[str] | None, option("A stored threat model, by name.", "NAME")]
+    threats: Annotated[Path | None, option("Store and use the threat models of this TOML file.", "FILE")]
+
+
+class StudyOptions(RunOptions, ScenarioOptions, total=False):
+    """Those of a command that both simulates and takes scenarios."""

@@ -35,7 +35,7 @@ def show(rows: pl.DataFrame, form: Format, columns: Sequence[str] | None = None)
     """Print every column as CSV or JSON. A table has only `columns`, less those that are empty."""
     display.clear()
     if form == Format.csv:
-        from cascade_db.report.cells import for_csv
+        from cascade_db.cells import for_csv
 
         sys.stdout.write(for_csv(rows).write_csv())
     elif form == Format.json:

@@ -8,18 +8,26 @@ from itertools import takewhile
 
 
 @cache
-def texts(folder: str) -> dict[str, str]:
-    """Return the SQL in "macros", "views" or "queries" by name, each after those that it reads."""
-    found = {
-        file.name.removesuffix(".sql"): file.read_text(encoding="utf-8")
-        for file in sorted(files(__name__).joinpath(folder).iterdir(), key=lambda file: file.name)
-        if file.name.endswith(".sql")
-    }
+def texts(kind: str) -> dict[str, str]:
+    """Return the SQL of the "macros", "views" or "queries" by name, each after those that it reads."""
+    found = {name: text for name, text in _files().items() if _kind(text) == kind}
     needs = {
         name: sorted((found.keys() - {name}) & set(re.findall(r"\b(?:FROM|JOIN) (\w+)", text)))
         for name, text in found.items()
     }
     return {name: found[name] for name in TopologicalSorter(needs).static_order()}
+
+
+@cache
+def _files() -> dict[str, str]:
+    folders = [folder for folder in files(__name__).iterdir() if folder.is_dir()]
+    found = [file for folder in folders for file in folder.iterdir() if file.name.endswith(".sql")]
+    return dict(sorted((file.name.removesuffix(".sql"), file.read_text(encoding="utf-8")) for file in found))
+
+
+def _kind(text: str) -> str:
+    created = re.search(r"^CREATE (VIEW|MACRO) ", text, re.MULTILINE)
+    return f"{created[1].lower()}s" if created else "queries"
 
 
 def meaning(text: str) -> str:

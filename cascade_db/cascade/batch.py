@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.dc import DcSimulator
-from cascade_db.cascade.protocol import Simulator
+from cascade_db.cascade.protocol import Batches, Simulator
 
 
 def pad_sets(sets: Sequence[Sequence[int] | Ints]) -> Ints:
@@ -18,7 +17,7 @@ def pad_sets(sets: Sequence[Sequence[int] | Ints]) -> Ints:
 
 
 def lost_mw_of_sets(simulator: Simulator, sets: Ints, stop_at_mw: float = np.inf) -> Floats:
-    """Return the load lost for each row of branch indices, where -1 is padding."""
-    if type(simulator) is DcSimulator:
+    """Return the load lost for each row of element indices, where -1 is padding."""
+    if isinstance(simulator, Batches):
         return simulator.lost_mw_of_sets(sets, stop_at_mw)
     return np.array([simulator.lost_mw(np.unique(row[row >= 0]), stop_at_mw) for row in sets], float)

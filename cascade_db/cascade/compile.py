@@ -26,9 +26,9 @@ def cache_folder(kernels: Path) -> Path:
 
     Numba notices a change only in a kernel's own file, not in the files of the routines it calls.
     """
-    engine = Path(__file__).with_name("kernels")
+    folders = dict.fromkeys([Path(__file__).with_name("kernels"), Path(__file__).with_name("dc"), kernels])
     digest = hashlib.sha256()
-    for source in [Path(__file__), *sorted(engine.glob("*.py")), *sorted(kernels.glob("*.py"))]:
+    for source in [Path(__file__), *(file for folder in folders for file in sorted(folder.glob("*.py")))]:
         digest.update(source.read_bytes())
     root = vars(numba.config)["CACHE_DIR"] or user_cache_path("cascadedb")
     return Path(root) / digest.hexdigest()[:16]

@@ -7,13 +7,17 @@ never because a database holds it.
 import math
 from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
+from typing import cast
 
 from cascade_db.arrays import Ints
 from cascade_db.cascade.protocol import Simulator
+from cascade_db.digests import code_digest
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 
-BUILT_IN = "dc"
+DEFAULT = "dc"
+BUILT_IN = {DEFAULT: "cascade_db.cascade.dc.simulator:DcSimulator"}
+"""These are the package's own code, so they need no checking, and a case that names one may use it unasked."""
 ENTRY_POINT_GROUP = "cascadedb.simulators"
 
 Factory = Callable[[Case], Simulator]
@@ -24,7 +28,7 @@ SimulatorSpec = str | Factory | None
 def simulator_name(spec: SimulatorSpec) -> str:
     """Return the name to record. An object, its import path and its entry point all give the same one."""
     if spec is None:
-        return BUILT_IN
+        return DEFAULT
     if isinstance(spec, str):
         path = spec
     elif callable(spec):
@@ -42,6 +46,18 @@ def simulator_name(spec: SimulatorSpec) -> str:
         )
     known = {point.value: point.name for point in entry_points(group=ENTRY_POINT_GROUP)}
     return known.get(path, path)
+
+
+def simulator_version(spec: SimulatorSpec) -> str:
+    """Return the simulator's `simulator_version` attribute, or else a digest of its code."""
+    factory = _factory(spec)
+    declared = getattr(factory, "simulator_version", None)
+    return code_digest(factory, with_data=False) if declared is None else str(declared)
+
+
+def has_ability(spec: SimulatorSpec, ability: type) -> bool:
+    """Tell, without building it, whether a simulator will have one of the abilities in `protocol.py`."""
+    return issubclass(cast(type, _factory(spec)) if simulator_name(spec) in BUILT_IN else CheckedSimulator, ability)
 
 
 def require_simulator(recorded_name: str, spec: SimulatorSpec) -> None:
@@ -62,11 +78,14 @@ def require_simulator(recorded_name: str, spec: SimulatorSpec) -> None:
 
 def build_simulator(spec: SimulatorSpec, case: Case) -> Simulator:
     name = simulator_name(spec)
-    if spec is None or spec == BUILT_IN:
-        from cascade_db.cascade.dc import DcSimulator  # loads Numba
-
-        return DcSimulator(case)
-    factory = _load(spec) if isinstance(spec, str) else spec
+    factory = _factory(spec)
+    if name in BUILT_IN:
+        return factory(case)
+    if any(len(units) for _, units in case.members):
+        raise CascadeError(
+            f"The simulator {name!r} takes only branch outages, and some of the case's elements hold units. "
+            "Ingest the grid again without those elements."
+        )
     try:
         simulator = factory(case)
     except CascadeError:
@@ -77,14 +96,17 @@ def build_simulator(spec: SimulatorSpec, case: Case) -> Simulator:
         ) from error
     if not callable(getattr(simulator, "lost_mw", None)):
         raise CascadeError(f"The simulator {name!r} needs a method lost_mw(outages, stop_at_mw).")
-    return CheckedSimulator(simulator, name, case.grid.load_mw)
+    return CheckedSimulator(simulator, name, case)
 
 
-def _load(spec: str) -> Factory:
+def _factory(spec: SimulatorSpec) -> Factory:
+    if spec is not None and not isinstance(spec, str):
+        return spec
+    spec = BUILT_IN.get(spec or DEFAULT, spec or DEFAULT)
     known = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
     if spec not in known and ":" not in spec:
         raise CascadeError(
-            f"There is no simulator {spec!r}. Choose from {', '.join([BUILT_IN, *sorted(known)])}, "
+            f"There is no simulator {spec!r}. Choose from {', '.join([*BUILT_IN, *sorted(known)])}, "
             "or give an import path such as my_module:MySimulator."
         )
     try:
@@ -101,10 +123,14 @@ def _load(spec: str) -> Factory:
 class CheckedSimulator:
     """A user's simulator, whose failures and impossible answers become errors that name the outages."""
 
-    def __init__(self, simulator: Simulator, name: str, load_mw: float) -> None:
-        self._simulator, self._name, self._load_mw = simulator, name, load_mw
+    def __init__(self, simulator: Simulator, name: str, case: Case) -> None:
+        self._simulator = simulator
+        self._name = name
+        self._case = case
+        self._load_mw = case.grid.load_mw
 
     def lost_mw(self, outages: Ints, stop_at_mw: float = math.inf) -> float:
+        outages = self._case.opened_by(outages)[0] if self._case.elements else outages
         try:
             lost_mw = float(self._simulator.lost_mw(outages.copy(), stop_at_mw))
         except Exception as error:

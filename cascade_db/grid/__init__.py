@@ -1,1 +1,1 @@
-"""The case as arrays, with its readers and checks."""
+"""The network, its operating points and its elements, as arrays."""

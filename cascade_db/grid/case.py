@@ -1,14 +1,19 @@
 """A case: all that decides the outcome of a cascade."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from cascade_db.arrays import Floats
+import numpy as np
+
+from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
+from cascade_db.grid.point import OperatingPoint
 
 
 @dataclass(frozen=True)
 class Case:
-    """A grid that is balanced in every island, with its limits and cascade settings."""
+    """A network with its limits, at an operating point that balances every island, and the cascade's settings."""
 
     grid: Grid
     limit_mw: Floats
@@ -19,3 +24,36 @@ class Case:
     """A branch trips once its overload, summed over time, reaches this many seconds of its limit."""
     ramp_minutes: float = 1.0
     """How long units may ramp each time that their island is rebalanced."""
+    elements: tuple[Element, ...] = ()
+    """What can fail besides single branches."""
+
+    @property
+    def point(self) -> OperatingPoint:
+        return OperatingPoint.of(self.grid)
+
+    def at(self, point: OperatingPoint) -> "Case":
+        """Return the case at another balanced point. The threshold stays the same share of the load."""
+        grid = point.on(self.grid)
+        return replace(self, grid=grid, threshold_mw=self.threshold_mw * (grid.load_mw / self.grid.load_mw))
+
+    @cached_property
+    def members(self) -> list[tuple[Ints, Ints]]:
+        """For each of `elements`, the branches and the units that its outage takes out."""
+        return [element.opens(self.grid) for element in self.elements]
+
+    @property
+    def can_fail(self) -> Flags:
+        """By element index: whether any of it is in service."""
+        others = np.array([len(branches) + len(units) > 0 for branches, units in self.members], bool)
+        return np.r_[self.grid.branches.in_service, others]
+
+    def element_name(self, index: int) -> str:
+        count = len(self.grid.branches)
+        return f"branch {index + 1}" if index < count else self.elements[index - count].name
+
+    def opened_by(self, outages: Ints) -> tuple[Ints, Ints]:
+        """Return the rising indices of the branches and the units that these elements take out. -1 is padding."""
+        count = len(self.grid.branches)
+        others = [self.members[index - count] for index in outages[outages >= count]]
+        branches = np.concatenate([outages[(outages >= 0) & (outages < count)], *(one for one, _ in others)])
+        return np.unique(branches), np.unique(np.concatenate([np.empty(0, np.int64), *(one for _, one in others)]))

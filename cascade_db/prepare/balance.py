@@ -7,9 +7,9 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
+from cascade_db.grid.point import bus_demand_mw, capacity_mw
 from cascade_db.grid.topology import island_labels
 from cascade_db.prepare.change import Change, worst_few
-from cascade_db.prepare.islands import bus_demand_mw
 from cascade_db.wording import counted
 
 BALANCED_MW = 1e-7
@@ -63,11 +63,6 @@ def proportional_dispatch(grid: Grid) -> Dispatch:
         output_mw[own] = _meet_demand(output_mw[own], low_mw[own], high_mw[own], demand)
         shortfall_mw[label] = demand - output_mw[own].sum()
     return Dispatch(output_mw, demand_mw, shortfall_mw)
-
-
-def capacity_mw(grid: Grid) -> Floats:
-    """Return each unit's Pmax, with an infinite one read as the case's load."""
-    return np.where(np.isinf(grid.units.max_mw), grid.load_mw, grid.units.max_mw)
 
 
 def _meet_demand(output: Floats, low: Floats, high: Floats, demand: float) -> Floats:

@@ -10,8 +10,7 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
-from cascade_db.grid.model import Branches
-from cascade_db.grid.tables.rates import HOURS_PER_YEAR
+from cascade_db.grid.model import HOURS_PER_YEAR, Branches
 
 Kind = Literal[
     "scale_limit",

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.topology import island_labels
@@ -48,11 +47,3 @@ def drop_dead_islands(grid: Grid) -> tuple[Grid, list[Change]]:
     if len(stopped_mw):
         detail += f" This stops {counted(len(stopped_mw), 'DC line')}, which carried {abs(stopped_mw).sum():,.2f} MW."
     return supplied, [Change("drop_islands", len(dead), detail, warning=bool(load_mw[dead].any() or stopped_mw.any()))]
-
-
-def bus_demand_mw(grid: Grid) -> Floats:
-    """Return what the units must supply at each bus: its load, plus what DC lines take out of it."""
-    lines, size = grid.dc_lines, len(grid.buses.bus_id)
-    sent = np.bincount(lines.from_index, lines.from_mw * lines.in_service, size)
-    received = np.bincount(lines.to_index, lines.to_mw * lines.in_service, size)
-    return np.where(grid.buses.in_service, grid.buses.load_mw + sent - received, 0.0)

@@ -9,9 +9,9 @@ from scipy.sparse import csr_array, diags_array, hstack
 from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
+from cascade_db.grid.point import bus_demand_mw
 from cascade_db.prepare.costs import Curve
-from cascade_db.prepare.islands import bus_demand_mw
-from cascade_db.prepare.network import Network
+from cascade_db.prepare.matrices import FlowMatrices
 
 SHED_COST_PER_MW = 1000.0
 COST_GAP = 1e-9
@@ -25,8 +25,8 @@ class DispatchProgram:
     curve bends. HiGHS keeps its basis between solves, so each starts from the last.
     """
 
-    def __init__(self, grid: Grid, network: Network, curves: Sequence[Curve], max_mw: Floats) -> None:
-        self._network, self._curves, self._max_mw = network, curves, max_mw
+    def __init__(self, grid: Grid, matrices: FlowMatrices, curves: Sequence[Curve], max_mw: Floats) -> None:
+        self._matrices, self._curves, self._max_mw = matrices, curves, max_mw
         self._sheddable_mw = np.maximum(grid.buses.load_mw, 0) * grid.buses.in_service
         self._bent = [unit for unit, curve in enumerate(curves) if not curve.is_straight]
         self._known_tangents: set[tuple[int, float]] = set()
@@ -35,7 +35,7 @@ class DispatchProgram:
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("solver", "simplex")
 
-        swing = np.where(network.grounded, 0, np.inf)
+        swing = np.where(matrices.grounded, 0, np.inf)
         unbounded = np.full(len(self._bent), np.inf)
         self._add_columns(0.0, -swing, swing)
         self._shed = self._add_columns(SHED_COST_PER_MW, 0.0, self._sheddable_mw)
@@ -63,7 +63,7 @@ class DispatchProgram:
 
     def limit_flows(self, branches: Ints, outages: Ints, factors: Floats, limit_mw: Floats) -> None:
         """Require |flow[branch] + factor * flow[outage]| <= limit, for each entry."""
-        flow, shift_mw = self._network.flow_matrix, self._network.shift_mw
+        flow, shift_mw = self._matrices.flow_matrix, self._matrices.shift_mw
         fixed_mw = shift_mw[branches] + factors * shift_mw[outages]
         rows = flow[branches] + diags_array(factors) @ flow[outages]
         self._add_rows(rows.tocsr(), -limit_mw - fixed_mw, limit_mw - fixed_mw)
@@ -88,10 +88,10 @@ class DispatchProgram:
 
     def _add_bus_balance(self, grid: Grid) -> None:
         """Require output + shed - flow out = demand at every bus."""
-        network, size, units = self._network, len(grid.buses.bus_id), len(self._curves)
+        matrices, size, units = self._matrices, len(grid.buses.bus_id), len(self._curves)
         at_bus = csr_array((np.ones(units), (grid.units.bus_index, np.arange(units))), (size, units))
-        demand_mw = bus_demand_mw(grid) + network.incidence.T @ network.shift_mw
-        rows = hstack([-network.laplacian, diags_array(np.ones(size)), at_bus], format="csr")
+        demand_mw = bus_demand_mw(grid) + matrices.incidence.T @ matrices.shift_mw
+        rows = hstack([-matrices.laplacian, diags_array(np.ones(size)), at_bus], format="csr")
         self._add_rows(rows, demand_mw, demand_mw)
 
     def _add_tangents(self, output_mw: Floats, assumed_costs: Floats) -> bool:

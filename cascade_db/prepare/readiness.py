@@ -46,9 +46,12 @@ def single_blackouts(case: Case, lost_mw: Floats, *, is_secured: bool) -> Change
     singles = np.flatnonzero(lost_mw >= case.threshold_mw)
     if len(singles) == 0:
         return Change("n1_check", 0, "No single outage causes a blackout.")
-    worst = worst_few(singles, lost_mw, lambda i: f"branch {i + 1} loses {lost_mw[i]:,.1f} MW")
-    splitting = int(bridges(case.grid)[singles].sum())
-    if is_secured:
+    worst = worst_few(singles, lost_mw, lambda i: f"{case.element_name(i)} loses {lost_mw[i]:,.1f} MW")
+    branches = singles[singles < len(case.limit_mw)]
+    splitting = int(bridges(case.grid)[branches].sum())
+    if not len(branches):
+        remedy = "None of them is a single branch."
+    elif is_secured:
         remedy = "No limit is at fault: they cut off load or generation. Try a higher --threshold or --ramp-minutes."
     elif splitting:
         remedy = f"{SECURING} That may not mend the {splitting:,} that split the grid: try a higher --threshold."

@@ -11,7 +11,7 @@ LARGEST_FACTOR = 1e6
 
 @dataclass(frozen=True)
 class Recipe:
-    """Stored with each case, so that cases made from it are prepared alike. See `study.ingest`."""
+    """Study with each case, so that cases made from it are prepared alike. See `study.ingest`."""
 
     load_scale: float = 1.0
     scopf: bool = False

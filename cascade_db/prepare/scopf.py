@@ -8,12 +8,12 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.grid.model import Cost, Grid
+from cascade_db.grid.point import bus_demand_mw, capacity_mw
 from cascade_db.grid.topology import bridges, island_labels
-from cascade_db.prepare.balance import capacity_mw, proportional_dispatch
+from cascade_db.prepare.balance import proportional_dispatch
 from cascade_db.prepare.change import Change, first_few, worst_few
 from cascade_db.prepare.costs import Curve, convex_curve, cost_per_hour, distance_curve
-from cascade_db.prepare.islands import bus_demand_mw
-from cascade_db.prepare.network import Network
+from cascade_db.prepare.matrices import FlowMatrices
 from cascade_db.prepare.program import SHED_COST_PER_MW, DispatchProgram
 from cascade_db.progress import OnProgress, Progress, ignore_progress
 from cascade_db.wording import counted
@@ -41,11 +41,11 @@ def secure_dispatch(
     Base flows stay within `normal_mw`, and flows after each single outage that makes no island
     within `emergency_mw`. Every island must have an online unit.
     """
-    network, demand_mw = Network(grid), bus_demand_mw(grid)
+    matrices, demand_mw = FlowMatrices(grid), bus_demand_mw(grid)
     max_mw = np.maximum(capacity_mw(grid), 0) * grid.units.in_service
     curves, notes = _cost_curves(grid, max_mw)
-    program = DispatchProgram(grid, network, curves, max_mw)
-    limits = _LazyLimits(program, network, normal_mw, emergency_mw)
+    program = DispatchProgram(grid, matrices, curves, max_mw)
+    limits = _LazyLimits(program, matrices, normal_mw, emergency_mw)
     outages = np.flatnonzero(grid.branches.in_service & ~bridges(grid) & np.isfinite(emergency_mw).any())
 
     def blocks(branches: Ints, detail: str) -> Iterator[Ints]:
@@ -57,7 +57,7 @@ def secure_dispatch(
     for number in itertools.count(1):
         program.solve()
         supply_mw = np.bincount(grid.units.bus_index, program.output_mw, len(demand_mw)) + program.shed_mw
-        flow_mw = network.flows_mw(supply_mw - demand_mw)
+        flow_mw = matrices.flows_mw(supply_mw - demand_mw)
         # The outages that broke a limit before are few, and the likeliest to break one again.
         added = limits.add_base(flow_mw)
         added += limits.add_after_outages(flow_mw, blocks(limits.troublesome(), f"round {number}"))
@@ -69,8 +69,8 @@ def secure_dispatch(
 class _LazyLimits:
     """Finds the flow limits that a solution breaks, and adds them to the program, each once."""
 
-    def __init__(self, program: DispatchProgram, network: Network, normal_mw: Floats, emergency_mw: Floats):
-        self._program, self._network = program, network
+    def __init__(self, program: DispatchProgram, matrices: FlowMatrices, normal_mw: Floats, emergency_mw: Floats):
+        self._program, self._matrices = program, matrices
         self._normal_mw, self._emergency_mw = normal_mw, emergency_mw
         self._limited = np.zeros(len(normal_mw), bool)
         self._limited_after: dict[int, list[int]] = {}
@@ -92,7 +92,7 @@ class _LazyLimits:
         worst_mw = self._emergency_mw + NEGLIGIBLE_MW
         cause, factor = np.full(size, -1), np.zeros(size)
         for outages in blocks:
-            factors = self._network.outage_factors(outages)
+            factors = self._matrices.outage_factors(outages)
             after_mw = np.abs(flow_mw[:, None] + factors * flow_mw[outages])
             for column, outage in enumerate(outages):
                 after_mw[self._limited_after.get(outage, []), column] = 0

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.dc import DcSimulator
-from cascade_db.cascade.plugins import Factory
+from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.cascade.plugins import SimulatorSpec, build_simulator, has_ability
+from cascade_db.cascade.protocol import Screened
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
+from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
 from cascade_db.prepare import readiness
 from cascade_db.prepare.balance import balance
@@ -27,7 +29,7 @@ class Prepared:
     flow_mw: Floats
     """The base case's DC flows, by branch."""
     singles: Ints
-    """Indices of the branches whose outage alone causes a blackout: the k = 1 malignancies."""
+    """Indices of the elements whose outage alone causes a blackout: the k = 1 malignancies."""
     singles_lost_mw: Floats
     base_lost_mw: float
     """Load lost with no outage. If it is a blackout, no outage set is minimal and `singles` is empty."""
@@ -42,13 +44,14 @@ def prepare(
     recipe: Recipe | None = None,
     *,
     limit_mw: Floats | None = None,
-    factory: Factory | None = None,
+    elements: tuple[Element, ...] = (),
+    simulator: SimulatorSpec = None,
     on_progress: OnProgress = ignore_progress,
 ) -> Prepared:
     """Make a grid into a case, and record each change.
 
-    `limit_mw` stands in for the ratings, for a grid that comes from an earlier case. `factory`
-    builds the simulator of the N-1 check; dispatch and limits always rest on DC flows.
+    `limit_mw` stands in for the ratings, for a grid that comes from an earlier case. `simulator`
+    runs the N-1 check; dispatch and limits always rest on DC flows.
     """
     recipe = recipe or Recipe()
     changes: list[Change] = []
@@ -72,20 +75,22 @@ def prepare(
         grid, found = balance(grid)
     changes += found + chosen
 
-    case = Case(grid, limit_mw, recipe.threshold * grid.load_mw, recipe.relay_seconds, recipe.ramp_minutes)
+    case = Case(grid, limit_mw, recipe.threshold * grid.load_mw, recipe.relay_seconds, recipe.ramp_minutes, elements)
     case, found = _fit_limits_to_flows(case, recipe, on_progress)
     changes += found
 
-    simulator = DcSimulator(case)
-    flow_mw = simulator.flows_mw()
+    linear = DcSimulator(case)
+    flow_mw, is_linear = linear.flows_mw(), has_ability(simulator, Screened)
     changes += readiness.missing_ratings(case) + readiness.base_overloads(case, flow_mw)
-    base_lost_mw = float((factory(case) if factory else simulator).lost_mw(np.empty(0, np.int64), np.inf))
+    base_lost_mw = float(
+        (linear if is_linear else build_simulator(simulator, case)).lost_mw(np.empty(0, np.int64), np.inf)
+    )
     if base_lost_mw >= case.threshold_mw:
         lost_mw = np.zeros(len(flow_mw))
         changes.append(readiness.base_blackout(base_lost_mw))
     else:
-        lost_mw = single_losses_mw(case, factory, on_progress)
-        is_secured = factory is None and (recipe.secure or np.isinf(case.limit_mw).all())
+        lost_mw = single_losses_mw(case, simulator, on_progress)
+        is_secured = is_linear and (recipe.secure or np.isinf(case.limit_mw).all())
         changes.append(readiness.single_blackouts(case, lost_mw, is_secured=bool(is_secured)))
     singles = np.flatnonzero(lost_mw >= case.threshold_mw)
     return Prepared(case, changes, flow_mw, singles, lost_mw[singles], base_lost_mw, cost, shed_mw)

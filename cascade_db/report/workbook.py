@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 import xlsxwriter
 
-from cascade_db.report.cells import flattened
+from cascade_db.cells import flattened
 
 ROWS_PER_SHEET = 1_048_575
 """Excel's limit, less the header."""

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from cascade_db.arrays import Ints
 from cascade_db.errors import CascadeError
-from cascade_db.risk.scenario import Exposure, Scenario, pair_correlations
+from cascade_db.risk.scenario import OutageData, Scenario, pair_correlations
 
 MOST_BRANCHES = 20_000
 """Two dense matrices of single-precision numbers are held: 3.2 GB at this size."""
@@ -46,7 +46,7 @@ class Field:
         return np.where((rows >= 0) & (columns >= 0), self.correlation[rows, columns], identity)
 
 
-def build_field(scenario: Scenario, exposure: Exposure, branches: Ints, *, repair: bool) -> Field:
+def build_field(scenario: Scenario, outage_data: OutageData, branches: Ints, *, repair: bool) -> Field:
     """Return the field of these branches. Correlations that no field can have are refused, or repaired."""
     size = len(branches)
     if not (scenario.shared or scenario.correlation or any(one.rho0 and one.length_km for one in scenario.kernels)):
@@ -58,7 +58,7 @@ def build_field(scenario: Scenario, exposure: Exposure, branches: Ints, *, repai
         )
     correlation = np.eye(size, dtype=np.float32)
     for row in range(1, size):
-        rho = pair_correlations(scenario, exposure, branches[row : row + 1], branches[:row])
+        rho = pair_correlations(scenario, outage_data, branches[row : row + 1], branches[:row])
         correlation[row, :row] = correlation[:row, row] = rho
     try:
         return Field(size, correlation, linalg.cholesky(correlation, lower=True))

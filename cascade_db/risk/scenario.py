@@ -14,7 +14,7 @@ from cascade_db.risk.distance import branch_distance_km, outage_correlation
 
 
 @dataclass(frozen=True)
-class Exposure:
+class OutageData:
     """What a scenario needs to know of a case, by branch index."""
 
     outage_probability: Floats
@@ -156,14 +156,14 @@ PAPER_SCENARIOS = tuple(
 )
 
 
-def set_probabilities(scenario: Scenario, exposure: Exposure, sets: Ints) -> Floats:
+def set_probabilities(scenario: Scenario, outage_data: OutageData, sets: Ints) -> Floats:
     """Return the probability that all of each set is out. Rows hold branch indices, padded with -1."""
     sizes = (sets >= 0).sum(axis=1)
     probability = np.empty(len(sets))
     for k in np.unique(sizes):
         members = sets[sizes == k, :k]
         first, second = np.triu_indices(k, 1)
-        rho = pair_correlations(scenario, exposure, members[:, first], members[:, second])
+        rho = pair_correlations(scenario, outage_data, members[:, first], members[:, second])
         if (invalid := ~positive_definite(rho, k)).any():
             ids = ", ".join(str(index + 1) for index in members[invalid][0])
             raise CascadeError(
@@ -172,12 +172,12 @@ def set_probabilities(scenario: Scenario, exposure: Exposure, sets: Ints) -> Flo
                 "so the set has no probability. Use weaker correlations."
             )
         probability[sizes == k] = joint_probability(
-            exposure.outage_probability[members], rho, degrees_of_freedom=scenario.degrees_of_freedom
+            outage_data.outage_probability[members], rho, degrees_of_freedom=scenario.degrees_of_freedom
         )
     return probability
 
 
-def pair_correlations(scenario: Scenario, exposure: Exposure, first: Ints, second: Ints) -> Floats:
+def pair_correlations(scenario: Scenario, outage_data: OutageData, first: Ints, second: Ints) -> Floats:
     """Return the correlation of each pair of distinct branches. The index arrays broadcast."""
     if not scenario.runnable:
         raise CascadeError(
@@ -190,7 +190,7 @@ def pair_correlations(scenario: Scenario, exposure: Exposure, first: Ints, secon
         if scenario.distance:
             distance_km = _ask(scenario, scenario.distance, first, second, lowest=0, below=np.inf)
         else:
-            distance_km = branch_distance_km(exposure.segments_km[first], exposure.segments_km[second])
+            distance_km = branch_distance_km(outage_data.segments_km[first], outage_data.segments_km[second])
         for kernel in kernels:
             rho += outage_correlation(distance_km, rho0=kernel.rho0, length_km=kernel.length_km)
         if scenario.correlation:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.protocol import Compiled
 from cascade_db.errors import CascadeError
 from cascade_db.search.kernels.trial import Bench, run_trials
 from cascade_db.search.space import INDEX_BITS, SearchSpace
@@ -60,8 +60,8 @@ class Chemistry:
         key = np.uint64(int.from_bytes(digest[:8], "little"))
         simulations, lost_mw = np.zeros(len(numbers), np.int64), np.full(len(numbers), np.nan)
         sets = np.full((len(numbers), bench.scheme[-1]), -1, np.int64)
-        if type(self._simulator) is DcSimulator:
-            run_trials(self._simulator.engine, bench, key, numbers, simulations, sets, lost_mw)
+        if isinstance(self._simulator, Compiled):
+            run_trials(self._simulator.compiled(), bench, key, numbers, simulations, sets, lost_mw)
         else:
             with np.errstate(over="ignore"):  # the generator's arithmetic wraps around
                 run_trials.__wrapped__(self._simulator, bench, key, numbers, simulations, sets, lost_mw)  # type: ignore[attr-defined]

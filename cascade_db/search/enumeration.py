@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from cascade_db.arrays import Ints
-from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.protocol import Screened
 from cascade_db.search.minimal import Malignancies, blackouts_among
 from cascade_db.search.parts import Partition, Piece
 from cascade_db.search.screen import Tile
@@ -14,7 +14,7 @@ from cascade_db.search.space import SearchSpace, set_keys
 
 
 class Enumeration:
-    """Runs parts of one enumeration. Only the DC simulator's sets are screened; others are all simulated."""
+    """Runs parts of one enumeration. A simulator with no screen simulates every set."""
 
     def __init__(self, space: SearchSpace, order: Ints, pairs: Ints | None = None) -> None:
         """`order` lists the pool. Given all malignant `pairs`, it enumerates triples; without, pairs."""
@@ -31,10 +31,10 @@ class Enumeration:
         """Return the piece's sets that might cause a blackout, and hold no smaller one."""
         prefixes, lasts = self._order[piece.prefixes], self._order[piece.lasts.start : piece.lasts.stop]
         first_column = np.maximum(piece.prefixes[:, -1] + 1 - piece.lasts.start, 0)
-        if isinstance(self._space.simulator, DcSimulator):
+        if isinstance(self._space.simulator, Screened):
             if piece.lasts not in self._tiles:
                 self._tiles.clear()
-                self._tiles[piece.lasts] = Tile(self._space.simulator, lasts, self._space.threshold_mw)
+                self._tiles[piece.lasts] = Tile(self._space.simulator.screened(), lasts, self._space.threshold_mw)
             is_suspect = self._tiles[piece.lasts].suspects(prefixes, first_column)
         else:
             is_suspect = np.arange(len(lasts)) >= first_column[:, None]

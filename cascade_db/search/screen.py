@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from cascade_db.arrays import Flags, Ints
-from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.kernels.relays import OVERLOAD_MW
 from cascade_db.cascade.kernels.state import Records
 from cascade_db.grid.model import Grid
@@ -14,11 +14,12 @@ from cascade_db.search.kernels.screen import BLOCK, SMALL_DETERMINANT, Lines, Sc
 
 
 def screening_order(grid: Grid, pool: Ints) -> Ints:
-    """Put bridges first, as only a set's last branch is screened, and neighbours together, for tight bounds."""
+    """Put other elements and bridges first, as only a set's last branch is screened, and neighbours together."""
+    others, pool = pool[pool >= len(grid.branches)], pool[pool < len(grid.branches)]
     start, end, size = grid.branches.from_index[pool], grid.branches.to_index[pool], len(grid.buses.bus_id)
     links = coo_array((np.ones(len(pool)), (start, end)), (size, size)).tocsr()
     place = np.argsort(reverse_cuthill_mckee(links))
-    return pool[np.lexsort((np.minimum(place[start], place[end]), ~bridges(grid)[pool]))]
+    return np.r_[others, pool[np.lexsort((np.minimum(place[start], place[end]), ~bridges(grid)[pool]))]]
 
 
 class Tile:
@@ -26,7 +27,8 @@ class Tile:
 
     def __init__(self, simulator: DcSimulator, lasts: Ints, threshold_mw: float) -> None:
         engine, blocks = simulator.engine, -(-len(lasts) // BLOCK)
-        padded = np.pad(lasts, (0, blocks * BLOCK - len(lasts)), "edge")
+        self._is_branch = lasts < len(engine.branches)
+        padded = np.pad(lasts * self._is_branch, (0, blocks * BLOCK - len(lasts)), "edge")
         rows, columns = engine.branches[engine.relays.watched_branch], engine.branches[padded]
         self._engine, self._width = engine, len(lasts)
         self._screen = screen = Screen(
@@ -59,8 +61,14 @@ class Tile:
     def suspects(self, prefixes: Ints, first_column: Ints) -> Flags:
         """Flag, by prefix and last branch, the sets that might cause a blackout. The rest cannot."""
         suspects = np.zeros((len(prefixes), len(self._screen.own)), bool)
-        flag_suspects(self._engine, self._screen, np.ascontiguousarray(prefixes), first_column, suspects)
-        return suspects[:, : self._width]
+        of_branches: Flags = prefixes.max(axis=1) < len(self._engine.branches)
+        screened = suspects[of_branches]
+        flag_suspects(self._engine, self._screen, prefixes[of_branches], first_column[of_branches], screened)
+        suspects[of_branches] = screened
+        if of_branches.all() and self._is_branch.all():
+            return suspects[:, : self._width]
+        is_unscreened = ~(of_branches[:, None] & self._is_branch)
+        return np.where(is_unscreened, np.arange(self._width) >= first_column[:, None], suspects[:, : self._width])
 
 
 def _lines(branches: Records) -> Lines:

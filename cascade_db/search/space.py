@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.arrays import Ints
+from cascade_db.cascade.plugins import SimulatorSpec, build_simulator
 from cascade_db.cascade.protocol import Simulator
+from cascade_db.grid.case import Case
 
 INDEX_BITS = 21
 
@@ -16,10 +18,22 @@ class SearchSpace:
 
     simulator: Simulator
     pool: Ints
-    """Rising indices of the branches in service whose outage alone causes no blackout."""
+    """Rising indices of the elements in service whose outage alone causes no blackout."""
     threshold_mw: float
 
 
+@dataclass(frozen=True)
+class Setup:
+    """All that a worker needs to build its own space."""
+
+    case: Case
+    pool: Ints
+    simulator: SimulatorSpec = None
+
+    def __call__(self) -> SearchSpace:
+        return SearchSpace(build_simulator(self.simulator, self.case), self.pool, self.case.threshold_mw)
+
+
 def set_keys(sets: Ints) -> Ints:
-    """Pack each row of up to three branch indices into one number."""
+    """Pack each row of up to three element indices into one number."""
     return (sets.astype(np.int64) << (INDEX_BITS * np.arange(sets.shape[1]))).sum(axis=1)

@@ -26,7 +26,11 @@ def fingerprint(case: Case, simulator: str) -> str:
     digest = hashlib.sha256(simulator.encode())
     numbers: list[Any] = [[grid.base_mva, case.threshold_mw, case.relay_seconds, case.ramp_minutes], case.limit_mw]
     for part in (grid.buses, grid.branches, grid.units, grid.dc_lines):
-        arrays = [getattr(part, field.name) for field in fields(part) if not field.name.startswith("rate_")]
+        arrays = [
+            getattr(part, field.name)
+            for field in fields(part)
+            if not field.name.startswith("rate_") and not field.metadata
+        ]
         numbers += [array for array in arrays if isinstance(array, np.ndarray) and array.dtype != object]
     for values in numbers:
         digest.update((np.asarray(values, np.float32) + np.float32(0)).tobytes())
@@ -99,7 +103,7 @@ def _rows(part: Buses | Branches | Units | DcLines, grid: Grid) -> pl.DataFrame:
         values = getattr(part, field.name)
         if field.name in _BUS_COLUMNS:
             columns.append(pl.Series(_BUS_COLUMNS[field.name], grid.buses.bus_id[values]))
-        elif field.name != "cost":
+        elif field.name != "cost" and not field.metadata:
             name = _RENAMED.get(field.name, field.name)
             columns.append(
                 pl.Series(name, values.tolist(), pl.String) if values.dtype == object else pl.Series(name, values)
@@ -112,6 +116,6 @@ def _arrays(kind: type, rows: pl.DataFrame, bus_id: Ints) -> dict[str, Any]:
     for field in fields(kind):
         if field.name in _BUS_COLUMNS:
             arrays[field.name] = order[np.searchsorted(bus_id, rows[_BUS_COLUMNS[field.name]].to_numpy(), sorter=order)]
-        elif field.name != "cost":
+        elif field.name != "cost" and not field.metadata:
             arrays[field.name] = rows[_RENAMED.get(field.name, field.name)].to_numpy(writable=True)
     return arrays

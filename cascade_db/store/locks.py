@@ -12,7 +12,7 @@ from cascade_db.notices import notices
 
 
 @contextmanager
-def turn(database: Path, work: str) -> Iterator[None]:
+def lock(database: Path, work: str) -> Iterator[None]:
     """Wait until no other command of this user and machine does this work. The lock dies with its process.
 
     Turns save time, but results do not rest on them: a key that is stored already is never stored again.

@@ -7,7 +7,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.store.cases import CaseRecord, case_records, next_case_id
 from cascade_db.store.copying import CASCADE_TABLES, CASE_TABLES, STATE_TABLES, TRIPLE_TABLES, rows_for
 from cascade_db.store.database import Database
-from cascade_db.store.pricing import stored_exposure
+from cascade_db.store.probabilities import load_outage_data
 from cascade_db.store.results import store_batch
 from cascade_db.store.session import Batch, Session, joined
 from cascade_db.wording import quoted
@@ -62,7 +62,7 @@ def _adopt(
             "simulator differ. Nothing was merged. Start every machine from a copy of one ingested file."
         )
     parent_id = ids[record.parent_id]
-    if not _same_exposure(target, parent_id, other, record.parent_id):
+    if not _same_outage_data(target, parent_id, other, record.parent_id):
         raise CascadeError(
             f"{source.path} has other coordinates or outage rates, so its case {quoted(record.name)} could not be "
             "compared here. Nothing was merged. Give both files the same with `cascadedb update`."
@@ -81,7 +81,7 @@ def _draws(target: Session, other: Session, twin: CaseRecord, record: CaseRecord
     seeds = target.read("triple_rounds", case_id=twin.case_id)
     for table, rows in rows_for(other, TRIPLE_TABLES, record.case_id, twin.case_id).items():
         batch[table] = rows.join(seeds, on="seed", how="anti")
-    if _same_exposure(target, twin.case_id, other, record.case_id):
+    if _same_outage_data(target, twin.case_id, other, record.case_id):
         seeds = target.read("state_blocks", case_id=twin.case_id, revision=twin.revision)
         scenarios = target.read("scenarios", case_id=twin.case_id)
         for table, rows in rows_for(other, STATE_TABLES, record.case_id, twin.case_id).items():
@@ -92,8 +92,8 @@ def _draws(target: Session, other: Session, twin: CaseRecord, record: CaseRecord
     return batch
 
 
-def _same_exposure(target: Session, case_id: int, other: Session, other_id: int) -> bool:
-    ours, theirs = stored_exposure(target, case_id), stored_exposure(other, other_id)
+def _same_outage_data(target: Session, case_id: int, other: Session, other_id: int) -> bool:
+    ours, theirs = load_outage_data(target, case_id), load_outage_data(other, other_id)
     return np.allclose(ours.outage_probability, theirs.outage_probability, rtol=1e-9, atol=0) and np.allclose(
         ours.segments_km, theirs.segments_km, atol=1e-3, equal_nan=True
     )

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.store.pricing import price_sets
+from cascade_db.store.probabilities import add_probabilities
 from cascade_db.store.session import Batch, Session
 
 
@@ -48,5 +48,5 @@ def store_batch(session: Session, batch: Batch) -> dict[str, int]:
     added = {table: session.append(table, rows) for table, rows in batch.items()}
     if "known_sets" in added:
         for sets in added["known_sets"].partition_by("case_id"):
-            price_sets(session, sets["case_id"][0], sets)
+            add_probabilities(session, sets["case_id"][0], sets)
     return {table: len(rows) for table, rows in added.items()}

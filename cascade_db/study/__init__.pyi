@@ -1,3 +1,5 @@
+from ._assess import assess as assess
+from ._calibrate import calibrate as calibrate
 from ._demo import demo as demo
 from ._enumerate import enumerate_sets as enumerate_sets
 from ._estimate import estimate as estimate

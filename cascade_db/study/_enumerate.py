@@ -2,83 +2,81 @@ import hashlib
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
-from cascade_db.cascade.plugins import SimulatorSpec
+from cascade_db.compute.deadlines import Duration, deadline_after
+from cascade_db.compute.tasks import Job
 from cascade_db.notices import notices
-from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.search.enumeration import Enumeration
 from cascade_db.search.minimal import Malignancies
 from cascade_db.search.parts import Partition
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import SearchSpace
+from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
-from cascade_db.store.locks import turn
+from cascade_db.store.locks import lock
 from cascade_db.store.results import part_rows, set_rows
-from cascade_db.study._stored import Stored
-from cascade_db.study.work.tasks import Job
-from cascade_db.study.work.workers import Compute, Duration, Workers, deadline_after
+from cascade_db.study._options import RunOptions
+from cascade_db.study._study import SearchWorkers, Study
 
 
+@spelled_out
 def enumerate_sets(
     database: Location,
     *,
-    case: str | None = None,
     k: int = 2,
     time: Duration = None,
-    simulator: SimulatorSpec = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    on_progress: OnProgress = ignore_progress,
+    **options: Unpack[RunOptions],
 ) -> pl.DataFrame:
     """Find every malignancy of up to `k` branches, 2 or 3, and return `set_sizes`. It resumes after a stop."""
-    stored, deadline = Stored(database, case), deadline_after(time)
-    with stored.searching(Compute(simulator, workers, scheduler, on_progress)) as crew:
-        enumerate_up_to(stored, crew, k, deadline)
-    return stored.read("set_sizes")
+    study, deadline = Study(database, **options), deadline_after(time)
+    with study.searching() as workers:
+        enumerate_up_to(study, workers, k, deadline)
+    return study.read("set_sizes")
 
 
-def enumerate_up_to(stored: Stored, crew: Workers, k: int, deadline: float = math.inf) -> bool:
+def enumerate_up_to(study: Study, workers: SearchWorkers, k: int, deadline: float = math.inf) -> bool:
     """Return whether it finished. Triples come after pairs, as a malignant triple holds no malignant pair."""
-    Partition(len(crew.setup.pool), k)  # refuses what is too large before any work is done
-    with turn(stored.database.path, f"enumerating {stored.record.name}"):
-        return all(_enumerate(stored, crew, order, deadline) for order in range(2, k + 1))
+    Partition(len(workers.setup.pool), k)  # refuses what is too large before any work is done
+    with lock(study.database.path, f"enumerating {study.record.name}"):
+        return all(_enumerate(study, workers, order, deadline) for order in range(2, k + 1))
 
 
-def enumerate_in_memory(crew: Workers, k: int, task: str) -> list[Malignancies]:
+def enumerate_in_memory(workers: SearchWorkers, k: int, task: str) -> list[Malignancies]:
     """Return the malignancies of each order from 2 to k, and store nothing."""
-    order, found = screening_order(crew.setup.case.grid, crew.setup.pool), list[Malignancies]()
+    order, found = screening_order(workers.setup.case.grid, workers.setup.pool), list[Malignancies]()
     for size in range(2, k + 1):
         job = Job(partial(_start_parts, order, found[0].sets if found else None))
-        found.append(Malignancies.joined(crew.gather(task, job, len(Partition(len(order), size))), size))
+        found.append(Malignancies.joined(workers.gather(task, job, len(Partition(len(order), size))), size))
     return found
 
 
-def _enumerate(stored: Stored, crew: Workers, k: int, deadline: float) -> bool:
-    if stored.is_enumerated(k):
+def _enumerate(study: Study, workers: SearchWorkers, k: int, deadline: float) -> bool:
+    if study.is_enumerated(k):
         return True
-    order = screening_order(stored.case.grid, crew.setup.pool)
+    order = screening_order(study.case.grid, workers.setup.pool)
     partition = Partition(len(order), k)
     sizes, task = partition.sizes(), f"Enumerating N-{k}"
     plan = hashlib.sha256(order.astype("<i8").tobytes() + sizes.astype("<i8").tobytes()).hexdigest()[:12]
-    finished = [*stored.pending("enumeration_parts", k=k, plan=plan), stored.read("enumeration_parts", k=k, plan=plan)]
+    finished = [*study.pending("enumeration_parts", k=k, plan=plan), study.read("enumeration_parts", k=k, plan=plan)]
     left = np.setdiff1d(np.arange(len(sizes)), np.concatenate([rows["part"] for rows in finished]))
     # Parts differ in cost. In a shuffled order, the pace so far tells how long the rest will take.
     left = left[np.lexsort((np.random.default_rng(0).random(len(left)), partition.tile_of(left)))]
     done, found = len(sizes) - len(left), 0
-    job = Job(partial(_start_parts, order, stored.known_sets(2) if k == 3 else None))
-    with stored.writer("enumerate", {"k": k}) as writer:
+    job = Job(partial(_start_parts, order, study.known_sets(2) if k == 3 else None))
+    with study.writer("enumerate", {"k": k}) as writer:
         if not len(sizes):
             writer.add({"enumeration_parts": part_rows(k, plan, np.zeros(1, int), 1)})
-        crew.report(task, done, len(sizes))
-        for parts, sets in crew.map(job, left.tolist(), deadline):
+        workers.report(task, done, len(sizes))
+        for parts, sets in workers.map(job, left.tolist(), deadline):
             rows = part_rows(k, plan, parts, len(sizes))
             writer.add({"known_sets": set_rows(sets.sets, sets.lost_mw), "enumeration_parts": rows})
             done, found = done + len(parts), found + len(sets.sets)
-            crew.report(task, done, len(sizes), f"{found:,} found among {sizes.sum():,} sets")
+            workers.report(task, done, len(sizes), f"{found:,} found among {sizes.sum():,} sets")
     if done < len(sizes):
         notices.warning(f"The N-{k} enumeration is {done / len(sizes):.1%} done. Run the command again to go on.")
     return done == len(sizes)

@@ -1,43 +1,37 @@
+from typing import Unpack
+
 import polars as pl
 
-from cascade_db.cascade.plugins import SimulatorSpec
+from cascade_db.compute.deadlines import Duration, deadline_after
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
-from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.risk.scenario import PAPER_SCENARIOS
+from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
-from cascade_db.store.locks import turn
+from cascade_db.store.locks import lock
 from cascade_db.study._enumerate import enumerate_up_to
 from cascade_db.study._estimate_states import estimate_states, state_plan
 from cascade_db.study._estimate_triples import estimate_triples
 from cascade_db.study._goal import Goal
-from cascade_db.study._scenarios import STRONGEST, Names, Numbers, choose_scenarios, of_scenarios, price_functions
-from cascade_db.study._stored import Stored, check_seed
-from cascade_db.study._threats import Threats
-from cascade_db.study.work.workers import Compute, Duration, deadline_after
+from cascade_db.study._options import StudyOptions
+from cascade_db.study._scenarios import STRONGEST, choose_scenarios, fill_function_probabilities, of_scenarios
+from cascade_db.study._study import Study, check_seed
 
 DEFAULT_PRECISION, DEFAULT_TIME = 0.05, "1h"
 PRECISION_BEFORE_STATES = 0.1
 """All-orders draws aim at the known triples, and stand beside their risk, so a rough N-3 estimate comes first."""
 
 
+@spelled_out
 def estimate(
     database: Location,
     *,
-    case: str | None = None,
     precision: float | None = None,
     time: Duration = None,
     all_orders: bool = False,
     repair_correlations: bool = False,
-    rho0: Numbers = None,
-    length_km: Numbers = None,
-    scenario: Names = None,
-    threats: Threats | None = None,
     seed: int = 0,
-    simulator: SimulatorSpec = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    on_progress: OnProgress = ignore_progress,
+    **options: Unpack[StudyOptions],
 ) -> pl.DataFrame:
     """Estimate the N-3 count and risk without bias, or with `all_orders` the risk with no truncation.
 
@@ -48,27 +42,25 @@ def estimate(
     if precision is not None and not 0 < precision < 1:
         raise CascadeError(f"--precision is {precision:g}. Give a share between 0 and 1: 0.05 is ±5%.")
     goal = Goal(precision or (0.0 if time else DEFAULT_PRECISION), deadline_after(time or DEFAULT_TIME))
-    stored = Stored(database, case)
+    study = Study(database, **options)
     with (
-        stored.searching(Compute(simulator, workers, scheduler, on_progress)) as crew,
-        turn(stored.database.path, f"estimating {stored.record.name}"),
+        study.searching() as workers,
+        lock(study.database.path, f"estimating {study.record.name}"),
     ):
         default = [PAPER_SCENARIOS[0], STRONGEST] if all_orders else None
-        scenarios = choose_scenarios(
-            stored, rho0=rho0, length_km=length_km, scenario=scenario, threats=threats, default=default
-        )
-        plans = [state_plan(stored, one, repair=repair_correlations) for one in scenarios if all_orders]
-        with stored.database.writing():
+        scenarios = choose_scenarios(study, default=default)
+        plans = [state_plan(study, one, repair=repair_correlations) for one in scenarios if all_orders]
+        with study.database.writing():
             pass  # takes in any results that wait on disk, from which the draws go on
-        if enumerate_up_to(stored, crew, 2, goal.deadline):
+        if enumerate_up_to(study, workers, 2, goal.deadline):
             first = Goal(max(goal.precision, PRECISION_BEFORE_STATES), goal.part(3).deadline) if all_orders else goal
-            estimate_triples(stored, crew, scenarios, seed, first)
-            price_functions(stored, scenarios)
+            estimate_triples(study, workers, scenarios, seed, first)
+            fill_function_probabilities(study, scenarios)
             for done, plan in enumerate(plans):
-                estimate_states(stored, crew, plan, seed, goal.part(len(plans) - done))
-    rows = of_scenarios(stored.read("estimates"), scenarios)
+                estimate_states(study, workers, plan, seed, goal.part(len(plans) - done))
+    rows = of_scenarios(study.read("estimates"), scenarios)
     aimed_at = ["all_orders_risk_mw"] if all_orders else ["n3_count", "n3_risk_mw"]
     if goal.precision and not goal.is_met(rows.filter(pl.col("quantity").is_in(aimed_at))):
         notices.warning(f"Time ran out before ±{goal.precision:.1%} was reached. Run the command again to add draws.")
-    stored.note_layout()
+    study.note_layout()
     return rows

@@ -10,19 +10,20 @@ import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
+from cascade_db.assessment.anchors import WIDTH, choose_anchors
+from cascade_db.assessment.states import STATES_PER_FIELD, StateModel, StateSampler
+from cascade_db.cascade.protocol import Batches
+from cascade_db.compute.deadlines import is_past
+from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.risk.field import Field, build_field
-from cascade_db.risk.scenario import Exposure, Scenario
-from cascade_db.search.anchors import WIDTH, choose_anchors
+from cascade_db.risk.scenario import OutageData, Scenario
 from cascade_db.search.space import SearchSpace
-from cascade_db.search.states import STATES_PER_FIELD, StateModel, StateSampler
-from cascade_db.store.pricing import index_sets, scenario_id, stored_exposure
+from cascade_db.store.probabilities import index_sets, load_outage_data, scenario_id
 from cascade_db.store.session import Batch, joined
 from cascade_db.study._goal import Goal, shown, widest
-from cascade_db.study._stored import Stored
-from cascade_db.study.work.tasks import Job
-from cascade_db.study.work.workers import Workers, is_past
+from cascade_db.study._study import SearchWorkers, Study
 
 FIRST_BLOCKS, GROWTH = 8, 1.5
 FIELDS, PLUG_IN_FIELDS = 256, 8
@@ -32,61 +33,63 @@ FIELDS, PLUG_IN_FIELDS = 256, 8
 @dataclass
 class StatePlan:
     scenario: Scenario
-    exposure: Exposure
+    outage_data: OutageData
     branches: Ints
     repair: bool
 
     @cached_property
     def field(self) -> Field:
-        return build_field(self.scenario, self.exposure, self.branches, repair=self.repair)
+        return build_field(self.scenario, self.outage_data, self.branches, repair=self.repair)
 
     def __getstate__(self) -> dict[str, Any]:
         """Threads share the field. Another process builds its own, as it is too large to send."""
         return {name: value for name, value in vars(self).items() if name != "field"}
 
 
-def state_plan(stored: Stored, scenario: Scenario, *, repair: bool) -> StatePlan:
+def state_plan(study: Study, scenario: Scenario, *, repair: bool) -> StatePlan:
     """Check that the scenario defines outage states at all, before any work is done."""
-    with stored.database.reading() as session:
-        exposure = stored_exposure(session, stored.case_id)
-    branches = np.flatnonzero(stored.case.grid.branches.in_service & (exposure.outage_probability > 0))
+    with study.database.reading() as session:
+        outage_data = load_outage_data(session, study.case_id)
+    branches = np.flatnonzero(study.case.grid.branches.in_service & (outage_data.outage_probability > 0))
     if not len(branches):
         raise CascadeError("Every outage rate is 0, so the risk is 0. Give rates with `cascadedb update`.")
-    plan = StatePlan(scenario, exposure, branches, repair)
+    plan = StatePlan(scenario, outage_data, branches, repair)
     if change := plan.field.largest_change:
         notices.warning(f"To be positive definite, correlations of '{scenario.name}' moved by up to {change:.3g}.")
     del plan.field  # only one scenario's is held at a time
     return plan
 
 
-def estimate_states(stored: Stored, crew: Workers, plan: StatePlan, seed: int, goal: Goal) -> None:
-    key = {"scenario_id": scenario_id(plan.scenario), "revision": stored.record.revision, "seed": seed}
-    fields = FIELDS if crew.compute.is_dc else PLUG_IN_FIELDS
-    job = Job(partial(_start_blocks, plan, _model(stored, plan), key, fields))
-    done, stop, width = set(stored.read("state_blocks", **key)["block"]), FIRST_BLOCKS, math.inf
+def estimate_states(study: Study, workers: SearchWorkers, plan: StatePlan, seed: int, goal: Goal) -> None:
+    key = {"scenario_id": scenario_id(plan.scenario), "revision": study.record.revision, "seed": seed}
+    fields = FIELDS if study.can(Batches) else PLUG_IN_FIELDS
+    job = Job(partial(_start_blocks, plan, _model(study, plan), key, fields))
+    done, stop, width = set(study.read("state_blocks", **key)["block"]), FIRST_BLOCKS, math.inf
     change = plan.field.largest_change
     while width > goal.precision and not is_past(goal.deadline):
-        with stored.writer("estimate", {"all_orders": True, "correlation_change": change, **key}) as writer:
-            for numbers, batch in crew.map(job, [block for block in range(stop) if block not in done], goal.deadline):
+        with study.writer("estimate", {"all_orders": True, "correlation_change": change, **key}) as writer:
+            for numbers, batch in workers.map(
+                job, [block for block in range(stop) if block not in done], goal.deadline
+            ):
                 writer.add(batch)
                 done.update(numbers.tolist())
-                crew.report(f"All orders, {plan.scenario.name}", len(done), stop, shown(width))
+                workers.report(f"All orders, {plan.scenario.name}", len(done), stop, shown(width))
         if max(done, default=0) < stop:
-            width = widest(stored.read("state_estimates", scenario_id=key["scenario_id"]))
+            width = widest(study.read("state_estimates", scenario_id=key["scenario_id"]))
         stop = math.ceil(stop * GROWTH)
     del plan.field
 
 
-def _model(stored: Stored, plan: StatePlan) -> StateModel:
-    known = stored.read("set_risk", scenario_id=scenario_id(plan.scenario)).sort("malignancy_id")
+def _model(study: Study, plan: StatePlan) -> StateModel:
+    known = study.read("set_risk", scenario_id=scenario_id(plan.scenario)).sort("malignancy_id")
     sets = index_sets(known["branch_ids"])
     sets = np.pad(sets, ((0, 0), (0, WIDTH - sets.shape[1])), constant_values=-1)
-    probability, lost_mw = np.append(plan.exposure.outage_probability, 1.0), known["lost_mw"].to_numpy()
+    probability, lost_mw = np.append(plan.outage_data.outage_probability, 1.0), known["lost_mw"].to_numpy()
     independent_mw = probability[sets].prod(axis=1) * lost_mw
     risk_mw, possible = np.fmax(known["risk_mw"].to_numpy(), independent_mw), independent_mw > 0
     positions = np.where(sets >= 0, np.searchsorted(plan.branches, sets), -1)
     anchors = choose_anchors(positions[possible], lost_mw[possible], risk_mw[possible], probability[plan.branches])
-    enumerated_k = 3 if stored.is_enumerated(3) else 2
+    enumerated_k = 3 if study.is_enumerated(3) else 2
     return StateModel(
         plan.branches, probability[plan.branches], plan.scenario.degrees_of_freedom, anchors, enumerated_k
     )

@@ -9,20 +9,21 @@ import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
+from cascade_db.cascade.protocol import Screened
+from cascade_db.compute.deadlines import is_past
+from cascade_db.compute.tasks import Job
 from cascade_db.notices import notices
 from cascade_db.risk.scenario import Scenario
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import SearchSpace
 from cascade_db.search.triples import Proposal, TripleSampler, propose
-from cascade_db.store.pricing import index_sets, stored_exposure
+from cascade_db.store.probabilities import index_sets, load_outage_data
 from cascade_db.store.results import set_rows
 from cascade_db.store.session import Batch, joined
 from cascade_db.study._enumerate import enumerate_up_to
 from cascade_db.study._goal import Goal, shown, widest
-from cascade_db.study._scenarios import of_scenarios, price_functions
-from cascade_db.study._stored import Stored
-from cascade_db.study.work.tasks import Job
-from cascade_db.study.work.workers import Workers, is_past
+from cascade_db.study._scenarios import fill_function_probabilities, of_scenarios
+from cascade_db.study._study import SearchWorkers, Study
 
 FIRST_BLOCKS = 4
 FEWEST_ROUNDS = 3
@@ -32,28 +33,30 @@ MOST_DRAWS_PER_PREFIX = 30
 """Past this, too few triples exist for any relative precision, and an enumeration is far cheaper."""
 
 
-def estimate_triples(stored: Stored, crew: Workers, scenarios: Sequence[Scenario], seed: int, goal: Goal) -> None:
+def estimate_triples(
+    study: Study, workers: SearchWorkers, scenarios: Sequence[Scenario], seed: int, goal: Goal
+) -> None:
     """Run rounds, each twice as long as the last. The goal is checked only between them, never on a lucky streak."""
-    if stored.is_enumerated(3):
+    if study.is_enumerated(3):
         notices.info("The N-3 sets are enumerated, so their count and risk are exact.")
         return
-    prefixes = math.comb(max(len(crew.setup.pool) - 1, 0), 2)
-    draws = int(np.clip(prefixes // 32, 8, MOST_DRAWS)) if crew.compute.is_dc else PLUG_IN_DRAWS
-    done, width = set(stored.read("triple_blocks", seed=seed)["block"]), math.inf
+    prefixes = math.comb(max(len(workers.setup.pool) - 1, 0), 2)
+    draws = int(np.clip(prefixes // 32, 8, MOST_DRAWS)) if study.can(Screened) else PLUG_IN_DRAWS
+    done, width = set(study.read("triple_blocks", seed=seed)["block"]), math.inf
     for number in count():
         blocks = range(FIRST_BLOCKS * (2**number - 1), FIRST_BLOCKS * (2 ** (number + 1) - 1))
         if done.issuperset(blocks):
             continue
         if number >= FEWEST_ROUNDS and done.isdisjoint(blocks):
-            price_functions(stored, scenarios)
-            width = widest(of_scenarios(stored.read("triple_estimates"), scenarios))
+            fill_function_probabilities(study, scenarios)
+            width = widest(of_scenarios(study.read("triple_estimates"), scenarios))
         if width <= goal.precision or is_past(goal.deadline):
             return
         if blocks.start * draws >= MOST_DRAWS_PER_PREFIX * prefixes:
-            enumerate_up_to(stored, crew, 3, goal.deadline)
+            enumerate_up_to(study, workers, 3, goal.deadline)
             return
-        with stored.writer("estimate", {"seed": seed, "round": number}) as writer:
-            proposal, counted_ids = _proposal(stored, crew, seed, number)
+        with study.writer("estimate", {"seed": seed, "round": number}) as writer:
+            proposal, counted_ids = _proposal(study, workers, seed, number)
             writer.add(
                 {
                     "triple_rounds": pl.DataFrame(
@@ -63,27 +66,27 @@ def estimate_triples(stored: Stored, crew: Workers, scenarios: Sequence[Scenario
             )
             left = [block for block in blocks if block not in done]
             finished = len(blocks) - len(left)
-            for numbers, batch in crew.map(
+            for numbers, batch in workers.map(
                 Job(partial(_start_blocks, proposal, seed, number, draws)), left, goal.deadline
             ):
                 writer.add(batch)
                 finished += len(numbers)
-                crew.report(
+                workers.report(
                     "Estimating N-3", blocks.start + finished, blocks.stop, f"round {number + 1} {shown(width)}"
                 )
 
 
-def _proposal(stored: Stored, crew: Workers, seed: int, number: int) -> tuple[Proposal, pl.Series]:
+def _proposal(study: Study, workers: SearchWorkers, seed: int, number: int) -> tuple[Proposal, pl.Series]:
     """A round that was cut short goes on with the triples that it began with."""
-    with stored.database.writing() as session:
-        triples = session.read("known_sets", case_id=stored.case_id, k=3).sort("malignancy_id")
-        begun = session.read("triple_rounds", case_id=stored.case_id, seed=seed, round=number)
-        exposure = stored_exposure(session, stored.case_id)
+    with study.database.writing() as session:
+        triples = session.read("known_sets", case_id=study.case_id, k=3).sort("malignancy_id")
+        begun = session.read("triple_rounds", case_id=study.case_id, seed=seed, round=number)
+        outage_data = load_outage_data(session, study.case_id)
     if len(begun):
         triples = triples.filter(pl.col("malignancy_id").is_in(begun["counted_ids"]))
-    order = screening_order(stored.case.grid, crew.setup.pool)
+    order = screening_order(study.case.grid, workers.setup.pool)
     sets = index_sets(triples["branch_ids"]).reshape(-1, 3)
-    return propose(order, stored.known_sets(2), sets, exposure), triples["malignancy_id"]
+    return propose(order, study.known_sets(2), sets, outage_data), triples["malignancy_id"]
 
 
 def _start_blocks(

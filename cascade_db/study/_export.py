@@ -4,9 +4,9 @@ from pathlib import Path
 
 import polars as pl
 
+from cascade_db.cells import for_csv
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
-from cascade_db.report.cells import for_csv
 from cascade_db.report.files import replacing, write_text
 from cascade_db.report.geojson import branch_features
 from cascade_db.report.workbook import write_workbook

@@ -8,9 +8,9 @@ import polars as pl
 from cascade_db.arrays import Floats
 from cascade_db.grid.coordinates import Coordinates
 from cascade_db.grid.model import Grid
-from cascade_db.grid.tables.positions import read_coordinates
-from cascade_db.grid.tables.rates import DEFAULT_HOURS, default_probability, read_outage_rates
-from cascade_db.grid.tables.sheets import TableSource, source_name
+from cascade_db.inputs.tables.positions import read_coordinates
+from cascade_db.inputs.tables.rates import DEFAULT_HOURS, default_probability, read_outage_rates
+from cascade_db.inputs.tables.sheets import TableSource, source_name
 from cascade_db.notices import notices
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.layout import lay_out

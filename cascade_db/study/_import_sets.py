@@ -1,53 +1,49 @@
 from collections.abc import Callable
 from functools import partial
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.cascade.batch import pad_sets
-from cascade_db.cascade.plugins import SimulatorSpec
-from cascade_db.grid.contingencies.lists import SetSource, read_contingencies
+from cascade_db.compute.tasks import Job
+from cascade_db.inputs.contingencies.lists import SetSource, read_contingencies
 from cascade_db.notices import notices
-from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.search.minimal import classify
 from cascade_db.search.space import SearchSpace
+from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.store.results import set_rows
+from cascade_db.study._options import RunOptions
 from cascade_db.study._simulate import require_branches_only
-from cascade_db.study._stored import Stored
-from cascade_db.study.work.tasks import Job
-from cascade_db.study.work.workers import Compute
+from cascade_db.study._study import Study
 from cascade_db.wording import counted
 
 
+@spelled_out
 def import_sets(
     database: Location,
     sets: SetSource,
-    *,
-    case: str | None = None,
-    simulator: SimulatorSpec = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    on_progress: OnProgress = ignore_progress,
+    **options: Unpack[RunOptions],
 ) -> pl.DataFrame:
     """Simulate listed sets of branches, and store those that are malignancies.
 
     Return each one's `lost_mw` and `verdict`: malignancy, not minimal or no blackout.
     """
-    stored = Stored(database, case)
-    contingencies = read_contingencies(sets, stored.case.grid)
+    study = Study(database, **options)
+    contingencies = read_contingencies(sets, study.case.grid)
     require_branches_only(contingencies, "A malignancy holds only branches: use `cascadedb simulate --sets`.")
     members = pad_sets([one.branches for one in contingencies])
-    with stored.searching(Compute(simulator, workers, scheduler, on_progress)) as crew:
-        tasks = crew.gather("Simulating", Job(partial(_start_classifying, members)), len(members))
+    with study.searching() as workers:
+        tasks = workers.gather("Simulating", Job(partial(_start_classifying, members)), len(members))
     lost_mw, is_malignancy = (np.concatenate(column) for column in zip(*tasks, strict=True))
-    with stored.writer("import-sets", {"sets": len(members)}) as writer:
+    with study.writer("import-sets", {"sets": len(members)}) as writer:
         writer.add({"known_sets": set_rows(members[is_malignancy], lost_mw[is_malignancy])})
     verdict = np.select(
-        [is_malignancy, lost_mw >= stored.case.threshold_mw], ["malignancy", "not minimal"], "no blackout"
+        [is_malignancy, lost_mw >= study.case.threshold_mw], ["malignancy", "not minimal"], "no blackout"
     )
-    notices.info(f"Stored {counted(is_malignancy.sum(), 'malignancy')} from {counted(len(members), 'set')}.")
+    notices.info(f"Study {counted(is_malignancy.sum(), 'malignancy')} from {counted(len(members), 'set')}.")
     return pl.DataFrame({"set": [one.name for one in contingencies], "lost_mw": lost_mw, "verdict": verdict})
 
 

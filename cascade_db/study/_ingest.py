@@ -4,8 +4,8 @@ from pathlib import Path
 import polars as pl
 
 from cascade_db.cascade.plugins import SimulatorSpec, simulator_name
-from cascade_db.grid.read import read_grid
-from cascade_db.grid.tables.sheets import TableSource
+from cascade_db.inputs.grids.read import read_grid
+from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
@@ -13,10 +13,10 @@ from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.risk.scenario import PAPER_SCENARIOS
 from cascade_db.store.cases import case_records, check_name
 from cascade_db.store.database import Database, Location, creating
-from cascade_db.store.locks import turn
+from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
 from cascade_db.study._exposure import announce, place_buses, rate_branches
-from cascade_db.study._new_case import factory_of, save_case
+from cascade_db.study._new_case import save_case
 
 
 def ingest(
@@ -69,10 +69,10 @@ def ingest(
     check_name(name, taken)
     placement = place_buses(source.grid, coordinates, source.coordinates, layout_width_km)
     rates = rate_branches(source.grid, outage_rates, default_outage_hours)
-    prepared = prepare(source.grid, recipe, factory=factory_of(simulator), on_progress=on_progress)
+    prepared = prepare(source.grid, recipe, simulator=simulator, on_progress=on_progress)
     prepared = replace(prepared, changes=[*(Change("source", 0, note) for note in source.notes), *prepared.changes])
 
-    with turn(path, "storing a case"), Database(path).writing() if path.exists() else creating(path) as session:
+    with lock(path, "storing a case"), Database(path).writing() if path.exists() else creating(path) as session:
         case_id = save_case(
             session,
             prepared,

@@ -9,8 +9,7 @@ from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.store.database import Database, Location
 from cascade_db.store.merging import merge_file
 from cascade_db.study._scan import settle
-from cascade_db.study._stored import Stored
-from cascade_db.study.work.workers import Compute
+from cascade_db.study._study import Study
 
 
 def merge(database: Location, *others: Location, on_progress: OnProgress = ignore_progress) -> pl.DataFrame:
@@ -24,10 +23,10 @@ def merge(database: Location, *others: Location, on_progress: OnProgress = ignor
     with target.writing() as session:
         rows = pl.DataFrame([row for source in sources for row in merge_file(session, source)])
     for name in rows["case"].unique(maintain_order=True):
-        stored = Stored(target, name)
-        can_scan = stored.record.simulator == BUILT_IN and len(stored.read("sampling")) > 0
-        with stored.searching(Compute(on_progress=on_progress)) if can_scan else nullcontext() as crew:
-            settle(stored, crew)
+        study = Study(target, case=name, on_progress=on_progress)
+        can_scan = study.record.simulator in BUILT_IN and len(study.read("sampling")) > 0
+        with study.searching() if can_scan else nullcontext() as workers:
+            settle(study, workers)
     if duplicates := rows["duplicate_trials"].sum():
         notices.warning(
             f"{duplicates:,} trials were here already, and count once. Unless a file was merged before, two "

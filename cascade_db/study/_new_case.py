@@ -3,12 +3,10 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import partial
 
 import numpy as np
 import polars as pl
 
-from cascade_db.cascade.plugins import BUILT_IN, Factory, SimulatorSpec, build_simulator, simulator_name
 from cascade_db.grid.case import Case
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.edits import Edit, edit_probabilities
@@ -17,25 +15,27 @@ from cascade_db.prepare.steps import Prepared, prepare
 from cascade_db.risk.scenario import Scenario
 from cascade_db.store.cases import CaseRecord, next_case_id, numbered
 from cascade_db.store.grids import fingerprint, load_coordinates, save_coordinates, save_grid, save_outage_probabilities
-from cascade_db.store.pricing import add_scenarios, stored_exposure, stored_scenarios
+from cascade_db.store.probabilities import add_scenarios, load_outage_data, stored_scenarios
 from cascade_db.store.results import part_rows, set_rows, store_batch
 from cascade_db.store.session import Session
 from cascade_db.store.writer import Run
 from cascade_db.study._exposure import Placement, Rates, change_rows
-from cascade_db.study.work.workers import Compute
+from cascade_db.study._study import Study
 
 INHERITED_TOPICS = ("source", "coordinates", "outage_rates", "limits", "derive_limits", "secure", "edit")
 """What was done to a parent that its children still rest on."""
 
 
-def factory_of(simulator: SimulatorSpec) -> Factory | None:
-    return None if simulator_name(simulator) == BUILT_IN else partial(build_simulator, simulator)
-
-
-def prepare_child(case: Case, recipe: Recipe, compute: Compute) -> Prepared:
-    """Prepare a case made from another, with the limits that it has."""
-    factory = factory_of(compute.simulator)
-    return prepare(case.grid, recipe, limit_mw=case.limit_mw, factory=factory, on_progress=compute.on_progress)
+def prepare_child(parent: Study, case: Case, recipe: Recipe) -> Prepared:
+    """Prepare a case made from another, with the limits and elements that it has."""
+    return prepare(
+        case.grid,
+        recipe,
+        limit_mw=case.limit_mw,
+        elements=case.elements,
+        simulator=parent.simulator,
+        on_progress=parent.on_progress,
+    )
 
 
 def save_case(
@@ -105,7 +105,7 @@ def save_child(
         replace(prepared, changes=[one for one in inherited if one.step in INHERITED_TOPICS] + prepared.changes),
         recipe,
         Placement(load_coordinates(session, parent.case_id), parent.synthetic_layout, []),
-        Rates(edit_probabilities(stored_exposure(session, parent.case_id).outage_probability, edits), []),
+        Rates(edit_probabilities(load_outage_data(session, parent.case_id).outage_probability, edits), []),
         for_child(stored_scenarios(session, parent.case_id), edits),
         name=name,
         kind="whatif" if load_percent is None else "sweep",

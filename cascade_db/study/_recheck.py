@@ -1,5 +1,6 @@
 from collections.abc import Callable
 from functools import partial
+from typing import Unpack
 
 import numpy as np
 import polars as pl
@@ -7,51 +8,49 @@ import polars as pl
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.batch import lost_mw_of_sets
 from cascade_db.cascade.plugins import Factory, simulator_name
+from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
-from cascade_db.progress import OnProgress, ignore_progress
-from cascade_db.search.space import SearchSpace
+from cascade_db.search.space import SearchSpace, Setup
+from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.store.opening import require_writable
-from cascade_db.store.pricing import LARGEST_K, index_sets, scenario_id
+from cascade_db.store.probabilities import LARGEST_K, index_sets, scenario_id
+from cascade_db.study._options import WorkOptions
 from cascade_db.study._scenarios import STRONGEST
-from cascade_db.study._stored import Stored
-from cascade_db.study.work.tasks import Job, Setup
-from cascade_db.study.work.workers import Compute
+from cascade_db.study._study import Study
 from cascade_db.wording import counted
 
 
+@spelled_out
 def recheck(
     database: Location,
     simulator: str | Factory,
     *,
-    case: str | None = None,
     top: int = 100,
-    workers: int | None = None,
-    scheduler: object = None,
-    on_progress: OnProgress = ignore_progress,
+    **options: Unpack[WorkOptions],
 ) -> pl.DataFrame:
     """Run the `top` riskiest malignancies on another simulator, and return `disagreements`."""
-    stored, name = Stored(database, case), simulator_name(simulator)
-    require_writable(stored.database.path)
-    sets = stored.query("riskiest_sets", scenario_id=scenario_id(STRONGEST), largest_k=LARGEST_K, most=max(top, 0))
+    study, name = Study(database, **options), simulator_name(simulator)
+    require_writable(study.database.path)
+    sets = study.query("riskiest_sets", scenario_id=scenario_id(STRONGEST), largest_k=LARGEST_K, most=max(top, 0))
     if sets.is_empty():
         raise CascadeError("There is no set to recheck. Run `cascadedb enumerate` first, and pass a --top above 0.")
-    new = sets.join(stored.read("rechecks", simulator=name), on="malignancy_id", how="anti")
+    new = sets.join(study.read("rechecks", simulator=name), on="malignancy_id", how="anti")
     job = Job(partial(_start_sets, index_sets(new["branch_ids"])))
-    setup = Setup(stored.case, np.flatnonzero(stored.case.grid.branches.in_service), simulator)
+    setup = Setup(study.case, np.flatnonzero(study.case.can_fail), simulator)
     with (
-        Compute(simulator, workers, scheduler, on_progress).start(setup) as crew,
-        stored.writer("recheck", {"simulator": name, "top": top}) as writer,
+        study.working(setup) as workers,
+        study.writer("recheck", {"simulator": name, "top": top}) as writer,
     ):
-        [(base_mw,)] = crew.gather("Checking the base case", Job(partial(_start_sets, np.full((1, 1), -1))), 1)
-        for numbers, lost_mw in crew.each("Rechecking", job, len(new)):
+        [(base_mw,)] = workers.gather("Checking the base case", Job(partial(_start_sets, np.full((1, 1), -1))), 1)
+        for numbers, lost_mw in workers.each("Rechecking", job, len(new)):
             writer.add(
                 {"rechecks": new[numbers].select("malignancy_id", simulator=pl.lit(name), other_lost_mw=lost_mw)}
             )
     if base_mw > 0:
         notices.warning(f"With no outage at all, {name!r} loses {base_mw:,.1f} MW. Its figures include that.")
-    rows = stored.read("disagreements", simulator=name)
+    rows = study.read("disagreements", simulator=name)
     notices.info(f"The simulators disagree on {(rows['verdict'] != 'agrees').sum():,} of {counted(len(rows), 'set')}.")
     return rows
 

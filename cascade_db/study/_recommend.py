@@ -1,30 +1,31 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.cascade.protocol import Screened
+from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.notices import notices
 from cascade_db.prepare.edits import Edit, edit_case, edit_probabilities
-from cascade_db.progress import OnProgress, ignore_progress
-from cascade_db.risk.scenario import Exposure, Scenario, pair_correlations, set_probabilities
-from cascade_db.search.space import SearchSpace
+from cascade_db.risk.scenario import OutageData, Scenario, pair_correlations, set_probabilities
+from cascade_db.search.space import SearchSpace, Setup
+from cascade_db.signatures import spelled_out
 from cascade_db.store.cases import descendants
 from cascade_db.store.database import Location
-from cascade_db.store.pricing import index_sets, scenario_id, stored_exposure
+from cascade_db.store.probabilities import index_sets, load_outage_data, scenario_id
 from cascade_db.study._enumerate import enumerate_in_memory, enumerate_up_to
 from cascade_db.study._explain import store_cascades
+from cascade_db.study._options import StudyOptions
 from cascade_db.study._scenarios import one_scenario
-from cascade_db.study._simulate import require_dc
-from cascade_db.study._stored import Stored
+from cascade_db.study._study import Study
 from cascade_db.study._whatif import changed_case, compare, prepare_edited
-from cascade_db.study.work.tasks import Job, Setup
-from cascade_db.study.work.workers import Compute
 
 SETS_TRIED = 2000
 """A candidate limit is first tried on this many of the riskiest sets."""
@@ -32,20 +33,15 @@ CANDIDATES, VERIFIED = 20, 4
 """Per step: how many branches each ranking puts forward, and how many of them get a full search."""
 
 
+@spelled_out
 def recommend(
     database: Location,
     *,
-    case: str | None = None,
     upgrades: int = 5,
     harden: bool = False,
     factor: float = 2.0,
     k: int = 2,
-    rho0: float | None = None,
-    length_km: float | None = None,
-    scenario: str | None = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    on_progress: OnProgress = ignore_progress,
+    **options: Unpack[StudyOptions],
 ) -> pl.DataFrame:
     """Choose, one at a time, the upgrades that cut a scenario's risk most. Return `recommendations`.
 
@@ -54,31 +50,33 @@ def recommend(
     """
     if upgrades < 1 or not 1 < factor <= 1e6:
         raise CascadeError("Pass --upgrades of at least 1, and a --factor above 1.")
-    base, compute = Stored(database, case), Compute(None, workers, scheduler, on_progress)
-    require_dc(base, "Recommendations need the DC simulator's cascades. Test fixes with `cascadedb whatif`.")
-    chosen, current, edits = one_scenario(base, rho0, length_km, scenario), base, list[Edit]()
+    base = Study(database, **options)
+    base.require(Screened, "Recommendations need the DC simulator's cascades. Test fixes with `cascadedb whatif`.")
+    chosen, current, edits = one_scenario(base), base, list[Edit]()
     kind, key = "scale_outage_rate" if harden else "scale_limit", {"scenario_id": scenario_id(chosen)}
-    with base.searching(compute) as crew:
-        enumerate_up_to(base, crew, k)
+    with base.searching() as workers:
+        enumerate_up_to(base, workers, k)
     with base.database.writing() as session:
-        exposure = stored_exposure(session, base.case_id)
-        pair_correlations(chosen, exposure, crew.setup.pool[:0], crew.setup.pool[:0])  # refuses one that cannot run
+        outage_data = load_outage_data(session, base.case_id)
+        pair_correlations(
+            chosen, outage_data, workers.setup.pool[:0], workers.setup.pool[:0]
+        )  # refuses one that cannot run
         for child in descendants(session, base.case_id):
             if child.parent_id == base.case_id:
                 session.delete("upgrades", case_id=child.case_id, edit=kind, **key)
 
     for step in range(1, upgrades + 1):
         if harden:
-            edit = _best_hardening(current, chosen, exposure, edits, 1 / factor)
+            edit = _best_hardening(current, chosen, outage_data, edits, 1 / factor)
         else:
-            edit = _best_limit(base, current, compute, chosen, exposure, edits, factor, k)
+            edit = _best_limit(base, current, chosen, outage_data, edits, factor, k)
         if edit is None or edit.branch_index is None:
             notices.warning(f"After {step - 1} upgrades, no single further one cuts the risk of up to {k} outages.")
             break
         edits = [*edits, edit]
-        current = changed_case(base, edits, compute, name=None, label="upgrade")
-        with current.searching(compute) as crew:
-            enumerate_up_to(current, crew, k)
+        current = changed_case(base, edits, name=None, label="upgrade")
+        with current.searching() as workers:
+            enumerate_up_to(current, workers, k)
         compare(current, [chosen], edits)
         row = {
             "case_id": current.case_id,
@@ -95,7 +93,7 @@ def recommend(
 
 
 def _best_hardening(
-    current: Stored, scenario: Scenario, exposure: Exposure, edits: list[Edit], share: float
+    current: Study, scenario: Scenario, outage_data: OutageData, edits: list[Edit], share: float
 ) -> Edit | None:
     known = current.read("set_risk", scenario_id=scenario_id(scenario))
     sets, lost_mw = index_sets(known["branch_ids"]), known["lost_mw"].to_numpy()
@@ -105,7 +103,7 @@ def _best_hardening(
         before, after = (
             set_probabilities(
                 scenario,
-                replace(exposure, outage_probability=edit_probabilities(exposure.outage_probability, made)),
+                replace(outage_data, outage_probability=edit_probabilities(outage_data.outage_probability, made)),
                 sets[rows],
             )
             for made in (edits, [*edits, edit])
@@ -117,33 +115,32 @@ def _best_hardening(
 
 
 def _best_limit(
-    base: Stored,
-    current: Stored,
-    compute: Compute,
+    base: Study,
+    current: Study,
     scenario: Scenario,
-    exposure: Exposure,
+    outage_data: OutageData,
     edits: list[Edit],
     factor: float,
     k: int,
 ) -> Edit | None:
     """Rank candidates on the known sets, then search afresh with the best few: a fix can make new malignancies."""
-    with current.searching(compute) as crew:
-        sets = store_cascades(current, crew, scenario, SETS_TRIED, k)
+    with current.searching() as workers:
+        sets = store_cascades(current, workers, scenario, SETS_TRIED, k)
         tripping = current.read("propagating_branches", scenario_id=scenario_id(scenario))
         branches = dict.fromkeys(_ranked(tripping, "first_risk_mw", edits) + _ranked(tripping, "risk_mw", edits))
         candidates = [Edit("scale_limit", index, factor) for index in branches]
-        tasks = crew.gather(
+        tasks = workers.gather(
             "Trying upgrades", Job(partial(_start_trying, current.case, candidates, sets)), len(candidates)
         )
     promising = [candidates[place] for place in np.argsort(np.concatenate([[], *tasks]), kind="stable")[:VERIFIED]]
 
     def verified_mw(edit: Edit) -> float:
-        prepared, _ = prepare_edited(base, [*edits, edit], compute)
-        pool = np.setdiff1d(np.flatnonzero(prepared.case.grid.branches.in_service), prepared.singles)
-        with compute.start(Setup(prepared.case, pool)) as crew:
-            found = enumerate_in_memory(crew, k, "Verifying an upgrade")
+        prepared, _ = prepare_edited(base, [*edits, edit])
+        pool = np.setdiff1d(np.flatnonzero(prepared.case.can_fail), prepared.singles)
+        with base.working(Setup(prepared.case, pool)) as workers:
+            found = enumerate_in_memory(workers, k, "Verifying an upgrade")
         orders = [(prepared.singles[:, None], prepared.singles_lost_mw), *((one.sets, one.lost_mw) for one in found)]
-        return sum(float(set_probabilities(scenario, exposure, sets) @ lost_mw) for sets, lost_mw in orders)
+        return sum(float(set_probabilities(scenario, outage_data, sets) @ lost_mw) for sets, lost_mw in orders)
 
     now_mw = current.read("risk", scenario_id=scenario_id(scenario)).filter(pl.col("k") <= k)["known_risk_mw"].sum()
     least_mw, best = min(

@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from typing import Unpack
 
 import polars as pl
 
@@ -8,25 +9,25 @@ from cascade_db.notices import notices
 from cascade_db.report.facts import gather_facts
 from cascade_db.report.files import write_text
 from cascade_db.report.summary import summary_tables
+from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
-from cascade_db.store.pricing import scenario_id
+from cascade_db.store.probabilities import scenario_id
+from cascade_db.study._options import ScenarioOptions
 from cascade_db.study._scenarios import one_scenario
-from cascade_db.study._stored import Stored
+from cascade_db.study._study import Study
 from cascade_db.wording import counted, listed, quoted
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
 
 
+@spelled_out
 def report(
     database: Location,
     *,
-    case: str | None = None,
     html: str | os.PathLike[str] | None = None,
     figures: str | os.PathLike[str] | None = None,
     figure_format: str = "svg",
-    rho0: float | None = None,
-    length_km: float | None = None,
-    scenario: str | None = None,
+    **options: Unpack[ScenarioOptions],
 ) -> dict[str, pl.DataFrame]:
     """Return the summary's tables by name. `html` names a file for the full report, and `figures` a folder.
 
@@ -34,13 +35,13 @@ def report(
     """
     if figure_format not in FIGURE_FORMATS:
         raise CascadeError(f"--figure-format is {quoted(figure_format)}. Choose from {listed(FIGURE_FORMATS)}.")
-    stored = Stored(database, case)
-    stored.require_stable()
-    chosen, draws = one_scenario(stored, rho0, length_km, scenario), html is not None or figures is not None
-    with stored.database.reading() as session:
-        facts = gather_facts(session, stored.case_id, scenario_id(chosen), for_page=draws)
-    if stored.database.pending.folders():
-        notices.warning(f"Results that wait in {stored.database.pending.folder} are not counted yet.")
+    study = Study(database, **options)
+    study.require_stable()
+    chosen, draws = one_scenario(study), html is not None or figures is not None
+    with study.database.reading() as session:
+        facts = gather_facts(session, study.case_id, scenario_id(chosen), for_page=draws)
+    if study.database.pending.folders():
+        notices.warning(f"Results that wait in {study.database.pending.folder} are not counted yet.")
     if draws:
         from cascade_db.report.page import report_page, write_figures  # loads Matplotlib
 

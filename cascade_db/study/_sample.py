@@ -4,45 +4,43 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, count, islice
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
-from cascade_db.cascade.plugins import SimulatorSpec
+from cascade_db.compute.deadlines import Duration, deadline_after
+from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
-from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.search.chemistry import OUTCOMES, Chemistry
 from cascade_db.search.scheme import check_scheme, choose_scheme, require_blackouts
 from cascade_db.search.space import SearchSpace
+from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
-from cascade_db.store.locks import turn
+from cascade_db.store.locks import lock
 from cascade_db.store.results import set_rows
 from cascade_db.store.session import Batch
+from cascade_db.study._options import RunOptions
 from cascade_db.study._scan import settle
-from cascade_db.study._stored import Stored, check_seed
-from cascade_db.study.work.tasks import Job
-from cascade_db.study.work.workers import Compute, Duration, Workers, deadline_after
+from cascade_db.study._study import SearchWorkers, Study, check_seed
 from cascade_db.wording import counted
 
 DEFAULT_TRIALS = 10_000
 MOST_TRIALS = 10**12
 
 
+@spelled_out
 def sample(
     database: Location,
     *,
-    case: str | None = None,
     trials: int | None = None,
     until: int | None = None,
     time: Duration = None,
     seed: int = 0,
     scheme: Sequence[int] | str | None = None,
-    simulator: SimulatorSpec = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    on_progress: OnProgress = ignore_progress,
+    **options: Unpack[RunOptions],
 ) -> pl.DataFrame:
     """Run Random Chemistry trials, and return `set_sizes`.
 
@@ -57,44 +55,56 @@ def sample(
     if trials is None and until is None and time is None:
         trials = DEFAULT_TRIALS
     deadline_after(time)
-    stored = Stored(database, case)
+    study = Study(database, **options)
+    run_trials(study, trials=trials, until=until, time=time, seed=seed, scheme=scheme)
+    return study.read("set_sizes")
+
+
+def run_trials(
+    study: Study,
+    *,
+    trials: int | None = None,
+    until: int | None = None,
+    time: Duration = None,
+    seed: int = 0,
+    scheme: Sequence[int] | str | None = None,
+) -> None:
     with (
-        stored.searching(Compute(simulator, workers, scheduler, on_progress)) as crew,
-        turn(stored.database.path, f"sampling {stored.record.name} with seed {seed}"),
+        study.searching() as workers,
+        lock(study.database.path, f"sampling {study.record.name} with seed {seed}"),
     ):
-        sizes = _scheme_for(stored, crew, scheme)
+        sizes = _scheme_for(study, workers, scheme)
         shown = ",".join(map(str, sizes))
-        numbers, total = _next_numbers(stored, shown, seed)
+        numbers, total = _next_numbers(study, shown, seed)
         wanted = trials if until is None else max(until - total, 0)
         job = Job(partial(_start_trials, sizes, seed))
-        with stored.writer("sample", {"scheme": shown, "seed": seed}) as writer:
-            tally = _Tally(crew, wanted)
-            for _, batch in crew.map(job, islice(numbers, wanted), deadline_after(time)):
+        with study.writer("sample", {"scheme": shown, "seed": seed}) as writer:
+            tally = _Tally(workers, wanted)
+            for _, batch in workers.map(job, islice(numbers, wanted), deadline_after(time)):
                 writer.add(batch)
                 tally.add(batch)
         notices.info(f"Ran {counted(tally.trials, 'trial')} with the scheme {shown} and seed {seed}.")
-        settle(stored, crew)
-    return stored.read("set_sizes")
+        settle(study, workers)
 
 
-def _scheme_for(stored: Stored, crew: Workers, given: Sequence[int] | str | None) -> tuple[int, ...]:
-    used = [*stored.read("sampling").sort("run_id")["scheme"]]
-    used += [scheme for rows in stored.pending("trials") for scheme in rows["scheme"].unique()]
+def _scheme_for(study: Study, workers: SearchWorkers, given: Sequence[int] | str | None) -> tuple[int, ...]:
+    used = [*study.read("sampling").sort("run_id")["scheme"]]
+    used += [scheme for rows in study.pending("trials") for scheme in rows["scheme"].unique()]
     if given is None and not used:
-        return _pilot(crew, None)
+        return _pilot(workers, None)
     given = used[-1] if given is None else given
     try:
         sizes = [int(size) for size in (given.replace(",", " ").split() if isinstance(given, str) else given)]
     except ValueError:
         raise CascadeError(f"--scheme is {given!r}. Give falling whole numbers, such as 80,40,20,14,10,7,5.") from None
-    scheme = check_scheme(sizes, len(crew.setup.pool))
-    return scheme if ",".join(map(str, scheme)) in used else _pilot(crew, scheme)
+    scheme = check_scheme(sizes, len(workers.setup.pool))
+    return scheme if ",".join(map(str, scheme)) in used else _pilot(workers, scheme)
 
 
-def _pilot(crew: Workers, scheme: tuple[int, ...] | None) -> tuple[int, ...]:
+def _pilot(workers: SearchWorkers, scheme: tuple[int, ...] | None) -> tuple[int, ...]:
     """The pilot runs on a worker, so that Ctrl-C is heard while it does."""
-    crew.report("Running a pilot", 0, None)
-    return crew.gather("Running a pilot", Job(partial(_start_pilot, scheme)), 1)[0]
+    workers.report("Running a pilot", 0, None)
+    return workers.gather("Running a pilot", Job(partial(_start_pilot, scheme)), 1)[0]
 
 
 def _start_pilot(scheme: tuple[int, ...] | None, space: SearchSpace) -> Callable[[Ints], tuple[int, ...]]:
@@ -107,10 +117,10 @@ def _start_pilot(scheme: tuple[int, ...] | None, space: SearchSpace) -> Callable
     return run
 
 
-def _next_numbers(stored: Stored, scheme: str, seed: int) -> tuple[Iterator[int], int]:
+def _next_numbers(study: Study, scheme: str, seed: int) -> tuple[Iterator[int], int]:
     """Return the trial numbers that are still to do, gaps first, and how many are done."""
-    waiting = {number for rows in stored.pending("trials", scheme=scheme, seed=seed) for number in rows["trial"]}
-    *gaps, after_last = stored.query("missing_trials", scheme=scheme, seed=seed)["trial"]
+    waiting = {number for rows in study.pending("trials", scheme=scheme, seed=seed) for number in rows["trial"]}
+    *gaps, after_last = study.query("missing_trials", scheme=scheme, seed=seed)["trial"]
     unstored = sum(number >= after_last for number in waiting) + len(waiting.intersection(gaps))
     numbers = (number for number in chain(gaps, count(after_last)) if number not in waiting)
     return numbers, after_last - 1 - len(gaps) + unstored
@@ -137,10 +147,10 @@ def _start_trials(scheme: tuple[int, ...], seed: int, space: SearchSpace) -> Cal
 class _Tally:
     """Reports the rate and the finds."""
 
-    def __init__(self, crew: Workers, total: int | None) -> None:
-        self._crew, self._total, self._finds = crew, total, Counter[int]()
+    def __init__(self, workers: SearchWorkers, total: int | None) -> None:
+        self._crew, self._total, self._finds = workers, total, Counter[int]()
         self.trials, self._start = 0, math.inf
-        crew.report("Sampling", 0, total)
+        workers.report("Sampling", 0, total)
 
     def add(self, batch: Batch) -> None:
         self._start = min(self._start, clock.monotonic())  # the first task may have compiled the kernels

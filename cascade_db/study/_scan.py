@@ -3,61 +3,57 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
+from typing import Unpack
 
 import polars as pl
 
 from cascade_db.arrays import Ints
-from cascade_db.cascade.plugins import SimulatorSpec
+from cascade_db.compute.tasks import Job
 from cascade_db.notices import notices
-from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.risk.accumulation import fit_accumulation
 from cascade_db.search.minimal import Malignancies, scan_pair
 from cascade_db.search.space import SearchSpace
+from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.store.opening import Busy
-from cascade_db.store.pricing import price_missing
+from cascade_db.store.probabilities import fill_probabilities
 from cascade_db.store.results import set_rows
 from cascade_db.store.session import Batch
-from cascade_db.study._stored import Stored
-from cascade_db.study.work.tasks import Job
-from cascade_db.study.work.workers import Compute, Workers
+from cascade_db.study._options import RunOptions
+from cascade_db.study._study import SearchWorkers, Study
 
 TRIALS_FOR_ALL_SCANS = 20_000
 """Below this, scanning every frequent pair would take a large part of the sampling's time."""
 SETTLE_PATIENCE_S = 10.0
 
 
+@spelled_out
 def scan(
     database: Location,
-    *,
-    case: str | None = None,
-    simulator: SimulatorSpec = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    on_progress: OnProgress = ignore_progress,
+    **options: Unpack[RunOptions],
 ) -> pl.DataFrame:
     """Find all triples that hold the 20 most frequent pairs, or a pair that once led. Return `pair_coverage`."""
-    stored = Stored(database, case)
-    with stored.searching(Compute(simulator, workers, scheduler, on_progress)) as crew:
-        settle(stored, crew, every_pair=True)
-    return stored.read("pair_coverage")
+    study = Study(database, **options)
+    with study.searching() as workers:
+        settle(study, workers, every_pair=True)
+    return study.read("pair_coverage")
 
 
-def settle(stored: Stored, crew: Workers | None, *, every_pair: bool = False) -> None:
+def settle(study: Study, workers: SearchWorkers | None, *, every_pair: bool = False) -> None:
     """Scan for RCP, fit the accumulation curves, and fill in missing probabilities."""
     try:
-        with stored.database.writing(0 if stored.database.pending.folders() else SETTLE_PATIENCE_S) as session:
-            price_missing(session, stored.case_id)
-            for points in session.read("accumulation", case_id=stored.case_id).partition_by("k"):
+        with study.database.writing(0 if study.database.pending.folders() else SETTLE_PATIENCE_S) as session:
+            fill_probabilities(session, study.case_id)
+            for points in session.read("accumulation", case_id=study.case_id).partition_by("k"):
                 if (k := points["k"][0]) in (2, 3):
-                    session.replace("curve_fits", _fit_row(points), case_id=stored.case_id, k=k)
+                    session.replace("curve_fits", _fit_row(points), case_id=study.case_id, k=k)
     except Busy as busy:
         notices.warning(
             f"The database is still held by {busy.holder}. Once it is free, run `cascadedb scan` to finish."
         )
         return
-    if crew is not None:
-        _scan_pairs(stored, crew, every_pair or stored.read("sampling")["trials"].sum() >= TRIALS_FOR_ALL_SCANS)
+    if workers is not None:
+        _scan_pairs(study, workers, every_pair or study.read("sampling")["trials"].sum() >= TRIALS_FOR_ALL_SCANS)
 
 
 def _fit_row(points: pl.DataFrame) -> pl.DataFrame:
@@ -67,12 +63,12 @@ def _fit_row(points: pl.DataFrame) -> pl.DataFrame:
     return points.tail(1).select("case_id", "k", "finds", verdict=pl.lit(fit.verdict), **curve)
 
 
-def _scan_pairs(stored: Stored, crew: Workers, every_pair: bool) -> None:
-    wanted = stored.read("pair_coverage").filter(pl.col("true_triples").is_null(), (pl.col("rank") == 1) | every_pair)
-    frames = [wanted, *([stored.read("bound_history").filter(pl.col("rcp").is_null())] if every_pair else [])]
+def _scan_pairs(study: Study, workers: SearchWorkers, every_pair: bool) -> None:
+    wanted = study.read("pair_coverage").filter(pl.col("true_triples").is_null(), (pl.col("rank") == 1) | every_pair)
+    frames = [wanted, *([study.read("bound_history").filter(pl.col("rcp").is_null())] if every_pair else [])]
     pairs = pl.concat([rows.select("branch_1", "branch_2") for rows in frames]).unique(maintain_order=True)
-    with stored.writer("scan", {}) as writer:
-        for _, batch in crew.each("Scanning pairs", Job(partial(_start_scans, pairs)), len(pairs)):
+    with study.writer("scan", {}) as writer:
+        for _, batch in workers.each("Scanning pairs", Job(partial(_start_scans, pairs)), len(pairs)):
             writer.add(batch)
 
 

@@ -5,38 +5,31 @@ from collections.abc import Sequence
 import polars as pl
 
 from cascade_db.errors import CascadeError
+from cascade_db.inputs.threats import MOST_SCENARIOS, read_threats
 from cascade_db.risk.scenario import PAPER_SCENARIOS, Scenario
-from cascade_db.store.pricing import add_scenarios, price_missing, scenario_id, stored_scenarios
-from cascade_db.study._stored import Stored
-from cascade_db.study._threats import MOST_SCENARIOS, Threats, read_threats
+from cascade_db.store.probabilities import add_scenarios, fill_probabilities, scenario_id, stored_scenarios
+from cascade_db.study._options import Numbers
+from cascade_db.study._study import Study
 from cascade_db.wording import listed, quoted
 
-Numbers = float | Sequence[float] | None
-Names = str | Sequence[str] | None
 STRONGEST = PAPER_SCENARIOS[-1]
 """The default wherever one scenario is needed."""
 
 
-def choose_scenarios(
-    stored: Stored,
-    *,
-    rho0: Numbers = None,
-    length_km: Numbers = None,
-    scenario: Names = None,
-    threats: Threats | None = None,
-    default: Sequence[Scenario] | None = None,
-) -> list[Scenario]:
+def choose_scenarios(study: Study, *, default: Sequence[Scenario] | None = None) -> list[Scenario]:
     """Return the scenarios asked for, storing those that are new.
 
     With none asked for, they are `default`, or else the paper's grid and every stored threat model.
     """
-    with stored.database.reading() as session:
-        known = {one.name: one for one in stored_scenarios(session, stored.case_id)}
+    rho0, length_km = study.options.get("rho0"), study.options.get("length_km")
+    scenario, threats = study.options.get("scenario"), study.options.get("threats")
+    with study.database.reading() as session:
+        known = {one.name: one for one in stored_scenarios(session, study.case_id)}
     usual = PAPER_SCENARIOS if default is None else [STRONGEST]
-    chosen = read_threats(threats, stored.case.grid) if threats is not None else []
+    chosen = read_threats(threats, study.case.grid) if threats is not None else []
     if rho0 is not None or length_km is not None:
-        strengths = _numbers(rho0, [one.rho0 for one in usual])
-        lengths = _numbers(length_km, [one.length_km for one in usual])
+        strengths = _numbers("--rho0", rho0, [one.rho0 for one in usual])
+        lengths = _numbers("--length-km", length_km, [one.length_km for one in usual])
         if not 1 <= len(strengths) * len(lengths) <= MOST_SCENARIOS:
             raise CascadeError(f"--rho0 and --length-km must make 1 to {MOST_SCENARIOS} scenarios together.")
         chosen += [Scenario.paper(strength, length) for strength in strengths for length in lengths]
@@ -49,24 +42,24 @@ def choose_scenarios(
             raise CascadeError(f"There is no scenario {quoted(name)}. {advice}, or pass --rho0 and --length-km.")
         chosen.append(known[name])
     if new:
-        with stored.database.writing() as session:
-            add_scenarios(session, stored.case_id, new)
+        with study.database.writing() as session:
+            add_scenarios(session, study.case_id, new)
     everything = [*PAPER_SCENARIOS, *(one for one in known.values() if one.rho0 is None)]
     return list({one.name: one for one in chosen or default or everything}.values())
 
 
-def one_scenario(stored: Stored, rho0: float | None, length_km: float | None, scenario: str | None) -> Scenario:
-    chosen = choose_scenarios(stored, rho0=rho0, length_km=length_km, scenario=scenario, default=[STRONGEST])
+def one_scenario(study: Study) -> Scenario:
+    chosen = choose_scenarios(study, default=[STRONGEST])
     if len(chosen) > 1:
         raise CascadeError("Choose one scenario: pass --scenario, or --rho0 and --length-km, but not both.")
     return chosen[0]
 
 
-def price_functions(stored: Stored, scenarios: Sequence[Scenario]) -> None:
+def fill_function_probabilities(study: Study, scenarios: Sequence[Scenario]) -> None:
     """Give newly found sets their probabilities under scenarios whose Python functions the store cannot call."""
     if given := [one for one in scenarios if one.uses_function and one.runnable]:
-        with stored.database.writing() as session:
-            price_missing(session, stored.case_id, given)
+        with study.database.writing() as session:
+            fill_probabilities(session, study.case_id, given)
 
 
 def of_scenarios(rows: pl.DataFrame, scenarios: Sequence[Scenario]) -> pl.DataFrame:
@@ -74,6 +67,10 @@ def of_scenarios(rows: pl.DataFrame, scenarios: Sequence[Scenario]) -> pl.DataFr
     return rows.filter(pl.col("scenario_id").is_in([scenario_id(one) for one in scenarios]).fill_null(True))
 
 
-def _numbers(given: Numbers, usual: Sequence[float | None]) -> list[float]:
+def _numbers(option: str, given: Numbers, usual: Sequence[float | None]) -> list[float]:
     values = usual if given is None else [given] if isinstance(given, int | float) else given
-    return sorted({float(value) for value in values if value is not None})
+    try:
+        parts: Sequence[str | float | None] = values.split(",") if isinstance(values, str) else values
+        return sorted({float(value) for value in parts if value is not None})
+    except ValueError:
+        raise CascadeError(f"{option} is {given!r}. Give numbers with commas between them, such as 0,0.15.") from None

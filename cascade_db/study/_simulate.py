@@ -1,28 +1,29 @@
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Unpack, cast
 
 import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
-from cascade_db.cascade.dc import DcSimulator
-from cascade_db.cascade.plugins import BUILT_IN, SimulatorSpec
+from cascade_db.cascade.plugins import build_simulator
+from cascade_db.cascade.protocol import Events
 from cascade_db.cascade.record import Cascade
+from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
-from cascade_db.grid.contingencies.lists import SetSource, parse_contingency, read_contingencies
-from cascade_db.grid.contingencies.model import Contingency
 from cascade_db.grid.names import BranchName, Finder, branch_labels
+from cascade_db.inputs.contingencies.lists import SetSource, parse_contingency, read_contingencies
+from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.notices import notices
-from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.report.files import write_text
 from cascade_db.report.replay import replay_page
 from cascade_db.search.space import SearchSpace
+from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.store.grids import load_coordinates
-from cascade_db.study._stored import Stored
-from cascade_db.study.work.tasks import Job
-from cascade_db.study.work.workers import Compute
+from cascade_db.study._options import RunOptions
+from cascade_db.study._study import Study
 from cascade_db.wording import counted, listed
 
 Outcome = tuple[float, str | None]
@@ -36,57 +37,48 @@ def simulate(
     case: str | None = None,
     html: str | os.PathLike[str] | None = None,
 ) -> pl.DataFrame:
-    """Return one DC cascade's events: a row for each branch that opens, with the load lost so far.
+    """Return one cascade's events: a row for each branch that opens, with the load lost so far.
 
     A step's effects stand in its last row. `outages` may also hold "bus", 101 or "gen", "101-1".
     `html` names a file for a replay on the map.
     """
-    stored = Stored(database, case)
-    require_dc(stored, "Only the DC simulator records events. Use `cascadedb simulate --sets` for the load lost.")
-    grid = stored.case.grid
+    study = Study(database, case=case)
+    study.require(Events, "Only a built-in one records events. Use `cascadedb simulate --sets` for the load lost.")
+    grid = study.case.grid
     contingency = parse_contingency([str(word) for word in outages], grid, Finder(grid))
-    _note_idle(stored, [contingency])
-    cascade = _cascade(DcSimulator(stored.case), contingency)
+    _note_idle(study, [contingency])
+    cascade = _cascade(cast(Events, build_simulator(study.simulator, study.case)), contingency)
     at_buses = np.isin(grid.branches.from_index, contingency.buses) | np.isin(grid.branches.to_index, contingency.buses)
     opened = np.union1d(np.array(contingency.branches, np.int64), np.flatnonzero(at_buses & grid.branches.in_service))
     if html is not None:
-        _write_replay(stored, contingency.name, opened, cascade, html)
-    verdict = "a blackout" if cascade.lost_mw >= stored.case.threshold_mw else "no blackout"
+        _write_replay(study, contingency.name, opened, cascade, html)
+    verdict = "a blackout" if cascade.lost_mw >= study.case.threshold_mw else "no blackout"
     notices.info(
         f"{cascade.lost_mw:,.3f} MW lost after {counted(len(cascade.tripped), 'trip')}: {verdict}, "
-        f"as the threshold is {stored.case.threshold_mw:,.3f} MW."
+        f"as the threshold is {study.case.threshold_mw:,.3f} MW."
     )
     return _events(cascade, opened, branch_labels(grid))
 
 
+@spelled_out
 def simulate_sets(
     database: Location,
     sets: SetSource,
-    *,
-    case: str | None = None,
-    simulator: SimulatorSpec = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    on_progress: OnProgress = ignore_progress,
+    **options: Unpack[RunOptions],
 ) -> pl.DataFrame:
     """Simulate each contingency of a file or list, and return `set`, `lost_mw`, `blackout` and `tripped`."""
-    stored, compute = Stored(database, case), Compute(simulator, workers, scheduler, on_progress)
-    contingencies = read_contingencies(sets, stored.case.grid)
-    if not compute.is_dc:
+    study = Study(database, **options)
+    contingencies = read_contingencies(sets, study.case.grid)
+    if not study.can(Events):
         require_branches_only(contingencies, "A plug-in simulator takes only branch outages.")
-    _note_idle(stored, contingencies)
-    with compute.start(stored.setup(compute)) as crew:
-        tasks = crew.gather("Simulating", Job(partial(_start_contingencies, contingencies)), len(contingencies))
+    _note_idle(study, contingencies)
+    with study.working() as workers:
+        tasks = workers.gather("Simulating", Job(partial(_start_contingencies, contingencies)), len(contingencies))
     rows = pl.DataFrame(
         [row for task in tasks for row in task], {"lost_mw": pl.Float64, "tripped": pl.String}, orient="row"
     )
     names = pl.Series("set", [one.name for one in contingencies])
-    return rows.select(names, "lost_mw", blackout=pl.col("lost_mw") >= stored.case.threshold_mw, tripped="tripped")
-
-
-def require_dc(stored: Stored, advice: str) -> None:
-    if stored.record.simulator != BUILT_IN:
-        raise CascadeError(f"This case uses the simulator {stored.record.simulator!r}. {advice}")
+    return rows.select(names, "lost_mw", blackout=pl.col("lost_mw") >= study.case.threshold_mw, tripped="tripped")
 
 
 def require_branches_only(contingencies: Sequence[Contingency], reason: str) -> None:
@@ -94,19 +86,19 @@ def require_branches_only(contingencies: Sequence[Contingency], reason: str) -> 
         raise CascadeError(f"{listed(others)}: a generator or bus goes out. {reason}")
 
 
-def _note_idle(stored: Stored, contingencies: Sequence[Contingency]) -> None:
-    in_service = stored.case.grid.branches.in_service
+def _note_idle(study: Study, contingencies: Sequence[Contingency]) -> None:
+    in_service = study.case.grid.branches.in_service
     if idle := sorted({index + 1 for one in contingencies for index in one.branches if not in_service[index]}):
         notices.warning(f"Branch {listed(idle)} is out of service already, so its outage changes nothing.")
 
 
-def _cascade(simulator: DcSimulator, contingency: Contingency) -> Cascade:
+def _cascade(simulator: Events, contingency: Contingency) -> Cascade:
     return simulator.cascade(contingency.branches, units=contingency.units, buses=contingency.buses)
 
 
 def _start_contingencies(contingencies: list[Contingency], space: SearchSpace) -> Callable[[Ints], list[Outcome]]:
     def outcome(contingency: Contingency) -> Outcome:
-        if not isinstance(space.simulator, DcSimulator):
+        if not isinstance(space.simulator, Events):
             return space.simulator.lost_mw(np.unique(np.array(contingency.branches, np.int64)), np.inf), None
         cascade = _cascade(space.simulator, contingency)
         return cascade.lost_mw, " ".join(map(str, (cascade.tripped + 1).tolist()))
@@ -133,19 +125,19 @@ def _events(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFrame:
     )
 
 
-def _write_replay(stored: Stored, name: str, opened: Ints, cascade: Cascade, path: str | os.PathLike[str]) -> None:
-    with stored.database.reading() as session:
-        coordinates = load_coordinates(session, stored.case_id)
+def _write_replay(study: Study, name: str, opened: Ints, cascade: Cascade, path: str | os.PathLike[str]) -> None:
+    with study.database.reading() as session:
+        coordinates = load_coordinates(session, study.case_id)
     page = replay_page(
-        title=f"{stored.record.name}: {name}",
-        grid=stored.case.grid,
+        title=f"{study.record.name}: {name}",
+        grid=study.case.grid,
         x_km=coordinates.x_km,
         y_km=coordinates.y_km,
-        limit_mw=stored.case.limit_mw,
+        limit_mw=study.case.limit_mw,
         outages=opened,
         cascade=cascade,
-        threshold_mw=stored.case.threshold_mw,
-        synthetic_layout=stored.record.synthetic_layout,
+        threshold_mw=study.case.threshold_mw,
+        synthetic_layout=study.record.synthetic_layout,
     )
     write_text(path, page)
     notices.info(f"Wrote the replay to {path}.")

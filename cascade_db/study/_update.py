@@ -1,20 +1,20 @@
 import polars as pl
 
 from cascade_db.errors import CascadeError
-from cascade_db.grid.tables.sheets import TableSource
+from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.notices import notices
 from cascade_db.prepare.edits import edit_probabilities
 from cascade_db.store.cases import CaseRecord, descendants, numbered
 from cascade_db.store.copying import STATE_TABLES
 from cascade_db.store.database import Location
 from cascade_db.store.grids import save_coordinates, save_outage_probabilities
-from cascade_db.store.pricing import price_missing, stored_exposure
+from cascade_db.store.probabilities import fill_probabilities, load_outage_data
 from cascade_db.store.results import store_batch
 from cascade_db.store.session import Session
 from cascade_db.store.writer import Run
 from cascade_db.study._exposure import Placement, Rates, announce, change_rows, place_buses, rate_branches
 from cascade_db.study._new_case import stored_edits
-from cascade_db.study._stored import Stored
+from cascade_db.study._study import Study
 from cascade_db.wording import counted
 
 
@@ -31,32 +31,32 @@ def update(
 
     Risk follows at once, with no new sampling. Only all-orders draws must be made again.
     """
-    stored, placement, rates = Stored(database, case), None, None
+    study, placement, rates = Study(database, case=case), None, None
     if coordinates is not None or layout_width_km is not None:
-        placement = place_buses(stored.case.grid, coordinates, None, layout_width_km)
+        placement = place_buses(study.case.grid, coordinates, None, layout_width_km)
     if outage_rates is not None or default_outage_hours is not None:
-        rates = rate_branches(stored.case.grid, outage_rates, default_outage_hours)
+        rates = rate_branches(study.case.grid, outage_rates, default_outage_hours)
     changes = (placement.changes if placement else []) + (rates.changes if rates else [])
     if not changes:
         raise CascadeError("There is nothing to update. Pass --coordinates or --outage-rates.")
 
-    with stored.database.writing() as session:
-        children = descendants(session, stored.case_id)
-        had_states = len(session.read("state_sampling", case_id=stored.case_id)) > 0
-        for record in [stored.record, *children]:
-            _replace_inputs(session, record, placement, rates, is_child=record is not stored.record)
+    with study.database.writing() as session:
+        children = descendants(session, study.case_id)
+        had_states = len(session.read("state_sampling", case_id=study.case_id)) > 0
+        for record in [study.record, *children]:
+            _replace_inputs(session, record, placement, rates, is_child=record is not study.record)
             notes = session.read("case_changes", case_id=record.case_id).sort("position").drop("case_id", "position")
             notes = pl.concat(
                 [notes.filter(~pl.col("topic").is_in([one.step for one in changes])), change_rows(changes)]
             )
             session.replace("case_changes", numbered(notes, record.case_id), case_id=record.case_id)
-        store_batch(session, Run(stored.case_id, "update", {"changes": [one.detail for one in changes]}).stamped({}))
+        store_batch(session, Run(study.case_id, "update", {"changes": [one.detail for one in changes]}).stamped({}))
     announce(changes)
     if children:
         notices.info(f"The {counted(len(children), 'case')} made from this one changed with it.")
     if had_states:
         notices.warning("The all-orders draws rested on the old inputs. Run `cascadedb estimate --all-orders` again.")
-    return stored.read("total_risk")
+    return study.read("total_risk")
 
 
 def _replace_inputs(
@@ -70,10 +70,10 @@ def _replace_inputs(
     if rates:
         probability = rates.probability
         if is_child and record.parent_id is not None:
-            inherited = stored_exposure(session, record.parent_id).outage_probability
+            inherited = load_outage_data(session, record.parent_id).outage_probability
             probability = edit_probabilities(inherited, stored_edits(session, case_id))
         save_outage_probabilities(session, case_id, probability)
     session.replace("cases", row, case_id=case_id)
     for table in ("set_probabilities", *STATE_TABLES):
         session.delete(table, case_id=case_id)
-    price_missing(session, case_id)
+    fill_probabilities(session, case_id)

@@ -1,42 +1,41 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 
-from cascade_db.cascade.plugins import SimulatorSpec
 from cascade_db.errors import CascadeError
+from cascade_db.grid.model import HOURS_PER_YEAR
 from cascade_db.grid.names import BranchName, Finder
-from cascade_db.grid.tables.rates import HOURS_PER_YEAR
 from cascade_db.notices import notices
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.edits import RATE_KINDS, Edit, Kind, describe_edits, edit_case, edit_probabilities
 from cascade_db.prepare.recipe import Recipe, check_positive
 from cascade_db.prepare.steps import Prepared
-from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.risk.scenario import Scenario
+from cascade_db.signatures import spelled_out
 from cascade_db.store.cases import case_records, check_name
 from cascade_db.store.copying import CASCADE_TABLES, TRIPLE_TABLES, rows_for
 from cascade_db.store.database import Location
-from cascade_db.store.pricing import add_scenarios
+from cascade_db.store.probabilities import add_scenarios
 from cascade_db.store.results import store_batch
 from cascade_db.study._enumerate import enumerate_up_to
 from cascade_db.study._exposure import announce
 from cascade_db.study._new_case import child_recipe, for_child, prepare_child, save_child, stored_edits
-from cascade_db.study._sample import sample
-from cascade_db.study._scenarios import Names, Numbers, choose_scenarios, price_functions
-from cascade_db.study._stored import Stored
-from cascade_db.study._threats import Threats
-from cascade_db.study.work.workers import Compute
+from cascade_db.study._options import StudyOptions
+from cascade_db.study._sample import run_trials
+from cascade_db.study._scenarios import choose_scenarios, fill_function_probabilities
+from cascade_db.study._study import Study
 
 ByBranch = Mapping[BranchName, float] | Iterable[tuple[BranchName, float]] | None
 
 
+@spelled_out
 def whatif(
     database: Location,
     *,
-    case: str | None = None,
     name: str | None = None,
     scale_limit: ByBranch = None,
     set_limit: ByBranch = None,
@@ -49,21 +48,14 @@ def whatif(
     secure: bool = False,
     k: int = 2,
     trials: int = 0,
-    rho0: Numbers = None,
-    length_km: Numbers = None,
-    scenario: Names = None,
-    threats: Threats | None = None,
-    simulator: SimulatorSpec = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    on_progress: OnProgress = ignore_progress,
+    **options: Unpack[StudyOptions],
 ) -> pl.DataFrame:
     """Store a changed case, search it afresh, and return `comparisons`: risk before and after, by scenario.
 
     Both cases are enumerated up to `k`, and sampled up to `trials`. If only outage rates change, nothing
     is simulated: the new case takes over all that is known of the old.
     """
-    parent, compute = Stored(database, case), Compute(simulator, workers, scheduler, on_progress)
+    parent = Study(database, **options)
     parent.require_stable()
     if k not in (2, 3) or trials < 0:
         raise CascadeError("Pass --k 2 or --k 3, and --trials of 0 or more.")
@@ -81,15 +73,15 @@ def whatif(
     ]
     if not edits:
         raise CascadeError("Nothing is changed. Pass an option such as --scale-limit 817=2 or --take-out 23.")
-    scenarios = choose_scenarios(parent, rho0=rho0, length_km=length_km, scenario=scenario, threats=threats)
-    child = changed_case(parent, edits, compute, name=name, label="whatif")
+    scenarios = choose_scenarios(parent)
+    child = changed_case(parent, edits, name=name, label="whatif")
     if not _only_rates(edits):
         for side in (parent, child):
-            with side.searching(compute) as crew:
-                enumerate_up_to(side, crew, k)
+            with side.searching() as workers:
+                enumerate_up_to(side, workers, k)
             if trials:
-                sample(database, case=side.record.name, until=trials, **vars(compute))
-    price_functions(parent, scenarios)
+                run_trials(side, until=trials)
+    fill_function_probabilities(parent, scenarios)
     rows = compare(child, scenarios, edits)
     if (rows["largest_k"] == 2).any():
         notices.info("These figures leave out N-3 risk. Add it with --trials 20000, or exactly with --k 3.")
@@ -99,7 +91,7 @@ def whatif(
     return rows
 
 
-def changed_case(parent: Stored, edits: list[Edit], compute: Compute, *, name: str | None, label: str) -> Stored:
+def changed_case(parent: Study, edits: list[Edit], *, name: str | None, label: str) -> Study:
     """Return the child with these edits, storing it unless it exists. So a command that was stopped resumes."""
     with parent.database.reading() as session:
         records = case_records(session)
@@ -115,11 +107,11 @@ def changed_case(parent: Stored, edits: list[Edit], compute: Compute, *, name: s
             new for number in count(1) if (new := f"{parent.record.name}-{label}-{number}") not in taken
         )
         check_name(name, records)
-        prepared, recipe = prepare_edited(parent, edits, compute)
+        prepared, recipe = prepare_edited(parent, edits)
         with parent.database.writing() as session:
             save_child(session, parent.record, prepared, recipe, name=name, edits=edits)
         announce(prepared.changes)
-    child = Stored(parent.database, name)
+    child = parent.of_case(name)
     if _only_rates(edits):
         with parent.database.writing() as session:
             store_batch(session, rows_for(session, CASCADE_TABLES + TRIPLE_TABLES, parent.case_id, child.case_id))
@@ -127,7 +119,7 @@ def changed_case(parent: Stored, edits: list[Edit], compute: Compute, *, name: s
     return child
 
 
-def prepare_edited(parent: Stored, edits: list[Edit], compute: Compute) -> tuple[Prepared, Recipe]:
+def prepare_edited(parent: Study, edits: list[Edit]) -> tuple[Prepared, Recipe]:
     whole = {edit.kind: edit.value for edit in edits if edit.branch_index is None}
     recipe = child_recipe(
         parent.record, load_scale=whole.get("load_scale") or 1.0, scopf="scopf" in whole, secure="secure" in whole
@@ -138,8 +130,7 @@ def prepare_edited(parent: Stored, edits: list[Edit], compute: Compute) -> tuple
         nothing = np.empty(0, np.int64), np.empty(0)
         prepared = Prepared(case, [], branches["flow_mw"].to_numpy(), *nothing, parent.record.base_lost_mw, None, 0.0)
     else:
-        parent.setup(compute)
-        prepared = prepare_child(case, recipe, compute)
+        prepared = prepare_child(parent, case, recipe)
     if prepared.base_lost_mw >= prepared.case.threshold_mw:
         raise CascadeError(
             f"After this change the grid blacks out with no further outage, losing {prepared.base_lost_mw:,.1f} MW. "
@@ -149,7 +140,7 @@ def prepare_edited(parent: Stored, edits: list[Edit], compute: Compute) -> tuple
     return replace(prepared, changes=sentences + prepared.changes), recipe
 
 
-def compare(child: Stored, scenarios: Sequence[Scenario], edits: list[Edit]) -> pl.DataFrame:
+def compare(child: Study, scenarios: Sequence[Scenario], edits: list[Edit]) -> pl.DataFrame:
     with child.database.writing() as session:
         given = [one for one in for_child(scenarios, edits) if one.runnable]
         add_scenarios(session, child.case_id, given)

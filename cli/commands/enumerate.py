@@ -1,18 +1,19 @@
+from typing import Unpack
+
 from cascade_db import study
 from cascade_db.cli import options as o
 from cascade_db.cli.tables import Format, show
 from cascade_db.cli.terminal import display
+from cascade_db.signatures import spelled_out
 
 
+@spelled_out
 def command(
     database: o.Database,
     k: o.Order = 2,
     time: o.Time = None,
-    case: o.Case = None,
-    simulator: o.Simulator = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
     form: o.Form = Format.table,
+    **options: Unpack[o.RunOptions],
 ) -> None:
     """Find every blackout-causing pair or triple, for certain.
 
@@ -22,10 +23,7 @@ def command(
         database,
         k=k,
         time=time,
-        case=case,
-        simulator=simulator,
-        workers=workers,
-        scheduler=scheduler,
         on_progress=display,
+        **options,
     )
     show(rows, form, o.SET_SIZES)

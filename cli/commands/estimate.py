@@ -1,11 +1,13 @@
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from cascade_db import study
 from cascade_db.cli import options as o
 from cascade_db.cli.tables import Format, show
 from cascade_db.cli.terminal import display
+from cascade_db.signatures import spelled_out
 
 
+@spelled_out
 def command(
     database: o.Database,
     precision: Annotated[
@@ -16,16 +18,9 @@ def command(
     repair_correlations: Annotated[
         bool, o.flag("--repair-correlations", "Use a valid matrix near one that is not positive definite.")
     ] = False,
-    rho0: o.Rho0s = None,
-    length_km: o.Lengths = None,
-    scenario: o.Scenarios = None,
-    threats: o.Threats = None,
     seed: o.Seed = 0,
-    case: o.Case = None,
-    simulator: o.Simulator = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
     form: o.Form = Format.table,
+    **options: Unpack[o.StudyOptions],
 ) -> None:
     """Estimate the N-3 count and risk without bias, with 95% intervals.
 
@@ -38,11 +33,7 @@ def command(
         all_orders=all_orders,
         repair_correlations=repair_correlations,
         seed=seed,
-        case=case,
-        simulator=simulator,
-        workers=workers,
-        scheduler=scheduler,
         on_progress=display,
-        **o.scenario_options(rho0, length_km, scenario, threats),
+        **options,
     )
     show(rows, form, ["quantity", "scenario", "value", "low", "high", "basis"])

@@ -1,24 +1,21 @@
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from cascade_db import study
 from cascade_db.cli import options as o
 from cascade_db.cli.tables import Format, show
 from cascade_db.cli.terminal import display
+from cascade_db.signatures import spelled_out
 
 
+@spelled_out
 def command(
     database: o.Database,
     upgrades: Annotated[int, o.option("How many to propose.", "N")] = 5,
     harden: Annotated[bool, o.flag("--harden", "Lower outage rates, in place of raising limits.")] = False,
     factor: Annotated[float, o.option("What multiplies a limit, or divides an outage rate.", "X")] = 2.0,
     k: o.Order = 2,
-    rho0: o.Rho0 = None,
-    length_km: o.Length = None,
-    scenario: o.Scenario = None,
-    case: o.Case = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
     form: o.Form = Format.table,
+    **options: Unpack[o.StudyOptions],
 ) -> None:
     """Propose the upgrades that cut risk most, each verified by a fresh search.
 
@@ -30,13 +27,8 @@ def command(
         harden=harden,
         factor=factor,
         k=k,
-        rho0=rho0,
-        length_km=length_km,
-        scenario=scenario,
-        case=case,
-        workers=workers,
-        scheduler=scheduler,
         on_progress=display,
+        **options,
     )
     show(
         rows,

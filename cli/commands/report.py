@@ -1,21 +1,20 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from cascade_db import study
 from cascade_db.cli import options as o
 from cascade_db.cli.tables import Format, show_report
+from cascade_db.signatures import spelled_out
 
 
+@spelled_out
 def command(
     database: o.Database,
     html: Annotated[Path | None, o.option("Write the full report to this file.", "FILE")] = None,
     figures: Annotated[Path | None, o.option("Write each figure into this folder.", "DIR")] = None,
     figure_format: Annotated[str, o.option("The file type of --figures.", "svg|pdf|png")] = "svg",
-    rho0: o.Rho0 = None,
-    length_km: o.Length = None,
-    scenario: o.Scenario = None,
-    case: o.Case = None,
     form: o.Form = Format.table,
+    **options: Unpack[o.ScenarioOptions],
 ) -> None:
     """Print a summary of the study, and write the full report or its figures.
 
@@ -26,9 +25,6 @@ def command(
         html=html,
         figures=figures,
         figure_format=figure_format,
-        rho0=rho0,
-        length_km=length_km,
-        scenario=scenario,
-        case=case,
+        **options,
     )
     show_report(tables, form)

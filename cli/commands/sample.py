@@ -1,11 +1,13 @@
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from cascade_db import study
 from cascade_db.cli import options as o
 from cascade_db.cli.tables import Format, show
 from cascade_db.cli.terminal import display
+from cascade_db.signatures import spelled_out
 
 
+@spelled_out
 def command(
     database: o.Database,
     trials: Annotated[int | None, o.option("Add this many trials; 10,000 if no other limit is given.", "N")] = None,
@@ -13,11 +15,8 @@ def command(
     time: o.Time = None,
     seed: o.Seed = 0,
     scheme: Annotated[str | None, o.option("Falling set sizes, such as 80,40,20,14,10,7,5.", "LIST")] = None,
-    case: o.Case = None,
-    simulator: o.Simulator = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
     form: o.Form = Format.table,
+    **options: Unpack[o.RunOptions],
 ) -> None:
     """Search for blackout-causing sets with Random Chemistry.
 
@@ -30,10 +29,7 @@ def command(
         time=time,
         seed=seed,
         scheme=scheme,
-        case=case,
-        simulator=simulator,
-        workers=workers,
-        scheduler=scheduler,
         on_progress=display,
+        **options,
     )
     show(rows, form, o.SET_SIZES)

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
@@ -8,8 +8,10 @@ from cascade_db.cli import options as o
 from cascade_db.cli.tables import Format, show
 from cascade_db.cli.terminal import display
 from cascade_db.errors import CascadeError
+from cascade_db.signatures import spelled_out
 
 
+@spelled_out
 def command(
     database: o.Database,
     outages: Annotated[
@@ -20,11 +22,8 @@ def command(
         Path | None, o.option("A list of contingencies: lines of branches, a table or a .con file.", "FILE")
     ] = None,
     html: Annotated[Path | None, o.option("Write a replay of the cascade to this file.", "FILE")] = None,
-    case: o.Case = None,
-    simulator: o.Simulator = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
     form: o.Form = Format.table,
+    **options: Unpack[o.RunOptions],
 ) -> None:
     """Print one cascade's events, or one row for each contingency of a list.
 
@@ -32,18 +31,15 @@ def command(
     """
     if bool(outages) == (sets is not None) or (sets and html):
         raise CascadeError("Name the branches that go out, perhaps with --html; or pass --sets with a file.")
-    if outages and simulator in (None, "dc"):
-        show(study.simulate(database, outages, case=case, html=html), form)
+    if outages and options.get("simulator") in (None, "dc"):
+        show(study.simulate(database, outages, case=options.get("case"), html=html), form)
         return
     if html:
         raise CascadeError("Only the DC simulator's cascades can be replayed. Leave out --html.")
     rows = study.simulate_sets(
         database,
         sets or [outages or []],
-        case=case,
-        simulator=simulator,
-        workers=workers,
-        scheduler=scheduler,
         on_progress=display,
+        **options,
     )
     show(rows, form)

@@ -1,12 +1,14 @@
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from cascade_db import study
 from cascade_db.cli import options as o
 from cascade_db.cli.tables import Format, show
 from cascade_db.cli.terminal import display
 from cascade_db.errors import CascadeError
+from cascade_db.signatures import spelled_out
 
 
+@spelled_out
 def command(
     database: o.Database,
     scale_limit: Annotated[
@@ -23,15 +25,8 @@ def command(
     name: Annotated[str | None, o.option("The new case's name.", "NAME", "--name")] = None,
     k: o.Order = 2,
     trials: Annotated[int, o.option("Also sample both cases up to this many trials, for N-3 risk.", "N")] = 0,
-    rho0: o.Rho0s = None,
-    length_km: o.Lengths = None,
-    scenario: o.Scenarios = None,
-    threats: o.Threats = None,
-    case: o.Case = None,
-    simulator: o.Simulator = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
     form: o.Form = Format.table,
+    **options: Unpack[o.StudyOptions],
 ) -> None:
     """Change a case, search it again, and print its risk before and after.
 
@@ -51,12 +46,8 @@ def command(
         name=name,
         k=k,
         trials=trials,
-        case=case,
-        simulator=simulator,
-        workers=workers,
-        scheduler=scheduler,
         on_progress=display,
-        **o.scenario_options(rho0, length_km, scenario, threats),
+        **options,
     )
     show(rows, form, ["scenario", "largest_k", "risk_before_mw", "risk_after_mw", "change", "basis"])
 

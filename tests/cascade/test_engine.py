@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cascade_db.cascade.dc import DcSimulator
-from cascade_db.grid.read import read_grid
+from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.inputs.grids.read import read_grid
 from cascade_db.prepare.steps import prepare
 from support.files import reference
 from support.grids import make_case, make_grid, random_case

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from cascade_db import CascadeError, study
-from cascade_db.cascade.ac import AcSimulator
-from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.ac.simulator import AcSimulator
+from cascade_db.cascade.dc.simulator import DcSimulator
 from support.files import ingested, rows, stored_sets
 from support.grids import make_case, make_grid, random_case
 from support.simulators import Broken, Lookup

@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import linprog
 
 from cascade_db import CascadeError
-from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.grid.model import Cost
-from cascade_db.grid.read import read_grid
 from cascade_db.grid.topology import bridges
+from cascade_db.inputs.grids.read import read_grid
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from support.grids import make_grid, random_case, random_grid, with_branches

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cascade_db import CascadeError, study
-from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from cascade_db.search import parts

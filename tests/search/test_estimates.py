@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 from cascade_db import CascadeError, study
-from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.dc.simulator import DcSimulator
 from support.files import ingested, rows
 from support.grids import random_case
 

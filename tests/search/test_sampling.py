@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cascade_db import CascadeError, study
-from cascade_db.cascade.dc import DcSimulator
+from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.search.chemistry import Chemistry
 from cascade_db.search.space import SearchSpace
 from support.files import ingested, rows, stored_sets, trials

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from cascade_db import CascadeError, study
-from cascade_db.cascade.dc import DcSimulator
-from cascade_db.study.work import workers
+from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.compute import workers
 from support.files import rows, stored_sets
 from support.grids import with_branches
 from support.oracle import brute_force

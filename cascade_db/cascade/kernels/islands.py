@@ -6,8 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.cascade.compile import routine
-from cascade_db.cascade.kernels.factor import ONE
-from cascade_db.cascade.kernels.state import Graph, Indices, Islands, UnitIndex, Units
+from cascade_db.cascade.kernels.state import ONE, Graph, Indices, Islands, UnitIndex, Units
 
 
 @routine

@@ -11,6 +11,10 @@ Indices = NDArray[np.uint32]
 Records = NDArray[Any]
 
 
+ONE = np.uint64(1)
+TWO = np.uint64(2)
+
+
 def record_type(**fields: type) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
@@ -24,6 +28,7 @@ BRANCH = record_type(
     heat=np.float64,
     watch=np.uint32,  # its row in `Relays.watched`
     in_matrix=np.bool_,
+    is_listed=np.bool_,  # it is among the initiating outages
 )
 WATCH = record_type(start=np.uint32, end=np.uint32, safe_angle=np.float64)
 LINK = record_type(bus=np.uint32, branch=np.uint32)
@@ -146,6 +151,13 @@ class Log(NamedTuple):
     steps: Records
 
 
+class Elements(NamedTuple):
+    """The case's element i takes out `members[first[i]:first[i + 1]]`: branches, and after them units by rank."""
+
+    first: Indices
+    members: Indices
+
+
 class Engine(NamedTuple):
     tally: Any
     """One `TALLY` record: the counts and totals of the cascade under way."""
@@ -162,6 +174,7 @@ class Engine(NamedTuple):
     unit_index: UnitIndex
     relays: Relays
     log: Log
+    elements: Elements
     dispatch: NDArray[np.uint64]
     """One block of memory under all the arrays that islanding changes, so that one copy restores them."""
     base_dispatch: NDArray[np.uint64]

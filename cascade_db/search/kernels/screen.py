@@ -18,8 +18,8 @@ from numpy import uint64
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.cascade.compile import kernel, routine, summing_routine
-from cascade_db.cascade.kernels.engine import apply_openings, initiate, solve_angles
-from cascade_db.cascade.kernels.factor import solve_back, solve_forward
+from cascade_db.cascade.dc.engine import apply_openings, initiate, solve_angles
+from cascade_db.cascade.dc.factor import solve_back, solve_forward
 from cascade_db.cascade.kernels.state import Engine, Factor, Indices
 
 BLOCK = 32

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.cascade.compile import OPTIONS, kernel, routine
-from cascade_db.cascade.kernels.engine import run_cascade
-from cascade_db.cascade.kernels.factor import copy
+from cascade_db.cascade.dc.engine import run_cascade
+from cascade_db.cascade.dc.factor import copy
 from cascade_db.search.kernels.draws import Stream, below, draw_subset, mix, start_stream
 from cascade_db.search.space import INDEX_BITS
 

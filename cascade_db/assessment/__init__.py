@@ -1,0 +1,1 @@
+"""Estimating risk from whole outage states, by importance sampling."""

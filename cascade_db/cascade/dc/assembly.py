@@ -1,0 +1,248 @@
+"""Building the kernels' arrays from a case."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.cascade.dc.elimination import factorise
+from cascade_db.cascade.dc.factor import forward_in_place
+from cascade_db.cascade.kernels import state
+from cascade_db.errors import CascadeError
+from cascade_db.grid.case import Case
+from cascade_db.grid.model import Grid
+from cascade_db.grid.point import bus_load_mw, capacity_mw, dc_injection_mw
+from cascade_db.grid.topology import island_labels, susceptance_pu
+
+UNBALANCED_MW = 1e-3
+
+
+def assemble(case: Case) -> tuple[state.Engine, Ints]:
+    """Return an engine at the base case, and each bus's position in it."""
+    grid = case.grid
+    label = island_labels(grid)
+    label[label < 0] = label.max() + 1  # buses out of service share one empty island
+    require_balance(grid, label)
+
+    is_watched = may_overload(case)
+    needs_angle = np.zeros(len(label), bool)
+    needs_angle[grid.branches.from_index[is_watched]] = needs_angle[grid.branches.to_index[is_watched]] = True
+    position, factor = factorise(grid, needs_angle)
+    bus_at = np.argsort(position)
+
+    branches = branch_table(case, position)
+    dispatch, islands, units, unit_index, dc_lines = dispatch_state(case, position, label[bus_at])
+    factor.forward[position] = base_injection_mw(grid)
+    forward_in_place(factor, factor.forward)
+    load, events = islands.load, 3 * len(label) + 2 * len(dc_lines)
+    engine = state.Engine(
+        tally=np.zeros(1, state.TALLY)[0],
+        branches=branches,
+        shifters=np.flatnonzero(branches["shift"]).astype(np.uint32),
+        dc_lines=dc_lines,
+        factor=factor,
+        base=state.BaseFactor(factor.weight.copy(), factor.inverse_pivot.copy(), factor.forward.copy()),
+        angle=np.zeros(len(label) + 1),
+        graph=graph_of(branches, len(label)),
+        islands=islands,
+        base_islands=islands.table[: label.max() + 1].copy(),
+        units=units,
+        unit_index=unit_index,
+        relays=relays_of(branches, is_watched, case.relay_seconds),
+        log=state.Log(
+            openings=np.zeros(len(branches), state.OPENING),
+            sheddings=np.zeros(events, state.SHEDDING),
+            steps=np.zeros(len(branches) + 1, state.STEP),
+        ),
+        elements=element_table(case),
+        dispatch=dispatch,
+        base_dispatch=dispatch.copy(),
+        load_mw=max(grid.load_mw, 0.0),
+        negative_load_mw=float(-load[load < 0].sum()),
+    )
+    return engine, position
+
+
+def base_injection_mw(grid: Grid) -> Floats:
+    """Return the net injection by bus, with each phase shift as a pair of injections."""
+    units, branches, (dc_bus, dc_mw) = grid.units, grid.branches, dc_injection_mw(grid)
+    shifted = np.where(branches.in_service, susceptance_pu(grid) * branches.shift_rad * grid.base_mva, 0.0)
+    injection = -bus_load_mw(grid)
+    np.add.at(
+        injection,
+        np.r_[units.bus_index, dc_bus, branches.from_index, branches.to_index],
+        np.r_[np.where(units.in_service, units.output_mw, 0.0), dc_mw, shifted, -shifted],
+    )
+    return injection
+
+
+def require_balance(grid: Grid, label: Ints) -> None:
+    surplus = np.bincount(label, base_injection_mw(grid))
+    worst = np.argmax(np.abs(surplus))
+    if not abs(surplus[worst]) < UNBALANCED_MW:
+        raise CascadeError(
+            f"Generation differs from load by {surplus[worst]:+.3f} MW in the island of bus "
+            f"{grid.buses.bus_id[np.argmax(label == worst)]}. Balance the case before simulating it."
+        )
+
+
+def unit_limits(case: Case) -> tuple[Floats, Floats, Floats]:
+    """Return every unit's least and greatest output, and how far it may move in one rebalancing."""
+    units = case.grid.units
+    max_mw = capacity_mw(case.grid)
+    rate = units.ramp_mw_per_minute
+    if not rate.any():
+        rate = np.maximum(1.0, 0.05 * (max_mw + 1e-4))
+    return (np.minimum(units.min_mw, units.output_mw), np.maximum(max_mw, units.output_mw), rate * case.ramp_minutes)
+
+
+def may_overload(case: Case) -> Flags:
+    """Flag the limited branches, except radial ones that can carry all that lies beyond them."""
+    grid, branches, size = case.grid, case.grid.branches, len(case.grid.buses.bus_id)
+    low, high, _ = unit_limits(case)
+    online, (dc_bus, dc_mw) = grid.units.in_service, dc_injection_mw(grid)
+    bus = np.r_[np.arange(size), grid.units.bus_index[online], dc_bus]
+    most_in = np.bincount(bus, np.maximum(np.r_[-bus_load_mw(grid), high[online], dc_mw], 0))
+    most_out = np.bincount(bus, np.maximum(np.r_[bus_load_mw(grid), -low[online], -dc_mw], 0))
+
+    is_watched = branches.in_service & np.isfinite(case.limit_mw)
+    remaining = np.flatnonzero(branches.in_service)
+    while True:
+        start, end = branches.from_index[remaining], branches.to_index[remaining]
+        degree = np.bincount(np.r_[start, end], minlength=size)
+        is_radial = (degree[start] == 1) | (degree[end] == 1)
+        if not is_radial.any():
+            return is_watched
+        leaf = np.where(degree[start] == 1, start, end)[is_radial]
+        stem = (start + end)[is_radial] - leaf
+        radial = remaining[is_radial]
+        is_watched[radial] &= np.maximum(most_in[leaf], most_out[leaf]) > case.limit_mw[radial]
+        np.add.at(most_in, stem, most_in[leaf])
+        np.add.at(most_out, stem, most_out[leaf])
+        remaining = remaining[~is_radial]
+
+
+def branch_table(case: Case, position: Ints) -> state.Records:
+    source = case.grid.branches
+    table = np.zeros(len(source), state.BRANCH)
+    table["start"], table["end"] = position[source.from_index], position[source.to_index]
+    table["susceptance"] = susceptance_pu(case.grid)
+    table["shift"] = np.where(source.in_service, source.shift_rad * case.grid.base_mva, 0.0)
+    table["limit"] = case.limit_mw
+    table["in_matrix"] = source.in_service
+    return table
+
+
+def group_starts(group: NDArray[np.integer], count: int) -> state.Indices:
+    """Return where each group starts, and the last one stops, once the entries are sorted by group."""
+    return np.r_[0, np.cumsum(np.bincount(group, minlength=count))].astype(np.uint32)
+
+
+def graph_of(branches: state.Records, size: int) -> state.Graph:
+    live = np.flatnonzero(branches["in_matrix"])
+    start, end = branches["start"][live], branches["end"][live]
+    order = np.argsort(np.r_[start, end], kind="stable")
+    links = np.zeros(len(order), state.LINK)
+    links["bus"], links["branch"] = np.r_[end, start][order], np.r_[live, live][order]
+    return state.Graph(
+        first_link=group_starts(np.r_[start, end], size),
+        links=links,
+        is_closed=branches["in_matrix"].copy(),
+        visited=np.zeros(size, np.uint64),
+        queue=np.zeros(2 * size, np.uint32),
+    )
+
+
+def relays_of(branches: state.Records, is_watched: Flags, seconds: float) -> state.Relays:
+    """List the watched branches, in the order of their buses. All others share a spare last row."""
+    index = np.flatnonzero(is_watched)
+    index = index[np.argsort(np.minimum(branches["start"], branches["end"])[index], kind="stable")]
+    chosen = branches[index]
+    watched = np.zeros(len(index) + 1, state.WATCH)
+    watched["start"][:-1], watched["end"][:-1] = chosen["start"], chosen["end"]
+    watched["safe_angle"][:-1] = chosen["limit"] / np.abs(chosen["susceptance"]) - np.abs(chosen["shift"])
+    branches["watch"] = len(index)
+    branches["watch"][index] = np.arange(len(index))
+    return state.Relays(
+        watched=watched,
+        watched_branch=index.astype(np.uint32),
+        base_safe_angle=watched["safe_angle"].copy(),
+        hot=np.zeros(len(index), np.uint32),
+        hot_flow=np.zeros(len(index)),
+        seconds=float(seconds),
+    )
+
+
+def dispatch_state(
+    case: Case, position: Ints, label: Ints
+) -> tuple[NDArray[np.uint64], state.Islands, state.Units, state.UnitIndex, state.Records]:
+    """Return the block of memory that islanding changes, and the structures that view it."""
+    grid, size, count = case.grid, len(label), label.max() + 1
+    load = bus_load_mw(grid)[np.argsort(position)]
+    members = np.argsort(label, kind="stable")
+
+    online = np.flatnonzero(grid.units.in_service)
+    unit_bus = position[grid.units.bus_index[online]]
+    rank = np.lexsort((unit_bus, label[unit_bus]))
+    low, high, ramp = (values[online[rank]] for values in unit_limits(case))
+
+    table = np.zeros(size, state.ISLAND)
+    first_bus, first_unit = group_starts(label, count), group_starts(label[unit_bus], count)
+    table["first_bus"][:count], table["stop_bus"][:count] = first_bus[:-1], first_bus[1:]
+    table["first_unit"][:count], table["stop_unit"][:count] = first_unit[:-1], first_unit[1:]
+    table["load"][:count] = np.bincount(label, load)
+
+    block, view = one_block(
+        label=label.astype(np.uint32),
+        members=members.astype(np.uint32),
+        slot=np.argsort(members).astype(np.uint32),
+        load=load,
+        output=grid.units.output_mw[online[rank]],
+        low=low,
+        high=high,
+        ramp=ramp,
+        bus=unit_bus[rank].astype(np.uint32),
+        rank=rank.astype(np.uint32),
+        is_online=np.ones(len(rank), bool),
+        row=np.argsort(rank).astype(np.uint32),
+        dc_lines=dc_line_table(grid, position),
+    )
+    view |= {
+        "table": table,
+        "changed": np.zeros(size, np.uint32),
+        "planned": np.zeros(len(rank)),
+        "bound": np.zeros(len(rank)),
+        "stays_online": np.ones(len(rank), bool),
+        "first": group_starts(unit_bus, size),
+        "ranks": np.argsort(unit_bus, kind="stable").astype(np.uint32),
+    }
+    islands = state.Islands(*(view[name] for name in state.Islands._fields))
+    units = state.Units(*(view[name] for name in state.Units._fields))
+    unit_index = state.UnitIndex(*(view[name] for name in state.UnitIndex._fields))
+    return block, islands, units, unit_index, view["dc_lines"]
+
+
+def element_table(case: Case) -> state.Elements:
+    rank = np.cumsum(case.grid.units.in_service) - 1
+    members = [np.r_[branches, len(case.limit_mw) + rank[units]] for branches, units in case.members]
+    return state.Elements(
+        first=np.cumsum([0, *map(len, members)]).astype(np.uint32),
+        members=np.concatenate([np.empty(0), *members]).astype(np.uint32),
+    )
+
+
+def dc_line_table(grid: Grid, position: Ints) -> state.Records:
+    lines, live = grid.dc_lines, grid.dc_lines.in_service
+    table = np.ones(live.sum(), state.DC_LINE)
+    table["start"], table["end"] = position[lines.from_index[live]], position[lines.to_index[live]]
+    table["sent"], table["received"] = lines.from_mw[live], lines.to_mw[live]
+    return table
+
+
+def one_block(**arrays: np.ndarray) -> tuple[NDArray[np.uint64], dict[str, np.ndarray]]:
+    """Copy arrays into one block of memory, and return it with a view of each."""
+    words = [-(-array.nbytes // 8) for array in arrays.values()]
+    block, views = np.zeros(sum(words), np.uint64), {}
+    for (name, array), part in zip(arrays.items(), np.split(block, np.cumsum(words)[:-1]), strict=True):
+        views[name] = part.view(np.uint8)[: array.nbytes].view(array.dtype)
+        views[name][:] = array
+    return block, views

@@ -1,1 +1,0 @@
-"""Readers that turn grid files and objects into a Grid."""

@@ -1,0 +1,1 @@
+"""Every reader: of grids, tables, contingency lists, threat models and hazards."""

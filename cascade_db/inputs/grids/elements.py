@@ -1,0 +1,132 @@
+"""Gathering a draft grid element by element, for formats that list their elements that way."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from cascade_db.errors import CascadeError
+from cascade_db.grid.model import Branches, Buses, Cost, DcLines, Grid, Units
+from cascade_db.inputs.grids.draft import BusFinder, Draft, Places, Positions, texts
+from cascade_db.inputs.problems import Place, Problems
+
+_DTYPES = {"bus_id": np.int64, "in_service": bool}
+_TEXTS = ("name", "circuit", "source_id", "unit_id")
+
+
+@dataclass
+class Element:
+    where: str
+    """What the source calls it, for messages."""
+
+
+@dataclass
+class Bus(Element):
+    key: Hashable
+    bus_id: int
+    name: str = ""
+    in_service: bool = True
+    base_kv: float = 0.0
+    x: float = np.nan
+    y: float = np.nan
+
+
+@dataclass
+class Load(Element):
+    """Only those in service are listed."""
+
+    bus: Hashable
+    load_mw: float
+    load_mvar: float = 0.0
+    shunt_mvar: float = 0.0
+
+
+@dataclass
+class Branch(Element):
+    start: Hashable
+    end: Hashable
+    in_service: bool
+    reactance_pu: float
+    resistance_pu: float = 0.0
+    charging_pu: float = 0.0
+    tap: float = 1.0
+    shift_rad: float = 0.0
+    rate_a_mw: float = 0.0
+    rate_b_mw: float = 0.0
+    rate_c_mw: float = 0.0
+    circuit: str = ""
+    source_id: str = ""
+    length_km: float = np.nan
+
+
+@dataclass
+class Unit(Element):
+    bus: Hashable
+    in_service: bool
+    output_mw: float
+    min_mw: float
+    max_mw: float
+    unit_id: str = ""
+    voltage_pu: float = 1.0
+    ramp_mw_per_minute: float = 0.0
+    cost: Cost = field(default_factory=Cost)
+
+
+@dataclass
+class DcLine(Element):
+    start: Hashable
+    end: Hashable
+    in_service: bool
+    from_mw: float
+    to_mw: float
+
+
+@dataclass
+class Elements:
+    origin: str
+    base_mva: float
+    buses: list[Bus] = field(default_factory=list)
+    loads: list[Load] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list)
+    units: list[Unit] = field(default_factory=list)
+    dc_lines: list[DcLine] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    has_ties_by_design: bool = False
+
+    def draft(self) -> Draft:
+        if not self.buses or not 0 < self.base_mva < np.inf:
+            raise CascadeError(f"{self.origin} has no buses, or no MVA base. Check that it was saved in full.")
+        problems = Problems()
+        finder = BusFinder((bus.key for bus in self.buses), self._place(self.buses), problems)
+
+        def at(elements: list[Any], end: str, kind: str) -> Any:
+            return finder.indices((getattr(one, end) for one in elements), kind, self._place(elements))
+
+        load_bus = at(self.loads, "bus", "load")
+        sums = {
+            name: np.bincount(load_bus, [getattr(load, name) for load in self.loads], len(self.buses)).astype(float)
+            for name in ("load_mw", "load_mvar", "shunt_mvar")
+        }
+        branches, dc_lines = (
+            _columns(kind, elements, from_index=at(elements, "start", noun), to_index=at(elements, "end", noun))
+            for kind, elements, noun in ((Branches, self.branches, "branch"), (DcLines, self.dc_lines, "DC line"))
+        )
+        costs = tuple(unit.cost for unit in self.units)
+        units = _columns(Units, self.units, bus_index=at(self.units, "bus", "unit"), cost=costs)
+        grid = Grid(float(self.base_mva), _columns(Buses, self.buses, **sums), branches, units, dc_lines)
+        place = self._place
+        places = Places(place(self.buses), place(self.branches), place(self.units), place(self.dc_lines))
+        x, y = np.array([(bus.x, bus.y) for bus in self.buses], float).T
+        positions = Positions(x, y, np.array([branch.length_km for branch in self.branches], float))
+        return Draft(grid, places, problems, self.notes, positions, self.has_ties_by_design)
+
+    def _place(self, elements: list[Any]) -> Place:
+        return lambda row: f"{self.origin}, {elements[row].where}"
+
+
+def _columns(kind: Any, elements: list[Any], **given: Any) -> Any:
+    for name in (one.name for one in fields(kind) if one.name not in given):
+        values = [getattr(element, name) for element in elements]
+        given[name] = texts(values) if name in _TEXTS else np.array(values, _DTYPES.get(name, float))
+    return kind(**given)

@@ -1,0 +1,66 @@
+"""Numbers as people write them: with a decimal point or comma, and perhaps with grouped thousands."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from cascade_db.arrays import Floats
+from cascade_db.errors import CascadeError
+from cascade_db.inputs.problems import Place, Problems
+from cascade_db.inputs.tables.sheets import Cell
+from cascade_db.wording import quoted
+
+_BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+"""1,234 may be a little over one, or over a thousand."""
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?:([., '\u00a0\u202f\u2019])\d{3})(?:\3\d{3})*)((?!\3)[.,]\d+)?", re.ASCII)
+_LONGEST = 60
+
+
+def parse_columns(
+    columns: Mapping[str, list[Cell]], place: Place, problems: Problems, *, percent: bool
+) -> list[Floats]:
+    texts = {
+        (title, row): _ungrouped(cell)
+        for title, cells in columns.items()
+        for row, cell in enumerate(cells)
+        if isinstance(cell, str) and cell.casefold() not in _BLANK
+    }
+    _require_one_mark(texts, place)
+    parsed = {
+        title: np.array([cell if isinstance(cell, float) else np.nan for cell in cells])
+        for title, cells in columns.items()
+    }
+    for (title, row), text in texts.items():
+        digits = text.replace(",", ".").removesuffix("%" if percent else "").rstrip()
+        if len(digits) <= _LONGEST and _PLAIN.fullmatch(digits) and math.isfinite(float(digits)):
+            parsed[title][row] = float(digits) / (100 if text.endswith("%") else 1)
+        else:
+            problems.add(place(row), f"{title} is {quoted(str(columns[title][row]))}", "Give a plain number.")
+    return list(parsed.values())
+
+
+def _ungrouped(text: str) -> str:
+    """Drop the marks between thousands, where they can be nothing else."""
+    text = text.replace("\u2212", "-").removesuffix("°")
+    if len(text) <= _LONGEST and not _EITHER.fullmatch(text) and (match := _GROUPED.fullmatch(text)):
+        return match[1] + match[2].replace(match[3], "") + (match[4] or "")
+    return text
+
+
+def _require_one_mark(texts: Mapping[tuple[str, int], str], place: Place) -> None:
+    numeric = {key: text for key, text in texts.items() if re.fullmatch(r"[\d.,eE%+\- ]+", text)}
+    commas, points = ([(row, text) for (_, row), text in numeric.items() if mark in text] for mark in ",.")
+    if commas and points:
+        raise CascadeError(
+            f"{place(commas[0][0])}: {quoted(commas[0][1])} has a comma, but {quoted(points[0][1])} at "
+            f"{place(points[0][0])} has a point.\nUse one decimal mark throughout, with none between thousands."
+        )
+    if commas and all(_EITHER.fullmatch(text) for _, text in commas):
+        raise CascadeError(
+            f"{place(commas[0][0])}: {quoted(commas[0][1])} is ambiguous: its comma may mark decimals or thousands."
+            "\nUse a decimal point, with no mark between thousands."
+        )

@@ -1,0 +1,108 @@
+"""Branch outage probabilities from a user's table."""
+
+import numpy as np
+
+from cascade_db.arrays import Floats
+from cascade_db.errors import CascadeError
+from cascade_db.grid.model import HOURS_PER_YEAR, Grid
+from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.keys import BRANCH_KEYS, branch_of_rows, names_branches
+from cascade_db.inputs.tables.sheets import TableSource
+from cascade_db.inputs.tables.table import Table, read_table
+from cascade_db.wording import counted, listed
+
+DEFAULT_HOURS = 0.9158
+"""A year, for every branch, as in Clarfeld et al. (2020)."""
+
+_PER_YEAR = ("peryear", "peryr", "year", "yr")
+HOURS = [
+    name + per for name in ("hours", "outagehours", "outagerateh", "outageratehours", "hrs") for per in (*_PER_YEAR, "")
+]
+PROBABILITY = {
+    name + unit: scale
+    for name in ("probability", "outageprobability", "unavailability", "prob", "p")
+    for unit, scale in (("", 1.0), ("%", 0.01), ("percent", 0.01))
+}
+FREQUENCY = [
+    name + per
+    for name in ("frequency", "outagefrequency", "outages", "permoutrate", "failurerate", "failures", "lambda")
+    for per in (*_PER_YEAR, "1yr", "1year", "")
+]
+DURATION = {
+    name + unit: hours
+    for name in ("duration", "meanduration", "outageduration", "meanoutageduration", "mttr", "repairtime")
+    for unit, hours in {
+        "": 1,
+        "h": 1,
+        "hr": 1,
+        "hrs": 1,
+        "hours": 1,
+        "min": 1 / 60,
+        "minutes": 1 / 60,
+        "days": 24,
+    }.items()
+}
+AGREEMENT = 0.02
+"""How closely two forms of the rate in one table must agree."""
+
+
+def default_probability(hours: float) -> float:
+    if not 0 <= hours < HOURS_PER_YEAR:
+        raise CascadeError(f"--default-outage-hours is {hours:g}. Give hours a year, from 0 to below 8,760.")
+    return hours / HOURS_PER_YEAR
+
+
+def read_outage_rates(source: TableSource, grid: Grid, default_hours: float | None) -> tuple[Floats, list[str]]:
+    """Return the probability by branch index, and notes. Only `default_hours` lets a branch be left out."""
+    table = read_table(source, _fits, f"{BRANCH_KEYS}, with hours_per_year, probability, or frequency and duration")
+    problems, notes = Problems(), list[str]()
+    branches, given = branch_of_rows(table, grid, problems, notes), _probabilities(table, problems)
+    probability = np.full(len(grid.branches), np.nan)
+    probability[branches[branches >= 0]] = given[branches >= 0]
+    if missing := (np.flatnonzero(grid.branches.in_service & np.isnan(probability)) + 1).tolist():
+        fault = f"the outage rate is missing for {counted(len(missing), 'branch')}: {listed(missing)}"
+        if default_hours is None:
+            problems.add(table.name, fault, f"Add them, or pass --default-outage-hours {DEFAULT_HOURS}.")
+        else:
+            notes.append(f"In {table.name} {fault}. They get {default_hours:g} hours a year.")
+    problems.raise_any()
+    default = default_probability(DEFAULT_HOURS if default_hours is None else default_hours)
+    return np.where(np.isnan(probability), default, probability), notes
+
+
+def _fits(keys: set[str]) -> bool:
+    has_rate = keys & {*HOURS, *PROBABILITY} or (keys & set(FREQUENCY) and keys & set(DURATION))
+    return names_branches(keys) and bool(has_rate)
+
+
+def _probabilities(table: Table, problems: Problems) -> Floats:
+    """Work out each form of the rate that the table has. A row may use any, and they must agree."""
+    forms = []
+    if (column := table.find(HOURS)) is not None:
+        forms.append(table.numbers([column], problems)[0] / HOURS_PER_YEAR)
+    for key, scale in PROBABILITY.items():
+        if (column := table.find([key])) is not None:
+            is_marked = np.array([str(cell).endswith("%") for cell in table.cells(column)])
+            forms.append(table.numbers([column], problems, percent=True)[0] * np.where(is_marked, 1, scale))
+    for key, hours in DURATION.items():
+        if (often := table.find(FREQUENCY)) is not None and (column := table.find([key])) is not None:
+            frequency, duration = table.numbers([often, column], problems)
+            with np.errstate(over="ignore"):
+                product = np.abs(frequency * duration) * hours / HOURS_PER_YEAR
+            forms.append(np.where((frequency < 0) | (duration < 0), -product, np.where(frequency == 0, 0, product)))
+    least, most = np.fmin.reduce(forms), np.fmax.reduce(forms)
+    problems.add_rows(
+        (least < 0) | (most >= 1),
+        table.place,
+        lambda row: (
+            f"the branch would be out {(least if least[row] < 0 else most)[row] * HOURS_PER_YEAR:g} hours a year"
+        ),
+        "A rate must be from 0 to below 8,760 hours a year, which is a probability of 1. Check the unit.",
+    )
+    problems.add_rows(
+        (least >= 0) & (most > least * (1 + AGREEMENT)),
+        table.place,
+        lambda row: f"its columns give the probabilities {least[row]:.3g} and {most[row]:.3g}",
+        "Keep one form of the outage rate.",
+    )
+    return most

@@ -1,0 +1,1 @@
+"""Choosing the fixes that cut risk most."""

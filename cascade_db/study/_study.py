@@ -1,0 +1,125 @@
+"""A study: one case of one database, and the workers that simulate it."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from functools import cached_property
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from cascade_db.arrays import Ints
+from cascade_db.cascade.plugins import BUILT_IN, SimulatorSpec, has_ability, require_simulator
+from cascade_db.cascade.protocol import Batches
+from cascade_db.compute.workers import Compute, Workers
+from cascade_db.errors import CascadeError
+from cascade_db.grid.case import Case
+from cascade_db.notices import notices
+from cascade_db.progress import ignore_progress
+from cascade_db.search.space import Setup
+from cascade_db.store.cases import find_case
+from cascade_db.store.database import Database, Location
+from cascade_db.store.grids import load_case
+from cascade_db.store.opening import require_writable
+from cascade_db.store.probabilities import index_sets
+from cascade_db.store.writer import Run, Writer
+from cascade_db.study._options import StudyOptions
+
+LARGEST_SEED = 2**63 - 1
+
+
+SearchWorkers = Workers[Setup]
+
+
+class Study:
+    def __init__(self, database: Location | Database, **options: Unpack[StudyOptions]) -> None:
+        self.options = options
+        self.on_progress = options.get("on_progress") or ignore_progress
+        self.compute = Compute(options.get("workers"), options.get("scheduler"), self.on_progress)
+        self.database = database if isinstance(database, Database) else Database(database)
+        with self.database.reading() as session:
+            self.record = find_case(session, options.get("case"))
+        self.case_id = self.record.case_id
+
+    def of_case(self, name: str) -> "Study":
+        """Return the study of another case in the file, with the same options."""
+        options: StudyOptions = {**self.options, "case": name}
+        return Study(self.database, **options)
+
+    @cached_property
+    def simulator(self) -> SimulatorSpec:
+        """The one that the case's results come from. Only a built-in one is used without being passed."""
+        given = self.options.get("simulator")
+        spec = self.record.simulator if given is None and self.record.simulator in BUILT_IN else given
+        require_simulator(self.record.simulator, spec)
+        return spec
+
+    def can(self, ability: type) -> bool:
+        """Tell whether the case's simulator has one of the abilities of `cascade/protocol.py`."""
+        return self.record.simulator in BUILT_IN and has_ability(self.record.simulator, ability)
+
+    def require(self, ability: type, advice: str) -> None:
+        if not self.can(ability):
+            raise CascadeError(f"This case uses the simulator {self.record.simulator!r}. {advice}")
+
+    @cached_property
+    def case(self) -> Case:
+        with self.database.reading() as session:
+            return load_case(session, self.case_id)
+
+    def read(self, relation: str, **equal: object) -> pl.DataFrame:
+        with self.database.reading() as session:
+            return session.read(relation, case_id=self.case_id, **equal)
+
+    def query(self, name: str, **parameters: object) -> pl.DataFrame:
+        with self.database.reading() as session:
+            return session.query(name, case_id=self.case_id, **parameters)
+
+    def pending(self, table: str, **equal: object) -> tuple[pl.DataFrame, ...]:
+        """Return the matching rows that wait on disk."""
+        return tuple(rows.filter(case_id=self.case_id, **equal) for rows in self.database.pending.rows(table))
+
+    def known_sets(self, k: int) -> Ints:
+        """Return the malignancies of one order, as rows of branch indices."""
+        frames = [*self.pending("known_sets", k=k), self.read("known_sets", k=k)]
+        sets = [index_sets(rows["branch_ids"]).reshape(-1, k) for rows in frames]
+        return np.unique(np.concatenate(sets), axis=0)
+
+    def is_enumerated(self, k: int) -> bool:
+        return bool((self.read("enumerations", k=k)["share_done"] == 1).any())
+
+    def setup(self) -> Setup:
+        return Setup(self.case, np.setdiff1d(np.flatnonzero(self.case.can_fail), self.known_sets(1)), self.simulator)
+
+    def working(self, setup: Setup | None = None) -> AbstractContextManager[SearchWorkers]:
+        """Start workers on this case, or on another setup."""
+        setup = setup or self.setup()
+        return self.compute.start(setup, threads=has_ability(setup.simulator, Batches))
+
+    def searching(self) -> AbstractContextManager[SearchWorkers]:
+        """Start workers for a search whose results will be stored."""
+        require_writable(self.database.path)
+        self.require_stable()
+        return self.working()
+
+    def writer(self, command: str, parameters: Mapping[str, object]) -> Writer:
+        return Writer(self.database, Run(self.case_id, command, parameters))
+
+    def require_stable(self) -> None:
+        if self.record.base_lost_mw >= self.record.threshold_mw:
+            raise CascadeError(
+                f"The case {self.record.name!r} blacks out with no outage at all, so it has no malignancies and "
+                "no risk to state. Ingest the grid again with --secure or --scopf."
+            )
+
+    def note_layout(self) -> None:
+        if self.record.synthetic_layout:
+            notices.info(
+                "Distances come from a synthetic layout, so correlated risk is only indicative. "
+                "Give real positions with `cascadedb update --coordinates`."
+            )
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed <= LARGEST_SEED:
+        raise CascadeError(f"--seed is {seed}. Give a whole number from 0 to {LARGEST_SEED}.")

@@ -1,1 +1,0 @@
-"""Running jobs on threads, processes or a Dask cluster."""

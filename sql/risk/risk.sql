@@ -1,0 +1,55 @@
+-- One row per scenario and order up to 3: the known sets' risk, and bounds that allow for the sets not yet found.
+CREATE VIEW risk AS
+WITH sums AS (
+    SELECT
+        case_id,
+        scenario_id,
+        k,
+        count(*) AS with_probability,
+        sum(probability * lost_mw) AS sum_mw,
+        avg(probability * lost_mw) FILTER (times_found > 0) AS mean_mw
+    FROM set_probabilities
+    JOIN malignancies USING (case_id, malignancy_id)
+    GROUP BY case_id, scenario_id, k
+),
+orders AS (
+    SELECT
+        case_id,
+        scenario_id,
+        scenario,
+        rho0,
+        length_km,
+        k,
+        known,
+        exact,
+        chao,
+        bounds_crossed,
+        mean_mw,
+        CASE WHEN coalesce(with_probability, 0) = known THEN coalesce(sum_mw, 0) END AS known_risk_mw,
+        CASE k WHEN 3 THEN rcp ELSE chao_high END AS most
+    FROM scenarios
+    JOIN set_sizes USING (case_id)
+    LEFT JOIN sums USING (case_id, scenario_id, k)
+    WHERE k <= 3
+)
+SELECT
+    case_id,
+    scenario_id,
+    scenario,
+    rho0,
+    length_km,
+    k,
+    known_risk_mw,
+    known_risk_mw + CASE WHEN exact IS NULL AND chao > known THEN (chao - known) * mean_mw ELSE 0 END AS risk_low_mw,
+    known_risk_mw + CASE
+        WHEN exact IS NOT NULL OR most <= known THEN 0
+        ELSE (most - known) * mean_mw
+    END AS risk_high_mw,
+    CASE
+        WHEN exact IS NOT NULL THEN 'exact'
+        WHEN chao IS NOT NULL THEN 'heuristic bound'
+        ELSE 'known sets only'
+    END AS basis,
+    exact IS NULL AND bounds_crossed AS bounds_crossed
+FROM orders
+ORDER BY case_id, rho0 NULLS LAST, length_km, scenario, k;
