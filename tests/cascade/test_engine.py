@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from cascade_db.cascade.dc import elimination, network
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.prepare.steps import prepare
 from support.files import reference
-from support.grids import make_case, make_grid, random_case
+from support.grids import make_case, make_grid, random_case, with_branches
 from support.oracle import dense_cascade, dense_flows
 
 
@@ -93,3 +94,17 @@ def test_unit_and_bus_outages():
     simulator = DcSimulator(make_case(grid))
     assert simulator.cascade([], units=[1]).lost_mw == pytest.approx(35, abs=1e-4)
     assert simulator.cascade([], buses=[0]).lost_mw == 100
+
+
+def test_another_point_reuses_the_factor_and_another_network_does_not(small_case, monkeypatch):
+    DcSimulator(small_case)
+    factored = []
+    monkeypatch.setattr(network, "eliminated", lambda grid: factored.append(grid) or elimination.eliminated(grid))
+    DcSimulator(replace(small_case, limit_mw=small_case.limit_mw * 9))
+    assert not factored
+    reactance_pu = small_case.grid.branches.reactance_pu * np.linspace(1, 2, len(small_case.limit_mw))
+    grid = with_branches(small_case.grid, reactance_pu=reactance_pu)
+    injection = np.bincount(grid.units.bus_index, grid.units.output_mw, len(grid.buses)) - grid.buses.load_mw
+    flow_mw = DcSimulator(replace(small_case, grid=grid)).flows_mw()
+    assert_allclose(flow_mw, dense_flows(grid, grid.branches.in_service, injection), atol=1e-7)
+    assert len(factored) == 1

@@ -6,12 +6,13 @@ from numpy.typing import NDArray
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.cascade.dc.elimination import factorise
 from cascade_db.cascade.dc.factor import forward_in_place
+from cascade_db.cascade.dc.network import network_of
 from cascade_db.cascade.kernels import state
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
 from cascade_db.grid.point import bus_load_mw, capacity_mw, dc_injection_mw
-from cascade_db.grid.topology import island_labels, susceptance_pu
+from cascade_db.grid.topology import susceptance_pu
 
 UNBALANCED_MW = 1e-3
 
@@ -19,14 +20,14 @@ UNBALANCED_MW = 1e-3
 def assemble(case: Case) -> tuple[state.Engine, Ints]:
     """Return an engine at the base case, and each bus's position in it."""
     grid = case.grid
-    label = island_labels(grid)
-    label[label < 0] = label.max() + 1  # buses out of service share one empty island
+    network = network_of(grid)
+    label = network.label
     require_balance(grid, label)
 
     is_watched = may_overload(case)
     needs_angle = np.zeros(len(label), bool)
     needs_angle[grid.branches.from_index[is_watched]] = needs_angle[grid.branches.to_index[is_watched]] = True
-    position, factor = factorise(grid, needs_angle)
+    position, factor = factorise(network.elimination, needs_angle)
     bus_at = np.argsort(position)
 
     branches = branch_table(case, position)
@@ -105,20 +106,11 @@ def may_overload(case: Case) -> Flags:
     most_out = np.bincount(bus, np.maximum(np.r_[bus_load_mw(grid), -low[online], -dc_mw], 0))
 
     is_watched = branches.in_service & np.isfinite(case.limit_mw)
-    remaining = np.flatnonzero(branches.in_service)
-    while True:
-        start, end = branches.from_index[remaining], branches.to_index[remaining]
-        degree = np.bincount(np.r_[start, end], minlength=size)
-        is_radial = (degree[start] == 1) | (degree[end] == 1)
-        if not is_radial.any():
-            return is_watched
-        leaf = np.where(degree[start] == 1, start, end)[is_radial]
-        stem = (start + end)[is_radial] - leaf
-        radial = remaining[is_radial]
+    for radial, leaf, stem in network_of(grid).leaves:
         is_watched[radial] &= np.maximum(most_in[leaf], most_out[leaf]) > case.limit_mw[radial]
         np.add.at(most_in, stem, most_in[leaf])
         np.add.at(most_out, stem, most_out[leaf])
-        remaining = remaining[~is_radial]
+    return is_watched
 
 
 def branch_table(case: Case, position: Ints) -> state.Records:

@@ -1,4 +1,4 @@
-"""Ordering the buses and factoring the susceptance matrix, once per case."""
+"""Ordering the buses and factoring the susceptance matrix, once for each network."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -28,30 +28,81 @@ class Column:
     links: dict[int, float]
 
 
-def factorise(grid: Grid, needs_angle: Flags) -> tuple[Ints, Factor]:
-    """Return each bus's position in the elimination order, and the factor with no injections yet."""
-    columns = eliminate(grid)
-    columns, quiet, narrow = schedule(columns, needs_angle)
-    size = len(columns)
-    position = np.empty(size, np.int64)
-    position[[column.bus for column in columns]] = np.arange(size)
+@dataclass(frozen=True)
+class Elimination:
+    """A network's factor by bus index. No operating point or limit changes it."""
 
-    place = position.tolist()
-    start, entries = [0], []
+    order: Ints
+    """The buses by height in the elimination tree, and then by their number of links."""
+    parent: Ints
+    """By bus, as are the next two. A root of the tree is its own."""
+    is_wide: Flags
+    """It, or a bus below it, has not one or two links."""
+    inverse_pivot: Floats
+    column: Ints
+    """By entry of -L, as are the next two. A column of odd length is padded with the spare bus."""
+    row: Ints
+    weight: Floats
+
+
+def eliminated(grid: Grid) -> Elimination:
+    columns, size = eliminate(grid), len(grid.buses.bus_id)
+    turn = np.argsort([column.bus for column in columns])
+    turn_of = turn.tolist().__getitem__
+    parent = list(range(size))
+    height = [0] * size
+    is_wide = [False] * size
     for column in columns:
-        entries += sorted((place[bus], link / column.pivot) for bus, link in column.links.items())
-        if len(entries) % 2:  # the kernels take entries in twos
-            entries.append((size, 0.0))
-        start.append(len(entries))
-    return position, Factor(
-        start=np.array(start, np.uint32),
-        row=np.array([row for row, _ in entries], np.uint32),
-        weight=np.array([weight for _, weight in entries], float),
+        bus = column.bus
+        is_wide[bus] |= not 1 <= len(column.links) <= 2
+        if column.links:
+            above = parent[bus] = min(column.links, key=turn_of)
+            is_wide[above] |= is_wide[bus]
+            height[above] = max(height[above], height[bus] + 1)
+
+    columns.sort(key=lambda column: column.bus)
+    link_count = np.array([len(column.links) for column in columns], np.int64)
+    odd = np.flatnonzero(link_count % 2)  # the kernels take entries in twos
+    return Elimination(
+        order=np.lexsort((turn, link_count, height)),
+        parent=np.array(parent),
+        is_wide=np.array(is_wide),
         inverse_pivot=np.array([1 / column.pivot if column.links else 0.0 for column in columns]),
+        column=np.r_[np.repeat(np.arange(size), link_count), odd],
+        row=np.array([bus for column in columns for bus in column.links] + [size] * len(odd), np.int64),
+        weight=np.array([link / one.pivot for one in columns for link in one.links.values()] + [0.0] * len(odd)),
+    )
+
+
+def factorise(elimination: Elimination, needs_angle: Flags) -> tuple[Ints, Factor]:
+    """Return each bus's position for the kernels, and the factor in that order, with no injections yet.
+
+    Children still come before parents. Columns of one height in the elimination tree are independent, so they
+    go side by side, and the processor can overlap them.
+    """
+    size, is_needed = len(needs_angle), needs_angle.copy()
+    reached = np.flatnonzero(is_needed)
+    while len(reached):
+        reached = elimination.parent[reached]
+        reached = reached[~is_needed[reached]]
+        is_needed[reached] = True
+    quiet, narrow, wide = range(3)
+    kind = np.where(elimination.is_wide, wide, np.where(is_needed, narrow, quiet))
+    bus_at = elimination.order[np.argsort(kind[elimination.order].astype(np.uint8), kind="stable")]
+    position = np.full(size + 1, size)
+    position[bus_at] = np.arange(size)
+
+    column, row = position[elimination.column], position[elimination.row]
+    entries = np.argsort(column * (size + 1) + row)
+    return position[:-1], Factor(
+        start=np.r_[0, np.cumsum(np.bincount(column, minlength=size))].astype(np.uint32),
+        row=row[entries].astype(np.uint32),
+        weight=elimination.weight[entries],
+        inverse_pivot=elimination.inverse_pivot[bus_at],
         forward=np.zeros(size + 1),
         work=np.zeros(size + 1),
-        quiet=quiet,
-        narrow=narrow,
+        quiet=int((kind == quiet).sum()),
+        narrow=int((kind != wide).sum()),
     )
 
 
@@ -102,22 +153,3 @@ def eliminate(grid: Grid) -> list[Column]:
                     neighbours[other] = neighbours.get(other, 0.0) + ratio * other_link
         columns.append(Column(bus, pivot, links[bus]))
     return columns
-
-
-def schedule(columns: list[Column], needs_angle: Flags) -> tuple[list[Column], int, int]:
-    """Reorder the columns for the kernels, children still before parents; count the quiet and the narrow.
-
-    Columns of one height in the elimination tree are independent, so the processor can overlap them.
-    """
-    quiet, narrow, wide = range(3)
-    kind = np.where(needs_angle, narrow, quiet).tolist()
-    height = [0] * len(columns)
-    for column in columns:
-        bus = column.bus
-        if not 1 <= len(column.links) <= 2:
-            kind[bus] = wide
-        for neighbour in column.links:
-            kind[neighbour] = max(kind[neighbour], kind[bus])
-            height[neighbour] = max(height[neighbour], height[bus] + 1)
-    ordered = sorted(columns, key=lambda column: (kind[column.bus], height[column.bus], len(column.links)))
-    return ordered, kind.count(quiet), kind.count(quiet) + kind.count(narrow)
