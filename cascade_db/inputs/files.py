@@ -16,10 +16,10 @@ MAX_FILE_MB = 256
 MAX_DEPTH = 32
 
 
-def check_size(name: object, size_bytes: int, limit_mb: int = MAX_FILE_MB) -> None:
+def check_size(name: object, size_bytes: int, limit_mb: float = MAX_FILE_MB) -> None:
     if size_bytes > limit_mb * 2**20:
         raise CascadeError(
-            f"{name} holds {size_bytes / 2**20:,.0f} MB of data, and the limit is {limit_mb} MB. "
+            f"{name} holds {size_bytes / 2**20:,.0f} MB of data, and the limit is {limit_mb:,.0f} MB. "
             "Save only the part that the study needs."
         )
 
