@@ -52,6 +52,11 @@ class Buses(Rows):
     angle_rad: Floats = optional(0.0)
     area: Texts = optional("")
     substation: Texts = optional("")
+    zone: Texts = optional("")
+    loads: Texts = optional("")
+    """The MW of each of the bus's own loads in the source, by id, as a JSON object. Blank where they have no ids."""
+    merged_into: Ints = optional(-1)
+    """The id of the bus that took over this one's load, units and branches when ties were merged; else -1."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,7 @@ class Branches(Rows):
     from_index: Ints
     to_index: Ints
     circuit: Texts
-    """Tells parallel branches apart; never empty."""
+    """Tells apart the branches between two of the source's buses; never empty."""
     source_id: Texts
     """The element's own id or name in the source."""
     in_service: Flags
@@ -74,6 +79,13 @@ class Branches(Rows):
     """0 where unrated, as for B and C."""
     rate_b_mw: Floats
     rate_c_mw: Floats
+    is_transformer: Flags = optional(False)
+    """Whether the source calls it one. `substations.transformers` also finds those that it does not."""
+    length_km: Floats = optional(0.0)
+    """0 where unknown."""
+    source_from_bus: Ints = optional(-1)
+    """With the next, the id of the end's bus in the source, where merging or splitting moved the end; else -1."""
+    source_to_bus: Ints = optional(-1)
 
 
 @dataclass(frozen=True)
@@ -90,7 +102,7 @@ class Cost:
 class Units(Rows):
     bus_index: Ints
     unit_id: Texts
-    """Tells the units of one bus apart; never empty."""
+    """Tells apart the units at one of the source's buses; never empty."""
     in_service: Flags
     """Never true at a bus that is out of service."""
     output_mw: Floats
@@ -105,6 +117,10 @@ class Units(Rows):
     output_mvar: Floats = optional(0.0)
     min_mvar: Floats = optional(-np.inf)
     max_mvar: Floats = optional(np.inf)
+    controllable: Flags = optional(True)
+    """Whether a dispatch may move its output."""
+    source_bus: Ints = optional(-1)
+    """The id of its bus in the source, where merging or splitting moved it; else -1."""
 
 
 @dataclass(frozen=True)

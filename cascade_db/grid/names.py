@@ -5,6 +5,9 @@ import re
 from collections import defaultdict
 from functools import cached_property
 
+import numpy as np
+
+from cascade_db.arrays import Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.wording import listed, quoted
@@ -28,6 +31,26 @@ def branch_labels(grid: Grid) -> list[str]:
         known_as = ": ".join(filter(None, [own, route]))
         labels.append(f"{ids[start]}-{ids[end]}-{circuit}" + (f" ({known_as})" if known_as else ""))
     return labels
+
+
+def source_ends(grid: Grid) -> tuple[Ints, Ints]:
+    """Return the ids of each branch's from and to buses, as the source has them."""
+    ids, branches = grid.buses.bus_id, grid.branches
+    return (
+        np.where(branches.source_from_bus < 0, ids[branches.from_index], branches.source_from_bus),
+        np.where(branches.source_to_bus < 0, ids[branches.to_index], branches.source_to_bus),
+    )
+
+
+def source_buses(grid: Grid) -> Ints:
+    """Return the id of each unit's bus, as the source has it."""
+    units = grid.units
+    return np.where(units.source_bus < 0, grid.buses.bus_id[units.bus_index], units.source_bus)
+
+
+def unit_labels(grid: Grid) -> list[str]:
+    """Return "101-1": each unit's bus and id, as the source has them."""
+    return [f"{bus}-{unit_id}" for bus, unit_id in zip(source_buses(grid).tolist(), grid.units.unit_id, strict=True)]
 
 
 def folded(text: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import BranchName, Finder, is_whole
+from cascade_db.grid.substations import substations
 from cascade_db.inputs.contingencies.con import read_con
 from cascade_db.inputs.contingencies.model import Contingency, find_unit
 from cascade_db.inputs.files import decode, read_bytes
@@ -50,7 +51,14 @@ def parse_contingency(words: Sequence[str], grid: Grid, finder: Finder, name: st
     contingency, rest = Contingency(name or " ".join(words), place), iter(words)
     for word in rest:
         kind = _PREFIXES.get(word.casefold())
-        if kind == "bus":
+        if word.casefold() == "then":
+            contingency.then = parse_contingency(list(rest), grid, finder, contingency.name, place)
+            if contingency.then.then or not (contingency.branches or contingency.units or contingency.buses):
+                raise CascadeError("`then` must stand once, between a first outage and a second.")
+        elif word.casefold() == "substation":
+            stations = substations(grid)
+            contingency.buses += stations.buses(stations.find(next(rest, ""), grid))
+        elif kind == "bus":
             contingency.buses.append(finder.bus(next(rest, "")))
         elif kind == "gen":
             bus, _, unit_id = next(rest, "").partition("-")

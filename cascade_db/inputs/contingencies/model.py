@@ -19,6 +19,8 @@ class Contingency:
     branches: list[int] = field(default_factory=list)
     units: list[int] = field(default_factory=list)
     buses: list[int] = field(default_factory=list)
+    then: "Contingency | None" = None
+    """The second stage of an N-1-1 contingency: what goes out once the grid has been redispatched after the first."""
 
 
 def find_unit(grid: Grid, finder: Finder, bus: str, unit_id: str | None) -> int:

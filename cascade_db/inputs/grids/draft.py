@@ -30,6 +30,16 @@ class Positions:
 
 
 @dataclass(frozen=True)
+class Solved:
+    """The flows that a source holds as results."""
+
+    flow_mw: Floats
+    """By branch, from its from bus to its to bus; NaN where the source has none."""
+    is_dc: bool = False
+    """Whether they come from a DC power flow, which ours should then equal."""
+
+
+@dataclass(frozen=True)
 class Draft:
     """Circuits and unit ids may be blank, ratings infinite, and rows in service at a bus that is not."""
 
@@ -40,6 +50,7 @@ class Draft:
     positions: Positions | None = None
     has_ties_by_design: bool = False
     """Whether the format itself defines closed bus switches as joining their buses."""
+    solved: Solved | None = None
 
 
 class BusFinder:

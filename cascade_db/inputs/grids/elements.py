@@ -1,18 +1,20 @@
 """Gathering a draft grid element by element, for formats that list their elements that way."""
 
+import json
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from cascade_db.arrays import Flags, Ints, Texts
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Branches, Buses, Cost, DcLines, Grid, Units
-from cascade_db.inputs.grids.draft import BusFinder, Draft, Places, Positions, texts
+from cascade_db.inputs.grids.draft import BusFinder, Draft, Places, Positions, Solved, texts
 from cascade_db.inputs.problems import Place, Problems
 
-_DTYPES = {"bus_id": np.int64, "in_service": bool}
-_TEXTS = ("name", "circuit", "source_id", "unit_id")
+_DTYPES: dict[object, type] = {Ints: np.int64, Flags: bool}
 
 
 @dataclass
@@ -30,6 +32,12 @@ class Bus(Element):
     base_kv: float = 0.0
     x: float = np.nan
     y: float = np.nan
+    bus_type: int = 0
+    voltage_pu: float = 1.0
+    angle_rad: float = 0.0
+    area: str = ""
+    substation: str = ""
+    zone: str = ""
 
 
 @dataclass
@@ -40,6 +48,7 @@ class Load(Element):
     load_mw: float
     load_mvar: float = 0.0
     shunt_mvar: float = 0.0
+    load_id: str = ""
 
 
 @dataclass
@@ -58,6 +67,11 @@ class Branch(Element):
     circuit: str = ""
     source_id: str = ""
     length_km: float = np.nan
+    is_transformer: bool = False
+    solved_mw: float = np.nan
+    """The flow from start to end, where the source holds one as a result."""
+    source_from_bus: int = -1
+    source_to_bus: int = -1
 
 
 @dataclass
@@ -71,6 +85,12 @@ class Unit(Element):
     voltage_pu: float = 1.0
     ramp_mw_per_minute: float = 0.0
     cost: Cost = field(default_factory=Cost)
+    name: str = ""
+    output_mvar: float = 0.0
+    min_mvar: float = -np.inf
+    max_mvar: float = np.inf
+    controllable: bool = True
+    source_bus: int = -1
 
 
 @dataclass
@@ -80,6 +100,7 @@ class DcLine(Element):
     in_service: bool
     from_mw: float
     to_mw: float
+    name: str = ""
 
 
 @dataclass
@@ -93,6 +114,8 @@ class Elements:
     dc_lines: list[DcLine] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     has_ties_by_design: bool = False
+    solved_is_dc: bool = False
+    """Whether the branches' `solved_mw` come from a DC power flow."""
 
     def draft(self) -> Draft:
         if not self.buses or not 0 < self.base_mva < np.inf:
@@ -114,19 +137,31 @@ class Elements:
         )
         costs = tuple(unit.cost for unit in self.units)
         units = _columns(Units, self.units, bus_index=at(self.units, "bus", "unit"), cost=costs)
-        grid = Grid(float(self.base_mva), _columns(Buses, self.buses, **sums), branches, units, dc_lines)
+        buses = _columns(Buses, self.buses, **sums, loads=self._loads_by_id(load_bus), merged_into=None)
+        grid = Grid(float(self.base_mva), buses, branches, units, dc_lines)
         place = self._place
         places = Places(place(self.buses), place(self.branches), place(self.units), place(self.dc_lines))
         x, y = np.array([(bus.x, bus.y) for bus in self.buses], float).T
         positions = Positions(x, y, np.array([branch.length_km for branch in self.branches], float))
-        return Draft(grid, places, problems, self.notes, positions, self.has_ties_by_design)
+        solved = Solved(np.array([branch.solved_mw for branch in self.branches], float), self.solved_is_dc)
+        return Draft(grid, places, problems, self.notes, positions, self.has_ties_by_design, solved)
+
+    def _loads_by_id(self, load_bus: Ints) -> Texts:
+        """Return `Buses.loads`. What has no id, such as shunt conductance, stands under a blank one."""
+        parts: defaultdict[int, dict[str, float]] = defaultdict(dict)
+        for bus, load in zip(load_bus.tolist(), self.loads, strict=True):
+            if load.load_id or load.load_mw:
+                parts[bus][load.load_id] = parts[bus].get(load.load_id, 0.0) + float(load.load_mw)
+        return texts(json.dumps(parts[bus]) if any(parts[bus]) else "" for bus in range(len(self.buses)))
 
     def _place(self, elements: list[Any]) -> Place:
         return lambda row: f"{self.origin}, {elements[row].where}"
 
 
 def _columns(kind: Any, elements: list[Any], **given: Any) -> Any:
-    for name in (one.name for one in fields(kind) if one.name not in given):
-        values = [getattr(element, name) for element in elements]
-        given[name] = texts(values) if name in _TEXTS else np.array(values, _DTYPES.get(name, float))
+    for column in fields(kind):
+        if column.name not in given:
+            values = [getattr(element, column.name) for element in elements]
+            is_text = column.type == Texts
+            given[column.name] = texts(values) if is_text else np.array(values, _DTYPES.get(column.type, float))
     return kind(**given)

@@ -77,7 +77,7 @@ def _tidied(grid: Grid) -> Grid:
     units = grid.units
     return replace(
         grid,
-        buses=_zero_unusable(grid.buses),
+        buses=replace(_zero_unusable(grid.buses), voltage_pu=_positive_or_one(grid.buses.voltage_pu)),
         branches=replace(_zero_unusable(grid.branches), tap=_positive_or_one(grid.branches.tap)),
         units=replace(
             _zero_unusable(units),
@@ -87,6 +87,8 @@ def _tidied(grid: Grid) -> Grid:
                 units.ramp_mw_per_minute > 0, np.minimum(units.ramp_mw_per_minute, LARGEST), 0.0
             ),
             voltage_pu=_positive_or_one(units.voltage_pu),
+            min_mvar=np.where(is_usable(units.min_mvar), units.min_mvar, -np.inf),
+            max_mvar=np.where(is_usable(units.max_mvar), units.max_mvar, np.inf),
         ),
         dc_lines=_zero_unusable(grid.dc_lines),
     )

@@ -70,8 +70,8 @@ def draft_of_fields(fields: Fields, origin: str) -> Draft:
         base_mva,
         buses,
         _branches(branch, _names(fields, "branch_name", len(branch), notes), finder, problems),
-        _units(gen, costs, finder, problems),
-        _dc_lines(dc_line, finder, problems),
+        _units(gen, _names(fields, "gen_name", len(gen), notes), costs, finder, problems),
+        _dc_lines(dc_line, _names(fields, "dcline_name", len(dc_line), notes), finder, problems),
     )
     return Draft(grid, Places(bus.place, branch.place, gen.place, dc_line.place), problems, notes)
 
@@ -114,6 +114,11 @@ def _buses(bus: NamedMatrix, names: Texts, problems: Problems) -> Buses:
         load_mvar=bus["QD"],
         shunt_mvar=bus["BS"],
         base_kv=bus["BASE_KV"],
+        bus_type=np.where(np.isin(bus["BUS_TYPE"], (2, 3)), bus["BUS_TYPE"], 1).astype(np.int64),
+        voltage_pu=bus["VM"],
+        angle_rad=np.radians(bus["VA"]),
+        area=texts(f"{area:.15g}" for area in bus["BUS_AREA"].tolist()),
+        zone=texts(f"{zone:.15g}" for zone in bus["ZONE"].tolist()),
     )
 
 
@@ -138,10 +143,11 @@ def _branches(branch: NamedMatrix, names: Texts, finder: BusFinder, problems: Pr
         rate_a_mw=branch["RATE_A"],
         rate_b_mw=branch["RATE_B"],
         rate_c_mw=branch["RATE_C"],
+        is_transformer=(branch["TAP"] != 0) | (branch["SHIFT"] != 0),
     )
 
 
-def _units(gen: NamedMatrix, costs: tuple[Cost, ...], finder: BusFinder, problems: Problems) -> Units:
+def _units(gen: NamedMatrix, names: Texts, costs: tuple[Cost, ...], finder: BusFinder, problems: Problems) -> Units:
     gen.require("GEN_STATUS", ~np.isnan(gen["GEN_STATUS"]), "A status must be 1, or 0 for out of service.", problems)
     return Units(
         bus_index=finder.indices(gen["GEN_BUS"].tolist(), "unit", gen.place),
@@ -153,16 +159,21 @@ def _units(gen: NamedMatrix, costs: tuple[Cost, ...], finder: BusFinder, problem
         ramp_mw_per_minute=gen["RAMP_AGC"],
         voltage_pu=gen["VG"],
         cost=costs,
+        name=names,
+        output_mvar=gen["QG"],
+        min_mvar=gen["QMIN"],
+        max_mvar=gen["QMAX"],
     )
 
 
-def _dc_lines(dc_line: NamedMatrix, finder: BusFinder, problems: Problems) -> DcLines:
+def _dc_lines(dc_line: NamedMatrix, names: Texts, finder: BusFinder, problems: Problems) -> DcLines:
     return DcLines(
         from_index=finder.indices(dc_line["F_BUS"].tolist(), "DC line", dc_line.place),
         to_index=finder.indices(dc_line["T_BUS"].tolist(), "DC line", dc_line.place),
         in_service=_status(dc_line, problems),
         from_mw=dc_line["PF"],
         to_mw=dc_line["PT"],
+        name=names,
     )
 
 

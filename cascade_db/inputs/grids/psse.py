@@ -32,10 +32,6 @@ def read_raw_file(data: bytes, origin: str) -> Draft:
     return _read(text, origin, "psse", "a PSS/E RAW file")
 
 
-def read_aux_file(data: bytes, origin: str) -> Draft:
-    return _read(decode(data, origin), origin, "powerworld", "a PowerWorld aux file")
-
-
 def _read(text: str, origin: str, file_format: str, kind: str) -> Draft:
     powerio = import_extra("powerio", "psse", f"Reading {kind}")
     with refusing(origin, kind):

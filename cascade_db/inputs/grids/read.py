@@ -15,7 +15,8 @@ from cascade_db.inputs.grids.mat import draft_of_struct, read_mat_file
 from cascade_db.inputs.grids.matpower import read_m_file
 from cascade_db.inputs.grids.pandapower import draft_of_net
 from cascade_db.inputs.grids.pandapower_json import read_json_file
-from cascade_db.inputs.grids.psse import read_aux_file, read_raw_file
+from cascade_db.inputs.grids.powerworld import read_aux_file
+from cascade_db.inputs.grids.psse import read_raw_file
 from cascade_db.inputs.grids.pypsa import draft_of_network, load_network
 from cascade_db.inputs.grids.source import Source
 from cascade_db.wording import listed
@@ -24,6 +25,7 @@ READERS: dict[str, Callable[[bytes, str], Draft]] = {
     ".m": read_m_file,
     ".mat": read_mat_file,
     ".raw": read_raw_file,
+    ".rawx": read_raw_file,
     ".aux": read_aux_file,
     ".json": read_json_file,
 }

@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.arrays import Flags, Floats
 from cascade_db.grid.model import Grid
+from cascade_db.grid.substations import first_of_group
 
 
 def merge_buses(grid: Grid, ties: Flags) -> Grid:
@@ -27,6 +26,9 @@ def merge_buses(grid: Grid, ties: Flags) -> Grid:
         old_ends = buses.bus_id[[branches.from_index[row], branches.to_index[row]]]
         source_id[row] = source_id[row] or f"{old_ends[0]}-{old_ends[1]}-{branches.circuit[row]}"
 
+    bus_type = buses.bus_type.copy()
+    np.maximum.at(bus_type, home, buses.bus_type)
+
     def gathered(values: Floats) -> Floats:
         return np.bincount(home, values, count).astype(float)
 
@@ -38,6 +40,8 @@ def merge_buses(grid: Grid, ties: Flags) -> Grid:
             load_mw=gathered(buses.load_mw),
             load_mvar=gathered(buses.load_mvar),
             shunt_mvar=gathered(buses.shunt_mvar),
+            bus_type=bus_type,
+            merged_into=np.where(home == np.arange(count), -1, buses.bus_id[home]),
         ),
         branches=replace(
             branches, from_index=start, to_index=end, source_id=source_id, in_service=branches.in_service & ~ties
@@ -45,11 +49,3 @@ def merge_buses(grid: Grid, ties: Flags) -> Grid:
         units=replace(units, bus_index=home[units.bus_index]),
         dc_lines=replace(dc_lines, from_index=home[dc_lines.from_index], to_index=home[dc_lines.to_index]),
     )
-
-
-def first_of_group(count: int, start: Ints, end: Ints) -> Ints:
-    """Return, for each of `count` buses, the lowest index that the links from start to end join it to."""
-    links = coo_array((np.ones(len(start)), (start, end)), shape=(count, count))
-    _, group = connected_components(links, directed=False)
-    _, first = np.unique(group, return_index=True)
-    return first[group].astype(np.int64)
