@@ -1,9 +1,7 @@
 """Read input files as bytes or text, within a size limit."""
 
 import codecs
-import io
 import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +12,8 @@ from cascade_db.errors import CascadeError
 
 MAX_FILE_MB = 256
 MAX_DEPTH = 32
+_UTF16: dict[tuple[bool, ...], str] = {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}
+"""With no byte order mark, UTF-16 shows in which of the first four bytes are zero."""
 
 
 def check_size(name: object, size_bytes: int, limit_mb: float = MAX_FILE_MB) -> None:
@@ -22,12 +22,6 @@ def check_size(name: object, size_bytes: int, limit_mb: float = MAX_FILE_MB) -> 
             f"{name} holds {size_bytes / 2**20:,.0f} MB of data, and the limit is {limit_mb:,.0f} MB. "
             "Save only the part that the study needs."
         )
-
-
-def check_archive(name: str, data: bytes) -> None:
-    """Apply the size limit to what a zip file unpacks to."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_size(name, sum(member.file_size for member in archive.infolist()))
 
 
 def check_nesting(text: str, name: str) -> None:
@@ -69,6 +63,8 @@ def decode(data: bytes, name: object) -> str:
     """Return UTF-8, UTF-16 or Windows-1252 text, with every line end as a newline."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16", errors="replace")
+    elif len(data) >= 4 and (byte_order := _UTF16.get(tuple(byte == 0 for byte in data[:4]))):
+        text = data.decode(byte_order, errors="replace")
     else:
         data = data.removeprefix(codecs.BOM_UTF8)
         try:

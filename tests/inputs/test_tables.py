@@ -1,14 +1,14 @@
-import contextlib
+import io
+import random
 
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from cascade_db import CascadeError
 from cascade_db.inputs.grids.read import read_grid
+from cascade_db.inputs.tables.attributes import read_groups
 from cascade_db.inputs.tables.positions import read_coordinates
 from cascade_db.inputs.tables.rates import read_outage_rates
 from support.grids import make_grid
@@ -25,6 +25,9 @@ SAVINGS = {
     "BOM and CRLF": lambda text: "\ufeff" + text.replace("\n", "\r\n"),
     "empty rows": lambda text: text.replace("\n", "\n\n,,\n"),
     "title": lambda text: "Study of 2024, final\n\n" + text,
+    "comments": lambda text: "# made by hand\n" + text.replace("\n2", "\n# checked, twice\n#later\n2"),
+    "repeated header": lambda text: text.replace("\n3", "\n" + text.split()[0] + "\n3"),
+    "no last line end": str.rstrip,
     "quotes": lambda text: "\n".join(",".join(f'"{cell}"' for cell in row.split(",")) for row in text.split()),
 }
 
@@ -95,13 +98,94 @@ def test_western_distances_are_within_a_percent_of_great_circles(shared):
     assert_allclose(flat_km, 2 * 6371 * np.arcsin(np.sqrt(half)), rtol=0.01, atol=1e-6)
 
 
-@settings(max_examples=400)
-@given(st.integers(0, 60), st.integers(0, 3), st.text('019.,;"\n\t-e%#\0é ', max_size=4))
-def test_a_damaged_table_gives_sound_values_or_a_refusal(tmp_path_factory, place, cut, junk):
-    folder = tmp_path_factory.getbasetemp()
-    with contextlib.suppress(CascadeError):
-        placed = read_coordinates(saved(folder, PLACES[:place] + junk + PLACES[place + cut :]), GRID)
-        assert np.isfinite([placed.x_km, placed.y_km]).all()
-    with contextlib.suppress(CascadeError):
-        probability, _ = read_outage_rates(saved(folder, RATES[:place] + junk + RATES[place + cut :]), GRID, None)
-        assert ((probability >= 0) & (probability < 1)).all()
+@pytest.mark.parametrize(
+    "text",
+    [
+        "branch,frequency,duration\n,1/yr,h\n1,1,8.76\n2,2,8.76\n3,1,4.38",
+        "branch,frequency,duration\n[-],[1/a],[minutes]\n1,1,525.6\n2,2,525.6\n3,1,262.8",
+        "branch,hours_per_year\nid,h/yr\n1,8.76\n2,17.52\n3,4.38",
+        "branch,unavailability\n,%\n1,0.1\n2,0.2%\n3,0.05",
+        "tag,branch,hours_per_year\n#1,1,8.76\n#22 east,2,17.52\n# 9,3,99\nT3,3,4.38",
+        "branch,hours_per_year\n#1,99\n1,8.76\n2,17.52\n3,4.38",
+        'branch,hours_per_year,note\n1,8.76,"two\nlines"\n2,17.52,12" pole\n3,4.38',
+    ],
+)
+def test_units_tags_and_notes(tmp_path, text):
+    assert_allclose(read_outage_rates(saved(tmp_path, text), GRID, 1.0)[0], [1e-3, 2e-3, 5e-4])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("branch,frequency,hours\n1,2,3", "beside the frequency"),
+        ("branch,frequency,duration\n,1/yr,[shifts]\n1,2,3", "table.csv:2: with this row of units"),
+        ("tag,branch,hours_per_year\n#T1,1,3\nT2,2,3", "table.csv:2: '#T1' is ambiguous"),
+        ("tag,branch,hours_per_year\n#11,1,3\n12,2,3", "ambiguous"),
+        ('branch,hours_per_year,note\n1,3,"old\n2,4,\n3,5,\n', "table.csv:2: .* never closed"),
+        ('branch,hours_per_year,note\n1,3,"\n2,4,"\n3,5,\n', "table.csv:2: .* further rows"),
+        ("branch hours_per_year km\n1 3 40\n2 50", "table.csv:3: the row has 2 cells"),
+        pytest.param(RATES + "," * 30_000_000, "limit", id="30 MB of commas"),
+        pytest.param("x " * 300_000 + "\n" + RATES, "table.csv:1 is past the limit", id="too many columns"),
+    ],
+)
+def test_rows_are_never_lost_or_shifted_silently(tmp_path, text, message):
+    with pytest.raises(CascadeError, match=message):
+        read_outage_rates(saved(tmp_path, text), GRID, 1.0)
+
+
+def test_skipped_rows_and_unused_columns_are_reported(tmp_path, caplog):
+    with caplog.at_level("INFO", "cascade_db"):
+        _, notes = read_outage_rates(saved(tmp_path, "branch,hours_per_year,km\n#1,2,3\n2,3,4"), GRID, 1.0)
+    assert "line 2" in caplog.text
+    assert "'km'" in notes[-1]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    (path := tmp_path / "a.txt").write_bytes(("Réseau\n" + RATES).encode(encoding))
+    assert_allclose(read_outage_rates(path, GRID, None)[0], [1e-3, 2e-3, 5e-4])
+
+
+def test_a_pandas_index_is_a_column():
+    frame = pytest.importorskip("pandas").read_csv(io.StringIO(RATES), index_col="branch")
+    assert_allclose(read_outage_rates(frame, GRID, None)[0], [1e-3, 2e-3, 5e-4])
+
+
+@pytest.mark.parametrize("blank", ["", "N/A", "-", "None", "null", "#N/A"])
+def test_placeholders_are_no_group(tmp_path, blank):
+    path = saved(tmp_path, f"branch,owner\n1,{blank}\n2,East\n3,{blank}")
+    assert read_groups(path, GRID, ["owner"]) == ((-1, 0, -1),)
+
+
+def test_a_failed_formula_is_no_group(tmp_path):
+    with pytest.raises(CascadeError, match="owner is #REF!"):
+        read_groups(saved(tmp_path, "branch,owner\n1,#REF!\n2,#REF!"), GRID, ["owner"])
+
+
+def places(path):
+    placed = read_coordinates(path, GRID)
+    return np.c_[placed.x_km, placed.y_km]
+
+
+def rates(path):
+    return read_outage_rates(path, GRID, None)[0][:, None]
+
+
+@pytest.mark.parametrize(("text", "read"), [(PLACES, places), (RATES, rates)])
+def test_damage_is_refused_or_stays_within_its_row(tmp_path, text, read):
+    clean = read(saved(tmp_path, text))
+    draw = random.Random(0)
+    accepted = 0
+    for _ in range(600):
+        start = draw.randrange(len(text))
+        end = start + draw.randrange(3)
+        junk = "".join(draw.choices('019.,;"\n\t-e%#\0é ', k=draw.randrange(4)))
+        try:
+            values = read(saved(tmp_path, text[:start] + junk + text[end:]))
+        except CascadeError:
+            continue
+        accepted += 1
+        touched = range(text.count("\n", 0, start) - 1, text.count("\n", 0, end))
+        assert np.isfinite(values).all()
+        assert all(row in touched for row in np.flatnonzero((values != clean).any(axis=1)))
+    assert 100 < accepted < 500

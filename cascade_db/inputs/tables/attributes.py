@@ -7,9 +7,11 @@ import numpy as np
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import folded
 from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.cells import is_blank, is_error
 from cascade_db.inputs.tables.keys import BRANCH_KEYS, branch_of_rows, names_branches
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import header_key, read_table
+from cascade_db.notices import notices
 from cascade_db.wording import listed
 
 
@@ -20,11 +22,19 @@ def read_groups(source: TableSource, grid: Grid, columns: Sequence[str]) -> tupl
         source, lambda keys: wanted <= keys and names_branches(keys), f"{BRANCH_KEYS}, and {listed(columns)}"
     )
     problems = Problems()
-    branches = branch_of_rows(table, grid, problems, [])
-    problems.raise_any()
-    numbers, groups = {"": -1}, np.full((len(columns), len(grid.branches)), -1)
+    notes: list[str] = []
+    branches = branch_of_rows(table, grid, problems, notes)
+    numbers: dict[str, int] = {}
+    groups = np.full((len(columns), len(grid.branches)), -1)
     for row, name in zip(groups, columns, strict=True):
         column = table.find([header_key(name)])
         assert column is not None
-        row[branches] = [numbers.setdefault(folded(text), len(numbers) - 1) for text in table.texts(column)]
+        for position, text in enumerate(table.texts(column)):
+            if is_error(text):
+                problems.add(table.place(position), f"{name} is {text}", "Repair the formula, or clear the cell.")
+            elif not is_blank(text):
+                row[branches[position]] = numbers.setdefault(folded(text), len(numbers))
+    problems.raise_any()
+    for note in notes:
+        notices.info(note)
     return tuple(map(tuple, groups.tolist()))

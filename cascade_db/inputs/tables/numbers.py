@@ -2,17 +2,17 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.problems import Place, Problems
-from cascade_db.inputs.tables.sheets import Cell
+from cascade_db.inputs.tables.cells import PLACEHOLDERS, Cell, is_blank
 from cascade_db.wording import quoted
 
-_BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_BLANK = PLACEHOLDERS
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 """1,234 may be a little over one, or over a thousand."""
@@ -23,11 +23,13 @@ _LONGEST = 60
 def parse_columns(
     columns: Mapping[str, list[Cell]], place: Place, problems: Problems, *, percent: bool
 ) -> list[Floats]:
+    if (plain := _plain(columns.values())) is not None:
+        return plain
     texts = {
         (title, row): _ungrouped(cell)
         for title, cells in columns.items()
         for row, cell in enumerate(cells)
-        if isinstance(cell, str) and cell.casefold() not in _BLANK
+        if isinstance(cell, str) and not is_blank(cell)
     }
     _require_one_mark(texts, place)
     parsed = {
@@ -41,6 +43,20 @@ def parse_columns(
         else:
             problems.add(place(row), f"{title} is {quoted(str(columns[title][row]))}", "Give a plain number.")
     return list(parsed.values())
+
+
+def _plain(columns: Iterable[list[Cell]]) -> list[Floats] | None:
+    """Read columns at once, if every cell is a finite number with no mark but a decimal point."""
+    parsed = []
+    for cells in columns:
+        text = "".join([cell for cell in cells if isinstance(cell, str)])
+        try:
+            parsed.append(np.array(cells, float))
+        except ValueError:
+            return None
+        if "_" in text or not text.isascii() or not np.isfinite(parsed[-1]).all():
+            return None
+    return parsed
 
 
 def _ungrouped(text: str) -> str:

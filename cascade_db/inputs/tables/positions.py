@@ -10,6 +10,7 @@ from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.keys import BUS, bus_of_rows
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, read_table
+from cascade_db.notices import notices
 from cascade_db.wording import counted, listed
 
 _DEGREES = ("", "deg", "degrees")
@@ -45,6 +46,8 @@ def read_coordinates(source: TableSource, grid: Grid) -> Coordinates:
         problems.add(table.name, fault, "Give a position for every bus that a branch in service reaches.")
     problems.raise_any()
 
+    for note in table.unused_notes():
+        notices.info(note)
     if form == "degrees":
         return project(y, x)
     if form == "metres":

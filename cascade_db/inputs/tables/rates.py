@@ -8,21 +8,29 @@ from cascade_db.grid.model import HOURS_PER_YEAR, Grid
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.keys import BRANCH_KEYS, branch_of_rows, names_branches
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import Table, read_table
-from cascade_db.wording import counted, listed
+from cascade_db.inputs.tables.table import Table, header_key, read_table
+from cascade_db.wording import counted, listed, quoted
 
 DEFAULT_HOURS = 0.9158
 """A year, for every branch, as in Clarfeld et al. (2020)."""
 
 _PER_YEAR = ("peryear", "peryr", "year", "yr")
+_TIME_OUT = ("hours", "outagehours", "outagerateh", "outageratehours", "hrs")
 HOURS = [
-    name + per for name in ("hours", "outagehours", "outagerateh", "outageratehours", "hrs") for per in (*_PER_YEAR, "")
+    *(name + per for name in _TIME_OUT for per in _PER_YEAR),
+    *(
+        name + hours + per
+        for name in ("hours", "outagehours", "outagerate", "outagetime", "unavailability")
+        for hours in ("h", "hours")
+        for per in _PER_YEAR
+    ),
+    *_TIME_OUT,
 ]
-PROBABILITY = {
-    name + unit: scale
+PROBABILITY = [
+    name + unit
     for name in ("probability", "outageprobability", "unavailability", "prob", "p")
-    for unit, scale in (("", 1.0), ("%", 0.01), ("percent", 0.01))
-}
+    for unit in ("", "%", "percent", "pct", "pu")
+]
 FREQUENCY = [
     name + per
     for name in ("frequency", "outagefrequency", "outages", "permoutrate", "failurerate", "failures", "lambda")
@@ -37,9 +45,14 @@ DURATION = {
         "hr": 1,
         "hrs": 1,
         "hours": 1,
+        "s": 1 / 3600,
+        "seconds": 1 / 3600,
         "min": 1 / 60,
+        "mins": 1 / 60,
         "minutes": 1 / 60,
+        "d": 24,
         "days": 24,
+        "weeks": 168,
     }.items()
 }
 AGREEMENT = 0.02
@@ -66,6 +79,7 @@ def read_outage_rates(source: TableSource, grid: Grid, default_hours: float | No
         else:
             notes.append(f"In {table.name} {fault}. They get {default_hours:g} hours a year.")
     problems.raise_any()
+    notes += table.unused_notes()
     default = default_probability(DEFAULT_HOURS if default_hours is None else default_hours)
     return np.where(np.isnan(probability), default, probability), notes
 
@@ -75,15 +89,25 @@ def _fits(keys: set[str]) -> bool:
     return names_branches(keys) and bool(has_rate)
 
 
+def _require_yearly(table: Table, column: int) -> None:
+    """Beside a frequency, plain "hours" may be those of each outage."""
+    often = table.find(FREQUENCY)
+    if often is not None and header_key(table.header[column]) in _TIME_OUT and table.find(DURATION) is None:
+        raise CascadeError(
+            f"{table.name}: beside the frequency {quoted(table.header[often])}, {quoted(table.header[column])} is "
+            "ambiguous. Name it duration if it is the hours of each outage, or hours_per_year if it is their sum."
+        )
+
+
 def _probabilities(table: Table, problems: Problems) -> Floats:
     """Work out each form of the rate that the table has. A row may use any, and they must agree."""
     forms = []
     if (column := table.find(HOURS)) is not None:
+        _require_yearly(table, column)
         forms.append(table.numbers([column], problems)[0] / HOURS_PER_YEAR)
-    for key, scale in PROBABILITY.items():
+    for key in PROBABILITY:
         if (column := table.find([key])) is not None:
-            is_marked = np.array([str(cell).endswith("%") for cell in table.cells(column)])
-            forms.append(table.numbers([column], problems, percent=True)[0] * np.where(is_marked, 1, scale))
+            forms.append(table.fractions(column, problems))
     for key, hours in DURATION.items():
         if (often := table.find(FREQUENCY)) is not None and (column := table.find([key])) is not None:
             frequency, duration = table.numbers([often, column], problems)
