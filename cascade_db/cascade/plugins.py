@@ -16,8 +16,9 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 
 DEFAULT = "dc"
-BUILT_IN = {DEFAULT: "cascade_db.cascade.dc.simulator:DcSimulator"}
+BUILT_IN = {DEFAULT: "cascade_db.cascade.dc.simulator:DcSimulator", "ac": "cascade_db.cascade.ac:AcSimulator"}
 """These are the package's own code, so they need no checking, and a case that names one may use it unasked."""
+ALIASES = {BUILT_IN["ac"]: "ac", "cascade_db.cascade.ac.simulator:AcSimulator": "ac"}
 ENTRY_POINT_GROUP = "cascadedb.simulators"
 
 Factory = Callable[[Case], Simulator]
@@ -45,7 +46,7 @@ def simulator_name(spec: SimulatorSpec) -> str:
             "instance: each worker builds its own."
         )
     known = {point.value: point.name for point in entry_points(group=ENTRY_POINT_GROUP)}
-    return known.get(path, path)
+    return (known | ALIASES).get(path, path)
 
 
 def simulator_version(spec: SimulatorSpec) -> str:
@@ -106,7 +107,7 @@ def _factory(spec: SimulatorSpec) -> Factory:
     known = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
     if spec not in known and ":" not in spec:
         raise CascadeError(
-            f"There is no simulator {spec!r}. Choose from {', '.join([*BUILT_IN, *sorted(known)])}, "
+            f"There is no simulator {spec!r}. Choose from {', '.join([*BUILT_IN, *sorted(known.keys() - BUILT_IN)])}, "
             "or give an import path such as my_module:MySimulator."
         )
     try:

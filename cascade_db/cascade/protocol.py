@@ -8,11 +8,16 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.record import Cascade
+from cascade_db.errors import CascadeError
 
 if TYPE_CHECKING:
     from cascade_db.cascade.dc.simulator import DcSimulator
 
 Indices = Ints | Sequence[int]
+
+
+class NoIntactSolution(CascadeError):
+    """The operating point has no power flow solution, even with no outage. Another point of the case may have one."""
 
 
 class Simulator(Protocol):
@@ -38,6 +43,23 @@ class Events(Protocol):
     """Tells what happens in a cascade, and takes outages of units and buses too."""
 
     def cascade(self, outages: Indices, *, units: Indices = (), buses: Indices = ()) -> Cascade: ...
+
+
+@runtime_checkable
+class AcFlows(Protocol):
+    """Has AC power flows, so a limit reads as MVA at a branch's more loaded end.
+
+    Building one solves the intact case, and raises `NoIntactSolution` if that fails. It leaves the limits alone:
+    `prepare` raises those that the intact case overloads.
+    """
+
+    def flows_mva(self, outages: Indices = ()) -> Floats:
+        """Return the flows once the outages' islands are settled, but before any relay trips."""
+        ...
+
+    def worst_flows_mva(self, branches: Indices) -> Floats:
+        """Return each branch's greatest flow, in the intact case or with any one of `branches` out."""
+        ...
 
 
 @runtime_checkable
