@@ -45,7 +45,8 @@ def require_ac_data(grid: Grid) -> None:
     island = island_labels(grid)
     if len(unheld := np.setdiff1d(island[bus_load_mw(grid) > 0], island[regulating])):
         raise NoIntactSolution(
-            f"The intact case has no AC solution: no unit holds a voltage in {_island_name(grid, island == unheld[0])}. "
+            "The intact case has no AC solution: "
+            f"no unit holds a voltage in {_island_name(grid, island == unheld[0])}. "
             "It needs a unit in service, at a bus of type 2 or 3, whose QMAX is above its QMIN. "
             f"Correct the source, and ingest the grid again. {OR_DC}"
         )

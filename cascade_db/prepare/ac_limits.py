@@ -1,0 +1,49 @@
+"""Fitting a case's limits to its AC flows. A limit reads as MVA there."""
+
+from dataclasses import replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from cascade_db.arrays import Floats
+from cascade_db.cascade.kernels.relays import OVERLOAD_MW
+from cascade_db.cascade.plugins import SimulatorSpec, build_simulator, has_ability
+from cascade_db.cascade.protocol import AcFlows
+from cascade_db.compute.tasks import Job
+from cascade_db.compute.workers import Compute
+from cascade_db.grid.case import Case
+from cascade_db.prepare.change import Change, worst_few
+from cascade_db.prepare.limits import SECURE_MARGIN
+from cascade_db.progress import OnProgress
+from cascade_db.wording import counted
+
+
+def fit_intact_flows(case: Case, spec: SimulatorSpec) -> tuple[Case, list[Change]]:
+    """Solve the intact case in AC, and raise the limits that it overloads, so that it loses nothing.
+
+    A case with no AC solution is refused. For a simulator without AC flows, the case stays as it is.
+    """
+    if not has_ability(spec, AcFlows):
+        return case, []
+    flow_mva, old = cast(AcFlows, build_simulator(spec, case)).flows_mva(), case.limit_mw
+    is_over = flow_mva - old > OVERLOAD_MW
+    if not is_over.any():
+        return case, [Change("ac_limits", 0, "The intact case has an AC solution, which overloads no branch.")]
+    new, raised = np.where(is_over, SECURE_MARGIN * flow_mva, old), np.flatnonzero(is_over)
+    most = worst_few(raised, flow_mva / old, lambda i: f"branch {i + 1} from {old[i]:,.1f} to {new[i]:,.1f} MVA")
+    detail = (
+        f"The intact case's AC flows overload {counted(len(raised), 'branch')}. The AC cascade raises each such limit "
+        f"to {SECURE_MARGIN} × the flow: {most}. Check those ratings, and the dispatch."
+    )
+    return replace(case, limit_mw=new), [Change("ac_limits", len(raised), detail, warning=True)]
+
+
+def worst_flows_mva(case: Case, spec: SimulatorSpec, on_progress: OnProgress) -> Floats:
+    """Return each branch's greatest AC flow in the intact case or with one branch out, islanding included."""
+    live, worst_mva = np.flatnonzero(case.grid.branches.in_service), np.zeros(len(case.limit_mw))
+    job: Job[Floats] = Job(lambda simulator: lambda numbers: simulator.worst_flows_mva(live[numbers]))
+    with Compute(on_progress=on_progress).start(partial(build_simulator, spec, case), threads=True) as workers:
+        for _, some_mva in workers.each("Finding the worst AC flows", job, len(live)):
+            np.maximum(worst_mva, some_mva, out=worst_mva)
+    return worst_mva
