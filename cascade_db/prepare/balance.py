@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascade_db.arrays import Floats
+from cascade_db.arrays import Flags, Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.point import bus_demand_mw, capacity_mw
@@ -45,14 +45,19 @@ def balance(grid: Grid) -> tuple[Grid, list[Change]]:
     return balanced, [Change("balance", len(moved), detail)]
 
 
-def proportional_dispatch(grid: Grid) -> Dispatch:
-    """Scale each island's outputs to its demand, within limits widened to include the present output."""
+def proportional_dispatch(grid: Grid, movable: Flags | None = None) -> Dispatch:
+    """Scale each island's outputs to its demand, within limits widened to include the present output.
+
+    Only the `movable` units move, which by default is all of them.
+    """
     units, island = grid.units, island_labels(grid)
     live = island >= 0
     demand_mw = np.bincount(island[live], bus_demand_mw(grid)[live]).astype(float)
     output_mw = units.output_mw.copy()
     low_mw = np.minimum(units.min_mw, output_mw)
     high_mw = np.maximum(capacity_mw(grid), output_mw)
+    if movable is not None:
+        low_mw, high_mw = np.where(movable, [low_mw, high_mw], output_mw)
 
     unit_island = np.where(units.in_service, island[units.bus_index], -1)
     order = np.argsort(unit_island, kind="stable")
@@ -70,7 +75,8 @@ def _meet_demand(output: Floats, low: Floats, high: Floats, demand: float) -> Fl
     running, idle, pumping = output > 0, output == 0, output < 0
     if output.sum() > demand:
         output = _share(output, output * running, np.maximum(low, 0), demand)
-        return _share(output, np.maximum(-low, 0), low, demand)
+        depth = np.maximum(-low, 0)
+        return _share(output, np.isinf(depth) * 1.0 if np.isinf(depth).any() else depth, low, demand)
     output = _share(output, output * running, high, demand)
     output = _share(output, high * idle, high, demand)
     return _share(output, (high - output) * pumping, high, demand)
@@ -90,26 +96,29 @@ def _share(output: Floats, weight: Floats, bound: Floats, demand: float) -> Floa
     return output
 
 
-def _refuse_unbalanced(grid: Grid, dispatch: Dispatch) -> None:
+def describe_islands(grid: Grid, dispatch: Dispatch, sign: int) -> str:
+    """Describe the islands that have too little generation (sign 1) or too much (-1). Return "" if none has."""
     gap_mw, demand_mw = dispatch.shortfall_mw, dispatch.demand_mw
-    island = island_labels(grid)
+    labels = np.flatnonzero(sign * gap_mw > 5 * BALANCED_MW)
 
     def describe(label: int) -> str:
-        bus_id = grid.buses.bus_id[np.argmax(island == label)]
-        supply = f"{'at most' if gap_mw[label] > 0 else 'at least'} {demand_mw[label] - gap_mw[label]:,.2f}"
+        bus_id = grid.buses.bus_id[np.argmax(island_labels(grid) == label)]
+        supply = f"{'at most' if sign > 0 else 'at least'} {demand_mw[label] - gap_mw[label]:,.2f}"
         return f"the island of bus {bus_id} needs {demand_mw[label]:,.2f} MW and its units give {supply} MW"
 
-    if len(short := np.flatnonzero(gap_mw > 5 * BALANCED_MW)):
+    return f"{counted(len(labels), 'island')}: {worst_few(labels, sign * gap_mw, describe)}" if len(labels) else ""
+
+
+def _refuse_unbalanced(grid: Grid, dispatch: Dispatch) -> None:
+    if short := describe_islands(grid, dispatch, 1):
         raise CascadeError(
-            f"Too little generation in {counted(len(short), 'island')}: {worst_few(short, gap_mw, describe)}. "
+            f"Too little generation in {short}. "
             "Lower the load with --load-scale, or let --scopf shed what cannot be served."
         )
-    if len(over := np.flatnonzero(gap_mw < -5 * BALANCED_MW)):
+    if over := describe_islands(grid, dispatch, -1):
         remedy = (
             "Raise the load with --load-scale, or use --scopf, which may run units below their minimum."
-            if (demand_mw[over] >= 0).all()
+            if (dispatch.demand_mw[dispatch.shortfall_mw < -5 * BALANCED_MW] >= 0).all()
             else "No unit can absorb the surplus: give one a negative minimum, or correct the loads."
         )
-        raise CascadeError(
-            f"Too much generation in {counted(len(over), 'island')}: {worst_few(over, -gap_mw, describe)}. {remedy}"
-        )
+        raise CascadeError(f"Too much generation in {over}. {remedy}")

@@ -41,7 +41,7 @@ def base_blackout(lost_mw: float) -> Change:
     return Change("base_blackout", 1, detail, warning=True)
 
 
-def single_blackouts(case: Case, lost_mw: Floats, *, is_secured: bool) -> Change:
+def single_blackouts(case: Case, lost_mw: Floats, *, is_secured: bool, is_ac: bool = False) -> Change:
     """Report the N-1 check. `is_secured` says that no single outage overloads a branch."""
     singles = np.flatnonzero(lost_mw >= case.threshold_mw)
     if len(singles) == 0:
@@ -57,6 +57,8 @@ def single_blackouts(case: Case, lost_mw: Floats, *, is_secured: bool) -> Change
         remedy = f"{SECURING} That may not mend the {splitting:,} that split the grid: try a higher --threshold."
     else:
         remedy = SECURING
+    if is_ac:
+        remedy += " In AC the voltage may also collapse, which no limit mends: `cascadedb simulate` shows the cause."
     detail = (
         f"A blackout follows {counted(len(singles), 'single outage')}: {worst}. "
         f"These count in the risk as k = 1, and are left out of the search. {remedy}"

@@ -7,15 +7,16 @@ import numpy as np
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator, has_ability
-from cascade_db.cascade.protocol import Screened
+from cascade_db.cascade.protocol import AcFlows, Screened
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
 from cascade_db.prepare import readiness
+from cascade_db.prepare.ac_limits import fit_intact_flows, worst_flows_mva
 from cascade_db.prepare.balance import balance
 from cascade_db.prepare.change import Change
-from cascade_db.prepare.islands import drop_dead_islands, scale_load
+from cascade_db.prepare.islands import drop_dead_islands, feed_islands, scale_load
 from cascade_db.prepare.limits import choose_limits, derive_limits, dispatch_ratings, secure_limits
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.singles import single_losses_mw, worst_flows_mw
@@ -51,7 +52,7 @@ def prepare(
     """Make a grid into a case, and record each change.
 
     `limit_mw` stands in for the ratings, for a grid that comes from an earlier case. `simulator`
-    runs the N-1 check; dispatch and limits always rest on DC flows.
+    runs the N-1 check. Dispatch always rests on DC flows, and so do limits unless it has AC flows.
     """
     recipe = recipe or Recipe()
     changes: list[Change] = []
@@ -60,6 +61,8 @@ def prepare(
     grid, found = scale_load(grid, recipe.load_scale)
     changes += found
     _require_load(grid)
+    grid, found = feed_islands(grid)
+    changes += found
 
     chosen: list[Change] = []
     if limit_mw is None:
@@ -76,12 +79,16 @@ def prepare(
     changes += found + chosen
 
     case = Case(grid, limit_mw, recipe.threshold * grid.load_mw, recipe.relay_seconds, recipe.ramp_minutes, elements)
-    case, found = _fit_limits_to_flows(case, recipe, on_progress)
+    case, found = fit_intact_flows(case, simulator)
+    changes += found
+    case, found = _fit_limits_to_flows(case, recipe, simulator, on_progress)
     changes += found
 
     linear = DcSimulator(case)
-    flow_mw, is_linear = linear.flows_mw(), has_ability(simulator, Screened)
-    changes += readiness.missing_ratings(case) + readiness.base_overloads(case, flow_mw)
+    flow_mw = linear.flows_mw()
+    is_linear = has_ability(simulator, Screened)
+    is_ac = has_ability(simulator, AcFlows)
+    changes += readiness.missing_ratings(case) + ([] if is_ac else readiness.base_overloads(case, flow_mw))
     base_lost_mw = float(
         (linear if is_linear else build_simulator(simulator, case)).lost_mw(np.empty(0, np.int64), np.inf)
     )
@@ -90,21 +97,26 @@ def prepare(
         changes.append(readiness.base_blackout(base_lost_mw))
     else:
         lost_mw = single_losses_mw(case, simulator, on_progress)
-        is_secured = is_linear and (recipe.secure or np.isinf(case.limit_mw).all())
-        changes.append(readiness.single_blackouts(case, lost_mw, is_secured=bool(is_secured)))
+        is_secured = (is_linear or is_ac) and (recipe.secure or np.isinf(case.limit_mw).all())
+        changes.append(readiness.single_blackouts(case, lost_mw, is_secured=bool(is_secured), is_ac=is_ac))
     singles = np.flatnonzero(lost_mw >= case.threshold_mw)
     return Prepared(case, changes, flow_mw, singles, lost_mw[singles], base_lost_mw, cost, shed_mw)
 
 
-def _fit_limits_to_flows(case: Case, recipe: Recipe, on_progress: OnProgress) -> tuple[Case, list[Change]]:
+def _fit_limits_to_flows(
+    case: Case, recipe: Recipe, simulator: SimulatorSpec, on_progress: OnProgress
+) -> tuple[Case, list[Change]]:
     if recipe.limits_from_flows is None and not recipe.secure:
         return case, []
-    worst_mw, limit_mw, changes = worst_flows_mw(case, on_progress), case.limit_mw, []
+    is_ac = has_ability(simulator, AcFlows)
+    worst_mw = worst_flows_mva(case, simulator, on_progress) if is_ac else worst_flows_mw(case, on_progress)
+    limit_mw = case.limit_mw
+    changes: list[Change] = []
     if recipe.limits_from_flows is not None:
         limit_mw, found = derive_limits(case.grid.branches, limit_mw, worst_mw, recipe.limits_from_flows)
         changes += found
     if recipe.secure:
-        limit_mw, found = secure_limits(limit_mw, worst_mw)
+        limit_mw, found = secure_limits(limit_mw, worst_mw, "MVA" if is_ac else "MW")
         changes += found
     return replace(case, limit_mw=limit_mw), changes
 
