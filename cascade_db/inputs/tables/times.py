@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.problems import Place, Problems
-from cascade_db.inputs.tables.numbers import _BLANK
+from cascade_db.inputs.tables.cells import is_blank
 from cascade_db.inputs.tables.sheets import Cell
 from cascade_db.wording import quoted
 
@@ -156,10 +156,6 @@ def with_clock(dates: Sequence[Cell], clocks: Sequence[Cell]) -> list[Cell]:
         return f"{re.sub(r'[ T]00:00(:00)?$', '', _plain(day).upper())} {clock}"
 
     return [joined(day, clock) for day, clock in zip(dates, clocks, strict=True)]
-
-
-def is_blank(cell: Cell) -> bool:
-    return isinstance(cell, str) and (cell.casefold() in _BLANK or cell == "NaT")
 
 
 def is_time(cell: Cell) -> bool:

@@ -1,0 +1,108 @@
+"""A profile: many operating points of one network. Each is called an hour, however long it lasts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cascade_db.arrays import Flags, Floats, Ints, Texts
+from cascade_db.digests import digest_of
+from cascade_db.grid.model import Grid
+from cascade_db.grid.transfers import carrying
+
+
+@dataclass(frozen=True)
+class Loads:
+    """A bus's load is its share of its group's. A bus in group -1 keeps the case's load."""
+
+    group: Ints
+    """By bus, as is the next."""
+    share: Floats
+    group_mw: Floats
+    """By hour and group."""
+
+    def at(self, hour: int, usual_mw: Floats) -> Floats:
+        return np.where(self.group < 0, usual_mw, self.share * np.append(self.group_mw[hour], 0)[self.group])
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One quantity of some units, DC lines or branches."""
+
+    indices: Ints
+    values: Floats
+    """By hour and entry of `indices`. NaN where the hour does not set it."""
+
+    def at(self, hour: int, count: int) -> tuple[Flags, Floats]:
+        """Return, for all `count` rows of the grid's table, whether the hour sets it, and to what."""
+        values = np.full(count, np.nan)
+        values[self.indices] = self.values[hour]
+        return ~np.isnan(values), values
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    times: Texts
+    """A label for each hour, such as "2020-07-05 13:00"."""
+    weights: Floats
+    """The probability of each hour."""
+    load_mw: Floats
+    """The total load of each hour."""
+    loads: Loads
+    output_mw: Settings
+    available_mw: Settings
+    transfer_mw: Settings
+    """What DC lines take from their from bus."""
+    branch_status: Settings
+    source: str
+    """The first table, in which `lines` are the hours' line numbers."""
+    lines: Ints
+    notes: tuple[str, ...] = ()
+    """What the user should know about how it was read."""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def place(self, hour: int) -> str:
+        return f"{self.source}:{self.lines[hour]}"
+
+    @cached_property
+    def digest(self) -> str:
+        """Depends on the hours and their values, and not on how the files spell them."""
+        settings = (self.output_mw, self.available_mw, self.transfer_mw, self.branch_status)
+        arrays = [part for one in settings for part in (one.indices, np.nan_to_num(one.values, nan=np.inf))]
+        loads = self.loads
+        return digest_of("\n".join(self.times), self.weights, loads.group, loads.share, loads.group_mw, *arrays)
+
+    def grid_at(self, grid: Grid, hour: int) -> Grid:
+        """Return the grid with all that the hour sets. It is not balanced.
+
+        A unit with a given output has it. One with only its available power given produces all of that.
+        Either is in service unless that is 0. Reactive loads keep their power factor, and DC lines their efficiency.
+        """
+        buses, branches, units, lines = grid.buses, grid.branches, grid.units, grid.dc_lines
+        load_mw = self.loads.at(hour, buses.load_mw)
+        growth = np.divide(load_mw, buses.load_mw, out=np.ones(len(buses)), where=buses.load_mw != 0)
+
+        is_capped, available_mw = self.available_mw.at(hour, len(units))
+        is_given, given_mw = self.output_mw.at(hour, len(units))
+        output_mw = np.select([is_given, is_capped], [given_mw, available_mw], units.output_mw)
+        max_mw = np.where(is_capped, available_mw, units.max_mw)
+
+        is_set, transfer_mw = self.transfer_mw.at(hour, len(lines))
+        sent_mw = np.where(is_set, transfer_mw, lines.from_mw)
+        has_status, status = self.branch_status.at(hour, len(branches))
+        return replace(
+            grid,
+            buses=replace(buses, load_mw=load_mw, load_mvar=buses.load_mvar * growth),
+            branches=replace(branches, in_service=np.where(has_status, status == 1, branches.in_service)),
+            units=replace(
+                units,
+                in_service=np.where(is_given | is_capped, output_mw != 0, units.in_service),
+                output_mw=output_mw,
+                min_mw=np.where(is_capped, np.minimum(units.min_mw, max_mw), units.min_mw),
+                max_mw=max_mw,
+            ),
+            dc_lines=replace(carrying(lines, sent_mw), in_service=lines.in_service | (is_set & (sent_mw != 0))),
+        )

@@ -1,0 +1,108 @@
+"""Values of a profile that cannot be right, such as per-unit numbers in a column of MW."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cascade_db.arrays import Flags
+from cascade_db.errors import CascadeError
+from cascade_db.grid.model import Grid
+from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.profiles.series import Series
+from cascade_db.inputs.profiles.targets import LOAD_KINDS, Column, Target, target_name, usual_mw
+from cascade_db.wording import counted, quoted
+
+PER_UNIT_PEAK = 2.0
+"""Numbers that never pass this look like per-unit values, if the case's own MW are several times as large."""
+TOO_FAR = 20.0
+"""A load that is always this many times above or below the case's is in another unit of measure."""
+LOW_PEAK = 0.25
+FULL_DAY = 24
+ABOVE_MAXIMUM = 1.01
+
+
+def check_measure(series: Series, columns: Sequence[Column], grid: Grid) -> None:
+    """Refuse columns that are titled as MW, but whose numbers are too far from the case's to be MW."""
+    for kind in (*LOAD_KINDS, "output", "available"):
+        plain = [column for column in columns if column.target.kind == kind and column.measure == "mw"]
+        if not plain:
+            continue
+        values = np.abs([series.columns[column.target] for column in plain])
+        case_mw = np.abs([usual_mw(grid, column.target) for column in plain])
+        peak = values.max(axis=1)
+        is_small = (peak > 0) & (peak <= PER_UNIT_PEAK) & (case_mw > 4 * PER_UNIT_PEAK)
+        is_wrong = is_small & (peak.max() <= PER_UNIT_PEAK or len(series.times) >= FULL_DAY)
+        if kind not in LOAD_KINDS and peak.max() > PER_UNIT_PEAK:
+            is_wrong &= (peak <= 1) & (case_mw > TOO_FAR)
+        elif kind in LOAD_KINDS and case_mw.sum() > 0:
+            ratio = values.sum(axis=0) / case_mw.sum()
+            is_wrong |= (ratio.min() > TOO_FAR) | (0 < ratio.max() < 1 / TOO_FAR)
+        if is_wrong.any():
+            worst = int(np.argmax(np.where(is_wrong, case_mw, -1)))
+            name = plain[worst].title.removesuffix("_mw")
+            raise CascadeError(
+                f"{series.place(int(values[worst].argmax()))}: {quoted(plain[worst].title)} is at most "
+                f"{peak[worst]:,.6g}, against {case_mw[worst]:,.6g} MW in the case, so it seems to be per unit, or "
+                f"otherwise not in MW.\nGive MW, or end such titles with (pu), (%), (kW) or (GW), as in "
+                f"{quoted(name + ' (pu)')}. Per unit means of the case's load, or of a unit's maximum."
+            )
+
+
+def check_values(series: Series, grid: Grid) -> list[str]:
+    """Refuse values that the grid cannot take. Return notes on those that are only odd."""
+    problems = Problems()
+    above: list[tuple[Target, int]] = []
+
+    def refuse(bad: Flags, target: Target, fault: str, remedy: str) -> None:
+        values = series.columns[target]
+        problems.add_rows(
+            bad, series.place, lambda hour: f"{target_name(grid, target)} is {values[hour]:,.6g}{fault}", remedy
+        )
+
+    for target, values in series.columns.items():
+        is_on = np.nan_to_num(values) != 0
+        if target.kind == "branch":
+            refuse(is_on & (values != 1), target, "", "Give a branch 1 when in service, and 0 on planned outage.")
+        elif target.kind in ("total", "area", "zone", "available"):
+            refuse(values < 0, target, " MW", "Give 0 or more, or remove the hour if the number marks a gap.")
+        if not _can_be_in_service(grid, target):
+            refuse(is_on, target, ", but the case cannot put it in service", _DISCONNECTED)
+        if target.kind in ("output", "available"):
+            over = values > ABOVE_MAXIMUM * max(grid.units.max_mw[int(target.key)], 0)
+            if target.kind == "output":
+                over &= Target("available", target.key) not in series.columns
+            above += [(target, int(np.nanargmax(values)))] if over.any() and usual_mw(grid, target) > 0 else []
+    problems.raise_any()
+    if not above:
+        return []
+    target, hour = max(above, key=lambda one: series.columns[one[0]][one[1]] / usual_mw(grid, one[0]))
+    return [
+        f"{series.place(hour)}: {target_name(grid, target)} is {series.columns[target][hour]:,.6g} MW, above its "
+        f"maximum of {usual_mw(grid, target):,.6g} MW in the case ({counted(len(above), 'unit')} in all). The table "
+        "is taken as it is: check that it is in MW."
+    ]
+
+
+def low_peak(name: str, peak_mw: float, grid: Grid) -> list[str]:
+    if peak_mw >= LOW_PEAK * grid.load_mw:
+        return []
+    return [
+        f"{name}: the load is at most {peak_mw:,.6g} MW, against {grid.load_mw:,.6g} MW in the case. "
+        "If its numbers are percentages, end their titles with (%)."
+    ]
+
+
+_DISCONNECTED = "Its bus is out of service, or it has no reactance. Remove its column, or correct the grid."
+
+
+def _can_be_in_service(grid: Grid, target: Target) -> bool:
+    if target.kind in ("total", "area", "zone"):
+        return True
+    index, is_live = int(target.key), grid.buses.in_service
+    if target.kind == "bus":
+        return bool(is_live[index] or grid.buses.merged_into[index] >= 0)
+    if target.kind in ("output", "available"):
+        return bool(is_live[grid.units.bus_index[index]])
+    table = grid.branches if target.kind == "branch" else grid.dc_lines
+    has_reactance = target.kind != "branch" or grid.branches.reactance_pu[index] != 0
+    return bool(has_reactance and is_live[table.from_index[index]] and is_live[table.to_index[index]])
