@@ -34,7 +34,7 @@ def read_coordinates(source: TableSource, grid: Grid) -> Coordinates:
     problems = Problems()
     buses, (east, north) = bus_of_rows(table, grid, problems), table.numbers(columns[form], problems)
     if form == "degrees":
-        _check_degrees(table, east, north, problems)
+        check_degrees(table, east, north, problems)
         east[(east == 0) & (north == 0)] = np.nan  # the usual stand-in for "not known"
 
     x, y = np.full((2, len(grid.buses.bus_id)), np.nan)
@@ -67,7 +67,7 @@ def _fits(keys: set[str]) -> bool:
     return bool(keys & set(BUS)) and any(keys & set(east) and keys & set(north) for east, north in FORMS.values())
 
 
-def _check_degrees(table: Table, longitude: Floats, latitude: Floats, problems: Problems) -> None:
+def check_degrees(table: Table, longitude: Floats, latitude: Floats, problems: Problems) -> None:
     is_bad = (np.abs(latitude) > 90) | (np.abs(longitude) > 360)
     is_swapped = is_bad & (np.abs(longitude) <= 90) & (np.abs(latitude) <= 360)
     for rows, remedy in (
