@@ -64,17 +64,15 @@ def secure_limits(limit_mw: Floats, worst_flow_mw: Floats, unit: str = "MW") -> 
     return secured, [Change("secure", len(raised), detail)]
 
 
-def dispatch_ratings(branches: Branches, rating: str, limit_mw: Floats) -> tuple[Floats, Floats]:
-    """Return the normal (A) and emergency (B) ratings that SCOPF holds a case with these limits to.
+def normal_ratings(branches: Branches, rating: str, limit_mw: Floats) -> Floats:
+    """Return the ratings that SCOPF holds base flows to, in a case with these limits: rating A, and at most the limit.
 
-    Whatever scaled or raised a branch's limit from the chosen rating does the same to these.
-    A limit that comes from no rating stands for both.
+    Whatever scaled or raised a branch's limit from the chosen rating does the same to rating A.
     """
     chosen_mw = rating_mw(branches, rating)
     rated = np.isfinite(chosen_mw)
     growth = np.divide(limit_mw, chosen_mw, out=np.ones_like(limit_mw), where=rated)
-    normal_mw, emergency_mw = (np.where(rated, growth * rating_mw(branches, name), limit_mw) for name in "AB")
-    return normal_mw, emergency_mw
+    return np.minimum(growth * rating_mw(branches, "A"), limit_mw)
 
 
 def _given_mw(branches: Branches, rating: str) -> Floats:

@@ -1,4 +1,4 @@
-"""The DC network as sparse matrices, with line outage distribution factors made on demand."""
+"""The DC network as sparse matrices."""
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -39,15 +39,6 @@ class FlowMatrices:
         angle = self._factors.solve(injection_mw - self.incidence.T @ self.shift_mw)
         return self.flow_matrix @ angle + self.shift_mw
 
-    def outage_factors(self, outages: Ints) -> Floats:
-        """Return, by branch and outage, the share of the lost branch's flow that moves to each branch.
-
-        LODF[l, k] = PTDF[l, k] / (1 - PTDF[k, k]), for a transfer between the ends of k. The
-        outages must not be bridges. One that leaves the flows undefined gets factors of 0.
-        """
-        factors = self.flow_matrix @ self._factors.solve(self.incidence[outages].T.toarray())
-        own = (outages, np.arange(len(outages)))
-        elsewhere = 1 - factors[own]
-        factors /= np.where(np.abs(elsewhere) > 1e-10, elsewhere, np.inf)
-        factors[own] = -1
-        return factors
+    def transfer_factors(self, across: Ints) -> Floats:
+        """Return, by entry and branch, the flow that 1 MW sent between the ends of that entry's branch causes."""
+        return np.ascontiguousarray((self.flow_matrix @ self._factors.solve(self.incidence[across].T.toarray())).T)

@@ -1,26 +1,48 @@
-"""Security-constrained optimal power flow: the cheapest dispatch that survives every single outage."""
+"""Security-constrained optimal power flow: the cheapest dispatch that survives every single outage.
 
-import itertools
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+    minimise    Σ cost(P) + price · Σ shed
+    such that   min(Pmin, 0) ≤ P ≤ Pmax, and every bus balances
+                |flow| ≤ the normal rating
+                |flow after a single outage that makes no island| ≤ the limit
+
+Few of the flow limits bind, so each joins the program only once a solution breaks it.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cascade_db.arrays import Floats, Ints
-from cascade_db.grid.model import Cost, Grid
-from cascade_db.grid.point import bus_demand_mw, capacity_mw
-from cascade_db.grid.topology import bridges, island_labels
-from cascade_db.prepare.balance import proportional_dispatch
+from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.grid.model import Grid
+from cascade_db.grid.point import bus_demand_mw
+from cascade_db.grid.topology import island_labels
 from cascade_db.prepare.change import Change, first_few, worst_few
-from cascade_db.prepare.costs import Curve, convex_curve, cost_per_hour, distance_curve
-from cascade_db.prepare.matrices import FlowMatrices
-from cascade_db.prepare.program import SHED_COST_PER_MW, DispatchProgram
-from cascade_db.progress import OnProgress, Progress, ignore_progress
+from cascade_db.prepare.costs import Curves, convex_curves, cost_per_hour
+from cascade_db.prepare.offers import Offers
+from cascade_db.prepare.program import Basis, DispatchProgram
+from cascade_db.prepare.security import Security
+from cascade_db.progress import OnProgress, ignore_progress
 from cascade_db.wording import counted
 
 NEGLIGIBLE_MW = 1e-6
-BLOCK_ENTRIES = 1 << 17
-"""How many outage factors exist at once."""
+INTACT = -1
+"""Stands for the outage in a limit on a flow with no outage."""
+
+
+@dataclass(frozen=True)
+class Start:
+    """What one dispatch leaves for others of the same network to start from. They only read it."""
+
+    curves: Curves
+    security: Security
+    limits: list[tuple[int, int]] = field(default_factory=list)
+    """The branch and the outage of each flow limit in the program."""
+    centres: Floats | None = None
+    basis: Basis | None = None
+
+    @classmethod
+    def cold(cls, grid: Grid) -> "Start":
+        return cls(convex_curves(grid), Security(grid))
 
 
 @dataclass(frozen=True)
@@ -31,130 +53,133 @@ class SecureDispatch:
     """Per hour: generation, plus the price of the load shed."""
     shed_mw: float
     changes: list[Change]
+    start: Start
 
 
 def secure_dispatch(
-    grid: Grid, normal_mw: Floats, emergency_mw: Floats, on_progress: OnProgress = ignore_progress
+    grid: Grid,
+    normal_mw: Floats,
+    emergency_mw: Floats,
+    on_progress: OnProgress = ignore_progress,
+    *,
+    held: Flags | None = None,
+    start: Start | None = None,
 ) -> SecureDispatch:
     """Dispatch at least cost, shedding load where that is cheaper or there is no other way.
 
-    Base flows stay within `normal_mw`, and flows after each single outage that makes no island
-    within `emergency_mw`. Every island must have an online unit.
+    Base flows stay within `normal_mw`, and flows after single outages within `emergency_mw`. Units that are `held`, or
+    not controllable, keep their output. `start` saves time, and changes the result by no more than rounding.
     """
-    matrices, demand_mw = FlowMatrices(grid), bus_demand_mw(grid)
-    max_mw = np.maximum(capacity_mw(grid), 0) * grid.units.in_service
-    curves, notes = _cost_curves(grid, max_mw)
-    program = DispatchProgram(grid, matrices, curves, max_mw)
-    limits = _LazyLimits(program, matrices, normal_mw, emergency_mw)
-    outages = np.flatnonzero(grid.branches.in_service & ~bridges(grid) & np.isfinite(emergency_mw).any())
-
-    def blocks(branches: Ints, detail: str) -> Iterator[Ints]:
-        size = max(8, BLOCK_ENTRIES // max(len(emergency_mw), 1))
-        for first in range(0, len(branches), size):
-            on_progress(Progress("Securing the dispatch", first, len(branches), detail))
-            yield branches[first : first + size]
-
-    for number in itertools.count(1):
+    start = start or Start.cold(grid)
+    security, demand_mw = start.security.of(grid), bus_demand_mw(grid)
+    offers = Offers(grid, start.curves, np.zeros(len(grid.units), bool) if held is None else held, start.centres)
+    program = DispatchProgram(grid, security.matrices, offers)
+    limits = _LazyLimits(program, security, normal_mw, emergency_mw, on_progress)
+    limits.add(start.limits)
+    if start.basis is not None:
+        program.start_from(start.basis)
+    while True:
         program.solve()
-        supply_mw = np.bincount(grid.units.bus_index, program.output_mw, len(demand_mw)) + program.shed_mw
-        flow_mw = matrices.flows_mw(supply_mw - demand_mw)
-        # The outages that broke a limit before are few, and the likeliest to break one again.
-        added = limits.add_base(flow_mw)
-        added += limits.add_after_outages(flow_mw, blocks(limits.troublesome(), f"round {number}"))
-        if not added and not limits.add_after_outages(flow_mw, blocks(outages, f"round {number}")):
+        output_mw, shed_mw = program.output_mw, program.shed_mw
+        supply_mw = np.bincount(grid.units.bus_index, output_mw, len(demand_mw)) + shed_mw
+        flow_mw = security.matrices.flows_mw(supply_mw - demand_mw)
+        is_rough = program.refine()
+        if not limits.add_broken(flow_mw, is_rough=is_rough) and not is_rough:
             break
-    return _apply(grid, program.output_mw, program.shed_mw, notes)
+    end = Start(start.curves, security, list(limits.added), offers.centres, program.basis)
+    return _apply(grid, output_mw, shed_mw, offers, end)
 
 
+@dataclass
 class _LazyLimits:
     """Finds the flow limits that a solution breaks, and adds them to the program, each once."""
 
-    def __init__(self, program: DispatchProgram, matrices: FlowMatrices, normal_mw: Floats, emergency_mw: Floats):
-        self._program, self._matrices = program, matrices
-        self._normal_mw, self._emergency_mw = normal_mw, emergency_mw
-        self._limited = np.zeros(len(normal_mw), bool)
-        self._limited_after: dict[int, list[int]] = {}
+    program: DispatchProgram
+    security: Security
+    normal_mw: Floats
+    emergency_mw: Floats
+    on_progress: OnProgress
+    added: dict[tuple[int, int], None] = field(default_factory=dict)
 
-    def troublesome(self) -> Ints:
-        """Return the outages for which some limit has been added."""
-        return np.array(sorted(self._limited_after), np.int64)
+    def add(self, limits: list[tuple[int, int]]) -> int:
+        """Add those that are new, and return how many. Where the outage no longer counts, the base flow is limited."""
+        if not (limits := [limit for limit in limits if limit not in self.added]):
+            return 0
+        self.added.update(dict.fromkeys(limits))
+        branches, outages = np.array(limits).T
+        is_after = (outages != INTACT) & self.security.can_fail[outages]
+        factors = np.zeros(len(limits))
+        factors[is_after] = self.security.factors(branches[is_after], outages[is_after])
+        limit_mw = np.where(outages == INTACT, self.normal_mw[branches], self.emergency_mw[branches])
+        self.program.limit_flows(branches, outages, factors, limit_mw)
+        return len(limits)
 
-    def add_base(self, flow_mw: Floats) -> int:
-        """Limit each branch that is over its normal rating. Return how many."""
-        broken = np.flatnonzero((np.abs(flow_mw) - self._normal_mw > NEGLIGIBLE_MW) & ~self._limited)
-        self._limited[broken] = True
-        self._program.limit_flows(broken, broken, np.zeros(len(broken)), self._normal_mw[broken])
-        return len(broken)
+    def add_broken(self, flow_mw: Floats, *, is_rough: bool) -> int:
+        """Limit each branch that is over its normal rating, and each under the outage that overloads it most."""
+        over = np.flatnonzero(np.abs(flow_mw) - self.normal_mw > NEGLIGIBLE_MW)
+        count = self.add([(branch, INTACT) for branch in over.tolist()])
+        if not self.security.is_kept:
+            # The outages that broke a limit before are few, and the likeliest to break one again.
+            before = np.unique([INTACT, *(outage for _, outage in self.added)])[1:]
+            count += self._add_after(flow_mw, before[self.security.can_fail[before]])
+            if count or is_rough:
+                return count
+        return count + self._add_after(flow_mw, np.flatnonzero(self.security.can_fail))
 
-    def add_after_outages(self, flow_mw: Floats, blocks: Iterable[Ints]) -> int:
-        """Limit each branch under the outage that overloads it most, if one does. Return how many."""
-        size = len(flow_mw)
-        worst_mw = self._emergency_mw + NEGLIGIBLE_MW
-        cause, factor = np.full(size, -1), np.zeros(size)
-        for outages in blocks:
-            factors = self._matrices.outage_factors(outages)
-            after_mw = np.abs(flow_mw[:, None] + factors * flow_mw[outages])
-            for column, outage in enumerate(outages):
-                after_mw[self._limited_after.get(outage, []), column] = 0
-            worse = np.flatnonzero(after_mw.max(axis=1) > worst_mw)
-            columns = after_mw[worse].argmax(axis=1)
-            worst_mw[worse], factor[worse] = after_mw[worse, columns], factors[worse, columns]
-            cause[worse] = outages[columns]
+    def _add_after(self, flow_mw: Floats, outages: Ints) -> int:
+        cause = self.security.worst_outages(flow_mw, self.emergency_mw + NEGLIGIBLE_MW, outages, self.on_progress)
         broken = np.flatnonzero(cause >= 0)
-        for branch in broken:
-            self._limited_after.setdefault(int(cause[branch]), []).append(int(branch))
-        self._program.limit_flows(broken, cause[broken], factor[broken], self._emergency_mw[broken])
-        return len(broken)
+        return self.add(list(zip(broken.tolist(), cause[broken].tolist(), strict=True)))
 
 
-def _cost_curves(grid: Grid, max_mw: Floats) -> tuple[list[Curve], list[Change]]:
-    """Return each unit's curve, and notes on the costs that could not be taken as they are."""
-    units = grid.units
-    costless = np.flatnonzero(units.in_service & np.array([cost == Cost() for cost in units.cost]))
-    if len(costless) == units.in_service.sum():
-        detail = "The grid has no costs, so the dispatch moves the fewest MW from a proportional one."
-        targets = proportional_dispatch(grid).output_mw * units.in_service
-        return [distance_curve(target) for target in targets], [Change("costs", len(costless), detail)]
-
-    curves = [convex_curve(cost, top) for cost, top in zip(units.cost, max_mw, strict=True)]
-    bent = np.flatnonzero([curve.convexified for curve in curves])
-    notes = []
-    for which, text in ((costless, "as free, for want of a cost"), (bent, "on the convex hull of their cost")):
-        if len(which):
-            buses = first_few(units.bus_index[which], lambda bus: str(grid.buses.bus_id[bus]))
-            detail = f"Dispatched {counted(len(which), 'unit')} {text} (at bus {buses})."
-            notes.append(Change("costs", len(which), detail))
-    return curves, notes
-
-
-def _apply(grid: Grid, output_mw: Floats, shed_mw: Floats, notes: list[Change]) -> SecureDispatch:
+def _apply(grid: Grid, output_mw: Floats, shed_mw: Floats, offers: Offers, start: Start) -> SecureDispatch:
     units, buses = grid.units, grid.buses
     shed_mw = np.where(shed_mw > NEGLIGIBLE_MW, shed_mw, 0)
     kept = 1 - np.divide(shed_mw, buses.load_mw, out=np.zeros_like(shed_mw), where=shed_mw > 0)
     served = replace(grid, buses=replace(buses, load_mw=buses.load_mw * kept, load_mvar=buses.load_mvar * kept))
-    output_mw = _without_residue(served, np.where(output_mw > NEGLIGIBLE_MW, output_mw, 0))
+    output_mw = _without_residue(served, np.where(np.abs(output_mw) > NEGLIGIBLE_MW, output_mw, 0), offers)
 
     online, total_shed_mw = np.flatnonzero(units.in_service), float(shed_mw.sum())
     cost = sum(cost_per_hour(units.cost[unit], output_mw[unit]) for unit in online)
-    cost += SHED_COST_PER_MW * total_shed_mw
+    cost += offers.shed_price * total_shed_mw
     moved = int((np.abs(output_mw - units.output_mw)[online] > NEGLIGIBLE_MW).sum())
     detail = f"Dispatched by SCOPF at a cost of {cost:,.2f} per hour, moving {counted(moved, 'unit')}."
-    changes = [*notes, Change("scopf", moved, detail)]
+    changes = [*_cost_notes(grid, start.curves, offers), Change("scopf", moved, detail)]
     if len(shedding := np.flatnonzero(shed_mw)):
         where = worst_few(shedding, shed_mw, lambda bus: f"{shed_mw[bus]:,.2f} MW at bus {buses.bus_id[bus]}")
         detail = f"The dispatch sheds {total_shed_mw:,.2f} MW, which is not part of the case's load: {where}."
         changes.append(Change("shed_load", len(shedding), detail, warning=True))
     dispatched = replace(served, units=replace(units, output_mw=output_mw))
-    return SecureDispatch(dispatched, cost, total_shed_mw, changes)
+    return SecureDispatch(dispatched, cost, total_shed_mw, changes, start)
 
 
-def _without_residue(grid: Grid, output_mw: Floats) -> Floats:
-    """Give the solver's tiny mismatch in each island to that island's largest unit."""
+def _without_residue(grid: Grid, output_mw: Floats, offers: Offers) -> Floats:
+    """Give the solver's tiny mismatch in each island to the largest of its units that may move."""
     island = island_labels(grid)
+    unit_island = island[grid.units.bus_index]
     online = np.flatnonzero(grid.units.in_service)
-    online = online[np.argsort(-output_mw[online], kind="stable")]
-    unit_island = island[grid.units.bus_index[online]]
-    largest = online[np.unique(unit_island, return_index=True)[1]]
+    online = online[np.lexsort((-output_mw[online], (offers.low_mw == offers.high_mw)[online]))]
+    labels, first = np.unique(unit_island[online], return_index=True)
     demand_mw = np.bincount(island[island >= 0], bus_demand_mw(grid)[island >= 0])
-    output_mw[largest] += demand_mw - np.bincount(unit_island, output_mw[online])
+    output_mw[online[first]] += (demand_mw - np.bincount(unit_island[online], output_mw[online], len(demand_mw)))[
+        labels
+    ]
     return output_mw
+
+
+def _cost_notes(grid: Grid, curves: Curves, offers: Offers) -> list[Change]:
+    """Say which costs could not be taken as they are."""
+    units = grid.units
+    if not offers.has_costs:
+        detail = "The grid has no costs, so the dispatch moves the fewest MW from a proportional one."
+        return [Change("costs", int(units.in_service.sum()), detail)]
+    notes = []
+    for flags, text in (
+        (curves.is_costless, "as free, for want of a cost"),
+        (curves.is_convexified, "on the convex hull of their cost"),
+    ):
+        if len(which := np.flatnonzero(flags & (offers.low_mw < offers.high_mw))):
+            buses = first_few(units.bus_index[which], lambda bus: str(grid.buses.bus_id[bus]))
+            detail = f"Dispatched {counted(len(which), 'unit')} {text} (at bus {buses})."
+            notes.append(Change("costs", len(which), detail))
+    return notes

@@ -17,8 +17,9 @@ from cascade_db.prepare.ac_limits import fit_intact_flows, worst_flows_mva
 from cascade_db.prepare.balance import balance
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.islands import drop_dead_islands, feed_islands, scale_load
-from cascade_db.prepare.limits import choose_limits, derive_limits, dispatch_ratings, secure_limits
+from cascade_db.prepare.limits import choose_limits, derive_limits, normal_ratings, secure_limits
 from cascade_db.prepare.recipe import Recipe
+from cascade_db.prepare.redispatch import Redispatcher
 from cascade_db.prepare.singles import single_losses_mw, worst_flows_mw
 from cascade_db.progress import OnProgress, ignore_progress
 
@@ -48,11 +49,13 @@ def prepare(
     elements: tuple[Element, ...] = (),
     simulator: SimulatorSpec = None,
     on_progress: OnProgress = ignore_progress,
+    redispatcher: Redispatcher | None = None,
 ) -> Prepared:
     """Make a grid into a case, and record each change.
 
     `limit_mw` stands in for the ratings, for a grid that comes from an earlier case. `simulator`
     runs the N-1 check. Dispatch always rests on DC flows, and so do limits unless it has AC flows.
+    `redispatcher`, which must be of that earlier case, saves SCOPF from starting afresh.
     """
     recipe = recipe or Recipe()
     changes: list[Change] = []
@@ -69,9 +72,13 @@ def prepare(
         limit_mw, chosen = choose_limits(grid.branches, recipe.rating, recipe.rating_scale)
     cost, shed_mw = None, 0.0
     if recipe.scopf:
-        from cascade_db.prepare.scopf import secure_dispatch  # loads HiGHS
+        if redispatcher:
+            dispatch = redispatcher.dispatch(grid, on_progress=on_progress)
+        else:
+            from cascade_db.prepare.scopf import secure_dispatch  # loads HiGHS
 
-        dispatch = secure_dispatch(grid, *dispatch_ratings(grid.branches, recipe.rating, limit_mw), on_progress)
+            normal_mw = normal_ratings(grid.branches, recipe.rating, limit_mw)
+            dispatch = secure_dispatch(grid, normal_mw, limit_mw, on_progress)
         grid, found, cost, shed_mw = dispatch.grid, dispatch.changes, dispatch.cost, dispatch.shed_mw
         _require_load(grid)
     else:

@@ -1,0 +1,140 @@
+"""Flows after each single outage that makes no island.
+
+With H[k, l] the flow on l for 1 MW sent between the ends of k, the outage of k leaves l with
+
+    flow[l] + H[k, l] / (1 - H[k, k]) · flow[k].
+
+H is kept whole where it fits. With a further branch r out, it needs no new solves:
+
+    H'[k, l] = H[k, l] + H[k, r] · H[r, l] / (1 - H[r, r]).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.cascade.compile import kernel
+from cascade_db.grid.model import Grid
+from cascade_db.grid.topology import bridges
+from cascade_db.prepare.matrices import FlowMatrices
+from cascade_db.progress import OnProgress, Progress
+
+KEPT_ENTRIES = 1 << 24
+"""The largest H that is kept: 128 MB. A larger one is made again for each use."""
+BLOCK_ENTRIES = 1 << 17
+MOST_UPDATES = 16
+SINGULAR = 1e-9
+"""Where 1 - H[k, k] is below this, the outage of k leaves the flows undefined."""
+
+
+class Security:
+    """One network's single outages. `like` is the same network with perhaps more branches in service."""
+
+    def __init__(self, grid: Grid, like: "Security | None" = None) -> None:
+        self._in_service: Flags = grid.branches.in_service
+        self._bus_in_service: Flags = grid.buses.in_service
+        self.matrices = FlowMatrices(grid)
+        self.can_fail: Flags = self._in_service & ~bridges(grid)
+        self._kept: Floats | None = None
+        self._row: Ints = np.cumsum(self.can_fail) - 1
+        self._left = np.zeros((0, len(self._row)))
+        self._right = np.zeros((0, len(self._row)))
+        """The updates, as rows: H'[k, l] = H[k, l] + Σ left[:, k] · right[:, l]."""
+        if not (like and self._derive(grid, like)) and self.can_fail.sum() * len(self._row) <= KEPT_ENTRIES:
+            kept = np.empty((self.can_fail.sum(), len(self._row)))
+            for outages, transfers, _ in self._blocks(np.flatnonzero(self.can_fail)):
+                kept[self._row[outages]] = transfers
+            self._kept = kept
+
+    @property
+    def is_kept(self) -> bool:
+        return self._kept is not None
+
+    def of(self, grid: Grid) -> "Security":
+        """Return that of the same network, with this grid's buses and branches in service."""
+        is_same = np.array_equal(grid.branches.in_service, self._in_service)
+        return self if is_same and np.array_equal(grid.buses.in_service, self._bus_in_service) else Security(grid, self)
+
+    def factors(self, branches: Ints, outages: Ints) -> Floats:
+        """Return, for each entry, the share of the outage's flow that moves to the branch."""
+        moved, own = np.zeros((2, len(branches)))
+        for some, transfers, rows in self._blocks(np.unique(outages)):
+            entries = np.flatnonzero(np.isin(outages, some))
+            out = outages[entries]
+            row = rows[np.searchsorted(some, out)]
+            for result, to in ((moved, branches[entries]), (own, out)):
+                result[entries] = transfers[row, to] + (self._left[:, out] * self._right[:, to]).sum(axis=0)
+        return moved / np.where(np.abs(1 - own) > SINGULAR, 1 - own, np.inf)
+
+    def worst_outages(self, flow_mw: Floats, limit_mw: Floats, among: Ints, on_progress: OnProgress) -> Ints:
+        """Return, by branch, the outage that takes it furthest over its limit, or -1 if none does."""
+        worst_mw = np.where(self._in_service, limit_mw, np.inf)
+        cause, work = np.full(len(flow_mw), -1), np.empty(len(flow_mw))
+        done = 0
+        for outages, transfers, rows in self._blocks(among if np.isfinite(worst_mw).any() else among[:0]):
+            on_progress(Progress("Securing the dispatch", done, len(among)))
+            _scan(flow_mw, outages, transfers, rows, self._left, self._right, work, worst_mw, cause)
+            done += len(outages)
+        return cause
+
+    def _blocks(self, outages: Ints) -> Iterator[tuple[Ints, Floats, Ints]]:
+        """Yield some outages, rows of H, and the row of each of those outages."""
+        if self._kept is not None:
+            yield outages, self._kept, self._row[outages]
+            return
+        size = max(8, BLOCK_ENTRIES // max(len(self._row), 1))
+        for first in range(0, len(outages), size):
+            some = outages[first : first + size]
+            yield some, self.matrices.transfer_factors(some), np.arange(len(some))
+
+    def _derive(self, grid: Grid, like: "Security") -> bool:
+        """Share the other's H, with an update for each further outage. Return whether that is possible."""
+        branches, is_live = grid.branches, grid.buses.in_service
+        matters = is_live[branches.from_index] | is_live[branches.to_index]
+        removed = np.flatnonzero(like.can_fail & ~self._in_service & matters)
+        if like._kept is None or len(removed) > MOST_UPDATES or (self._in_service & ~like._in_service).any():
+            return False
+        self._kept, self._row = like._kept, like._row
+        self._left, self._right = like._left, like._right
+        for branch in removed:
+            across = self._kept[self._row[branch]] + self._left[:, branch] @ self._right
+            if abs(1 - across[branch]) > SINGULAR:  # else it is now a bridge, which no other outage sends flow over
+                onto = self._kept[self._row, branch] + self._right[:, branch] @ self._left
+                self._left = np.vstack([self._left, onto])
+                self._right = np.vstack([self._right, across / (1 - across[branch])])
+        return True
+
+
+@kernel
+def _scan(
+    flow: Floats,
+    outages: Ints,
+    transfers: Floats,
+    rows: Ints,
+    left: Floats,
+    right: Floats,
+    work: Floats,
+    worst: Floats,
+    cause: Ints,
+) -> None:
+    """Raise `worst` to each branch's greatest flow after one of the outages, and note that outage in `cause`."""
+    for entry in range(len(outages)):
+        outage, row = outages[entry], transfers[rows[entry]]
+        for update in range(len(left)):
+            weight, other = left[update, outage], right[update]
+            for branch in range(len(flow)):
+                work[branch] = row[branch] + weight * other[branch]
+            row = work
+        if abs(1 - row[outage]) <= SINGULAR:
+            continue
+        sent = flow[outage] / (1 - row[outage])
+        over = 0
+        for branch in range(len(flow)):
+            over += abs(flow[branch] + sent * row[branch]) > worst[branch]
+        if over > (abs(flow[outage] + sent * row[outage]) > worst[outage]):
+            for branch in range(len(flow)):
+                after = abs(flow[branch] + sent * row[branch])
+                if after > worst[branch] and branch != outage:
+                    worst[branch] = after
+                    cause[branch] = outage
