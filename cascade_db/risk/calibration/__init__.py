@@ -1,0 +1,1 @@
+"""Outage rates and correlations, fitted to a log of outages."""

@@ -1,0 +1,70 @@
+"""A log's outages as arrays, and the times at which they coincide."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.errors import CascadeError
+
+SECOND = 1 / 3600
+MOST_COINCIDENCES = 20_000_000
+FEWEST_WEEKS = 20
+"""A shorter period is resampled by days."""
+
+
+@dataclass(frozen=True)
+class Outages:
+    """Each starts within the period observed, and may end after it. Times are hours from the period's start."""
+
+    branch: Ints
+    start: Floats
+    hours: Floats
+    period_hours: float
+
+    def __len__(self) -> int:
+        return len(self.branch)
+
+    def where(self, chosen: Flags | Ints) -> "Outages":
+        return Outages(self.branch[chosen], self.start[chosen], self.hours[chosen], self.period_hours)
+
+    def merged(self) -> "Outages":
+        """Join the records of one branch that overlap. The result is in order of start, then of branch."""
+        one = self.where(np.lexsort((self.start, self.branch)))
+        if not len(one):
+            return one
+        offset = np.unique(one.branch, return_inverse=True)[1] * ((one.start + one.hours).max() + 1)
+        out_until = np.maximum.accumulate(offset + one.start + one.hours)
+        firsts = np.flatnonzero(np.r_[True, (offset + one.start)[1:] > out_until[:-1] - SECOND / 2])
+        hours = np.maximum.reduceat(one.start + one.hours, firsts) - one.start[firsts]
+        joined = Outages(one.branch[firsts], one.start[firsts], hours, self.period_hours)
+        return joined.where(np.lexsort((joined.branch, joined.start)))
+
+    def follows_another(self, within_hours: float) -> Flags:
+        """Flag the outages that start this soon after one of another branch. Of a tie, the lowest branch is first."""
+        order = np.lexsort((self.branch, self.start))
+        branch, start = self.branch[order], self.start[order]
+        begins_run = np.r_[True, branch[1:] != branch[:-1]][: len(self)]
+        other = np.maximum.accumulate(np.where(begins_run, np.arange(len(self)), 0)) - 1
+        follows = np.empty(len(self), bool)
+        follows[order] = (other >= 0) & (start - start[other] < within_hours + SECOND / 2)
+        return follows
+
+    def coincidences(self) -> tuple[Ints, Ints, Floats]:
+        """Return the earlier and later row of each two merged outages that overlap, and their hours together."""
+        end, rows = self.start + self.hours, np.arange(len(self))
+        counts = np.maximum(np.searchsorted(self.start, end - SECOND / 2) - rows - 1, 0)
+        if counts.sum() > MOST_COINCIDENCES:
+            raise CascadeError(
+                f"The log's outages overlap {counts.sum():,} times, and the limit is {MOST_COINCIDENCES:,}. "
+                "Check its durations, or take a shorter period with --since and --until."
+            )
+        earlier = np.repeat(rows, counts)
+        later = earlier + 1 + np.arange(len(earlier)) - np.repeat(counts.cumsum() - counts, counts)
+        return earlier, later, np.minimum(end[earlier], end[later]) - self.start[later]
+
+    def blocks(self) -> tuple[Ints, int]:
+        """Return the week, or in a short period the day, in which each outage starts, and how many there are."""
+        block_hours = 168 if self.period_hours >= FEWEST_WEEKS * 168 else 24
+        count = max(round(self.period_hours / block_hours), 1)
+        return np.minimum(self.start // block_hours, count - 1).astype(np.int64), count
