@@ -6,6 +6,7 @@ import hashlib
 import inspect
 import textwrap
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -19,9 +20,15 @@ def digest_of(*parts: object) -> str:
     """Take text, and arrays of numbers. Each part's length counts, so no two lists run together."""
     digest = hashlib.sha256()
     for part in parts:
-        data = part.encode() if isinstance(part, str) else (np.asarray(part, "<f8") + 0.0).tobytes()
+        data = part.encode() if isinstance(part, str) else _bytes(part)
         digest.update(len(data).to_bytes(8, "little") + data)
     return digest.hexdigest()[:32]
+
+
+def _bytes(numbers: object) -> bytes:
+    """0 and NaN each have several forms in memory."""
+    values = np.asarray(numbers, float)
+    return np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8").tobytes()
 
 
 def code_digest(code: object, *, with_data: bool) -> str:
@@ -59,9 +66,11 @@ class _Walk:
         if isinstance(value, type):
             own = [item for item in vars(value).items() if callable(item[1]) or not item[0].startswith("__")]
             return [*value.__bases__, *(part for item in own for part in item)]
+        if isinstance(value, ModuleType):
+            return [Path(str(value.__file__)).read_bytes() if getattr(value, "__file__", None) else value.__name__]
         if isinstance(value, tuple):
             return list(value)
-        return [type(value), *(_data(value) if self._with_data and not isinstance(value, ModuleType) else [])]
+        return [type(value), *(_data(value) if self._with_data else [])]
 
 
 def _data(value: Any) -> list[Any]:

@@ -1,5 +1,6 @@
 """Counts, lists and users' text as they stand in messages."""
 
+import re
 from collections.abc import Iterable
 
 
@@ -24,3 +25,13 @@ def listed(items: Iterable[object], most: int | None = 10) -> str:
 def quoted(text: str, most: int = 60) -> str:
     """Quote a user's text, cut short and with control characters escaped."""
     return repr(text if len(text) <= most else text[:most] + "...")
+
+
+def valid_text(text: object) -> str:
+    """Escape the bytes of a file's name that are not UTF-8, which no table can hold."""
+    return str(text).encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
+def without_controls(text: str) -> str:
+    """Escape the characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: f"\\x{ord(match[0]):02x}", text)

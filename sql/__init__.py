@@ -11,10 +11,7 @@ from itertools import takewhile
 def texts(kind: str) -> dict[str, str]:
     """Return the SQL of the "macros", "views" or "queries" by name, each after those that it reads."""
     found = {name: text for name, text in _files().items() if _kind(text) == kind}
-    needs = {
-        name: sorted((found.keys() - {name}) & set(re.findall(r"\b(?:FROM|JOIN) (\w+)", text)))
-        for name, text in found.items()
-    }
+    needs = {name: sorted((found.keys() - {name}) & reads(text)) for name, text in found.items()}
     return {name: found[name] for name in TopologicalSorter(needs).static_order()}
 
 
@@ -28,6 +25,11 @@ def _files() -> dict[str, str]:
 def _kind(text: str) -> str:
     created = re.search(r"^CREATE (VIEW|MACRO) ", text, re.MULTILINE)
     return f"{created[1].lower()}s" if created else "queries"
+
+
+def reads(text: str) -> set[str]:
+    """Return the names that follow FROM or JOIN."""
+    return set(re.findall(r"\b(?:FROM|JOIN) (\w+)", text))
 
 
 def meaning(text: str) -> str:

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.grid.elements import Element
+from cascade_db.grid.elements import Element, opened_by_each
 from cascade_db.grid.model import Grid
 from cascade_db.grid.point import OperatingPoint
+from cascade_db.numbering import element_indices
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,16 @@ class Case:
     @cached_property
     def members(self) -> list[tuple[Ints, Ints]]:
         """For each of `elements`, the branches and the units that its outage takes out."""
-        return [element.opens(self.grid) for element in self.elements]
+        return opened_by_each(self.elements, self.grid)
 
     @property
     def can_fail(self) -> Flags:
         """By element index: whether any of it is in service."""
         others = np.array([len(branches) + len(units) > 0 for branches, units in self.members], bool)
         return np.r_[self.grid.branches.in_service, others]
+
+    def index_of(self, element_id: int) -> int:
+        return int(element_indices(np.array(element_id), len(self.grid.branches)))
 
     def element_name(self, index: int) -> str:
         count = len(self.grid.branches)

@@ -1,14 +1,16 @@
 """Elements: what fails as one.
 
 Each branch is an element, whose index is the branch's. A case may list more, whose indices follow the branches'.
-Their ids run -1, -2 and so on, so that a new branch changes none of them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain, pairwise
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from cascade_db.arrays import Ints
+from cascade_db.arrays import Flags, Ints
 from cascade_db.grid.model import Grid
 
 
@@ -25,18 +27,32 @@ class Element:
 
     def opens(self, grid: Grid) -> tuple[Ints, Ints]:
         """Return the branches and the units in service that go out: those named, and those at its buses."""
-        branches, units = grid.branches, grid.units
-        is_open = np.isin(branches.from_index, self.buses) | np.isin(branches.to_index, self.buses)
-        is_open[list(self.branches)] = True
-        is_out = np.isin(units.bus_index, self.buses)
-        is_out[list(self.units)] = True
-        return np.flatnonzero(is_open & branches.in_service), np.flatnonzero(is_out & units.in_service)
+        return opened_by_each([self], grid)[0]
 
 
-def element_ids(indices: Ints, branch_count: int) -> Ints:
-    """Return the ids of element indices. Padding, -1, gives 0."""
-    return np.where(indices < branch_count, indices + 1, branch_count - 1 - indices)
+def opened_by_each(elements: Sequence[Element], grid: Grid) -> list[tuple[Ints, Ints]]:
+    """Return `Element.opens` for many at once."""
+    if not elements:
+        return []
+    branches, units = grid.branches, grid.units
+    ends = (np.r_[branches.from_index, branches.to_index], np.tile(np.arange(len(branches)), 2))
+    branches_at = csr_array((np.ones(len(ends[0])), ends), (len(grid.buses), len(branches)))
+    sites = (units.bus_index, np.arange(len(units)))
+    units_at = csr_array((np.ones(len(units)), sites), (len(grid.buses), len(units)))
+    buses = _rows([one.buses for one in elements], len(grid.buses))
+    opened = _rows([one.branches for one in elements], len(branches)) + buses @ branches_at
+    tripped = _rows([one.units for one in elements], len(units)) + buses @ units_at
+    return list(zip(_columns(opened, branches.in_service), _columns(tripped, units.in_service), strict=True))
 
 
-def element_indices(ids: Ints, branch_count: int) -> Ints:
-    return np.where(ids >= 0, ids - 1, branch_count - 1 - ids)
+def _rows(members: list[tuple[int, ...]], width: int) -> csr_array:
+    flat = np.fromiter(chain.from_iterable(members), np.int64)
+    return csr_array((np.ones(len(flat)), flat, np.cumsum([0, *map(len, members)])), (len(members), width))
+
+
+def _columns(matrix: csr_array, is_kept: Flags) -> list[Ints]:
+    matrix.sum_duplicates()  # which also sorts each row
+    matrix.data *= is_kept[matrix.indices]
+    matrix.eliminate_zeros()
+    columns = matrix.indices.astype(np.int64)
+    return [columns[start:stop] for start, stop in pairwise(matrix.indptr.tolist())]

@@ -6,9 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from cascade_db.digests import code_digest
 from cascade_db.errors import CascadeError
+from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
+from cascade_db.grid.positions import Positions
 from cascade_db.inputs.files import check_nesting, decode, read_bytes, refusing
+from cascade_db.inputs.hazards import HAZARD_KEYS, read_hazard
 from cascade_db.inputs.tables.attributes import read_groups
 from cascade_db.risk.copula import FEWEST_DEGREES, MOST_DEGREES
 from cascade_db.risk.scenario import Kernel, Scenario, SharedAttribute, UserFunction
@@ -16,10 +20,10 @@ from cascade_db.wording import listed, quoted
 
 Threats = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 MAX_THREATS_MB, MOST_SCENARIOS, MOST_TERMS = 1, 200, 20
-_KEYS = ("name", "copula", "degrees_of_freedom", "kernels", "shared", "distance", "correlation")
+_KEYS = ("name", "copula", "degrees_of_freedom", "kernels", "shared", "distance", "correlation", *HAZARD_KEYS)
 
 
-def read_threats(source: Threats, grid: Grid) -> list[Scenario]:
+def read_threats(source: Threats, case: Case, positions: Positions) -> list[Scenario]:
     origin, folder = "threats", Path()
     entries: Any = [source] if isinstance(source, Mapping) else source
     if isinstance(source, str | os.PathLike):
@@ -38,7 +42,7 @@ def read_threats(source: Threats, grid: Grid) -> list[Scenario]:
             raise entry.error('it needs a name, such as name = "storm", that does not begin with rho0=')
         if name in scenarios:
             raise entry.error("two scenarios have this name; rename one")
-        scenarios[name] = _scenario(name, entry, folder, grid)
+        scenarios[name] = _scenario(name, entry, folder, case, positions)
     return list(scenarios.values())
 
 
@@ -73,10 +77,12 @@ class _Entry:
         call: Callable[..., Any] | None = self.values.get(key)
         if call is not None and not callable(call):
             raise self.error(f"{key} must be a function, which only Python can pass")
-        return None if call is None else UserFunction(getattr(call, "__qualname__", type(call).__name__), call)
+        if call is None:
+            return None
+        return UserFunction(getattr(call, "__qualname__", type(call).__name__), call, code_digest(call, with_data=True))
 
 
-def _scenario(name: str, entry: _Entry, folder: Path, grid: Grid) -> Scenario:
+def _scenario(name: str, entry: _Entry, folder: Path, case: Case, positions: Positions) -> Scenario:
     copula = str(entry.values.get("copula", "gaussian")).lower().replace("_", "-")
     if copula not in ("gaussian", "student-t"):
         raise entry.error(f'copula is {quoted(copula)}; choose "gaussian" or "student-t"')
@@ -87,10 +93,12 @@ def _scenario(name: str, entry: _Entry, folder: Path, grid: Grid) -> Scenario:
         Kernel(part.number("rho0", 0, 1), part.number("length_km", 0, float("inf")))
         for part in entry.parts("kernels", ("rho0", "length_km"))
     )
-    shared = tuple(_shared(part, folder, grid) for part in entry.parts("shared", ("table", "column", "rho")))
+    shared = tuple(_shared(part, folder, case.grid) for part in entry.parts("shared", ("table", "column", "rho")))
     if (total := sum(one.rho0 for one in kernels) + sum(one.rho for one in shared)) >= 1:
         raise entry.error(f"its correlations add up to {total:g}; keep their sum below 1")
-    return Scenario(name, kernels, shared, freedom, entry.function("distance"), entry.function("correlation"))
+    given = {key: entry.values[key] for key in HAZARD_KEYS if key in entry.values}
+    hazard = read_hazard(given, entry.place, folder, case, positions) if given else None
+    return Scenario(name, kernels, shared, freedom, entry.function("distance"), entry.function("correlation"), hazard)
 
 
 def _shared(part: _Entry, folder: Path, grid: Grid) -> SharedAttribute:

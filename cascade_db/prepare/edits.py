@@ -1,4 +1,4 @@
-"""The changes that a what-if study makes to a case, and to its outage probabilities."""
+"""The changes that a what-if study makes to a case, and to its outage rates."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -7,10 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import HOURS_PER_YEAR, Branches
+from cascade_db.grid.rates import Rates
+from cascade_db.numbering import element_indices
 
 Kind = Literal[
     "scale_limit",
@@ -29,11 +30,16 @@ RATE_KINDS = ("scale_outage_rate", "set_outage_hours")
 
 @dataclass(frozen=True)
 class Edit:
-    """Edits apply in order. Those of the whole case have no branch, and are left to `prepare`."""
+    """Edits apply in order. Those of the whole case have no element, and are left to `prepare`."""
 
     kind: Kind
-    branch_index: int | None = None
+    element_id: int | None = None
+    """Only an edit of outage rates may be of an element that is not a branch."""
     value: float | None = None
+
+    @property
+    def branch_index(self) -> int | None:
+        return self.element_id - 1 if self.element_id and self.element_id > 0 else None
 
 
 def edit_case(case: Case, edits: Iterable[Edit]) -> Case:
@@ -57,23 +63,28 @@ def edit_case(case: Case, edits: Iterable[Edit]) -> Case:
     return replace(case, grid=replace(case.grid, branches=branches), limit_mw=limit_mw)
 
 
-def edit_probabilities(probability: Floats, edits: Iterable[Edit]) -> Floats:
-    """Return the changed case's outage probabilities. A new circuit fails as often as its twin."""
-    probability = probability.copy()
+def edit_rates(rates: Rates, edits: Iterable[Edit], branch_count: int) -> Rates:
+    """Return the changed case's rates, from those of its parent. A new circuit fails as the one that it copies."""
+    rates = rates.take(np.arange(len(rates.probability)))
     for edit in edits:
-        index = edit.branch_index
+        if edit.element_id is None:
+            continue
+        index = int(element_indices(np.array(edit.element_id), branch_count))
         if edit.kind == "add_parallel":
-            probability = np.append(probability, probability[index])
+            rates = rates.take(np.insert(np.arange(len(rates.probability)), branch_count, index))
+            branch_count += 1
         elif edit.kind == "set_outage_hours":
-            probability[index] = (edit.value or 0.0) / HOURS_PER_YEAR
-        elif edit.kind == "scale_outage_rate" and index is not None:
-            probability[index] *= edit.value
-            if probability[index] >= 1:
+            rates.probability[index] = (edit.value or 0.0) / HOURS_PER_YEAR
+            rates.is_default[index] = False
+        elif edit.kind == "scale_outage_rate":
+            rates.probability[index] *= edit.value
+            rates.factor[index] *= edit.value
+            if rates.probability[index] >= 1:
                 raise CascadeError(
-                    f"Scaling the outage rate of branch {index + 1} by {edit.value:g} would keep it out "
-                    "all year. Use a smaller factor, or --take-out."
+                    f"Scaling the outage rate of {'branch' if edit.element_id > 0 else 'element'} {edit.element_id} by "
+                    f"{edit.value:g} would keep it out all year. Use a smaller factor, or --take-out."
                 )
-    return probability
+    return rates
 
 
 def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
@@ -81,7 +92,7 @@ def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
     new_ids = itertools.count(len(case.limit_mw) + 1)
     sentences = []
     for edit in edits:
-        branch = "" if edit.branch_index is None else f"branch {edit.branch_index + 1}"
+        branch = "" if edit.element_id is None else case.element_name(case.index_of(edit.element_id))
         value = edit.value or 0.0
         if edit.kind == "add_parallel":
             sentences.append(f"Added branch {next(new_ids)}, a copy of {branch}.")

@@ -1,25 +1,19 @@
 """A scenario says how outages depend on one another, and so gives each set of branches a probability."""
 
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.errors import CascadeError
+from cascade_db.numbering import element_ids
 from cascade_db.risk.copula import joint_probability, positive_definite
 from cascade_db.risk.distance import branch_distance_km, outage_correlation
-
-
-@dataclass(frozen=True)
-class OutageData:
-    """What a scenario needs to know of a case, by branch index."""
-
-    outage_probability: Floats
-    segments_km: Floats
-    """One row of x1, y1, x2, y2 for each branch."""
+from cascade_db.risk.hazard import Hazard
+from cascade_db.risk.outages import OutageData
 
 
 @dataclass(frozen=True)
@@ -43,26 +37,24 @@ class SharedAttribute:
     def _columns(self) -> Ints:
         return np.array(self.groups, np.int64)
 
-    def links(self, first: Ints, second: Ints) -> Flags:
-        known = self._columns.shape[1]
-        if max(first.max(initial=0), second.max(initial=0)) >= known:
-            raise CascadeError(
-                f"The attribute '{self.attribute}' covers only the first {known} branches. "
-                "Give the threat model again, with a table for this case."
-            )
+    def links(self, first: Ints, second: Ints, outage_data: OutageData) -> Flags:
+        """An element that is not a branch is in no group."""
+        rows = outage_data.rows_in(self._columns.shape[1])
+        columns = np.where(rows >= 0, self._columns[:, rows], -1)
         linked = np.zeros(np.broadcast_shapes(first.shape, second.shape), bool)
-        for one in self._columns:
-            for other in self._columns:
+        for one in columns:
+            for other in columns:
                 linked |= (one[first] == other[second]) & (one[first] >= 0)
         return linked
 
 
 @dataclass(frozen=True)
 class UserFunction:
-    """A user's Python function of branch pairs. Only its name is ever stored."""
+    """A user's Python function of branch pairs. Only its name and a digest of its code are ever stored."""
 
     name: str
-    call: Callable[..., Floats] | None = None
+    call: Callable[..., Floats] | None = field(default=None, compare=False)
+    digest: str | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +70,8 @@ class Scenario:
     """(ids, ids) -> km, in place of the distance on the map."""
     correlation: UserFunction | None = None
     """(ids, ids, km) -> correlation."""
+    hazard: Hazard | None = None
+    """An event whose failure probabilities take the place of the outage rates."""
 
     @classmethod
     def paper(cls, rho0: float, length_km: float) -> "Scenario":
@@ -110,15 +104,11 @@ class Scenario:
         """False if it rests on a Python function that this process was not given."""
         return all(function.call for function in (self.distance, self.correlation) if function)
 
-    def with_twins(self, twins: Sequence[int]) -> "Scenario":
-        """Return the scenario for a grid that gains a copy of each of these branches, with its attributes."""
-        shared = tuple(
-            replace(one, groups=tuple((*column, *(column[twin] for twin in twins)) for column in one.groups))
-            for one in self.shared
-        )
-        return replace(self, shared=shared)
-
     def to_json(self) -> str:
+        """A key that format 1 lacks is left out when it is empty, so that those scenarios keep their ids."""
+        functions = {"distance_digest": self.distance, "correlation_digest": self.correlation}
+        newer: dict[str, object] = {key: function and function.digest for key, function in functions.items()}
+        newer["hazard"] = self.hazard and self.hazard.to_dict()
         return json.dumps(
             {
                 "name": self.name,
@@ -127,6 +117,7 @@ class Scenario:
                 "degrees_of_freedom": self.degrees_of_freedom,
                 "distance": self.distance and self.distance.name,
                 "correlation": self.correlation and self.correlation.name,
+                **{key: value for key, value in newer.items() if value},
             },
             separators=(",", ":"),
         )
@@ -142,8 +133,10 @@ class Scenario:
                 for shared in stored["shared"]
             ),
             degrees_of_freedom=stored["degrees_of_freedom"],
-            distance=stored["distance"] and UserFunction(stored["distance"]),
-            correlation=stored["correlation"] and UserFunction(stored["correlation"]),
+            distance=stored["distance"] and UserFunction(stored["distance"], None, stored.get("distance_digest")),
+            correlation=stored["correlation"]
+            and UserFunction(stored["correlation"], None, stored.get("correlation_digest")),
+            hazard=Hazard.from_dict(stored["hazard"]) if "hazard" in stored else None,
         )
 
 
@@ -156,8 +149,15 @@ PAPER_SCENARIOS = tuple(
 )
 
 
+def outage_probabilities(scenario: Scenario, outage_data: OutageData) -> Floats:
+    """Return each element's own probability of being out."""
+    if scenario.hazard is None:
+        return outage_data.outage_probability
+    return np.minimum(scenario.hazard.probabilities(outage_data) * outage_data.outage_factor, 1.0)
+
+
 def set_probabilities(scenario: Scenario, outage_data: OutageData, sets: Ints) -> Floats:
-    """Return the probability that all of each set is out. Rows hold branch indices, padded with -1."""
+    """Return the probability that all of each set is out. Rows hold element indices, padded with -1."""
     sizes = (sets >= 0).sum(axis=1)
     probability = np.empty(len(sets))
     for k in np.unique(sizes):
@@ -172,7 +172,7 @@ def set_probabilities(scenario: Scenario, outage_data: OutageData, sets: Ints) -
                 "so the set has no probability. Use weaker correlations."
             )
         probability[sizes == k] = joint_probability(
-            outage_data.outage_probability[members], rho, degrees_of_freedom=scenario.degrees_of_freedom
+            outage_probabilities(scenario, outage_data)[members], rho, degrees_of_freedom=scenario.degrees_of_freedom
         )
     return probability
 
@@ -188,18 +188,24 @@ def pair_correlations(scenario: Scenario, outage_data: OutageData, first: Ints, 
     kernels = [kernel for kernel in scenario.kernels if kernel.rho0 and kernel.length_km]
     if rho.size and (kernels or scenario.correlation):
         if scenario.distance:
-            distance_km = _ask(scenario, scenario.distance, first, second, lowest=0, below=np.inf)
+            distance_km = _ask(scenario, scenario.distance, *_ids(first, second, outage_data), lowest=0, below=np.inf)
         else:
             distance_km = branch_distance_km(outage_data.segments_km[first], outage_data.segments_km[second])
         for kernel in kernels:
             rho += outage_correlation(distance_km, rho0=kernel.rho0, length_km=kernel.length_km)
         if scenario.correlation:
-            rho += _ask(scenario, scenario.correlation, first, second, distance_km, lowest=-1, below=1)
+            rho += _ask(
+                scenario, scenario.correlation, *_ids(first, second, outage_data), distance_km, lowest=-1, below=1
+            )
     for shared in scenario.shared:
-        rho += shared.rho * shared.links(first, second)
+        rho += shared.rho * shared.links(first, second, outage_data)
     if np.isnan(rho).any():
         raise CascadeError(f"Scenario '{scenario.name}' needs coordinates for every bus in service.")
     return rho
+
+
+def _ids(first: Ints, second: Ints, outage_data: OutageData) -> tuple[Ints, Ints]:
+    return element_ids(first, outage_data.branch_count), element_ids(second, outage_data.branch_count)
 
 
 def _ask(
@@ -207,7 +213,7 @@ def _ask(
 ) -> Floats:
     """Call a user's function with flat arrays of ids, the smaller id first, and check its answer."""
     assert function.call
-    low, high = np.minimum(first, second) + 1, np.maximum(first, second) + 1
+    low, high = np.minimum(first, second), np.maximum(first, second)
     who = f"Scenario '{scenario.name}': the function {function.name}"
     try:
         answer = function.call(low.flatten(), high.flatten(), *(values.flatten() for values in more))

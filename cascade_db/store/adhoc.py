@@ -8,13 +8,14 @@ import polars as pl
 from cascade_db.errors import CascadeError
 from cascade_db.store import udfs
 from cascade_db.store.database import Database
-from cascade_db.store.opening import explained, open_file
+from cascade_db.store.opening import explained
+from cascade_db.wording import valid_text
 
 _FROM_UDF = re.compile(r"CascadeError: (.*)")
 
 
 def open_with_udfs(database: Database, *, read_only: bool) -> duckdb.DuckDBPyConnection:
-    connection = open_file(database.path, read_only=read_only)
+    connection = database.connect(read_only=read_only)
     udfs.register(connection)
     return connection
 
@@ -24,13 +25,15 @@ def run_sql(database: Database, query: str, *, read_only: bool) -> pl.DataFrame:
     try:
         with explained(database.path), open_with_udfs(database, read_only=read_only) as connection:
             connection.begin()
-            rows = _frame(connection, query)
+            rows = _frame(connection, valid_text(query))
             connection.commit()
-            return rows
     except duckdb.Error as error:
         message = match[1] if (match := _FROM_UDF.search(str(error))) else str(error)
         advice = "\nPass --write to change the file." if "read-only mode" in message else ""
         raise CascadeError(message + advice) from error
+    if not read_only:
+        database.warn_of_log()
+    return rows
 
 
 def _frame(connection: duckdb.DuckDBPyConnection, query: str) -> pl.DataFrame:

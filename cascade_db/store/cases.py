@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from itertools import count
 
 import polars as pl
 
@@ -28,6 +29,11 @@ class CaseRecord:
     recipe: str
     synthetic_layout: bool
     revision: int
+    network_id: int
+    simulator_version: str | None
+    inputs_digest: str
+    positions_digest: str
+    load_percent: float | None
 
 
 def case_records(session: Session) -> list[CaseRecord]:
@@ -70,6 +76,35 @@ def descendants(session: Session, case_id: int) -> list[CaseRecord]:
         if case.parent_id == case_id or any(case.parent_id == member.case_id for member in family):
             family.append(case)
     return family
+
+
+def case_record(session: Session, case_id: int) -> CaseRecord:
+    return next(case for case in case_records(session) if case.case_id == case_id)
+
+
+def lineage(session: Session, case_id: int) -> list[CaseRecord]:
+    """Return the ingested case, and each case made from it on the way to this one."""
+    records = {case.case_id: case for case in case_records(session)}
+    line = [records[case_id]]
+    while (parent_id := line[0].parent_id) is not None:
+        line.insert(0, records[parent_id])
+    return line
+
+
+def sharing_cascades(session: Session, case_id: int) -> list[int]:
+    """Return this case's id, and those of its relatives with the same cascades, such as what-ifs of outage rates."""
+    records = case_records(session)
+    first: dict[int, CaseRecord] = {}
+    for case in records:
+        above = first.get(case.parent_id or 0)
+        is_same = above and (above.fingerprint, above.simulator_version) == (case.fingerprint, case.simulator_version)
+        first[case.case_id] = above if above and is_same else case
+    return [case.case_id for case in records if first[case.case_id] is first[case_id]]
+
+
+def free_name(stem: str, records: Iterable[CaseRecord]) -> str:
+    taken = {case.name for case in records}
+    return next(name for number in count(1) if (name := f"{stem}-{number}") not in taken)
 
 
 def numbered(rows: pl.DataFrame, case_id: int) -> pl.DataFrame:

@@ -1,18 +1,24 @@
 """A cascadedb file. It is held only for the length of one read or one transaction."""
 
+import glob
 import os
+import shutil
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
 from cascade_db import schemas
 from cascade_db.errors import CascadeError
-from cascade_db.store.layout import OLDEST_ENGINE, create_layout
-from cascade_db.store.opening import PATIENCE_S, explained, open_file, require_writable
+from cascade_db.notices import notices
+from cascade_db.store.cases import case_records
+from cascade_db.store.copying import share_results
+from cascade_db.store.layout import OLDEST_ENGINE, create_layout, layout_digest, overlay, upgrade
+from cascade_db.store.opening import PATIENCE_S, Busy, explained, open_file, require_text, require_writable
 from cascade_db.store.pending import Pending
 from cascade_db.store.results import store_batch
 from cascade_db.store.session import Session
@@ -24,20 +30,31 @@ class Database:
     def __init__(self, path: Location) -> None:
         """Check the file read-only, so that one that is refused is left untouched."""
         self.path = Path(path).expanduser()
-        with self.reading() as session:
-            self.identity = _identity(session, self.path)
-            _require_whole(session, self.path)
+        with explained(self.path), open_file(self.path, read_only=True) as connection:
+            self.identity = _format_of(Session(connection), self.path)["database_id"]
+            _require_whole(Session(connection), self.path)
         self.pending = Pending(self.path, self.identity)
+
+    def connect(self, *, read_only: bool, patience_s: float = PATIENCE_S) -> duckdb.DuckDBPyConnection:
+        """Open the file in the current layout. Only a writer changes an older file."""
+        with explained(self.path), ExitStack() as on_failure:
+            connection = on_failure.enter_context(open_file(self.path, read_only=read_only, patience_s=patience_s))
+            session = Session(connection)
+            stored = _format_of(session, self.path)
+            if (stored["format_version"], stored.get("layout_digest")) != (schemas.FORMAT_VERSION, layout_digest()):
+                (overlay if read_only else self._migrate)(session, stored["format_version"])
+            on_failure.pop_all()
+        return connection
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
-        with explained(self.path), open_file(self.path, read_only=True) as connection:
+        with explained(self.path), self.connect(read_only=True) as connection:
             yield Session(connection)
 
     @contextmanager
     def writing(self, patience_s: float = PATIENCE_S) -> Iterator[Session]:
         """Run one transaction, which first takes in any results that wait on disk."""
-        with explained(self.path), open_file(self.path, read_only=False, patience_s=patience_s) as connection:
+        with explained(self.path), self.connect(read_only=False, patience_s=patience_s) as connection:
             session, waiting = Session(connection), self.pending.folders()
             connection.begin()
             for folder in waiting:
@@ -46,12 +63,37 @@ class Database:
             with uninterrupted():
                 connection.commit()
                 self.pending.discard(waiting)
+        self.warn_of_log()
+
+    def warn_of_log(self) -> None:
+        """DuckDB moves its log into the file on closing, and says nothing if there is no room."""
+        if (log := _log_of(self.path.resolve())).exists():
+            try:
+                with open_file(self.path, read_only=True, patience_s=0):  # so no other writer has the log open
+                    is_left = log.exists()
+            except Busy:
+                return
+            if is_left:
+                notices.warning(
+                    f"The latest results are only in {log}, as the disk may be full. Keep that file beside the "
+                    "database, and copy both. Free some space, and the next command that writes will take it in."
+                )
+
+    def _migrate(self, session: Session, version: int) -> None:
+        session.connection.begin()
+        upgrade(session, version, self.identity)
+        for record in case_records(session):
+            share_results(session, record.case_id)
+        session.connection.commit()
+        if version < schemas.FORMAT_VERSION:
+            notices.info(f"Migrated {self.path} to format {schemas.FORMAT_VERSION}, which earlier releases refuse.")
 
 
 @contextmanager
 def creating(path: Location) -> Iterator[Session]:
-    """Fill a new file in one transaction. It appears whole or not at all."""
+    """Fill a new file in one transaction. It appears whole or not at all. The caller holds the file's `lock`."""
     path = Path(path).expanduser()
+    require_text(path)
     if not path.resolve().parent.is_dir():
         raise CascadeError(f"The folder of {path} does not exist. Check the path, or make the folder.")
     require_writable(path.resolve().parent)
@@ -68,8 +110,8 @@ def creating(path: Location) -> Iterator[Session]:
         _log_of(path).unlink(missing_ok=True)  # left by a deleted file of the same name
         scratch.replace(path)
     finally:
-        scratch.unlink(missing_ok=True)
-        _log_of(scratch).unlink(missing_ok=True)
+        for left in path.parent.glob(f".{glob.escape(path.name)}.[0-9]*.new*"):  # those of a killed command too
+            shutil.rmtree(left, ignore_errors=True) if left.is_dir() else left.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -93,22 +135,22 @@ def _log_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.wal")
 
 
-def _identity(session: Session, path: Path) -> str:
+def _format_of(session: Session, path: Path) -> dict[str, Any]:
     try:
         stored = session.read("store_format").row(0, named=True)
-        version, identity = stored["format_version"], stored.get("database_id")
+        version, _ = stored["format_version"], stored["database_id"]
     except (duckdb.CatalogException, IndexError, KeyError):
         raise CascadeError(f"{path} is a DuckDB file, but not a cascadedb database. Check the path.") from None
-    if version != schemas.FORMAT_VERSION:
+    if version not in range(1, schemas.FORMAT_VERSION + 1):
         raise CascadeError(
             f"{path} has format {version}, newer than the format {schemas.FORMAT_VERSION} that this "
             "cascadedb reads. Install the newer cascadedb that wrote it."
         )
-    return str(identity)
+    return stored
 
 
 def _require_whole(session: Session, path: Path) -> None:
     """DuckDB notices a cut only on reading the lost part. A short file may lack only unused blocks."""
     if path.stat().st_size < session.query("size_bytes").item():
-        for table in schemas.tables():
+        for table in schemas.tables().keys() & session.query("stored_relations")["name"]:
             session.connection.execute(f"SELECT max(hash(COLUMNS(*))) FROM {table}").fetchall()

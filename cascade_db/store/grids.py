@@ -1,81 +1,64 @@
 """A case's arrays as table rows, and back again without loss."""
 
-import hashlib
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from cascade_db import schemas
 from cascade_db.arrays import Floats, Ints
 from cascade_db.grid.case import Case
 from cascade_db.grid.coordinates import Coordinates
 from cascade_db.grid.model import Branches, Buses, Cost, DcLines, Grid, Units
 from cascade_db.grid.names import branch_labels
-from cascade_db.store.cases import numbered
+from cascade_db.store.outages import load_elements
 from cascade_db.store.session import Session
 
 _BUS_COLUMNS = {"from_index": "from_bus", "to_index": "to_bus", "bus_index": "bus_id"}
 """Fields that hold bus indices are stored as bus ids."""
 _RENAMED = {"from_mw": "sent_mw", "to_mw": "received_mw"}
+_KEYS = {"buses": "bus_id", "branches": "branch_id", "units": "position", "dc_lines": "position"}
+NETWORK_TABLES = tuple(f"network_{part}" for part in _KEYS)
 
 
-def fingerprint(case: Case, simulator: str) -> str:
-    """Hash what decides a cascade, in single precision: machines round the balancing a little differently."""
-    grid = case.grid
-    digest = hashlib.sha256(simulator.encode())
-    numbers: list[Any] = [[grid.base_mva, case.threshold_mw, case.relay_seconds, case.ramp_minutes], case.limit_mw]
-    for part in (grid.buses, grid.branches, grid.units, grid.dc_lines):
-        arrays = [
-            getattr(part, field.name)
-            for field in fields(part)
-            if not field.name.startswith("rate_") and not field.metadata
-        ]
-        numbers += [array for array in arrays if isinstance(array, np.ndarray) and array.dtype != object]
-    for values in numbers:
-        digest.update((np.asarray(values, np.float32) + np.float32(0)).tobytes())
-    return digest.hexdigest()[:32]
+def save_network(session: Session, network_id: int, case: Case) -> None:
+    """Store all of it but the positions."""
+    for table, rows in _tables("network", case).items():
+        session.insert(table, rows.with_columns(network_id=network_id))
 
 
-def save_grid(session: Session, case_id: int, case: Case, flow_mw: Floats) -> None:
-    """Store all but the coordinates and outage probabilities."""
-    grid, costs = case.grid, case.grid.units.cost
-    branches = _rows(grid.branches, grid).with_columns(
-        pl.Series("label", branch_labels(grid), pl.String),
-        pl.Series("limit_mw", np.where(np.isinf(case.limit_mw), np.nan, case.limit_mw), nan_to_null=True),
-        pl.Series("flow_mw", flow_mw),
-    )
-    units = _rows(grid.units, grid).with_columns(
-        pl.Series("cost_coefficients", [list(cost.coefficients) for cost in costs], pl.List(pl.Float64)),
-        pl.Series("cost_points", [list(map(list, cost.points)) for cost in costs], pl.List(pl.List(pl.Float64))),
-    )
-    session.insert("buses", numbered(_rows(grid.buses, grid), case_id))
-    session.insert("branches", numbered(branches, case_id).rename({"position": "branch_id"}))
-    session.insert("units", numbered(units, case_id))
-    session.insert("dc_lines", numbered(_rows(grid.dc_lines, grid), case_id))
+def has_same_network(one: Case, other: Case) -> bool:
+    ours, theirs = _tables("network", one), _tables("network", other)
+    return all(ours[table].equals(theirs[table]) for table in ours)
 
 
-def save_coordinates(session: Session, case_id: int, coordinates: Coordinates) -> None:
-    buses = session.read("buses", case_id=case_id).sort("position")
+def save_point(session: Session, case_id: int, case: Case, flow_mw: Floats) -> None:
+    tables = _tables("point", case)
+    tables["point_branches"] = tables["point_branches"].with_columns(flow_mw=flow_mw)
+    for table, rows in tables.items():
+        session.insert(table, rows.with_columns(case_id=case_id))
+
+
+def save_coordinates(session: Session, network_id: int, coordinates: Coordinates) -> None:
+    buses = session.read("network_buses", network_id=network_id).sort("position")
     for name in ("x_km", "y_km", "latitude", "longitude"):
         values = getattr(coordinates, name)
         buses = buses.with_columns(
             pl.Series(name, np.full(len(buses), np.nan) if values is None else values, nan_to_null=True)
         )
-    session.replace("buses", buses, case_id=case_id)
-
-
-def save_outage_probabilities(session: Session, case_id: int, probability: Floats) -> None:
-    branches = session.read("branches", case_id=case_id).sort("branch_id")
-    session.replace("branches", branches.with_columns(outage_probability=pl.Series(probability)), case_id=case_id)
+    session.replace("network_buses", buses, network_id=network_id)
 
 
 def load_case(session: Session, case_id: int) -> Case:
     row = session.read("cases", case_id=case_id).row(0, named=True)
-    buses, units, dc_lines = (
-        session.read(table, case_id=case_id).sort("position") for table in ("buses", "units", "dc_lines")
+    buses, branches, units, dc_lines = (
+        session.read(f"network_{part}", network_id=row["network_id"])
+        .join(session.read(f"point_{part}", case_id=case_id), on=key)
+        .sort("branch_id" if part == "branches" else "position")
+        for part, key in _KEYS.items()
     )
-    branches, bus_id = session.read("branches", case_id=case_id).sort("branch_id"), buses["bus_id"].to_numpy()
+    bus_id = buses["bus_id"].to_numpy()
     costs = tuple(
         Cost(tuple(coefficients), tuple(map(tuple, points)))
         for coefficients, points in units.select("cost_coefficients", "cost_points").iter_rows()
@@ -88,7 +71,12 @@ def load_case(session: Session, case_id: int) -> Case:
         DcLines(**_arrays(DcLines, dc_lines, bus_id)),
     )
     limit_mw = branches["limit_mw"].fill_null(np.inf).to_numpy(writable=True)
-    return Case(grid, limit_mw, row["threshold_mw"], row["relay_seconds"], row["ramp_minutes"])
+    elements = load_elements(session, case_id, bus_id)
+    return Case(grid, limit_mw, row["threshold_mw"], row["relay_seconds"], row["ramp_minutes"], elements)
+
+
+def count_branches(session: Session, case_id: int) -> int:
+    return len(session.read("point_branches", case_id=case_id))
 
 
 def load_coordinates(session: Session, case_id: int) -> Coordinates:
@@ -97,25 +85,47 @@ def load_coordinates(session: Session, case_id: int) -> Coordinates:
     return Coordinates(x_km, y_km, latitude, longitude)
 
 
+def _tables(side: str, case: Case) -> dict[str, pl.DataFrame]:
+    """Return the rows of the "network" or the "point" tables, without their ids."""
+    grid, costs = case.grid, case.grid.units.cost
+    parts = {part: _rows(getattr(grid, part), grid).with_row_index("position", 1) for part in _KEYS}
+    parts["branches"] = parts["branches"].with_columns(
+        pl.col("position").alias("branch_id"),
+        pl.Series("label", branch_labels(grid), pl.String),
+        pl.Series("limit_mw", np.where(np.isinf(case.limit_mw), np.nan, case.limit_mw), nan_to_null=True),
+    )
+    parts["units"] = parts["units"].with_columns(
+        pl.Series("cost_coefficients", [list(cost.coefficients) for cost in costs], pl.List(pl.Float64)),
+        pl.Series("cost_points", [list(map(list, cost.points)) for cost in costs], pl.List(pl.List(pl.Float64))),
+    )
+    return {
+        f"{side}_{part}": rows.select(name for name in schemas.tables()[f"{side}_{part}"].columns if name in rows)
+        for part, rows in parts.items()
+    }
+
+
 def _rows(part: Buses | Branches | Units | DcLines, grid: Grid) -> pl.DataFrame:
     columns = []
     for field in fields(part):
-        values = getattr(part, field.name)
+        values, name = getattr(part, field.name), _RENAMED.get(field.name, field.name)
         if field.name in _BUS_COLUMNS:
             columns.append(pl.Series(_BUS_COLUMNS[field.name], grid.buses.bus_id[values]))
-        elif field.name != "cost" and not field.metadata:
-            name = _RENAMED.get(field.name, field.name)
+        elif field.name != "cost":
+            is_text = values.dtype == object
             columns.append(
-                pl.Series(name, values.tolist(), pl.String) if values.dtype == object else pl.Series(name, values)
+                pl.Series(name, values.tolist(), pl.String) if is_text else pl.Series(name, values, nan_to_null=True)
             )
     return pl.DataFrame(columns)
 
 
 def _arrays(kind: type, rows: pl.DataFrame, bus_id: Ints) -> dict[str, Any]:
+    """An optional field that the file lacks is left to its default."""
     order, arrays = np.argsort(bus_id), {}
     for field in fields(kind):
+        name = _RENAMED.get(field.name, field.name)
         if field.name in _BUS_COLUMNS:
             arrays[field.name] = order[np.searchsorted(bus_id, rows[_BUS_COLUMNS[field.name]].to_numpy(), sorter=order)]
-        elif field.name != "cost" and not field.metadata:
-            arrays[field.name] = rows[_RENAMED.get(field.name, field.name)].to_numpy(writable=True)
+        elif name in rows and not (field.metadata and rows[name].is_null().all()):
+            column = rows[name].cast(pl.Int64) if rows[name].dtype.is_integer() else rows[name]
+            arrays[field.name] = column.to_numpy(writable=True)
     return arrays

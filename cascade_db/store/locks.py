@@ -15,16 +15,16 @@ from cascade_db.notices import notices
 def lock(database: Path, work: str) -> Iterator[None]:
     """Wait until no other command of this user and machine does this work. The lock dies with its process.
 
-    Turns save time, but results do not rest on them: a key that is stored already is never stored again.
+    Locks save time, but results do not rest on them: a key that is stored already is never stored again.
     """
-    digest = hashlib.sha256(f"{Path.home()} {database.resolve()} {work}".encode()).hexdigest()[:20]
-    lock = FileLock(Path(tempfile.gettempdir()) / f"cascadedb-{digest}.lock")
+    digest = hashlib.sha256(f"{Path.home()} {database.resolve()} {work}".encode(errors="replace")).hexdigest()[:20]
+    held = FileLock(Path(tempfile.gettempdir()) / f"cascadedb-{digest}.lock")
     try:
-        lock.acquire(timeout=2)
+        held.acquire(timeout=2)
     except Timeout:
         notices.warning(f"Another command is {work} in {database}. This one goes on when it ends.")
-        lock.acquire()
+        held.acquire()
     try:
         yield
     finally:
-        lock.release()
+        held.release()

@@ -1,110 +1,159 @@
-"""Joining another file's results to this one's."""
+"""Joining another file's cases and results to this one's."""
+
+import re
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
+from cascade_db import schemas
 from cascade_db.errors import CascadeError
-from cascade_db.store.cases import CaseRecord, case_records, next_case_id
-from cascade_db.store.copying import CASCADE_TABLES, CASE_TABLES, STATE_TABLES, TRIPLE_TABLES, rows_for
+from cascade_db.notices import notices
+from cascade_db.store.cases import CaseRecord, case_record, case_records, free_name, next_case_id
+from cascade_db.store.copying import relabelled, rows_of, share_results, without_begun_draws
 from cascade_db.store.database import Database
-from cascade_db.store.probabilities import load_outage_data
+from cascade_db.store.grids import NETWORK_TABLES
+from cascade_db.store.outages import load_outage_data
+from cascade_db.store.probabilities import add_scenarios, fill_probabilities, scenario_id, stored_scenarios
 from cascade_db.store.results import store_batch
 from cascade_db.store.session import Batch, Session, joined
-from cascade_db.wording import quoted
+from cascade_db.wording import quoted, valid_text
+
+_UNCHOSEN_NAME = re.compile(r"(.*-(?:whatif|upgrade))-\d+")
 
 
-def merge_file(target: Session, source: Database) -> list[dict[str, object]]:
-    """Merge each of the source's cases, and say what was new in each."""
-    summary, ids = list[dict[str, object]](), dict[int | None, int]()
-    waiting = joined(map(source.pending.load, source.pending.folders()))
-    with source.reading() as other:
-        for record in case_records(other):
-            twin = _twin(target, record, ids) or _adopt(target, other, record, ids, source)
-            ids[record.case_id] = twin.case_id
-            tables = tuple(table for table in CASCADE_TABLES if table != "curve_fits")
-            unstored = {
-                table: waiting[table].filter(case_id=record.case_id).with_columns(case_id=pl.lit(twin.case_id))
-                for table in waiting.keys() & set(tables)
-            }
-            batch = joined(
-                [rows_for(other, tables, record.case_id, twin.case_id), unstored, _draws(target, other, twin, record)]
-            )
-            trials = batch.get("trials", pl.DataFrame())
-            _require_same_trials(target, trials, twin, source)
-            added = store_batch(target, batch)
-            summary.append(
-                {
-                    "file": str(source.path),
-                    "case": twin.name,
-                    "new_trials": added.get("trials", 0),
-                    "duplicate_trials": len(trials) - added.get("trials", 0),
-                    "new_sets": added.get("known_sets", 0),
-                }
-            )
-    return summary
+@dataclass
+class Merge:
+    """One file's merge: first `match_cases`, then `take_results`."""
 
+    target: Session
+    other: Session
+    source: Database
+    ids: dict[int | None, int] = field(default_factory=dict)
+    """The target's case for each of the source's."""
 
-def _twin(target: Session, record: CaseRecord, ids: dict[int | None, int]) -> CaseRecord | None:
-    """Return the target's case with the same cascades; for a derived case, also the same parent and name."""
-    twins = [one for one in case_records(target) if one.fingerprint == record.fingerprint]
-    if record.parent_id is not None:
-        twins = [one for one in twins if (one.parent_id, one.name) == (ids[record.parent_id], record.name)]
-    return min(twins, key=lambda one: (one.name != record.name, one.case_id), default=None)
+    def match_cases(self) -> list[int]:
+        """Find each of the source's cases here, copying those made from one that is. Return the copies' ids."""
+        adopted = []
+        for record in case_records(self.other):
+            if (twin := self._twin(record)) is None:
+                adopted.append(twin := self._adopt(record))
+            self.ids[record.case_id] = twin
+        return adopted
 
+    def take_results(self) -> list[dict[str, object]]:
+        """Merge each case's results, and say what was new in each."""
+        waiting = joined(map(self.source.pending.load, self.source.pending.folders()))
+        return [self._take(record, waiting) for record in case_records(self.other)]
 
-def _adopt(
-    target: Session, other: Session, record: CaseRecord, ids: dict[int | None, int], source: Database
-) -> CaseRecord:
-    """Copy a load level or what-if case whose parent both files have."""
-    if record.parent_id is None or any(one.name == record.name for one in case_records(target)):
-        raise CascadeError(
-            f"{source.path} holds a different case, {quoted(record.name)}: its grid, dispatch, limits, settings or "
-            "simulator differ. Nothing was merged. Start every machine from a copy of one ingested file."
-        )
-    parent_id = ids[record.parent_id]
-    if not _same_outage_data(target, parent_id, other, record.parent_id):
-        raise CascadeError(
-            f"{source.path} has other coordinates or outage rates, so its case {quoted(record.name)} could not be "
-            "compared here. Nothing was merged. Give both files the same with `cascadedb update`."
-        )
-    new_id = next_case_id(target, record.name)
-    target.insert(
-        "cases", other.read("cases", case_id=record.case_id).with_columns(case_id=new_id, parent_id=parent_id)
-    )
-    store_batch(target, rows_for(other, CASE_TABLES, record.case_id, new_id))
-    return case_records(target)[-1]
+    def _twin(self, record: CaseRecord) -> int | None:
+        """A derived case must also have the same parent and edits, and any name that the user chose."""
+        twins = [one for one in case_records(self.target) if one.fingerprint == record.fingerprint]
+        twins = [one for one in twins if len({one.simulator_version, record.simulator_version} - {None}) < 2]
+        if record.parent_id is None:
+            twins = [one for one in twins if one.parent_id is None] or twins
+        else:
+            edits = _edits(self.other, record)
+            twins = [
+                one
+                for one in twins
+                if (one.parent_id, one.load_percent) == (self.ids[record.parent_id], record.load_percent)
+                and (one.name == record.name or _UNCHOSEN_NAME.fullmatch(record.name))
+                and _edits(self.target, one) == edits
+            ]
+        return min(twins, key=lambda one: (one.name != record.name, one.case_id)).case_id if twins else None
 
-
-def _draws(target: Session, other: Session, twin: CaseRecord, record: CaseRecord) -> Batch:
-    """Return the estimates' draws of seeds that are new here. One seed's draws depend on its file's known sets."""
-    batch = {}
-    seeds = target.read("triple_rounds", case_id=twin.case_id)
-    for table, rows in rows_for(other, TRIPLE_TABLES, record.case_id, twin.case_id).items():
-        batch[table] = rows.join(seeds, on="seed", how="anti")
-    if _same_outage_data(target, twin.case_id, other, record.case_id):
-        seeds = target.read("state_blocks", case_id=twin.case_id, revision=twin.revision)
-        scenarios = target.read("scenarios", case_id=twin.case_id)
-        for table, rows in rows_for(other, STATE_TABLES, record.case_id, twin.case_id).items():
-            rows = rows.filter(revision=record.revision).with_columns(revision=twin.revision)
-            batch[table] = rows.join(scenarios, on="scenario_id", how="semi").join(
-                seeds, on=["scenario_id", "seed"], how="anti"
-            )
-    return batch
-
-
-def _same_outage_data(target: Session, case_id: int, other: Session, other_id: int) -> bool:
-    ours, theirs = load_outage_data(target, case_id), load_outage_data(other, other_id)
-    return np.allclose(ours.outage_probability, theirs.outage_probability, rtol=1e-9, atol=0) and np.allclose(
-        ours.segments_km, theirs.segments_km, atol=1e-3, equal_nan=True
-    )
-
-
-def _require_same_trials(target: Session, trials: pl.DataFrame, twin: CaseRecord, source: Database) -> None:
-    for (scheme, seed), theirs in trials.partition_by("scheme", "seed", as_dict=True).items() if len(trials) else ():
-        both = theirs.join(target.read("trials", case_id=twin.case_id, scheme=scheme, seed=seed), on="trial")
-        differing = both.filter(pl.col("malignancy_id").ne_missing(pl.col("malignancy_id_right")))
-        if len(differing):
+    def _adopt(self, record: CaseRecord) -> int:
+        if record.parent_id is None:
             raise CascadeError(
-                f"Trial {differing['trial'][0]} of seed {seed} has another outcome in {source.path}, so the files "
-                "come from different simulators. Nothing was merged. Use one version of every package."
+                f"{self.source.path} holds a different case, {quoted(record.name)}: its grid, dispatch, limits, "
+                "settings or simulator differ. Nothing was merged. Start each machine from a copy of one ingested file."
             )
+        name, records = record.name, case_records(self.target)
+        if any(one.name == name for one in records):
+            if not (unchosen := _UNCHOSEN_NAME.fullmatch(name)):
+                raise CascadeError(
+                    f"{self.source.path} holds a different case under the name {quoted(name)}. Nothing was merged. "
+                    "Run that what-if here, under another --name."
+                )
+            name = free_name(unchosen[1], records)
+            notices.info(f"The case {quoted(record.name)} of {self.source.path} is {quoted(name)} here.")
+        case_id, parent = next_case_id(self.target, name), case_record(self.target, self.ids[record.parent_id])
+        network_id = parent.network_id
+        if record.network_id != case_record(self.other, record.parent_id).network_id:
+            network_id = case_id
+            for table in NETWORK_TABLES:
+                rows = self.other.read(table, network_id=record.network_id)
+                self.target.insert(table, rows.with_columns(network_id=network_id))
+        row = self.other.read("cases", case_id=record.case_id)
+        ids = {"case_id": case_id, "parent_id": parent.case_id, "network_id": network_id}
+        self.target.insert("cases", row.with_columns(name=pl.lit(name), **ids))
+        for table, rows in rows_of(self.other, schemas.resting_on("case"), record.case_id).items():
+            self.target.insert(table, rows.with_columns(case_id=case_id))
+        return case_id
+
+    def _take(self, record: CaseRecord, waiting: Batch) -> dict[str, object]:
+        twin = case_record(self.target, self.ids[record.case_id])
+        share_results(self.target, twin.case_id)
+        scenario_ids = self._take_scenarios(record, twin)
+        tables = schemas.resting_on("cascades")
+        if self._has_same_inputs(record, twin):
+            tables += schemas.resting_on("inputs")
+        elif any(len(rows) for rows in rows_of(self.other, ["state_blocks"], record.case_id).values()):
+            notices.warning(
+                f"{self.source.path} has other coordinates or outage rates for {quoted(twin.name)}, so the draws "
+                "that rest on them were left out."
+            )
+        unstored = {table: waiting[table].filter(case_id=record.case_id) for table in waiting.keys() & set(tables)}
+        batch = dict(joined([rows_of(self.other, tables, record.case_id), unstored]))
+        for table, rows in batch.items():
+            rows = rows.filter(inputs_digest=record.inputs_digest) if "inputs_digest" in rows else rows
+            batch[table] = rows.filter(pl.col("scenario_id").is_in(scenario_ids)) if "scenario_id" in rows else rows
+        trials = batch.get("trials", pl.DataFrame())
+        self._require_same_trials(trials, twin)
+        ours = relabelled(batch, case_id=twin.case_id, inputs_digest=twin.inputs_digest, revision=twin.revision)
+        added = store_batch(self.target, without_begun_draws(self.target, ours, twin.case_id))
+        fill_probabilities(self.target, twin.case_id)
+        return {
+            "file": valid_text(self.source.path),
+            "case": twin.name,
+            "new_trials": added.get("trials", 0),
+            "duplicate_trials": len(trials) - added.get("trials", 0),
+            "new_sets": added.get("known_sets", 0),
+        }
+
+    def _take_scenarios(self, record: CaseRecord, twin: CaseRecord) -> list[int]:
+        """Add the scenarios that only the source has, and return the ids of all that are here."""
+        ours = {one.name: one for one in stored_scenarios(self.target, twin.case_id)}
+        theirs = stored_scenarios(self.other, record.case_id)
+        for name in [one.name for one in theirs if ours.get(one.name, one) != one]:
+            notices.warning(
+                f"{self.source.path} defines the scenario {quoted(name)} otherwise. This file's definition stays, "
+                "and results under the other were left out. To keep both, run it under another name."
+            )
+        new = [one for one in theirs if one.name not in ours]
+        add_scenarios(self.target, twin.case_id, new)
+        return [scenario_id(one) for one in [*ours.values(), *new]]
+
+    def _has_same_inputs(self, record: CaseRecord, twin: CaseRecord) -> bool:
+        """Machines lay a grid out a little differently, so the digests of equal inputs can differ."""
+        ours, theirs = load_outage_data(self.target, twin.case_id), load_outage_data(self.other, record.case_id)
+        rates = [[one.outage_probability, one.outage_hours, one.outage_factor] for one in (ours, theirs)]
+        return np.allclose(rates[0], rates[1], rtol=1e-9, atol=0) and np.allclose(
+            ours.segments_km, theirs.segments_km, atol=1e-3, equal_nan=True
+        )
+
+    def _require_same_trials(self, trials: pl.DataFrame, twin: CaseRecord) -> None:
+        groups = trials.partition_by("scheme", "seed", as_dict=True) if len(trials) else {}
+        for (scheme, seed), theirs in groups.items():
+            both = theirs.join(self.target.read("trials", case_id=twin.case_id, scheme=scheme, seed=seed), on="trial")
+            differing = both.filter(pl.col("malignancy_id").ne_missing(pl.col("malignancy_id_right")))
+            if len(differing):
+                raise CascadeError(
+                    f"Trial {differing['trial'][0]} of seed {seed} has another outcome in {self.source.path}, so the "
+                    "files come from different simulators. Nothing was merged. Use one version of every package."
+                )
+
+
+def _edits(session: Session, record: CaseRecord) -> list[tuple[object, ...]]:
+    return session.read("case_edits", case_id=record.case_id).sort("position").drop("case_id").rows()

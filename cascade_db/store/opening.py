@@ -13,6 +13,7 @@ import duckdb
 
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
+from cascade_db.wording import valid_text
 
 PATIENCE_S = 60.0
 QUIET_S = 3.0
@@ -32,6 +33,7 @@ class Busy(CascadeError):
 
 def open_file(path: Path, *, read_only: bool, patience_s: float = PATIENCE_S) -> duckdb.DuckDBPyConnection:
     """Wait for the file's lock. A writer excludes every other process, and a reader excludes writers."""
+    require_text(path)
     if not path.is_file():
         raise CascadeError(f"There is no database {path}. Check the path, or make one with `cascadedb ingest`.")
     if not read_only:
@@ -54,6 +56,11 @@ def open_file(path: Path, *, read_only: bool, patience_s: float = PATIENCE_S) ->
                 notices.warning(f"Waiting up to {patience_s:.0f} s for {path}, which is held by {holder}.")
                 has_told = True
         time.sleep(random.uniform(0.01, 0.04))
+
+
+def require_text(path: Path) -> None:
+    if (whole := str(path.resolve())) != valid_text(whole):
+        raise CascadeError(f"DuckDB opens only paths that are UTF-8, and {valid_text(whole)} is not. Rename it.")
 
 
 def require_writable(path: Path) -> None:

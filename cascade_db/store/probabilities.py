@@ -9,9 +9,10 @@ import polars as pl
 from cascade_db.arrays import Ints
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
-from cascade_db.risk.scenario import OutageData, Scenario, set_probabilities
-from cascade_db.store.cases import descendants
-from cascade_db.store.copying import STATE_TABLES
+from cascade_db.numbering import element_indices
+from cascade_db.risk.outages import OutageData
+from cascade_db.risk.scenario import Scenario, outage_probabilities, set_probabilities
+from cascade_db.store.outages import load_outage_data
 from cascade_db.store.session import Session
 
 LARGEST_K = 3
@@ -28,82 +29,87 @@ def stored_scenarios(session: Session, case_id: int) -> list[Scenario]:
     return [Scenario.from_json(text) for text in rows["definition"]]
 
 
-def load_outage_data(session: Session, case_id: int) -> OutageData:
-    probability = session.read("branches", case_id=case_id).sort("branch_id")["outage_probability"].to_numpy()
-    placed = session.read("branch_segments", case_id=case_id)
-    segments_km = np.full((len(probability), 4), np.nan)
-    segments_km[placed["branch_id"].to_numpy() - 1] = placed["segment_km"].list.to_array(4).to_numpy()
-    return OutageData(probability, segments_km)
-
-
-def index_sets(branch_ids: pl.Series) -> Ints:
-    """Turn lists of branch ids into rows of indices, padded with -1."""
-    width = int(branch_ids.list.len().to_numpy().max(initial=1))
-    columns = [branch_ids.list.get(place, null_on_oob=True).fill_null(0).to_numpy() for place in range(width)]
-    return np.column_stack(columns).astype(np.int64) - 1
+def index_sets(sets: pl.DataFrame, branch_count: int) -> Ints:
+    """Turn rows of `known_sets`, or of a view of it, into rows of rising element indices, padded with -1."""
+    ids = sets.select(pl.coalesce(name for name in ("element_ids", "branch_ids") if name in sets.columns)).to_series()
+    width = int(ids.list.len().to_numpy().max(initial=1))
+    columns = [ids.list.get(place, null_on_oob=True).fill_null(0).to_numpy() for place in range(width)]
+    return element_indices(np.column_stack(columns).astype(np.int64), branch_count)
 
 
 def add_scenarios(session: Session, case_id: int, scenarios: Iterable[Scenario]) -> None:
     """Store scenarios with their probabilities, each in place of any other of its name."""
-    known = session.read("known_sets", case_id=case_id).filter(pl.col("k") <= LARGEST_K)
+    scenarios = list({scenario.name: scenario for scenario in scenarios}.values())
     stored = dict(session.read("scenarios", case_id=case_id).select("scenario", "scenario_id").iter_rows())
-    outage_data, rows = load_outage_data(session, case_id), []
-    for scenario in scenarios:
+    new = [scenario for scenario in scenarios if stored.get(scenario.name) != scenario_id(scenario)]
+    if not (wanted := new + [one for one in scenarios if one.uses_function and one not in new]):
+        return
+    outage_data = load_outage_data(session, case_id)
+    for scenario in new:
         if scenario.name in stored:
-            if stored[scenario.name] == scenario_id(scenario) and not scenario.uses_function:
-                continue
-            _drop_scenario(session, case_id, scenario.name)
-        rows.append(
-            (case_id, scenario_id(scenario), scenario.name, scenario.rho0, scenario.length_km, scenario.to_json())
-        )
-        if len(known) and scenario.runnable:
-            session.insert("set_probabilities", _probability_rows(case_id, scenario, outage_data, known))
-    columns = ["case_id", "scenario_id", "scenario", "rho0", "length_km", "definition"]
-    session.insert("scenarios", pl.DataFrame(rows, columns, orient="row", infer_schema_length=None))
+            session.delete_everywhere(case_id=case_id, scenario_id=stored[scenario.name])
+    session.insert("scenarios", _scenario_rows(case_id, new, outage_data))
+    if failures := _fill(session, case_id, [one for one in wanted if one.runnable], outage_data):
+        raise failures[0]
 
 
-def _drop_scenario(session: Session, case_id: int, name: str) -> None:
-    """Cases made from this one lose it too, so that no comparison mixes two definitions."""
-    for member in [case_id, *(case.case_id for case in descendants(session, case_id))]:
-        for old_id in session.read("scenarios", case_id=member, scenario=name)["scenario_id"]:
-            for table in ("scenarios", "set_probabilities", *STATE_TABLES, "upgrades"):
-                session.delete(table, case_id=member, scenario_id=old_id)
+def refresh_scenarios(session: Session, case_id: int) -> None:
+    """Work out again what follows from the case's positions and outage rates."""
+    rows = _scenario_rows(case_id, stored_scenarios(session, case_id), load_outage_data(session, case_id))
+    session.replace("scenarios", rows, case_id=case_id)
+    fill_probabilities(session, case_id)
 
 
 def add_probabilities(session: Session, case_id: int, sets: pl.DataFrame) -> None:
     """Give new sets their probabilities. A scenario that cannot is left without, so that its risk is NULL."""
-    session.insert("set_probabilities", _probabilities_of(session, case_id, sets.filter(pl.col("k") <= LARGEST_K))[0])
+    if len(sets := sets.filter(pl.col("k") <= LARGEST_K)):
+        _store(session, case_id, sets, stored_scenarios(session, case_id), load_outage_data(session, case_id))
 
 
 def fill_probabilities(session: Session, case_id: int, given: Sequence[Scenario] | None = None) -> None:
     """Fill in every probability that is missing, or only the given scenarios', and say why some cannot be."""
-    rows, failures = _probabilities_of(
-        session, case_id, session.query("sets_without_probability", case_id=case_id), given
-    )
-    session.append("set_probabilities", rows)
-    for failure in failures:
+    stored = stored_scenarios(session, case_id)
+    scenarios = [one for one in given if one in stored] if given else stored
+    for failure in _fill(session, case_id, scenarios, load_outage_data(session, case_id)):
         notices.warning(f"{failure} Until then its risk is NULL.")
 
 
-def _probabilities_of(
-    session: Session, case_id: int, sets: pl.DataFrame, given: Sequence[Scenario] | None = None
-) -> tuple[pl.DataFrame, list[CascadeError]]:
-    frames, failures = [], []
-    if len(sets):
-        outage_data = load_outage_data(session, case_id)
-        for scenario in given or stored_scenarios(session, case_id):
-            try:
-                frames.append(_probability_rows(case_id, scenario, outage_data, sets))
-            except CascadeError as failure:
-                failures.append(failure)
-    return pl.concat(frames) if frames else pl.DataFrame(), failures
+def _scenario_rows(case_id: int, scenarios: Sequence[Scenario], outage_data: OutageData) -> pl.DataFrame:
+    rows = [
+        {
+            "case_id": case_id,
+            "scenario_id": scenario_id(one),
+            "scenario": one.name,
+            "rho0": one.rho0,
+            "length_km": one.length_km,
+            "definition": one.to_json(),
+            "expected_outages": float(outage_probabilities(one, outage_data)[outage_data.can_fail].sum()),
+        }
+        for one in scenarios
+    ]
+    return pl.DataFrame(rows, infer_schema_length=None)
 
 
-def _probability_rows(case_id: int, scenario: Scenario, outage_data: OutageData, sets: pl.DataFrame) -> pl.DataFrame:
-    probability = set_probabilities(scenario, outage_data, index_sets(sets["branch_ids"]))
-    return sets.select(
-        "malignancy_id",
-        case_id=pl.lit(case_id),
-        scenario_id=pl.lit(scenario_id(scenario), pl.Int64),
-        probability=pl.Series(probability),
-    )
+def _fill(session: Session, case_id: int, scenarios: Sequence[Scenario], outage_data: OutageData) -> list[CascadeError]:
+    ids = [scenario_id(scenario) for scenario in scenarios]
+    sets = session.query("sets_without_probability", case_id=case_id, scenario_ids=ids)
+    return _store(session, case_id, sets, scenarios, outage_data) if len(sets) else []
+
+
+def _store(
+    session: Session, case_id: int, sets: pl.DataFrame, scenarios: Sequence[Scenario], outage_data: OutageData
+) -> list[CascadeError]:
+    """Return the failures of the scenarios that give these sets no probability."""
+    members, frames, failures = index_sets(sets, outage_data.branch_count), [], []
+    for scenario in scenarios:
+        try:
+            probability = pl.Series("probability", set_probabilities(scenario, outage_data, members))
+            frames.append(
+                sets.select("malignancy_id", probability, scenario_id=pl.lit(scenario_id(scenario), pl.Int64))
+            )
+        except CascadeError as failure:
+            failures.append(failure)
+    if frames:
+        rows = pl.concat(frames).with_columns(case_id=case_id, inputs_digest=pl.lit(outage_data.digest))
+        session.append("set_probabilities", rows)
+    return failures

@@ -30,6 +30,21 @@ class Session:
     def delete(self, table: str, **equal: object) -> None:
         self.connection.execute(f"DELETE FROM {_known(table)} {_where(equal)}", equal)
 
+    def delete_everywhere(self, **equal: object) -> None:
+        """Delete the matching rows of every table whose key has these columns."""
+        for name, table in schemas.tables().items():
+            if equal.keys() <= set(table.key):
+                self.delete(name, **equal)
+
+    def keep_only(self, table: str, column: str, values: list[Any], **equal: object) -> None:
+        """Among the matching rows, delete those whose column has none of these values."""
+        statement = f'DELETE FROM {_known(table)} {_where(equal)} AND NOT list_contains($kept, "{column}")'
+        self.connection.execute(statement, {"kept": values, **equal})
+
+    def update(self, table: str, values: Mapping[str, object], **equal: object) -> None:
+        changes = ", ".join(f'"{name}" = ${name}' for name in values)
+        self.connection.execute(f"UPDATE {_known(table)} SET {changes} {_where(equal)}", {**values, **equal})
+
     def insert(self, table: str, rows: pl.DataFrame) -> None:
         """Add rows whose keys are known to be new."""
         if len(rows):

@@ -25,8 +25,13 @@ BATCH_PATIENCE_S, LAST_PATIENCE_S = 0.2, 10.0
 class Run:
     """One command's work on one case, with which its rows are stamped."""
 
-    def __init__(self, case_id: int, command: str, parameters: Mapping[str, object]) -> None:
-        self.case_id, self.run_id = case_id, time.time_ns() // 1000
+    def __init__(self, case_id: int, command: str, parameters: Mapping[str, object], inputs_digest: str = "") -> None:
+        self.run_id = time.time_ns() // 1000
+        self._ids = {
+            "case_id": pl.lit(case_id, pl.Int32),
+            "run_id": pl.lit(self.run_id, pl.Int64),
+            "inputs_digest": pl.lit(inputs_digest),
+        }
         self._row = {
             "command": [command],
             "parameters": [json.dumps(parameters, default=str)],
@@ -35,8 +40,8 @@ class Run:
         }
 
     def stamped(self, batch: Batch) -> Batch:
-        """Add the run's own row, and its ids to every row that takes them."""
-        ids = {"case_id": pl.lit(self.case_id, pl.Int32), "run_id": pl.lit(self.run_id, pl.Int64)}
+        """Add the run's own row, and its ids and the digest of its inputs to every row that takes them."""
+        ids = self._ids
         return {
             table: rows.with_columns(**{name: ids[name] for name in ids.keys() & schemas.tables()[table].columns})
             for table, rows in {"runs": pl.DataFrame(self._row), **batch}.items()

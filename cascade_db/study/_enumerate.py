@@ -10,6 +10,7 @@ import polars as pl
 from cascade_db.arrays import Ints
 from cascade_db.compute.deadlines import Duration, deadline_after
 from cascade_db.compute.tasks import Job
+from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.search.enumeration import Enumeration
 from cascade_db.search.minimal import Malignancies
@@ -17,6 +18,7 @@ from cascade_db.search.parts import Partition
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import SearchSpace
 from cascade_db.signatures import spelled_out
+from cascade_db.store.cases import sharing_cascades
 from cascade_db.store.database import Location
 from cascade_db.store.locks import lock
 from cascade_db.store.results import part_rows, set_rows
@@ -32,7 +34,7 @@ def enumerate_sets(
     time: Duration = None,
     **options: Unpack[RunOptions],
 ) -> pl.DataFrame:
-    """Find every malignancy of up to `k` branches, 2 or 3, and return `set_sizes`. It resumes after a stop."""
+    """Find every malignancy of up to `k` elements, 2 or 3, and return `set_sizes`. It resumes after a stop."""
     study, deadline = Study(database, **options), deadline_after(time)
     with study.searching() as workers:
         enumerate_up_to(study, workers, k, deadline)
@@ -58,6 +60,7 @@ def enumerate_in_memory(workers: SearchWorkers, k: int, task: str) -> list[Malig
 def _enumerate(study: Study, workers: SearchWorkers, k: int, deadline: float) -> bool:
     if study.is_enumerated(k):
         return True
+    _forget_if_changed(study, k)
     order = screening_order(study.case.grid, workers.setup.pool)
     partition = Partition(len(order), k)
     sizes, task = partition.sizes(), f"Enumerating N-{k}"
@@ -74,12 +77,25 @@ def _enumerate(study: Study, workers: SearchWorkers, k: int, deadline: float) ->
         workers.report(task, done, len(sizes))
         for parts, sets in workers.map(job, left.tolist(), deadline):
             rows = part_rows(k, plan, parts, len(sizes))
-            writer.add({"known_sets": set_rows(sets.sets, sets.lost_mw), "enumeration_parts": rows})
+            writer.add({"known_sets": set_rows(sets.sets, sets.lost_mw, study.branch_count), "enumeration_parts": rows})
             done, found = done + len(parts), found + len(sets.sets)
             workers.report(task, done, len(sizes), f"{found:,} found among {sizes.sum():,} sets")
     if done < len(sizes):
         notices.warning(f"The N-{k} enumeration is {done / len(sizes):.1%} done. Run the command again to go on.")
     return done == len(sizes)
+
+
+def _forget_if_changed(study: Study, k: int) -> None:
+    """Start an order afresh if its sets were changed by hand since it was enumerated."""
+    changed = study.read("enumerations").filter(pl.col("share_done").is_null())["k"]
+    if 1 in changed:
+        raise CascadeError("The sets of one outage were changed by hand, and the search rests on them. Ingest again.")
+    if k in changed:
+        notices.warning(f"The stored N-{k} sets are not those that the enumeration found, so it starts afresh.")
+        with study.database.writing() as session:
+            for case_id in sharing_cascades(session, study.case_id):
+                for table in ("enumeration_totals", "enumeration_parts", "known_sets"):
+                    session.delete(table, case_id=case_id, k=k)
 
 
 def _start_parts(order: Ints, pairs: Ints | None, space: SearchSpace) -> Callable[[Ints], Malignancies]:

@@ -18,9 +18,10 @@ from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.risk.field import Field, build_field
-from cascade_db.risk.scenario import OutageData, Scenario
+from cascade_db.risk.outages import OutageData
+from cascade_db.risk.scenario import Scenario
 from cascade_db.search.space import SearchSpace
-from cascade_db.store.probabilities import index_sets, load_outage_data, scenario_id
+from cascade_db.store.probabilities import index_sets, scenario_id
 from cascade_db.store.session import Batch, joined
 from cascade_db.study._goal import Goal, shown, widest
 from cascade_db.study._study import SearchWorkers, Study
@@ -48,9 +49,8 @@ class StatePlan:
 
 def state_plan(study: Study, scenario: Scenario, *, repair: bool) -> StatePlan:
     """Check that the scenario defines outage states at all, before any work is done."""
-    with study.database.reading() as session:
-        outage_data = load_outage_data(session, study.case_id)
-    branches = np.flatnonzero(study.case.grid.branches.in_service & (outage_data.outage_probability > 0))
+    outage_data = study.outage_data()
+    branches = np.flatnonzero(outage_data.can_fail & (outage_data.outage_probability > 0))
     if not len(branches):
         raise CascadeError("Every outage rate is 0, so the risk is 0. Give rates with `cascadedb update`.")
     plan = StatePlan(scenario, outage_data, branches, repair)
@@ -61,10 +61,14 @@ def state_plan(study: Study, scenario: Scenario, *, repair: bool) -> StatePlan:
 
 
 def estimate_states(study: Study, workers: SearchWorkers, plan: StatePlan, seed: int, goal: Goal) -> None:
-    key = {"scenario_id": scenario_id(plan.scenario), "revision": study.record.revision, "seed": seed}
+    key = {"scenario_id": scenario_id(plan.scenario), "seed": seed}
     fields = FIELDS if study.can(Batches) else PLUG_IN_FIELDS
-    job = Job(partial(_start_blocks, plan, _model(study, plan), key, fields))
-    done, stop, width = set(study.read("state_blocks", **key)["block"]), FIRST_BLOCKS, math.inf
+    job = Job(partial(_start_blocks, plan, _model(study, plan), key | {"revision": study.record.revision}, fields))
+    done, stop, width = (
+        set(study.read("state_blocks", inputs_digest=study.record.inputs_digest, **key)["block"]),
+        FIRST_BLOCKS,
+        math.inf,
+    )
     change = plan.field.largest_change
     while width > goal.precision and not is_past(goal.deadline):
         with study.writer("estimate", {"all_orders": True, "correlation_change": change, **key}) as writer:
@@ -82,7 +86,7 @@ def estimate_states(study: Study, workers: SearchWorkers, plan: StatePlan, seed:
 
 def _model(study: Study, plan: StatePlan) -> StateModel:
     known = study.read("set_risk", scenario_id=scenario_id(plan.scenario)).sort("malignancy_id")
-    sets = index_sets(known["branch_ids"])
+    sets = index_sets(known, study.branch_count)
     sets = np.pad(sets, ((0, 0), (0, WIDTH - sets.shape[1])), constant_values=-1)
     probability, lost_mw = np.append(plan.outage_data.outage_probability, 1.0), known["lost_mw"].to_numpy()
     independent_mw = probability[sets].prod(axis=1) * lost_mw

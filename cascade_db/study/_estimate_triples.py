@@ -17,7 +17,8 @@ from cascade_db.risk.scenario import Scenario
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import SearchSpace
 from cascade_db.search.triples import Proposal, TripleSampler, propose
-from cascade_db.store.probabilities import index_sets, load_outage_data
+from cascade_db.store.outages import load_outage_data
+from cascade_db.store.probabilities import index_sets
 from cascade_db.store.results import set_rows
 from cascade_db.store.session import Batch, joined
 from cascade_db.study._enumerate import enumerate_up_to
@@ -67,7 +68,7 @@ def estimate_triples(
             left = [block for block in blocks if block not in done]
             finished = len(blocks) - len(left)
             for numbers, batch in workers.map(
-                Job(partial(_start_blocks, proposal, seed, number, draws)), left, goal.deadline
+                Job(partial(_start_blocks, proposal, study.branch_count, seed, number, draws)), left, goal.deadline
             ):
                 writer.add(batch)
                 finished += len(numbers)
@@ -85,18 +86,18 @@ def _proposal(study: Study, workers: SearchWorkers, seed: int, number: int) -> t
     if len(begun):
         triples = triples.filter(pl.col("malignancy_id").is_in(begun["counted_ids"]))
     order = screening_order(study.case.grid, workers.setup.pool)
-    sets = index_sets(triples["branch_ids"]).reshape(-1, 3)
+    sets = index_sets(triples, study.branch_count).reshape(-1, 3)
     return propose(order, study.known_sets(2), sets, outage_data), triples["malignancy_id"]
 
 
 def _start_blocks(
-    proposal: Proposal, seed: int, number: int, draws: int, space: SearchSpace
+    proposal: Proposal, branch_count: int, seed: int, number: int, draws: int, space: SearchSpace
 ) -> Callable[[Ints], Batch]:
     sampler = TripleSampler(space, proposal)
 
     def run(block: int) -> Batch:
         hits = sampler.run(np.random.default_rng([seed, block, 3]), draws)
-        sets, key = set_rows(hits.found.sets, hits.found.lost_mw), {"seed": seed, "block": block}
+        sets, key = set_rows(hits.found.sets, hits.found.lost_mw, branch_count), {"seed": seed, "block": block}
         return {
             "known_sets": sets,
             "triple_hits": sets.select("malignancy_id", draw=hits.draw, weight=hits.weight).with_columns(**key),

@@ -14,7 +14,7 @@ from cascade_db.risk.scenario import Scenario
 from cascade_db.search.space import SearchSpace
 from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
-from cascade_db.store.probabilities import LARGEST_K, scenario_id
+from cascade_db.store.probabilities import LARGEST_K, index_sets, scenario_id
 from cascade_db.store.session import Batch, joined
 from cascade_db.study._options import StudyOptions
 from cascade_db.study._scenarios import one_scenario
@@ -22,6 +22,7 @@ from cascade_db.study._study import SearchWorkers, Study
 from cascade_db.wording import counted
 
 DEFAULT_SETS = 1000
+MOST_SETS = 2**62
 RANKED = 10
 
 
@@ -49,6 +50,7 @@ def explain(
         cascades = counted(row["sets"], "stored cascade")
         notices.info(f"{cascades} carry {row['explained_share']:.1%} of the known risk at {chosen.name}.")
     study.note_layout()
+    study.note_truncation(key.values())
     rankings = [
         study.read(view, **key).select(
             role=pl.lit(role), id=pl.col(number).cast(pl.Int64), name=name, sets="sets", risk_mw="risk_mw"
@@ -66,22 +68,24 @@ def explain(
 
 def store_cascades(study: Study, workers: SearchWorkers, scenario: Scenario, most: int, largest_k: int) -> pl.DataFrame:
     """Make sure that the riskiest sets' cascades are stored, and return those sets."""
-    sets = study.query("riskiest_sets", scenario_id=scenario_id(scenario), largest_k=largest_k, most=most)
+    sets = study.query(
+        "riskiest_sets", scenario_id=scenario_id(scenario), largest_k=largest_k, most=min(most, MOST_SETS)
+    )
     new = sets.join(study.read("cascade_steps", step=0), on="malignancy_id", how="anti")
+    bus_id, members = study.case.grid.buses.bus_id, index_sets(new, study.branch_count)
+    job = Job(partial(_start_cascades, bus_id, new["malignancy_id"].to_numpy(), members))
     with study.writer("explain", {"sets": most, "scenario": scenario.name}) as writer:
-        for _, batch in workers.each(
-            "Storing cascades", Job(partial(_start_cascades, study.case.grid.buses.bus_id, new)), len(new)
-        ):
+        for _, batch in workers.each("Storing cascades", job, len(new)):
             writer.add(batch)
     return sets
 
 
-def _start_cascades(bus_id: Ints, sets: pl.DataFrame, space: SearchSpace) -> Callable[[Ints], Batch]:
+def _start_cascades(bus_id: Ints, malignancy_ids: Ints, sets: Ints, space: SearchSpace) -> Callable[[Ints], Batch]:
     simulator = space.simulator
     assert isinstance(simulator, Events)
 
-    def rows(malignancy_id: int, branch_ids: list[int]) -> Batch:
-        cascade = simulator.cascade(np.array(branch_ids) - 1)
+    def rows(malignancy_id: int, outages: Ints) -> Batch:
+        cascade = simulator.cascade(outages[outages >= 0])
         losing = np.flatnonzero(cascade.bus_lost_mw)
         tables = {
             "cascade_steps": {
@@ -106,4 +110,4 @@ def _start_cascades(bus_id: Ints, sets: pl.DataFrame, space: SearchSpace) -> Cal
         key = pl.lit(malignancy_id, pl.Int64)
         return {table: pl.DataFrame(columns).with_columns(malignancy_id=key) for table, columns in tables.items()}
 
-    return lambda numbers: joined(rows(*row) for row in sets[numbers].select("malignancy_id", "branch_ids").iter_rows())
+    return lambda numbers: joined(map(rows, malignancy_ids[numbers].tolist(), sets[numbers]))

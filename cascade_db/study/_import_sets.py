@@ -39,7 +39,7 @@ def import_sets(
         tasks = workers.gather("Simulating", Job(partial(_start_classifying, members)), len(members))
     lost_mw, is_malignancy = (np.concatenate(column) for column in zip(*tasks, strict=True))
     with study.writer("import-sets", {"sets": len(members)}) as writer:
-        writer.add({"known_sets": set_rows(members[is_malignancy], lost_mw[is_malignancy])})
+        writer.add({"known_sets": set_rows(members[is_malignancy], lost_mw[is_malignancy], study.branch_count)})
     verdict = np.select(
         [is_malignancy, lost_mw >= study.case.threshold_mw], ["malignancy", "not minimal"], "no blackout"
     )

@@ -3,20 +3,20 @@ from pathlib import Path
 
 import polars as pl
 
-from cascade_db.cascade.plugins import SimulatorSpec, simulator_name
+from cascade_db.cascade.plugins import SimulatorSpec, simulator_name, simulator_version
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from cascade_db.progress import OnProgress, ignore_progress
-from cascade_db.risk.scenario import PAPER_SCENARIOS
 from cascade_db.store.cases import case_records, check_name
 from cascade_db.store.database import Database, Location, creating
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
-from cascade_db.study._exposure import announce, place_buses, rate_branches
-from cascade_db.study._new_case import save_case
+from cascade_db.study._inputs import announce, place_buses, rate_branches
+from cascade_db.study._new_case import save_ingested
+from cascade_db.wording import valid_text
 
 
 def ingest(
@@ -65,26 +65,21 @@ def ingest(
             taken = case_records(session)
         require_writable(path)
     source = read_grid(grid, merge_ties=merge_ties, snapshot=snapshot)
-    name = source.name if name is None else name
+    name = valid_text(source.name) if name is None else name
     check_name(name, taken)
     placement = place_buses(source.grid, coordinates, source.coordinates, layout_width_km)
-    rates = rate_branches(source.grid, outage_rates, default_outage_hours)
+    rates, rate_changes = rate_branches(source.grid, outage_rates, default_outage_hours)
     prepared = prepare(source.grid, recipe, simulator=simulator, on_progress=on_progress)
-    prepared = replace(prepared, changes=[*(Change("source", 0, note) for note in source.notes), *prepared.changes])
-
+    notes = [Change("source", 0, note) for note in source.notes]
+    prepared = replace(prepared, changes=notes + prepared.changes + placement.changes + rate_changes)
+    columns = {
+        "name": name,
+        "simulator": simulator_name(simulator),
+        "simulator_version": simulator_version(simulator),
+        "origin": valid_text(source.origin),
+        "source_sha256": source.sha256,
+    }
     with lock(path, "storing a case"), Database(path).writing() if path.exists() else creating(path) as session:
-        case_id = save_case(
-            session,
-            prepared,
-            recipe,
-            placement,
-            rates,
-            PAPER_SCENARIOS,
-            name=name,
-            kind="ingest",
-            simulator=simulator_name(simulator),
-            more={"origin": source.origin, "source_sha256": source.sha256},
-        )
-        row = session.read("cases", case_id=case_id)
-    announce(prepared.changes + placement.changes + rates.changes)
+        row = session.read("cases", case_id=save_ingested(session, prepared, recipe, placement, rates, columns))
+    announce(prepared.changes)
     return row

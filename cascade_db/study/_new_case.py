@@ -1,28 +1,41 @@
 """Storing a prepared case, whether ingested or made from another."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, astuple, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from cascade_db.grid.case import Case
-from cascade_db.prepare.change import Change
-from cascade_db.prepare.edits import Edit, edit_probabilities
+from cascade_db.grid.coordinates import Coordinates
+from cascade_db.grid.rates import Rates
+from cascade_db.prepare.edits import Edit
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import Prepared, prepare
-from cascade_db.risk.scenario import Scenario
-from cascade_db.store.cases import CaseRecord, next_case_id, numbered
-from cascade_db.store.grids import fingerprint, load_coordinates, save_coordinates, save_grid, save_outage_probabilities
-from cascade_db.store.probabilities import add_scenarios, load_outage_data, stored_scenarios
+from cascade_db.risk.scenario import PAPER_SCENARIOS
+from cascade_db.store.cases import CaseRecord, case_record, next_case_id, numbered, sharing_cascades
+from cascade_db.store.copying import share_results
+from cascade_db.store.fingerprint import fingerprint
+from cascade_db.store.grids import (
+    has_same_network,
+    load_case,
+    load_coordinates,
+    save_coordinates,
+    save_network,
+    save_point,
+)
+from cascade_db.store.inputs import record_inputs
+from cascade_db.store.outages import save_elements, save_rates
+from cascade_db.store.probabilities import add_scenarios, stored_scenarios
 from cascade_db.store.results import part_rows, set_rows, store_batch
-from cascade_db.store.session import Session
+from cascade_db.store.session import Batch, Session
 from cascade_db.store.writer import Run
-from cascade_db.study._exposure import Placement, Rates, change_rows
+from cascade_db.study._inputs import Placement, change_rows, follow_parent, stored_changes
 from cascade_db.study._study import Study
 
-INHERITED_TOPICS = ("source", "coordinates", "outage_rates", "limits", "derive_limits", "secure", "edit")
+INHERITED_TOPICS = ("source", "coordinates", "outage_rates", "limits", "derive_limits", "secure", "edit", "elements")
 """What was done to a parent that its children still rest on."""
 
 
@@ -38,52 +51,21 @@ def prepare_child(parent: Study, case: Case, recipe: Recipe) -> Prepared:
     )
 
 
-def save_case(
+def save_ingested(
     session: Session,
     prepared: Prepared,
     recipe: Recipe,
     placement: Placement,
     rates: Rates,
-    scenarios: Iterable[Scenario],
-    *,
-    name: str,
-    kind: str,
-    simulator: str,
-    more: Mapping[str, object],
+    columns: Mapping[str, Any],
 ) -> int:
-    """Store a case with its N-1 blackouts, and return its id. `more` has further columns of `cases`."""
-    case, case_id = prepared.case, next_case_id(session, name)
-    run = Run(case_id, kind, asdict(recipe))
-    row = {
-        "case_id": case_id,
-        "name": name,
-        "kind": kind,
-        "simulator": simulator,
-        "fingerprint": fingerprint(case, simulator),
-        "base_mva": case.grid.base_mva,
-        "load_mw": case.grid.load_mw,
-        "threshold_mw": case.threshold_mw,
-        "relay_seconds": case.relay_seconds,
-        "ramp_minutes": case.ramp_minutes,
-        "dispatch_cost": prepared.dispatch_cost,
-        "shed_mw": prepared.shed_mw,
-        "base_lost_mw": prepared.base_lost_mw,
-        "recipe": json.dumps(asdict(recipe)),
-        "synthetic_layout": placement.is_synthetic,
-        "revision": 0,
-        "run_id": run.run_id,
-        **more,
-    }
-    session.insert("cases", pl.DataFrame([{column: value for column, value in row.items() if value is not None}]))
-    session.insert("case_changes", numbered(change_rows(prepared.changes + placement.changes + rates.changes), case_id))
-    save_grid(session, case_id, case, prepared.flow_mw)
-    save_coordinates(session, case_id, placement.coordinates)
-    save_outage_probabilities(session, case_id, rates.probability)
-    add_scenarios(session, case_id, scenarios)
-    singles = set_rows(prepared.singles[:, None], prepared.singles_lost_mw)
-    store_batch(
-        session, run.stamped({"known_sets": singles, "enumeration_parts": part_rows(1, "all", np.zeros(1, int), 1)})
-    )
+    """Store a case with the paper's scenarios, and return its id. `columns` has its name, simulator and source."""
+    columns = {"kind": "ingest", "synthetic_layout": placement.is_synthetic, **columns}
+    run, case_id = _save_case(session, prepared, recipe, columns, placement.coordinates)
+    save_rates(session, case_id, rates, len(prepared.case.limit_mw))
+    record_inputs(session, case_id)
+    add_scenarios(session, case_id, PAPER_SCENARIOS)
+    store_batch(session, run.stamped(_singles(prepared)))
     return case_id
 
 
@@ -97,35 +79,67 @@ def save_child(
     edits: Sequence[Edit] = (),
     load_percent: float | None = None,
 ) -> int:
-    """Store a case made from another, with that one's coordinates, outage rates and scenarios."""
-    notes = session.read("case_changes", case_id=parent.case_id).sort("position")
-    inherited = [Change(*row) for row in notes.select("topic", "affected", "detail", "warning").iter_rows()]
-    case_id = save_case(
-        session,
-        replace(prepared, changes=[one for one in inherited if one.step in INHERITED_TOPICS] + prepared.changes),
-        recipe,
-        Placement(load_coordinates(session, parent.case_id), parent.synthetic_layout, []),
-        Rates(edit_probabilities(load_outage_data(session, parent.case_id).outage_probability, edits), []),
-        for_child(stored_scenarios(session, parent.case_id), edits),
-        name=name,
-        kind="whatif" if load_percent is None else "sweep",
-        simulator=parent.simulator,
-        more={"parent_id": parent.case_id, "load_percent": load_percent},
-    )
-    rows = [(one.kind, None if one.branch_index is None else one.branch_index + 1, one.value) for one in edits]
+    """Store a case made from another, with that one's positions, outage rates and scenarios."""
+    columns = {
+        "name": name,
+        "kind": "whatif" if load_percent is None else "sweep",
+        "parent_id": parent.case_id,
+        "load_percent": load_percent,
+        "simulator": parent.simulator,
+        "simulator_version": parent.simulator_version,
+        "synthetic_layout": parent.synthetic_layout,
+    }
+    if has_same_network(load_case(session, parent.case_id), prepared.case):
+        columns["network_id"] = parent.network_id
+    inherited = [one for one in stored_changes(session, parent.case_id) if one.step in INHERITED_TOPICS]
+    prepared = replace(prepared, changes=inherited + prepared.changes)
+    run, case_id = _save_case(session, prepared, recipe, columns, load_coordinates(session, parent.case_id))
     schema = {"edit": pl.String, "branch_id": pl.Int32, "amount": pl.Float64}
-    session.insert("case_edits", numbered(pl.DataFrame(rows, schema, orient="row"), case_id))
+    session.insert("case_edits", numbered(pl.DataFrame(list(map(astuple, edits)), schema, orient="row"), case_id))
+    follow_parent(session, case_record(session, case_id))
+    add_scenarios(session, case_id, stored_scenarios(session, parent.case_id))
+    has_own_cascades = len(sharing_cascades(session, case_id)) == 1
+    store_batch(session, run.stamped(_singles(prepared) if has_own_cascades else {}))
+    share_results(session, case_id)
     return case_id
 
 
-def for_child(scenarios: Iterable[Scenario], edits: Sequence[Edit]) -> list[Scenario]:
-    twins = [one.branch_index for one in edits if one.kind == "add_parallel" and one.branch_index is not None]
-    return [scenario.with_twins(twins) for scenario in scenarios]
+def _save_case(
+    session: Session, prepared: Prepared, recipe: Recipe, columns: Mapping[str, Any], coordinates: Coordinates
+) -> tuple[Run, int]:
+    """The case gets a network of its own, unless `columns` names one."""
+    case, case_id = prepared.case, next_case_id(session, columns["name"])
+    run = Run(case_id, columns["kind"], asdict(recipe))
+    row = {
+        "case_id": case_id,
+        "network_id": case_id,
+        "fingerprint": fingerprint(case, columns["simulator"]),
+        "base_mva": case.grid.base_mva,
+        "load_mw": case.grid.load_mw,
+        "threshold_mw": case.threshold_mw,
+        "relay_seconds": case.relay_seconds,
+        "ramp_minutes": case.ramp_minutes,
+        "dispatch_cost": prepared.dispatch_cost,
+        "shed_mw": prepared.shed_mw,
+        "base_lost_mw": prepared.base_lost_mw,
+        "recipe": json.dumps(asdict(recipe)),
+        "revision": 0,
+        "run_id": run.run_id,
+        **columns,
+    }
+    session.insert("cases", pl.DataFrame([{column: value for column, value in row.items() if value is not None}]))
+    session.insert("case_changes", numbered(change_rows(prepared.changes), case_id))
+    if row["network_id"] == case_id:
+        save_network(session, case_id, case)
+        save_coordinates(session, case_id, coordinates)
+    save_point(session, case_id, case, prepared.flow_mw)
+    save_elements(session, case_id, case)
+    return run, case_id
 
 
-def stored_edits(session: Session, case_id: int) -> list[Edit]:
-    rows = session.read("case_edits", case_id=case_id).sort("position")
-    return [Edit(*row) for row in rows.select("edit", pl.col("branch_id") - 1, "amount").iter_rows()]
+def _singles(prepared: Prepared) -> Batch:
+    sets = set_rows(prepared.singles[:, None], prepared.singles_lost_mw, len(prepared.case.limit_mw))
+    return {"known_sets": sets, "enumeration_parts": part_rows(1, "all", np.zeros(1, int), 1)}
 
 
 def child_recipe(parent: CaseRecord, *, load_scale: float, scopf: bool, secure: bool = False) -> Recipe:

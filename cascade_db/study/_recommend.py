@@ -12,14 +12,17 @@ from cascade_db.cascade.protocol import Screened
 from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
+from cascade_db.grid.rates import Rates
 from cascade_db.notices import notices
-from cascade_db.prepare.edits import Edit, edit_case, edit_probabilities
-from cascade_db.risk.scenario import OutageData, Scenario, pair_correlations, set_probabilities
+from cascade_db.prepare.edits import Edit, edit_case, edit_rates
+from cascade_db.risk.outages import OutageData
+from cascade_db.risk.scenario import Scenario, pair_correlations, set_probabilities
 from cascade_db.search.space import SearchSpace, Setup
 from cascade_db.signatures import spelled_out
 from cascade_db.store.cases import descendants
 from cascade_db.store.database import Location
-from cascade_db.store.probabilities import index_sets, load_outage_data, scenario_id
+from cascade_db.store.outages import load_outage_data
+from cascade_db.store.probabilities import index_sets, scenario_id
 from cascade_db.study._enumerate import enumerate_in_memory, enumerate_up_to
 from cascade_db.study._explain import store_cascades
 from cascade_db.study._options import StudyOptions
@@ -77,7 +80,7 @@ def recommend(
         current = changed_case(base, edits, name=None, label="upgrade")
         with current.searching() as workers:
             enumerate_up_to(current, workers, k)
-        compare(current, [chosen], edits)
+        compare(current, [chosen])
         row = {
             "case_id": current.case_id,
             "step": step,
@@ -96,14 +99,17 @@ def _best_hardening(
     current: Study, scenario: Scenario, outage_data: OutageData, edits: list[Edit], share: float
 ) -> Edit | None:
     known = current.read("set_risk", scenario_id=scenario_id(scenario))
-    sets, lost_mw = index_sets(known["branch_ids"]), known["lost_mw"].to_numpy()
+    sets, lost_mw = index_sets(known, current.branch_count), known["lost_mw"].to_numpy()
+
+    def _probabilities(made: list[Edit]) -> Floats:
+        return edit_rates(Rates.given(outage_data.outage_probability), made, current.branch_count).probability
 
     def cut_mw(edit: Edit) -> float:
         rows = (sets == edit.branch_index).any(axis=1)
         before, after = (
             set_probabilities(
                 scenario,
-                replace(outage_data, outage_probability=edit_probabilities(outage_data.outage_probability, made)),
+                replace(outage_data, outage_probability=_probabilities(made)),
                 sets[rows],
             )
             for made in (edits, [*edits, edit])
@@ -111,7 +117,7 @@ def _best_hardening(
         return float((before - after) @ lost_mw[rows])
 
     ranked = _ranked(current.read("branch_risk", scenario_id=scenario_id(scenario)), "risk_mw", edits)
-    return max((Edit("scale_outage_rate", index, share) for index in ranked), key=cut_mw, default=None)
+    return max((Edit("scale_outage_rate", index + 1, share) for index in ranked), key=cut_mw, default=None)
 
 
 def _best_limit(
@@ -128,7 +134,7 @@ def _best_limit(
         sets = store_cascades(current, workers, scenario, SETS_TRIED, k)
         tripping = current.read("propagating_branches", scenario_id=scenario_id(scenario))
         branches = dict.fromkeys(_ranked(tripping, "first_risk_mw", edits) + _ranked(tripping, "risk_mw", edits))
-        candidates = [Edit("scale_limit", index, factor) for index in branches]
+        candidates = [Edit("scale_limit", index + 1, factor) for index in branches]
         tasks = workers.gather(
             "Trying upgrades", Job(partial(_start_trying, current.case, candidates, sets)), len(candidates)
         )
@@ -159,7 +165,7 @@ def _ranked(rows: pl.DataFrame, column: str, edits: list[Edit]) -> list[int]:
 def _start_trying(
     case: Case, candidates: list[Edit], sets: pl.DataFrame, space: SearchSpace
 ) -> Callable[[Ints], Floats]:
-    members, probability = index_sets(sets["branch_ids"]), sets["probability"].to_numpy()
+    members, probability = index_sets(sets, len(case.limit_mw)), sets["probability"].to_numpy()
 
     def remaining_mw(edit: Edit) -> float:
         lost_mw = DcSimulator(edit_case(case, [edit])).lost_mw_of_sets(members)

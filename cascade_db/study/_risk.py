@@ -33,6 +33,8 @@ def risk(
 
 def _advise(study: Study, rows: pl.DataFrame) -> None:
     study.note_layout()
+    study.note_truncation(rows["scenario_id"])
+    rows = rows.join(study.read("truncation").drop_nulls("caution"), on="scenario_id", how="anti")
     if unsearched := rows.filter(basis="known sets only")["k"].unique().sort().to_list():
         notices.warning(
             f"No trial has found a set of k = {listed(unsearched)}, so risk there counts only the known sets. "

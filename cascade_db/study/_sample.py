@@ -77,7 +77,7 @@ def run_trials(
         shown = ",".join(map(str, sizes))
         numbers, total = _next_numbers(study, shown, seed)
         wanted = trials if until is None else max(until - total, 0)
-        job = Job(partial(_start_trials, sizes, seed))
+        job = Job(partial(_start_trials, study.branch_count, sizes, seed))
         with study.writer("sample", {"scheme": shown, "seed": seed}) as writer:
             tally = _Tally(workers, wanted)
             for _, batch in workers.map(job, islice(numbers, wanted), deadline_after(time)):
@@ -126,13 +126,13 @@ def _next_numbers(study: Study, scheme: str, seed: int) -> tuple[Iterator[int], 
     return numbers, after_last - 1 - len(gaps) + unstored
 
 
-def _start_trials(scheme: tuple[int, ...], seed: int, space: SearchSpace) -> Callable[[Ints], Batch]:
+def _start_trials(branch_count: int, scheme: tuple[int, ...], seed: int, space: SearchSpace) -> Callable[[Ints], Batch]:
     chemistry = Chemistry(space, scheme)
 
     def run(numbers: Ints) -> Batch:
         trials = chemistry.run(seed, numbers)
         is_found = ~np.isnan(trials.lost_mw)
-        sets = set_rows(trials.sets[is_found], trials.lost_mw[is_found])
+        sets = set_rows(trials.sets[is_found], trials.lost_mw[is_found], branch_count)
         ids = pl.Series([None] * len(numbers), dtype=pl.Int64).scatter(np.flatnonzero(is_found), sets["malignancy_id"])
         rows = pl.DataFrame({"trial": numbers, "malignancy_id": ids, "simulations": trials.simulations}).with_columns(
             scheme=pl.lit(",".join(map(str, scheme))),

@@ -10,10 +10,12 @@ import polars as pl
 from cascade_db.arrays import Ints
 from cascade_db.compute.tasks import Job
 from cascade_db.notices import notices
+from cascade_db.numbering import element_indices
 from cascade_db.risk.accumulation import fit_accumulation
 from cascade_db.search.minimal import Malignancies, scan_pair
 from cascade_db.search.space import SearchSpace
 from cascade_db.signatures import spelled_out
+from cascade_db.store.cases import sharing_cascades
 from cascade_db.store.database import Location
 from cascade_db.store.opening import Busy
 from cascade_db.store.probabilities import fill_probabilities
@@ -46,7 +48,9 @@ def settle(study: Study, workers: SearchWorkers | None, *, every_pair: bool = Fa
             fill_probabilities(session, study.case_id)
             for points in session.read("accumulation", case_id=study.case_id).partition_by("k"):
                 if (k := points["k"][0]) in (2, 3):
-                    session.replace("curve_fits", _fit_row(points), case_id=study.case_id, k=k)
+                    fit = _fit_row(points)
+                    for case_id in sharing_cascades(session, study.case_id):
+                        session.replace("curve_fits", fit.with_columns(case_id=case_id), case_id=case_id, k=k)
     except Busy as busy:
         notices.warning(
             f"The database is still held by {busy.holder}. Once it is free, run `cascadedb scan` to finish."
@@ -68,15 +72,20 @@ def _scan_pairs(study: Study, workers: SearchWorkers, every_pair: bool) -> None:
     frames = [wanted, *([study.read("bound_history").filter(pl.col("rcp").is_null())] if every_pair else [])]
     pairs = pl.concat([rows.select("branch_1", "branch_2") for rows in frames]).unique(maintain_order=True)
     with study.writer("scan", {}) as writer:
-        for _, batch in workers.each("Scanning pairs", Job(partial(_start_scans, pairs)), len(pairs)):
+        for _, batch in workers.each(
+            "Scanning pairs", Job(partial(_start_scans, study.branch_count, pairs)), len(pairs)
+        ):
             writer.add(batch)
 
 
-def _start_scans(pairs: pl.DataFrame, space: SearchSpace) -> Callable[[Ints], Batch]:
+def _start_scans(branch_count: int, pairs: pl.DataFrame, space: SearchSpace) -> Callable[[Ints], Batch]:
     def run(numbers: Ints) -> Batch:
-        scans = [scan_pair(space, first - 1, second - 1) for first, second in pairs[numbers].iter_rows()]
+        scans = [scan_pair(space, *pair) for pair in element_indices(pairs[numbers].to_numpy(), branch_count).tolist()]
         found = Malignancies.joined(scans, 3)
         counts = pl.Series("true_triples", [len(one.sets) for one in scans])
-        return {"known_sets": set_rows(found.sets, found.lost_mw), "pair_scans": pairs[numbers].with_columns(counts)}
+        return {
+            "known_sets": set_rows(found.sets, found.lost_mw, branch_count),
+            "pair_scans": pairs[numbers].with_columns(counts),
+        }
 
     return run

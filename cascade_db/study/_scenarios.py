@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from cascade_db.errors import CascadeError
+from cascade_db.grid.positions import Positions
 from cascade_db.inputs.threats import MOST_SCENARIOS, read_threats
 from cascade_db.risk.scenario import PAPER_SCENARIOS, Scenario
+from cascade_db.store.cases import sharing_cascades
+from cascade_db.store.grids import load_coordinates
 from cascade_db.store.probabilities import add_scenarios, fill_probabilities, scenario_id, stored_scenarios
 from cascade_db.study._options import Numbers
 from cascade_db.study._study import Study
@@ -25,8 +28,10 @@ def choose_scenarios(study: Study, *, default: Sequence[Scenario] | None = None)
     scenario, threats = study.options.get("scenario"), study.options.get("threats")
     with study.database.reading() as session:
         known = {one.name: one for one in stored_scenarios(session, study.case_id)}
+        coordinates = load_coordinates(session, study.case_id)
+    positions = Positions(coordinates, study.record.positions_digest, study.record.synthetic_layout)
     usual = PAPER_SCENARIOS if default is None else [STRONGEST]
-    chosen = read_threats(threats, study.case.grid) if threats is not None else []
+    chosen = read_threats(threats, study.case, positions) if threats is not None else []
     if rho0 is not None or length_km is not None:
         strengths = _numbers("--rho0", rho0, [one.rho0 for one in usual])
         lengths = _numbers("--length-km", length_km, [one.length_km for one in usual])
@@ -59,7 +64,8 @@ def fill_function_probabilities(study: Study, scenarios: Sequence[Scenario]) -> 
     """Give newly found sets their probabilities under scenarios whose Python functions the store cannot call."""
     if given := [one for one in scenarios if one.uses_function and one.runnable]:
         with study.database.writing() as session:
-            fill_probabilities(session, study.case_id, given)
+            for case_id in sharing_cascades(session, study.case_id):
+                fill_probabilities(session, case_id, given)
 
 
 def of_scenarios(rows: pl.DataFrame, scenarios: Sequence[Scenario]) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """A study: one case of one database, and the workers that simulate it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Unpack
@@ -9,21 +9,24 @@ import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
-from cascade_db.cascade.plugins import BUILT_IN, SimulatorSpec, has_ability, require_simulator
+from cascade_db.cascade.plugins import BUILT_IN, SimulatorSpec, has_ability, require_simulator, simulator_version
 from cascade_db.cascade.protocol import Batches
 from cascade_db.compute.workers import Compute, Workers
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.notices import notices
 from cascade_db.progress import ignore_progress
+from cascade_db.risk.outages import OutageData
 from cascade_db.search.space import Setup
-from cascade_db.store.cases import find_case
+from cascade_db.store.cases import find_case, lineage
 from cascade_db.store.database import Database, Location
 from cascade_db.store.grids import load_case
 from cascade_db.store.opening import require_writable
+from cascade_db.store.outages import load_outage_data
 from cascade_db.store.probabilities import index_sets
 from cascade_db.store.writer import Run, Writer
 from cascade_db.study._options import StudyOptions
+from cascade_db.wording import listed, quoted
 
 LARGEST_SEED = 2**63 - 1
 
@@ -46,12 +49,24 @@ class Study:
         options: StudyOptions = {**self.options, "case": name}
         return Study(self.database, **options)
 
+    def ingested(self) -> "Study":
+        """Return the study of the ingested case that this one is, or was made from."""
+        with self.database.reading() as session:
+            name = lineage(session, self.case_id)[0].name
+        return self if name == self.record.name else self.of_case(name)
+
     @cached_property
     def simulator(self) -> SimulatorSpec:
         """The one that the case's results come from. Only a built-in one is used without being passed."""
         given = self.options.get("simulator")
         spec = self.record.simulator if given is None and self.record.simulator in BUILT_IN else given
         require_simulator(self.record.simulator, spec)
+        if self.record.simulator_version not in (None, simulator_version(spec)):
+            raise CascadeError(
+                f"The simulator {self.record.simulator!r} has changed since this case was stored, and results of two "
+                "versions must not mix. Ingest the grid again. If its answers are the same, give it the attribute "
+                f"simulator_version = {self.record.simulator_version!r}."
+            )
         return spec
 
     def can(self, ability: type) -> bool:
@@ -67,6 +82,14 @@ class Study:
         with self.database.reading() as session:
             return load_case(session, self.case_id)
 
+    @property
+    def branch_count(self) -> int:
+        return len(self.case.limit_mw)
+
+    def outage_data(self) -> OutageData:
+        with self.database.reading() as session:
+            return load_outage_data(session, self.case_id)
+
     def read(self, relation: str, **equal: object) -> pl.DataFrame:
         with self.database.reading() as session:
             return session.read(relation, case_id=self.case_id, **equal)
@@ -80,9 +103,9 @@ class Study:
         return tuple(rows.filter(case_id=self.case_id, **equal) for rows in self.database.pending.rows(table))
 
     def known_sets(self, k: int) -> Ints:
-        """Return the malignancies of one order, as rows of branch indices."""
+        """Return the malignancies of one order, as rows of element indices."""
         frames = [*self.pending("known_sets", k=k), self.read("known_sets", k=k)]
-        sets = [index_sets(rows["branch_ids"]).reshape(-1, k) for rows in frames]
+        sets = [index_sets(rows, self.branch_count).reshape(-1, k) for rows in frames]
         return np.unique(np.concatenate(sets), axis=0)
 
     def is_enumerated(self, k: int) -> bool:
@@ -103,13 +126,22 @@ class Study:
         return self.working()
 
     def writer(self, command: str, parameters: Mapping[str, object]) -> Writer:
-        return Writer(self.database, Run(self.case_id, command, parameters))
+        return Writer(self.database, Run(self.case_id, command, parameters, self.record.inputs_digest))
 
     def require_stable(self) -> None:
         if self.record.base_lost_mw >= self.record.threshold_mw:
             raise CascadeError(
                 f"The case {self.record.name!r} blacks out with no outage at all, so it has no malignancies and "
                 "no risk to state. Ingest the grid again with --secure or --scopf."
+            )
+
+    def note_truncation(self, scenario_ids: Iterable[int], most: int = 3) -> None:
+        """Say where a sum over sets of up to three outages cannot stand for the risk."""
+        rows = self.read("truncation").filter(pl.col("scenario_id").is_in(list(scenario_ids))).drop_nulls("caution")
+        for caution, names in rows.group_by("caution", maintain_order=True).agg("scenario").head(most).iter_rows():
+            notices.warning(
+                f"Under {listed(map(quoted, names), most)}, {caution}. A sum over sets of up to three outages cannot "
+                "be trusted there, and is left out if it passes the load. Run `cascadedb assess`."
             )
 
     def note_layout(self) -> None:

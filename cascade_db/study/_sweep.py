@@ -12,7 +12,7 @@ from cascade_db.store.cases import case_records, check_name
 from cascade_db.store.database import Location
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
-from cascade_db.store.probabilities import add_scenarios
+from cascade_db.store.probabilities import add_scenarios, scenario_id
 from cascade_db.study._enumerate import enumerate_up_to
 from cascade_db.study._new_case import child_recipe, prepare_child, save_child
 from cascade_db.study._options import StudyOptions
@@ -57,6 +57,7 @@ def sweep(
     ):
         notices.warning(f"At {percent:g}% load the dispatch sheds {shed_mw:,.2f} MW, which is not counted as risk.")
     parent.note_layout()
+    parent.note_truncation(map(scenario_id, scenarios))
     return of_scenarios(rows, scenarios)
 
 

@@ -1,19 +1,18 @@
+import numpy as np
 import polars as pl
 
 from cascade_db.errors import CascadeError
+from cascade_db.grid.rates import Rates
+from cascade_db.inputs.tables.rates import default_probability
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.notices import notices
-from cascade_db.prepare.edits import edit_probabilities
-from cascade_db.store.cases import CaseRecord, descendants, numbered
-from cascade_db.store.copying import STATE_TABLES
+from cascade_db.prepare.change import Change
+from cascade_db.store.cases import descendants
 from cascade_db.store.database import Location
-from cascade_db.store.grids import save_coordinates, save_outage_probabilities
-from cascade_db.store.probabilities import fill_probabilities, load_outage_data
+from cascade_db.store.outages import load_rates
 from cascade_db.store.results import store_batch
-from cascade_db.store.session import Session
 from cascade_db.store.writer import Run
-from cascade_db.study._exposure import Placement, Rates, announce, change_rows, place_buses, rate_branches
-from cascade_db.study._new_case import stored_edits
+from cascade_db.study._inputs import announce, place_buses, rate_branches, replace_inputs
 from cascade_db.study._study import Study
 from cascade_db.wording import counted
 
@@ -27,53 +26,54 @@ def update(
     outage_rates: TableSource | None = None,
     default_outage_hours: float | None = None,
 ) -> pl.DataFrame:
-    """Replace a case's coordinates or outage rates, and those of the cases made from it. Return `total_risk`.
+    """Replace the positions or outage rates of an ingested case, and of every case made from it. Return `total_risk`.
 
-    Risk follows at once, with no new sampling. Only all-orders draws must be made again.
+    A what-if is its parent plus its edits, so naming one updates its whole family. Risk follows at once, with no
+    new sampling. Only all-orders draws must be made again.
     """
-    study, placement, rates = Study(database, case=case), None, None
+    study = Study(database, case=case)
+    root, placement, rates, changes = study.ingested(), None, None, list[Change]()
     if coordinates is not None or layout_width_km is not None:
-        placement = place_buses(study.case.grid, coordinates, None, layout_width_km)
+        placement = place_buses(root.case.grid, coordinates, None, layout_width_km)
+        changes += placement.changes
     if outage_rates is not None or default_outage_hours is not None:
-        rates = rate_branches(study.case.grid, outage_rates, default_outage_hours)
-    changes = (placement.changes if placement else []) + (rates.changes if rates else [])
+        rates, found = _new_rates(study, root, outage_rates, default_outage_hours)
+        changes += found
     if not changes:
         raise CascadeError("There is nothing to update. Pass --coordinates or --outage-rates.")
 
     with study.database.writing() as session:
-        children = descendants(session, study.case_id)
-        had_states = len(session.read("state_sampling", case_id=study.case_id)) > 0
-        for record in [study.record, *children]:
-            _replace_inputs(session, record, placement, rates, is_child=record is not study.record)
-            notes = session.read("case_changes", case_id=record.case_id).sort("position").drop("case_id", "position")
-            notes = pl.concat(
-                [notes.filter(~pl.col("topic").is_in([one.step for one in changes])), change_rows(changes)]
-            )
-            session.replace("case_changes", numbered(notes, record.case_id), case_id=record.case_id)
-        store_batch(session, Run(study.case_id, "update", {"changes": [one.detail for one in changes]}).stamped({}))
+        children, drawn = descendants(session, root.case_id), len(session.read("state_blocks"))
+        replace_inputs(session, root.case_id, changes, placement=placement, rates=rates)
+        store_batch(session, Run(root.case_id, "update", {"changes": [one.detail for one in changes]}).stamped({}))
+        lost_draws = len(session.read("state_blocks")) < drawn
     announce(changes)
     if children:
-        notices.info(f"The {counted(len(children), 'case')} made from this one changed with it.")
-    if had_states:
-        notices.warning("The all-orders draws rested on the old inputs. Run `cascadedb estimate --all-orders` again.")
+        notices.info(f"That holds for {root.record.name!r}, and the {counted(len(children), 'case')} made from it.")
+    if lost_draws:
+        notices.warning("The all-orders draws rested on the old inputs. Run `cascadedb assess` again.")
     return study.read("total_risk")
 
 
-def _replace_inputs(
-    session: Session, record: CaseRecord, placement: Placement | None, rates: Rates | None, *, is_child: bool
-) -> None:
-    case_id = record.case_id
-    row = session.read("cases", case_id=case_id).with_columns(pl.col("revision") + 1)
-    if placement:
-        save_coordinates(session, case_id, placement.coordinates)
-        row = row.with_columns(synthetic_layout=placement.is_synthetic)
-    if rates:
-        probability = rates.probability
-        if is_child and record.parent_id is not None:
-            inherited = load_outage_data(session, record.parent_id).outage_probability
-            probability = edit_probabilities(inherited, stored_edits(session, case_id))
-        save_outage_probabilities(session, case_id, probability)
-    session.replace("cases", row, case_id=case_id)
-    for table in ("set_probabilities", *STATE_TABLES):
-        session.delete(table, case_id=case_id)
-    fill_probabilities(session, case_id)
+def _new_rates(
+    study: Study, root: Study, table: TableSource | None, default_hours: float | None
+) -> tuple[Rates, list[Change]]:
+    with root.database.reading() as session:
+        rates = load_rates(session, root.case_id)
+    branches = np.arange(len(root.case.limit_mw))
+    if table is not None or rates.is_default[branches].all():
+        new, changes = rate_branches((root if table is None else study).case.grid, table, default_hours)
+        return rates.with_rows(branches, new.take(branches)), changes
+    unrated = branches[rates.is_default[branches]]
+    if not root.case.grid.branches.in_service[unrated].any():
+        raise CascadeError(
+            "--default-outage-hours is for branches with no rate, and a table or log gave every branch its own. "
+            "Pass --outage-rates with new ones."
+        )
+    assert default_hours is not None
+    new = Rates.given(np.full(len(unrated), default_probability(default_hours)), is_default=True)
+    detail = (
+        f"Outage rates are from a table, but for {counted(len(unrated), 'branch')} that it leaves out. "
+        f"They get a default {default_hours:g} hours a year."
+    )
+    return rates.with_rows(unrated, new), [Change("outage_rates", len(unrated), detail)]

@@ -1,7 +1,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 import polars as pl
@@ -11,22 +10,20 @@ from cascade_db.grid.model import HOURS_PER_YEAR
 from cascade_db.grid.names import BranchName, Finder
 from cascade_db.notices import notices
 from cascade_db.prepare.change import Change
-from cascade_db.prepare.edits import RATE_KINDS, Edit, Kind, describe_edits, edit_case, edit_probabilities
+from cascade_db.prepare.edits import RATE_KINDS, Edit, Kind, describe_edits, edit_case
 from cascade_db.prepare.recipe import Recipe, check_positive
 from cascade_db.prepare.steps import Prepared
 from cascade_db.risk.scenario import Scenario
 from cascade_db.signatures import spelled_out
-from cascade_db.store.cases import case_records, check_name
-from cascade_db.store.copying import CASCADE_TABLES, TRIPLE_TABLES, rows_for
+from cascade_db.store.cases import case_records, check_name, free_name
 from cascade_db.store.database import Location
 from cascade_db.store.probabilities import add_scenarios
-from cascade_db.store.results import store_batch
 from cascade_db.study._enumerate import enumerate_up_to
-from cascade_db.study._exposure import announce
-from cascade_db.study._new_case import child_recipe, for_child, prepare_child, save_child, stored_edits
+from cascade_db.study._inputs import announce, stored_edits
+from cascade_db.study._new_case import child_recipe, prepare_child, save_child
 from cascade_db.study._options import StudyOptions
 from cascade_db.study._sample import run_trials
-from cascade_db.study._scenarios import choose_scenarios, fill_function_probabilities
+from cascade_db.study._scenarios import choose_scenarios, fill_function_probabilities, of_scenarios
 from cascade_db.study._study import Study
 
 ByBranch = Mapping[BranchName, float] | Iterable[tuple[BranchName, float]] | None
@@ -65,8 +62,8 @@ def whatif(
         *_valued(finder, "set_limit", set_limit),
         *_valued(finder, "scale_outage_rate", scale_outage_rate),
         *_valued(finder, "set_outage_hours", set_outage_hours),
-        *(Edit("add_parallel", finder.branch(branch)) for branch in add_parallel),
-        *(Edit("take_out", finder.branch(branch)) for branch in take_out),
+        *(Edit("add_parallel", finder.branch(branch) + 1) for branch in add_parallel),
+        *(Edit("take_out", finder.branch(branch) + 1) for branch in take_out),
         *([Edit("load_scale", value=load_scale)] if load_scale is not None else []),
         *([Edit("scopf")] if scopf else []),
         *([Edit("secure")] if secure else []),
@@ -76,19 +73,37 @@ def whatif(
     scenarios = choose_scenarios(parent)
     child = changed_case(parent, edits, name=name, label="whatif")
     if not _only_rates(edits):
-        for side in (parent, child):
-            with side.searching() as workers:
-                enumerate_up_to(side, workers, k)
-            if trials:
-                run_trials(side, until=trials)
+        _search_alike(parent, child, k, trials)
     fill_function_probabilities(parent, scenarios)
-    rows = compare(child, scenarios, edits)
+    rows = compare(child, scenarios)
+    _advise(parent, child, rows)
+    return rows
+
+
+def _search_alike(parent: Study, child: Study, k: int, trials: int) -> None:
+    for side in (parent, child):
+        with side.searching() as workers:
+            enumerate_up_to(side, workers, k)
+    if trials:
+        run_trials(parent, until=trials)
+        run_trials(child, until=trials, scheme=parent.read("sampling").filter(seed=0).sort("run_id")["scheme"][-1])
+
+
+def _advise(parent: Study, child: Study, rows: pl.DataFrame) -> None:
     if (rows["largest_k"] == 2).any():
-        notices.info("These figures leave out N-3 risk. Add it with --trials 20000, or exactly with --k 3.")
+        notices.info(
+            "These sums leave out N-3 risk, which is compared only where both cases were searched alike. "
+            "Add it exactly with --k 3, or give both the same --trials."
+        )
     if (rows["basis"] == "known sets only").any():
         notices.warning("The case has not been searched. Run `cascadedb enumerate`, then this command again.")
+    for cut_off_mw, shed_mw in rows.select("cut_off_mw", "shed_mw").head(1).iter_rows():
+        if cut_off_mw:
+            notices.warning(f"The change cuts off {cut_off_mw:,.2f} MW for certain, which counts in the risk after it.")
+        if shed_mw:
+            notices.warning(f"The new dispatch sheds {shed_mw:,.2f} MW, so a lower risk is not shown as a saving.")
     parent.note_layout()
-    return rows
+    child.note_truncation(rows["scenario_id"])
 
 
 def changed_case(parent: Study, edits: list[Edit], *, name: str | None, label: str) -> Study:
@@ -102,30 +117,25 @@ def changed_case(parent: Study, edits: list[Edit], *, name: str | None, label: s
     if same:
         name = same[0]
     else:
-        taken = {one.name for one in records}
-        name = name or next(
-            new for number in count(1) if (new := f"{parent.record.name}-{label}-{number}") not in taken
-        )
+        name = name or free_name(f"{parent.record.name}-{label}", records)
         check_name(name, records)
         prepared, recipe = prepare_edited(parent, edits)
         with parent.database.writing() as session:
             save_child(session, parent.record, prepared, recipe, name=name, edits=edits)
         announce(prepared.changes)
-    child = parent.of_case(name)
-    if _only_rates(edits):
-        with parent.database.writing() as session:
-            store_batch(session, rows_for(session, CASCADE_TABLES + TRIPLE_TABLES, parent.case_id, child.case_id))
     notices.info(f"The changed case is {name!r}.")
-    return child
+    return parent.of_case(name)
 
 
 def prepare_edited(parent: Study, edits: list[Edit]) -> tuple[Prepared, Recipe]:
-    whole = {edit.kind: edit.value for edit in edits if edit.branch_index is None}
+    whole = {edit.kind: edit.value for edit in edits if edit.element_id is None}
     recipe = child_recipe(
-        parent.record, load_scale=whole.get("load_scale") or 1.0, scopf="scopf" in whole, secure="secure" in whole
+        parent.record,
+        load_scale=cast(float, whole.get("load_scale", 1.0)),
+        scopf="scopf" in whole,
+        secure="secure" in whole,
     )
     case, branches = edit_case(parent.case, edits), parent.read("branches").sort("branch_id")
-    edit_probabilities(branches["outage_probability"].to_numpy(), edits)  # refuses a rate that is too high
     if _only_rates(edits):
         nothing = np.empty(0, np.int64), np.empty(0)
         prepared = Prepared(case, [], branches["flow_mw"].to_numpy(), *nothing, parent.record.base_lost_mw, None, 0.0)
@@ -140,11 +150,10 @@ def prepare_edited(parent: Study, edits: list[Edit]) -> tuple[Prepared, Recipe]:
     return replace(prepared, changes=sentences + prepared.changes), recipe
 
 
-def compare(child: Study, scenarios: Sequence[Scenario], edits: list[Edit]) -> pl.DataFrame:
+def compare(child: Study, scenarios: Sequence[Scenario]) -> pl.DataFrame:
     with child.database.writing() as session:
-        given = [one for one in for_child(scenarios, edits) if one.runnable]
-        add_scenarios(session, child.case_id, given)
-    return child.read("comparisons").filter(pl.col("scenario").is_in([one.name for one in scenarios]))
+        add_scenarios(session, child.case_id, scenarios)
+    return of_scenarios(child.read("comparisons"), scenarios)
 
 
 def _only_rates(edits: list[Edit]) -> bool:
@@ -158,5 +167,5 @@ def _valued(finder: Finder, kind: Kind, values: ByBranch) -> list[Edit]:
             check_positive(f"--{kind.replace('_', '-')} for branch {branch}", value)
         if kind == "set_outage_hours" and value >= HOURS_PER_YEAR:
             raise CascadeError(f"Branch {branch} cannot be out {value:g} hours a year. Use --take-out.")
-        edits.append(Edit(kind, finder.branch(branch), float(value)))
+        edits.append(Edit(kind, finder.branch(branch) + 1, float(value)))
     return edits

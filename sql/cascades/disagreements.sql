@@ -1,4 +1,4 @@
--- One row per rechecked malignancy and other simulator: whether the two agree.
+-- One row per rechecked malignancy and other simulator: whether the two agree. Only the latest version's.
 CREATE VIEW disagreements AS
 SELECT
     case_id,
@@ -11,8 +11,12 @@ SELECT
         WHEN other_lost_mw < threshold_mw THEN 'no blackout'
         WHEN abs(other_lost_mw - lost_mw) > 0.1 * lost_mw THEN 'other size'
         ELSE 'agrees'
-    END AS verdict
-FROM rechecks
+    END AS verdict,
+    rechecks.simulator_version
+FROM (
+    SELECT * FROM rechecks
+    QUALIFY simulator_version = arg_max(simulator_version, run_id) OVER (PARTITION BY case_id, simulator)
+) AS rechecks
 JOIN known_sets USING (case_id, malignancy_id)
 JOIN cases USING (case_id)
 ORDER BY case_id, rechecks.simulator, abs(other_lost_mw - lost_mw) DESC, malignancy_id;

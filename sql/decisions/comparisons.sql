@@ -1,4 +1,5 @@
--- One row per what-if case and scenario: its risk beside its parent's, over the orders searched in both.
+-- One row per what-if case and scenario: its risk beside its parent's, over the orders searched alike in both.
+-- The two sides are always under one definition of the scenario.
 CREATE VIEW comparisons AS
 WITH orders AS (
     SELECT * FROM risk
@@ -15,15 +16,15 @@ sides AS (
     WHERE kind = 'whatif'
 ),
 depths AS (
-    SELECT case_id, CASE WHEN bool_or(k = 3 AND basis = 'known sets only') THEN 2 ELSE 3 END AS largest_k
-    FROM sides
+    SELECT case_id, 2 + bool_and(is_comparable)::INTEGER AS largest_k, bool_or(is_comparable AND k = 2) AS is_comparable
+    FROM comparable_orders
     GROUP BY case_id
 ),
 totals AS (
     SELECT
         case_id,
         is_after,
-        scenario,
+        scenario_id,
         largest_k,
         CASE WHEN count(risk_low_mw) = count(*) THEN sum(risk_low_mw) END AS low_mw,
         CASE WHEN count(risk_high_mw) = count(*) THEN sum(risk_high_mw) END AS high_mw,
@@ -32,7 +33,19 @@ totals AS (
     FROM sides
     JOIN depths USING (case_id)
     WHERE k <= largest_k
-    GROUP BY case_id, is_after, scenario, largest_k
+    GROUP BY case_id, is_after, scenario_id, largest_k
+),
+cut_off AS (
+    SELECT
+        cases.case_id,
+        coalesce(sum(greatest(earlier.load_mw, 0)) FILTER (earlier.in_service AND NOT later.in_service), 0)
+            * coalesce((SELECT product(amount) FROM case_edits WHERE case_id = cases.case_id AND edit = 'load_scale'), 1)
+            AS cut_off_mw
+    FROM cases
+    JOIN point_buses AS later USING (case_id)
+    JOIN point_buses AS earlier ON earlier.case_id = parent_id AND earlier.bus_id = later.bus_id
+    WHERE kind = 'whatif'
+    GROUP BY cases.case_id
 )
 SELECT
     case_id,
@@ -43,16 +56,23 @@ SELECT
     rho0,
     length_km,
     largest_k,
-    earlier.low_mw AS risk_before_mw,
-    later.low_mw AS risk_after_mw,
-    later.low_mw / nullif(earlier.low_mw, 0) - 1 AS change,
-    earlier.high_mw AS risk_before_high_mw,
-    later.high_mw AS risk_after_high_mw,
+    within_load(earlier.low_mw, parent_mw) AS risk_before_mw,
+    CASE WHEN is_comparable THEN within_load(later.low_mw, load_mw) + cut_off_mw END AS risk_after_mw,
+    CASE -- a cut that rests on shedding load is no saving
+        WHEN shed_mw = 0 OR risk_after_mw >= risk_before_mw THEN risk_after_mw / nullif(risk_before_mw, 0) - 1
+    END AS change,
+    within_load(earlier.high_mw, parent_mw) AS risk_before_high_mw,
+    CASE WHEN is_comparable THEN within_load(later.high_mw, load_mw) + cut_off_mw END AS risk_after_high_mw,
     earlier.n2_mw AS n2_before_mw,
-    later.n2_mw AS n2_after_mw,
-    greatest(earlier.weakest_basis, later.weakest_basis) AS basis
+    CASE WHEN is_comparable THEN later.n2_mw END AS n2_after_mw,
+    greatest(earlier.weakest_basis, later.weakest_basis) AS basis,
+    cut_off_mw,
+    shed_mw
 FROM (SELECT * FROM totals WHERE NOT is_after) AS earlier
-JOIN (SELECT * FROM totals WHERE is_after) AS later USING (case_id, scenario, largest_k)
-JOIN scenarios USING (case_id, scenario)
+JOIN (SELECT * FROM totals WHERE is_after) AS later USING (case_id, scenario_id, largest_k)
+JOIN depths USING (case_id, largest_k)
+JOIN scenarios USING (case_id, scenario_id)
 JOIN cases USING (case_id)
+JOIN (SELECT case_id AS parent_id, load_mw AS parent_mw FROM cases) AS parents USING (parent_id)
+JOIN cut_off USING (case_id)
 ORDER BY case_id, rho0 NULLS LAST, length_km, scenario;

@@ -1,5 +1,5 @@
 -- The file's tables and views, with what a row of each is.
-SELECT view_name AS name, 'view' AS kind, comment FROM duckdb_views() WHERE NOT internal
+SELECT view_name AS name, 'view' AS kind, comment FROM duckdb_views() WHERE NOT internal AND NOT temporary
 UNION ALL
 SELECT table_name, 'table', comment FROM duckdb_tables() WHERE NOT internal
 ORDER BY name;

@@ -1,12 +1,5 @@
--- The sets of up to three branches that lack a probability in some scenario.
-WITH with_probability AS (
-    SELECT malignancy_id
-    FROM set_probabilities
-    WHERE case_id = $case_id
-    GROUP BY malignancy_id
-    HAVING count(*) = (SELECT count(*) FROM scenarios WHERE case_id = $case_id)
-)
-SELECT malignancy_id, k, branch_ids
-FROM known_sets
-ANTI JOIN with_probability USING (malignancy_id)
-WHERE case_id = $case_id AND k <= 3;
+-- The sets of up to three elements that lack a probability in some of the given scenarios.
+SELECT DISTINCT malignancy_id, k, branch_ids, element_ids
+FROM set_risk
+WHERE case_id = $case_id AND probability IS NULL AND list_contains($scenario_ids, scenario_id)
+ORDER BY malignancy_id;

@@ -8,7 +8,7 @@ WITH sums AS (
         branch_id,
         count(*) AS sets,
         CASE WHEN count(risk_mw) = count(*) THEN sum(risk_mw) END AS risk_mw
-    FROM (SELECT case_id, scenario_id, risk_mw, unnest(branch_ids) AS branch_id FROM set_risk) AS members
+    FROM (SELECT case_id, scenario_id, risk_mw, unnest(element_ids) AS branch_id FROM set_risk) AS members
     GROUP BY case_id, scenario_id, branch_id
 )
 SELECT

@@ -10,8 +10,8 @@ WITH hits AS (
         state_hits.weight / draws AS term,
         floor(100 * (lost_mw - threshold_mw) / greatest(load_mw - threshold_mw, 1e-9))::BIGINT AS last_step
     FROM state_hits
-    JOIN state_sampling USING (case_id, scenario_id, revision)
-    JOIN cases USING (case_id, revision)
+    JOIN state_sampling USING (case_id, scenario_id, inputs_digest)
+    JOIN cases USING (case_id, inputs_digest)
 ),
 -- A field's term grows as the size falls. Each hit adds the growth in that term's square.
 increments AS (

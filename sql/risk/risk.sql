@@ -9,7 +9,8 @@ WITH sums AS (
         sum(probability * lost_mw) AS sum_mw,
         avg(probability * lost_mw) FILTER (times_found > 0) AS mean_mw
     FROM set_probabilities
-    JOIN malignancies USING (case_id, malignancy_id)
+    SEMI JOIN cases USING (case_id, inputs_digest)
+    JOIN found_sets USING (case_id, malignancy_id)
     GROUP BY case_id, scenario_id, k
 ),
 orders AS (
@@ -31,6 +32,13 @@ orders AS (
     JOIN set_sizes USING (case_id)
     LEFT JOIN sums USING (case_id, scenario_id, k)
     WHERE k <= 3
+),
+bounds AS (
+    SELECT
+        *,
+        known_risk_mw + CASE WHEN exact IS NULL AND chao > known THEN (chao - known) * mean_mw ELSE 0 END AS low_mw,
+        known_risk_mw + CASE WHEN exact IS NOT NULL OR most <= known THEN 0 ELSE (most - known) * mean_mw END AS high_mw
+    FROM orders
 )
 SELECT
     case_id,
@@ -39,17 +47,15 @@ SELECT
     rho0,
     length_km,
     k,
-    known_risk_mw,
-    known_risk_mw + CASE WHEN exact IS NULL AND chao > known THEN (chao - known) * mean_mw ELSE 0 END AS risk_low_mw,
-    known_risk_mw + CASE
-        WHEN exact IS NOT NULL OR most <= known THEN 0
-        ELSE (most - known) * mean_mw
-    END AS risk_high_mw,
+    within_load(known_risk_mw, load_mw) AS known_risk_mw,
+    within_load(low_mw, load_mw) AS risk_low_mw,
+    within_load(high_mw, load_mw) AS risk_high_mw,
     CASE
         WHEN exact IS NOT NULL THEN 'exact'
         WHEN chao IS NOT NULL THEN 'heuristic bound'
         ELSE 'known sets only'
     END AS basis,
     exact IS NULL AND bounds_crossed AS bounds_crossed
-FROM orders
+FROM bounds
+JOIN cases USING (case_id)
 ORDER BY case_id, rho0 NULLS LAST, length_km, scenario, k;

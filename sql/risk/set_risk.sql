@@ -1,4 +1,4 @@
--- One row per scenario and malignancy of up to three branches.
+-- One row per scenario and malignancy of up to three elements.
 CREATE VIEW set_risk AS
 SELECT
     case_id,
@@ -11,8 +11,10 @@ SELECT
     branch_ids,
     lost_mw,
     probability,
-    probability * lost_mw AS risk_mw
+    probability * lost_mw AS risk_mw,
+    coalesce(element_ids, branch_ids) AS element_ids
 FROM known_sets
 JOIN scenarios USING (case_id)
-LEFT JOIN set_probabilities USING (case_id, scenario_id, malignancy_id)
+JOIN cases USING (case_id)
+LEFT JOIN set_probabilities USING (case_id, scenario_id, inputs_digest, malignancy_id)
 WHERE k <= 3;

@@ -3,10 +3,11 @@ CREATE VIEW state_sampling AS
 SELECT
     case_id,
     scenario_id,
-    revision,
+    max(revision) AS revision,
     sum(draws)::BIGINT AS draws,
     coalesce(sum(unexplored_weight) / nullif(sum(unexplored_draws), 0), 0) AS weight,
-    max(correlation_change) AS correlation_change
+    max(correlation_change) AS correlation_change,
+    inputs_digest
 FROM state_blocks
-SEMI JOIN cases USING (case_id, revision)
-GROUP BY case_id, scenario_id, revision;
+SEMI JOIN cases USING (case_id, inputs_digest)
+GROUP BY case_id, scenario_id, inputs_digest;

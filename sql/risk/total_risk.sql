@@ -7,13 +7,14 @@ WITH totals AS (
         scenario,
         rho0,
         length_km,
-        CASE WHEN count(known_risk_mw) = count(*) THEN sum(known_risk_mw) END AS known_mw,
-        CASE WHEN count(risk_low_mw) = count(*) THEN sum(risk_low_mw) END AS low_mw,
-        CASE WHEN count(risk_high_mw) = count(*) THEN sum(risk_high_mw) END AS high_mw,
+        CASE WHEN count(known_risk_mw) = count(*) THEN within_load(sum(known_risk_mw), max(load_mw)) END AS known_mw,
+        CASE WHEN count(risk_low_mw) = count(*) THEN within_load(sum(risk_low_mw), max(load_mw)) END AS low_mw,
+        CASE WHEN count(risk_high_mw) = count(*) THEN within_load(sum(risk_high_mw), max(load_mw)) END AS high_mw,
         max(risk_low_mw) FILTER (k = 3) AS n3_low_mw,
         max(risk_high_mw) FILTER (k = 3) AS n3_high_mw,
         max(basis) AS weakest_basis -- the three labels sort from strongest to weakest
     FROM risk
+    JOIN cases USING (case_id)
     GROUP BY case_id, scenario_id, scenario, rho0, length_km
 )
 SELECT

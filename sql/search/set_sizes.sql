@@ -9,14 +9,18 @@ WITH counts AS (
         sum(times_found)::BIGINT AS finds,
         count(*) FILTER (times_found = 1) AS n1,
         count(*) FILTER (times_found = 2) AS n2
-    FROM malignancies
+    FROM found_sets
     GROUP BY case_id, k
 ),
 orders AS (
     SELECT case_id, k, known, found, finds, n1, n2 FROM counts
     UNION ALL
     SELECT case_id, k, 0, 0, 0, 0, 0
-    FROM (SELECT case_id, unnest([2, 3]) AS k FROM cases) AS usual
+    FROM (
+        SELECT case_id, unnest([2, 3]) AS k FROM cases
+        UNION
+        SELECT case_id, k FROM enumeration_totals WHERE sets > 0
+    ) AS usual
     ANTI JOIN counts USING (case_id, k)
 ),
 bounded AS (

@@ -73,7 +73,7 @@ def test_a_case_is_never_replaced_and_must_be_named_among_several(small):
 
 def test_sql_writes_only_when_asked(small):
     with pytest.raises(CascadeError, match="--write"):
-        study.sql(small, "DELETE FROM buses")
+        study.sql(small, "DELETE FROM trials")
 
 
 def test_merging_equals_running_in_one_file(small, tmp_path):

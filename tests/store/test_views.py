@@ -12,6 +12,7 @@ from cascade_db import schemas, study
 from cascade_db.risk.distance import branch_distance_km
 from cascade_db.store.session import relations
 from support.files import rows
+from support.released import RELEASED
 
 
 def finds(database, k, until=10**9):
@@ -32,7 +33,7 @@ def chao(counts):
 def test_chao_on_the_worked_example(small):
     study.sql(
         small,
-        """INSERT INTO known_sets SELECT 1, id, 2, [id, id + 1], 9, 0 FROM range(9) AS ids (id);
+        """INSERT INTO known_sets SELECT 1, id, 2, [id, id + 1], 9, 0, NULL FROM range(9) AS ids (id);
         INSERT INTO trials SELECT 1, '5', id, unnest(range([1, 1, 4, 2, 5, 2, 4, 1, 2][id + 1])), 'found', id, 1, 0
         FROM range(9) AS ids (id)""",
         write=True,
@@ -123,6 +124,6 @@ def test_every_view_answers_in_a_plain_client_old_or_new(studied, old_duckdb):
     study.sweep(studied, load=[90])
     study.recheck(studied, "dc", top=3)
     counts = {name: len(rows(studied, f"FROM {name}")) for name in relations()}
-    assert [name for name, count in counts.items() if not count] == ["dc_lines"]
+    assert all(counts[name] for name in RELEASED["relations"] if name != "dc_lines")
     old = subprocess.run([sys.executable, "-c", READ_ALL, old_duckdb, studied, *counts], capture_output=True, text=True)
     assert old.stdout.strip().endswith(str(list(counts.values()))), old.stderr

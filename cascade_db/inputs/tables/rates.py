@@ -5,6 +5,7 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import HOURS_PER_YEAR, Grid
+from cascade_db.grid.rates import Rates
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.keys import BRANCH_KEYS, branch_of_rows, names_branches
 from cascade_db.inputs.tables.sheets import TableSource
@@ -66,11 +67,17 @@ def default_probability(hours: float) -> float:
 
 
 def read_outage_rates(source: TableSource, grid: Grid, default_hours: float | None) -> tuple[Floats, list[str]]:
-    """Return the probability by branch index, and notes. Only `default_hours` lets a branch be left out."""
+    rates, notes = read_branch_rates(source, grid, default_hours)
+    return rates.probability, notes
+
+
+def read_branch_rates(source: TableSource, grid: Grid, default_hours: float | None) -> tuple[Rates, list[str]]:
+    """Return the rates by branch index, and notes. Only `default_hours` lets a branch be left out."""
     table = read_table(source, _fits, f"{BRANCH_KEYS}, with hours_per_year, probability, or frequency and duration")
     problems, notes = Problems(), list[str]()
     branches, given = branch_of_rows(table, grid, problems, notes), _probabilities(table, problems)
-    probability = np.full(len(grid.branches), np.nan)
+    probability, hours = np.full((2, len(grid.branches)), np.nan)
+    hours[branches[branches >= 0]] = durations(table, given, problems)[branches >= 0]
     probability[branches[branches >= 0]] = given[branches >= 0]
     if missing := (np.flatnonzero(grid.branches.in_service & np.isnan(probability)) + 1).tolist():
         fault = f"the outage rate is missing for {counted(len(missing), 'branch')}: {listed(missing)}"
@@ -81,7 +88,29 @@ def read_outage_rates(source: TableSource, grid: Grid, default_hours: float | No
     problems.raise_any()
     notes += table.unused_notes()
     default = default_probability(DEFAULT_HOURS if default_hours is None else default_hours)
-    return np.where(np.isnan(probability), default, probability), notes
+    return Rates.given(np.nan_to_num(probability, nan=default), hours, np.isnan(probability)), notes
+
+
+def durations(table: Table, probability: Floats, problems: Problems) -> Floats:
+    """Return the mean hours of each row's outages, as given or from their frequency; NaN where it has neither."""
+    hours = np.full(len(table), np.nan)
+    if problems:
+        return hours
+    for key, unit_hours in DURATION.items():
+        if (column := table.find([key])) is not None:
+            hours = np.fmax(hours, table.numbers([column], problems)[0] * unit_hours)
+    if (column := table.find(FREQUENCY)) is not None:
+        frequency = table.numbers([column], problems)[0]
+        hours = np.where(
+            np.isnan(hours), probability * HOURS_PER_YEAR / np.where(frequency > 0, frequency, np.nan), hours
+        )
+    problems.add_rows(
+        (probability > 0) & (hours <= 0),
+        table.place,
+        lambda row: f"its outages last {hours[row]:g} hours",
+        "Give a duration above 0, or leave it empty.",
+    )
+    return np.where(hours > 0, hours, np.nan)
 
 
 def _fits(keys: set[str]) -> bool:

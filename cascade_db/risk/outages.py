@@ -1,0 +1,53 @@
+"""What a scenario needs to know of a case's elements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascade_db.arrays import Flags, Floats, Ints
+
+DEFAULT_OUTAGE_HOURS = 10.0
+"""The mean length of an outage, where no table gives it."""
+
+
+@dataclass(frozen=True)
+class OutageData:
+    """Arrays are by element index: the branches, then the case's other elements."""
+
+    outage_probability: Floats
+    segments_km: Floats
+    """One row of x1, y1, x2, y2 for each."""
+    outage_hours: Floats
+    """The mean length of an outage."""
+    outage_factor: Floats
+    """What hardening has multiplied `outage_probability` by. It multiplies a hazard's probabilities too."""
+    can_fail: Flags
+    copied_from: Ints
+    """By branch index: its own, or for a circuit that a what-if added, that of the ingested branch that it copies."""
+    digest: str = ""
+    """The case's `inputs_digest`."""
+    positions_digest: str = ""
+
+    @classmethod
+    def of_branches(cls, outage_probability: Floats, segments_km: Floats) -> "OutageData":
+        ones = np.ones(len(outage_probability))
+        return cls(outage_probability, segments_km, DEFAULT_OUTAGE_HOURS * ones, ones, ones > 0, np.arange(len(ones)))
+
+    @property
+    def branch_count(self) -> int:
+        return len(self.copied_from)
+
+    def rows_in(self, table_length: int) -> Ints:
+        """Return each element's row in a table of branches, or -1. An added circuit takes its original's row."""
+        own = np.arange(self.branch_count)
+        rows = np.where(own < table_length, own, self.copied_from)
+        return np.r_[rows, np.full(len(self.can_fail) - self.branch_count, -1)]
+
+
+def mean_segment_km(segments_km: Floats) -> Floats:
+    """Return an element's position: the mean of its members' segments, each turned to run as the longest does."""
+    runs = segments_km[:, 2:] - segments_km[:, :2]
+    is_reversed = runs @ runs[np.argmax(np.nan_to_num(runs**2).sum(axis=1))] < 0
+    turned = np.where(is_reversed[:, None], np.roll(segments_km, 2, axis=1), segments_km)
+    placed = turned[~np.isnan(turned).any(axis=1)]
+    return placed.mean(axis=0) if len(placed) else turned[0]

@@ -1,0 +1,116 @@
+"""A case's elements, their outage rates and their positions, in the store."""
+
+import numpy as np
+import polars as pl
+
+from cascade_db.arrays import Floats, Ints
+from cascade_db.grid.case import Case
+from cascade_db.grid.elements import Element
+from cascade_db.grid.rates import Rates
+from cascade_db.numbering import element_ids
+from cascade_db.risk.outages import DEFAULT_OUTAGE_HOURS, OutageData, mean_segment_km
+from cascade_db.store.cases import lineage
+from cascade_db.store.session import Session
+
+
+def save_elements(session: Session, case_id: int, case: Case) -> None:
+    bus_id = case.grid.buses.bus_id
+    rows = [
+        {
+            "case_id": case_id,
+            "element_id": -number,
+            "element": element.name,
+            "kind": element.kind,
+            "branch_ids": (opened + 1).tolist(),
+            "member_branch_ids": [index + 1 for index in element.branches],
+            "member_units": [index + 1 for index in element.units],
+            "member_bus_ids": bus_id[list(element.buses)].tolist(),
+        }
+        for number, (element, (opened, _)) in enumerate(zip(case.elements, case.members, strict=True), 1)
+    ]
+    lists = dict.fromkeys(["branch_ids", "member_branch_ids", "member_units", "member_bus_ids"], pl.List(pl.Int64))
+    session.insert("case_elements", pl.DataFrame(rows, schema_overrides=lists) if rows else pl.DataFrame())
+
+
+def load_elements(session: Session, case_id: int, bus_id: Ints) -> tuple[Element, ...]:
+    rows = session.read("case_elements", case_id=case_id).sort("element_id", descending=True)
+    index_of = {number: index for index, number in enumerate(bus_id.tolist())} if len(rows) else {}
+    return tuple(
+        Element(
+            row["element"],
+            row["kind"],
+            branches=tuple(number - 1 for number in row["member_branch_ids"]),
+            units=tuple(number - 1 for number in row["member_units"]),
+            buses=tuple(index_of[number] for number in row["member_bus_ids"]),
+        )
+        for row in rows.iter_rows(named=True)
+    )
+
+
+def save_rates(session: Session, case_id: int, rates: Rates, branch_count: int) -> None:
+    columns = {
+        "element_id": element_ids(np.arange(len(rates.probability)), branch_count),
+        "outage_probability": rates.probability,
+        "outage_hours": rates.hours,
+        "outage_factor": rates.factor,
+        "is_default": rates.is_default,
+    }
+    rows = pl.DataFrame(columns, nan_to_null=True).with_columns(case_id=case_id)
+    session.replace("outage_rates", rows, case_id=case_id)
+
+
+def load_rates(session: Session, case_id: int) -> Rates:
+    rows = session.read("outage_rates", case_id=case_id).sort(pl.col("element_id") < 0, pl.col("element_id").abs())
+    names = ("outage_probability", "outage_hours", "is_default", "outage_factor")
+    return Rates(*(rows[name].to_numpy(writable=True) for name in names))
+
+
+def load_outage_data(session: Session, case_id: int) -> OutageData:
+    line, rates = lineage(session, case_id), load_rates(session, case_id)
+    placed = session.read("branch_segments", case_id=case_id)
+    others = session.read("case_elements", case_id=case_id).sort("element_id", descending=True)
+    branch_count, in_service = len(rates.probability) - len(others), placed["branch_id"].to_numpy() - 1
+    segments_km = np.full((len(rates.probability), 4), np.nan)
+    segments_km[in_service] = placed["segment_km"].list.to_array(4).to_numpy()
+    can_fail = np.isin(np.arange(len(segments_km)), in_service)
+    if len(others):
+        segments_km[branch_count:] = _segments_km(session, case_id, others, segments_km)
+        units = session.read("units", case_id=case_id, in_service=True)
+        has_unit = pl.col("member_units").list.set_intersection(units["position"].to_list()).list.len() > 0
+        has_unit |= pl.col("member_bus_ids").list.set_intersection(units["bus_id"].to_list()).list.len() > 0
+        can_fail[branch_count:] = others.select(has_unit | (pl.col("branch_ids").list.len() > 0)).to_series()
+
+    copied = [
+        branch_id - 1
+        for case in line[1:]
+        for branch_id in session.read("case_edits", case_id=case.case_id, edit="add_parallel").sort("position")[
+            "branch_id"
+        ]
+    ]
+    copied_from = np.arange(branch_count)
+    for index, original in enumerate(copied, branch_count - len(copied)):
+        copied_from[index] = copied_from[original]
+    hours = np.nan_to_num(rates.hours, nan=DEFAULT_OUTAGE_HOURS)
+    return OutageData(
+        rates.probability,
+        segments_km,
+        hours,
+        rates.factor,
+        can_fail,
+        copied_from,
+        line[-1].inputs_digest,
+        line[-1].positions_digest,
+    )
+
+
+def _segments_km(session: Session, case_id: int, elements: pl.DataFrame, of_branches: Floats) -> Floats:
+    """A bus or a unit is a segment of no length."""
+    buses = session.read("buses", case_id=case_id).select("bus_id", "x_km", "y_km").fill_null(np.nan)
+    at_bus = {bus_id: [x, y, x, y] for bus_id, x, y in buses.iter_rows()}
+    bus_of = dict(session.read("units", case_id=case_id).select("position", "bus_id").iter_rows())
+    segments = []
+    for branches, units, bus_ids in elements.select("member_branch_ids", "member_units", "member_bus_ids").iter_rows():
+        members = [of_branches[branch_id - 1] for branch_id in branches]
+        members += [at_bus[bus_id] for bus_id in [*bus_ids, *(bus_of[unit] for unit in units)]]
+        segments.append(members[0] if len(members) == 1 else mean_segment_km(np.array(members)))
+    return np.array(segments)

@@ -1,0 +1,14 @@
+"""What earlier releases made public, and a database that each format's release wrote with every verb."""
+
+import lzma
+import tomllib
+from pathlib import Path
+
+FOLDER = Path(__file__).resolve().parents[1] / "releases"
+RELEASED = tomllib.loads((FOLDER / "names.toml").read_text(encoding="utf-8"))
+
+
+def format_1(folder):
+    path = folder / "format_1.duckdb"
+    path.write_bytes(lzma.decompress((FOLDER / "format_1.duckdb.xz").read_bytes()))
+    return path
