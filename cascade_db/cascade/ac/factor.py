@@ -11,6 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy import uint64
 
@@ -29,30 +30,38 @@ NUDGE = 1e-4
 
 
 @intrinsic
-def subtract_product(_: Any, blocks: Any, target: Any, below: Any, crossing: Any) -> Any:
-    """With entries (A, B) at `below` and (C, D) at `crossing`, take (A Dᵀ, B Cᵀ) from the entry at `target`.
+def subtract_column(_: Any, blocks: Any, row: Any, entry_of_row: Any, first: Any, stop: Any) -> Any:
+    """Update a column from the entries `first:stop` of an earlier one, of which the first is in its row.
 
-    Most of a cascade's arithmetic is here. As two vector products, it takes a third of the time that Numba's own
-    code does. LLVM fits the vectors to the processor.
+    With (C, D) the blocks of that first entry, each entry (A, B) takes (A Dᵀ, B Cᵀ) from `entry_of_row[its row]`.
+    Most of a cascade's arithmetic is here. Written as vectors, which LLVM fits to the processor, it about halves
+    the time of factoring.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        vector = ir.VectorType(ir.DoubleType(), 8)
-        entries = builder.bitcast(data, vector.as_pointer())
-        places = [builder.gep(entries, [index]) for index in arguments[1:]]
-        result, left, right = (builder.load(place, align=8) for place in places)
+        numbers, rows, targets = (
+            context.make_array(signature.args[place])(context, builder, arguments[place]).data for place in range(3)
+        )
+        entries = builder.bitcast(numbers, ir.VectorType(ir.DoubleType(), 8).as_pointer())
 
-        def pick(values: Any, lanes: list[int]) -> Any:
-            return builder.shuffle_vector(values, values, ir.Constant(ir.VectorType(ir.IntType(32), 8), lanes))
+        def index_at(array: Any, place: Any) -> Any:
+            return builder.zext(builder.load(builder.gep(array, [place])), ir.IntType(64))
 
-        for term in range(2):
-            factors = pick(left, [lane + term for lane in (0, 0, 2, 2, 4, 4, 6, 6)])
-            others = pick(right, [lane + term for lane in (4, 6, 4, 6, 0, 2, 0, 2)])
-            result = builder.fsub(result, builder.fmul(factors, others, flags=["contract"]), flags=["contract"])
-        builder.store(result, places[0], align=8)
+        def spread(entry: Any, lanes: tuple[int, ...]) -> list[Any]:
+            """Return the entry's numbers in these lanes, and then those in the lanes after them."""
+            values = builder.load(builder.gep(entries, [entry]), align=8)
+            masks = (ir.Constant(ir.VectorType(ir.IntType(32), 8), [lane + by for lane in lanes]) for by in range(2))
+            return [builder.shuffle_vector(values, values, mask) for mask in masks]
 
-    return types.void(blocks, types.uint64, types.uint64, types.uint64), generate
+        rights = spread(arguments[3], (4, 6, 4, 6, 0, 2, 0, 2))
+        with cgutils.for_range(builder, arguments[4], start=arguments[3]) as loop:
+            target = builder.gep(entries, [index_at(targets, index_at(rows, loop.index))])
+            result = builder.load(target, align=8)
+            for left, right in zip(spread(loop.index, (0, 0, 2, 2, 4, 4, 6, 6)), rights, strict=True):
+                result = builder.fsub(result, builder.fmul(left, right, flags=["contract"]), flags=["contract"])
+            builder.store(result, target, align=8)
+
+    return types.void(types.float64[::1], types.uint32[::1], types.uint32[::1], types.uint64, types.uint64), generate
 
 
 @routine
@@ -67,9 +76,7 @@ def factorise(jacobian: Jacobian, island: Indices, label: Indices) -> None:
         for place in range(uint64(jacobian.first_crossing[bus]), uint64(jacobian.first_crossing[bus + ONE])):
             crossing = jacobian.crossings[place]
             if label[crossing.column] == label[root]:
-                at = uint64(crossing.entry)
-                for below in range(at, uint64(crossing.stop)):
-                    subtract_product(blocks, uint64(entry_of_row[row[below]]), below, at)
+                subtract_column(blocks, row, entry_of_row, crossing.entry, crossing.stop)
         if bus == root:
             break
         at = first * WIDTH

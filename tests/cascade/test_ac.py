@@ -1,0 +1,244 @@
+"""The AC engine, on grids whose answers fit on paper, against the slow reference, and against MATPOWER."""
+
+import runpy
+from collections import Counter
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from cascade_db import CascadeError
+from cascade_db.cascade.ac import AcSimulator
+from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.cascade.protocol import NoIntactSolution
+from cascade_db.cascade.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE
+from cascade_db.grid.elements import Element
+from cascade_db.inputs.grids.read import named_cases, read_grid
+from cascade_db.prepare.ac_limits import fit_intact_flows
+from cascade_db.prepare.balance import balance
+from cascade_db.prepare.islands import drop_dead_islands
+from cascade_db.prepare.recipe import Recipe
+from cascade_db.prepare.steps import prepare
+from support.ac_grids import ac_case_text, random_ac_grid, with_ac_data
+from support.grids import make_case, make_grid, with_branches
+
+
+def two_lines(reactance, rating=0, load_mvar=0.0, mvar_limit=np.inf):
+    """A unit at 1 pu feeds 100 MW over two like lines. With no Mvar load, one carries at most 1 / (2x) pu."""
+    grid = make_grid([0, 100], [(0, 1, reactance, rating)] * 2, [(0, 100, 0, 200)])
+    return make_case(with_ac_data(grid, [0, load_mvar], mvar_limit))
+
+
+def far_voltage(reactance, load_pu):
+    return np.sqrt(0.5 + np.sqrt(0.25 - (reactance * load_pu) ** 2))
+
+
+def ac_case(grid):
+    return fit_intact_flows(make_case(balance(drop_dead_islands(grid)[0])[0]), "ac")[0]
+
+
+def random_sets(case, count, size=3):
+    return np.random.default_rng(0).integers(-1, len(case.limit_mw), (count, size))
+
+
+def test_relays_see_reactive_power():
+    assert AcSimulator(two_lines(0.01, 110)).lost_mw([0]) == 0
+    case = two_lines(0.01, 110, load_mvar=70)
+    cascade = AcSimulator(case).cascade([0])
+    assert DcSimulator(case).lost_mw([0]) == 0
+    assert cascade.lost_mw == 100
+    assert cascade.tripped.tolist() == [1]
+    [flow_mva] = cascade.tripped_flow_mw
+    assert flow_mva == pytest.approx(np.hypot(100, 70), rel=0.01)
+    assert cascade.time_s[1] == pytest.approx(1 + 7.5 * 110 / (flow_mva - 110))
+    assert cascade.shed_by(IMBALANCE).tolist() == [0, 100]
+
+
+def test_a_low_bus_sheds_in_steps_of_five_percent():
+    floor = 0.9 * far_voltage(0.24, 1)
+    assert far_voltage(0.48, 0.9) < floor < far_voltage(0.48, 0.85)
+    simulator = AcSimulator(two_lines(0.48))
+    cascade = simulator.cascade([0])
+    assert_allclose(cascade.shed_mw, [5, 5, 5])
+    assert_allclose(cascade.shed_by(LOW_VOLTAGE), [15])
+    assert abs(simulator.voltages_pu([0])[1]) == pytest.approx(far_voltage(0.48, 0.85))
+
+
+def test_a_collapse_cuts_tenths_until_there_is_a_solution():
+    """One line carries at most 83.3 MW, so 80% is left, and low voltage then takes 5% of that twice."""
+    assert far_voltage(0.6, 0.76) < 0.9 * far_voltage(0.3, 1) < far_voltage(0.6, 0.72)
+    cascade = AcSimulator(two_lines(0.6)).cascade([0])
+    assert_allclose([cascade.shed_by(cause)[0] for cause in (COLLAPSE, LOW_VOLTAGE)], [20, 8])
+    assert cascade.lost_mw == pytest.approx(28)
+
+
+def test_a_reactive_limit_can_collapse_an_island():
+    """One line takes 10.1 Mvar at full load, and 8.2 at 90%."""
+    assert AcSimulator(two_lines(0.1, mvar_limit=11)).lost_mw([0]) == 0
+    assert_allclose(AcSimulator(two_lines(0.1, mvar_limit=9)).cascade([0]).shed_by(COLLAPSE), [10])
+
+
+def test_a_unit_at_a_load_bus_keeps_its_reactive_output():
+    grid = make_grid([0, 100], [(0, 1, 0.1, 0)], [(0, 50, 0, 200), (1, 50, 0, 200)])
+    grid = with_ac_data(grid, [0, 30], output_mvar=np.array([0.0, 30.0]))
+    grid.buses.bus_type[1] = 1
+    assert abs(AcSimulator(make_case(grid)).voltages_pu()[1]) == pytest.approx(far_voltage(0.1, 0.5))
+
+
+def test_an_island_that_goes_dark_drops_its_dc_line():
+    """Bus 3 is left with a DC line that meets its load, but nothing to hold its voltage. Bus 1 then has a surplus."""
+    lines = [(0, 1, 0.05, 0), (1, 2, 0.05, 0)]
+    grid = make_grid([0, 200, 8], lines, [(0, 208, 0, 400)], [(0, 2, 8, 8)])
+    simulator = AcSimulator(make_case(with_ac_data(grid)))
+    assert_allclose(simulator.flows_mva()[1], 0, atol=1e-5)
+    assert DcSimulator(simulator.case).lost_mw([1]) == 0
+    assert_allclose(simulator.cascade([1]).bus_lost_mw, [0, 0, 8])
+    assert abs(simulator.voltages_pu([1])[1]) == pytest.approx(far_voltage(0.05, 2))
+
+
+def test_a_pump_is_curtailed_before_load_is_shed():
+    units = [(0, 30, 0, 30), (1, 100, 0, 100), (1, -30, -30, 0)]
+    simulator = AcSimulator(make_case(with_ac_data(make_grid([0, 100], [(0, 1, 0.05, 0)], units))))
+    assert simulator.lost_mw([0]) == pytest.approx(0, abs=1e-9)
+
+
+def test_reactances_that_cancel_after_an_outage_are_no_collapse():
+    """With its third branch out, bus 2 lies between a line and a capacitor of the same size: its pivot is 0."""
+    lines = [(0, 1, 0.1, 0), (1, 2, -0.1, 0), (1, 3, 0.2, 0), (0, 2, 0.3, 0), (0, 3, 0.1, 0), (2, 3, 0.1, 0)]
+    lines += [(4, bus, 0.2, 0) for bus in (0, 2, 3)]
+    simulator = AcSimulator(make_case(with_ac_data(make_grid([0, 0, 40, 30, 10], lines, [(0, 80, 0, 200)]))))
+    assert simulator.position[1] < simulator.position[[0, 2, 3]].min()
+    assert simulator.lost_mw([2]) == 0
+    assert_allclose(simulator.voltages_pu([2])[2], simulator.voltages_pu([2])[0], atol=1e-7)
+
+
+def test_an_unsolved_source_starts_from_dc_angles():
+    grid = with_branches(two_lines(0.1).grid, shift_rad=np.radians([150.0, 150.0]))
+    voltage = AcSimulator(make_case(grid)).voltages_pu()
+    assert abs(voltage[1]) == pytest.approx(far_voltage(0.05, 1))
+
+
+@pytest.mark.parametrize(
+    ("case", "error", "message"),
+    [
+        (make_case(make_grid([0, 9], [(0, 1, 0.1, 0)], [(0, 9, 0, 9)])), CascadeError, "no AC data.*Ingest the grid"),
+        (two_lines(1.5), NoIntactSolution, "the grid collapses with no outage.*one at 60% of that.*--load-scale"),
+        (two_lines(0.1, mvar_limit=0), NoIntactSolution, "no unit holds a voltage"),
+        (make_case(with_ac_data(two_lines(0.1).grid, voltage_pu=np.zeros(1))), CascadeError, "set point at bus 1 "),
+    ],
+)
+def test_a_case_with_no_intact_solution_is_refused_with_the_remedy(case, error, message):
+    with pytest.raises(error, match=message):
+        AcSimulator(case)
+
+
+def test_preparing_raises_the_limits_that_the_intact_case_overloads():
+    grid = two_lines(0.01, 55, load_mvar=70).grid
+    assert AcSimulator(make_case(grid)).lost_mw([]) == 100
+    prepared = prepare(grid, simulator="ac")
+    assert prepared.base_lost_mw == 0
+    assert_allclose(prepared.case.limit_mw, 1.05 * AcSimulator(prepared.case).flows_mva())
+    assert any(change.warning and "from 55.0 to 64." in change.detail for change in prepared.changes)
+
+
+def test_securing_an_ac_case_uses_its_ac_flows():
+    grid = two_lines(0.01, 70, load_mvar=70).grid
+    assert AcSimulator(prepare(grid, Recipe(secure=True)).case).lost_mw([0]) == 100
+    prepared = prepare(grid, Recipe(secure=True), simulator="ac")
+    assert len(prepared.singles) == 0
+    assert_allclose(prepared.case.limit_mw, 1.05 * AcSimulator(prepared.case).flows_mva([0])[1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loss_depends_on_nothing_but_the_outages(seed):
+    case = ac_case(random_ac_grid(seed, quirks=True))
+    simulator, sets = AcSimulator(case), random_sets(case, 150, size=5)
+    lost_mw = simulator.lost_mw_of_sets(sets)
+    assert 0.1 < (lost_mw >= case.threshold_mw).mean() < 1
+    assert_array_equal(simulator.lost_mw_of_sets(sets[::-1, ::-1])[::-1], lost_mw)
+    for outages, full_mw in zip(sets[:40], lost_mw, strict=False):
+        early_mw = simulator.lost_mw(outages, case.threshold_mw)
+        assert (early_mw >= case.threshold_mw) == (full_mw >= case.threshold_mw)
+        cascade = simulator.cascade(outages)
+        assert cascade.lost_mw == full_mw == AcSimulator(case).lost_mw(outages)
+        by_cause = sum(cascade.shed_by(cause) for cause in range(len(CAUSES)))
+        assert_allclose(by_cause, cascade.load_shed_mw, atol=1e-9)
+        assert cascade.bus_lost_mw.sum() == pytest.approx(full_mw, abs=1e-6)
+
+
+def test_an_element_takes_out_its_members():
+    case = ac_case(random_ac_grid(1))
+    bus, count = int(case.grid.units.bus_index[0]), len(case.limit_mw)
+    elements = Element("a unit", "unit", units=(1,)), Element("a bus", "bus", buses=(bus,))
+    simulator, plain = AcSimulator(replace(case, elements=elements)), AcSimulator(case)
+    assert simulator.lost_mw([count, 3]) == plain.cascade([3], units=[1]).lost_mw > 0
+    assert simulator.lost_mw([count + 1]) == plain.cascade([], buses=[bus]).lost_mw > 0
+
+
+def test_a_unit_outage_takes_its_reactive_range():
+    grid = make_grid([0, 100], [(0, 1, 0.1, 0)], [(0, 100, 0, 200), (0, 0, 0, 10)])
+    simulator = AcSimulator(make_case(with_ac_data(grid, mvar_limit=9)))
+    assert_allclose(simulator.cascade([], units=[1]).shed_by(COLLAPSE), [10])
+
+
+def test_random_cascades_match_the_reference(shared, tmp_path, monkeypatch, long):
+    monkeypatch.syspath_prepend(shared / "reference")
+    reference = SimpleNamespace(**runpy.run_path(shared / "reference/plain_ac.py"))
+    seen = Counter()
+    for seed in range(12 if long else 3):
+        (path := tmp_path / "grid.m").write_text(ac_case_text(random_ac_grid(seed, quirks=True)))
+        case = ac_case(read_grid(path).grid)
+        simulator = AcSimulator(case)
+        with np.errstate(all="ignore"):
+            grid = reference.settle(reference.read_grid(path))
+            for outages in random_sets(case, 50 if long else 12):
+                lost_mw, tripped, causes = reference.cascade(grid, np.unique(outages[outages >= 0]))
+                cascade = simulator.cascade(outages)
+                is_same = abs(cascade.lost_mw - lost_mw) < 1e-4 and cascade.tripped.tolist() == tripped
+                seen.update(["sets", *causes, *["same"] * is_same])
+    assert seen["same"] >= 0.97 * seen["sets"], seen
+    assert min(seen[cause] for cause in ("overload", "collapse", "low voltage", "reactive limit")) >= 3, seen
+
+
+@pytest.mark.parametrize("name", ["case39", "case_ACTIVSg200"])
+def test_intact_flows_match_matpower(shared, name):
+    simulator = AcSimulator(prepare(read_grid(name).grid).case)
+    buses, branches = (pl.read_csv(shared / f"data/ac/{name}_{table}.csv") for table in ("buses", "branches"))
+    voltage = simulator.voltages_pu()
+    assert_allclose(np.abs(voltage), buses["voltage_pu"], atol=1e-7)
+    assert_allclose(np.degrees(np.angle(voltage / voltage[0])), buses["angle_deg"], atol=1e-5)
+    assert_allclose(simulator.flows_mva(), branches["flow_mva"], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["case39", "case_ACTIVSg500"])
+def test_known_sets_lose_what_the_reference_does(shared, name):
+    case, known = (
+        prepare(read_grid(name).grid).case,
+        pl.read_csv(shared / f"data/ac/{name}_sets.csv", infer_schema=False),
+    )
+    simulator = AcSimulator(case)
+    lost_mw = [simulator.lost_mw(np.array(ids.split(), int) - 1) for ids in known["branch_ids"]]
+    assert_allclose(lost_mw, known["lost_mw"].cast(float), atol=1e-3)
+
+
+def test_single_outages_of_case39_mostly_agree_with_ac_cfm(shared):
+    case = prepare(read_grid("case39").grid, Recipe(rating="A"), simulator="ac").case
+    ours = AcSimulator(case).lost_mw_of_sets(np.arange(46)[:, None]) >= case.threshold_mw
+    theirs = pl.read_csv(shared / "data/ac/case39_accfm.csv")["lost_mw"].to_numpy() >= case.threshold_mw
+    assert (np.flatnonzero(ours != theirs) + 1).tolist() == [27, 34, 39, 42]
+
+
+def test_stock_cases_lose_nothing_with_no_outage(long):
+    solved = 0
+    for name in named_cases() if long else ("case1888rte", "case_ACTIVSg2000", "case_RTS_GMLC", "case33bw"):
+        try:
+            grid = balance(drop_dead_islands(read_grid(name).grid)[0])[0]
+        except CascadeError:  # `ingest` refuses it too, as it does one with no net load
+            continue
+        if grid.load_mw > 0:
+            assert AcSimulator(ac_case(grid)).lost_mw([]) == 0, name
+            solved += 1
+    assert solved >= (70 if long else 4)
