@@ -3,13 +3,16 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from cascade_db.errors import CascadeError
 from cascade_db.extras import import_extra
 from cascade_db.inputs.files import check_nesting, decode, refusing
 from cascade_db.inputs.grids.draft import Draft
-from cascade_db.inputs.grids.pandapower import draft_of_net, quietly
+from cascade_db.inputs.grids.frames import quietly
+from cascade_db.inputs.grids.pandapower import READ, UNSUPPORTED, draft_of_net
 
-_SETTINGS = ("name", "f_hz", "sn_mva", "version", "format_version")
+_SETTINGS = ("name", "f_hz", "sn_mva", "version", "format_version", "converged", "OPF_converged")
 
 
 def read_json_file(data: bytes, origin: str) -> Draft:
@@ -23,9 +26,20 @@ def read_json_file(data: bytes, origin: str) -> Draft:
         for name, value in stored.items():
             if name in _SETTINGS:
                 net[name] = _unwrapped(value, origin) if isinstance(value, dict) else value
-            elif _is_table(value) and not name.startswith(("res_", "_", "controller", "charac")):
+            elif _is_table(value) and not name.startswith("_"):
                 net[name] = _frame(_unwrapped(value, origin), value.get("dtype", {}))
+            elif name in (*READ, *UNSUPPORTED):
+                raise CascadeError(
+                    f"{origin}: the table {name} is in a form that is not read. Load the network in pandapower, "
+                    "and save it again with to_json."
+                )
+        controllers = net["controller"]
+        net["controller"] = controllers.iloc[:0]  # converting would call on their objects, which are never built
         pandapower.convert_format(net)
+        net["controller"] = controllers
+        if "characteristic" in net:
+            curves = net["characteristic"]
+            curves["object"] = [_characteristic(stored, origin) for stored in curves["object"]]
     return draft_of_net(net, origin)
 
 
@@ -55,3 +69,27 @@ def _frame(table: dict[str, Any], dtypes: dict[str, str]) -> Any:
         elif kind in ("bool", "int32", "int64", "uint32") and frame[column].notna().all():
             frame[column] = frame[column].astype(bool if kind == "bool" else "int64")
     return frame
+
+
+def _characteristic(stored: Any, origin: str) -> Any:
+    """Rebuild from its points the curve by which pandapower 2 lets an impedance follow a tap."""
+    from pandapower.control.util.characteristic import default_interp1d
+    from scipy.interpolate import PchipInterpolator
+
+    def curve(tap: float) -> Any:
+        kind = stored["_class"]
+        values = _unwrapped(stored, origin)
+        if kind not in ("Characteristic", "SplineCharacteristic"):
+            raise CascadeError(f"{origin}: a transformer follows a {kind}, which is not read. Give it a vk_percent.")
+        x, y = ([float(_unwrapped(one, origin)) for one in _unwrapped(values[f"{axis}_vals"], origin)] for axis in "xy")
+        if kind == "Characteristic":
+            return np.interp(tap, x, y)
+        if values.get("interpolator_kind") == "Pchip":
+            return PchipInterpolator(x, y)(tap)
+        given = values | values.get("kwargs", {})
+        options = {key: _unwrapped(given[key], origin) for key in ("kind", "fill_value") if key in given}
+        if isinstance(options.get("fill_value"), list):
+            options["fill_value"] = tuple(options["fill_value"])
+        return default_interp1d(x, y, **options)(tap)
+
+    return curve

@@ -1,52 +1,63 @@
-"""PyPSA networks, at one snapshot. Per-unit values are on PyPSA's base of 1 MVA."""
+"""PyPSA networks, at one snapshot or at each."""
 
-import math
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from cascade_db.errors import CascadeError
-from cascade_db.extras import import_extra
-from cascade_db.grid.model import Cost
-from cascade_db.grid.names import is_whole
-from cascade_db.inputs.files import check_size, refusing
+from cascade_db.grid.model import Grid
+from cascade_db.inputs.files import refusing
 from cascade_db.inputs.grids.draft import Draft
-from cascade_db.inputs.grids.elements import Branch, Bus, DcLine, Elements, Load, Unit
-from cascade_db.inputs.grids.frames import number, records
-from cascade_db.inputs.grids.pandapower import quietly
-from cascade_db.wording import listed, quoted
-
-BASE_MVA = 100.0
-MAX_NETWORK_MB = 4096
-"""Time series make these files far larger than their grids."""
-ELECTRIC = ("AC", "DC", "")
-
-
-def load_network(path: Path) -> Any:
-    if path.is_dir() and not (path / "buses.csv").is_file():
-        raise CascadeError(f"{path} is a folder with no buses.csv, so not a PyPSA network. Give a grid file.")
-    files = path.glob("*.csv") if path.is_dir() else [path]
-    check_size(path, sum(file.stat().st_size for file in files), MAX_NETWORK_MB)
-    pypsa = import_extra("pypsa", "pypsa", "Reading a PyPSA network")
-    with refusing(path.name, "a PyPSA network"), quietly():
-        with pypsa.option_context("general.allow_network_requests", False):
-            network = pypsa.Network()
-            (network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf)(path.resolve())
-        return network
+from cascade_db.inputs.grids.frames import quietly
+from cascade_db.inputs.grids.pypsa_files import load_network as load_network
+from cascade_db.inputs.grids.pypsa_snapshots import Snapshots
+from cascade_db.wording import counted, listed, quoted
 
 
 def draft_of_network(network: Any, origin: str, snapshot: str | None) -> Draft:
+    snapshots = _snapshots(network, origin)
+    with refusing(origin, "a PyPSA network"), quietly():
+        labels = _labels(network)
+        position = _peak(snapshots, len(labels)) if snapshot is None else _find(network, labels, str(snapshot))
+        draft = snapshots.draft(position)
+        if snapshot is None and len(labels) > 1:
+            draft.notes.append(
+                f"Took {labels[position]}, the snapshot of highest load. Choose another with --snapshot."
+            )
+        if not draft.problems:
+            draft.notes.extend(_notes(snapshots, position, draft.grid))
+        return draft
+
+
+def snapshot_grids(network: Any, origin: str) -> Iterator[tuple[str, float, Grid]]:
+    """Yield each snapshot's label, its weight in hours and its grid, whose rows are those of the network's draft."""
+    snapshots = _snapshots(network, origin)
+    with refusing(origin, "a PyPSA network"), quietly():
+        draft = snapshots.draft(0)
+        draft.problems.raise_any()
+        weights = network.snapshot_weightings["generators"].to_numpy(float)
+        if network.snapshots.nlevels > 1:
+            years = network.investment_period_weightings["years"]
+            weights = weights * years.reindex(network.snapshots.get_level_values(0)).to_numpy(float)
+    for position, label in enumerate(_labels(network)):
+        with np.errstate(invalid="ignore"):
+            grid = snapshots.moved(draft.grid, position)
+        yield label, float(weights[position]), grid
+
+
+def is_solved(network: Any) -> bool:
+    """Whether the network holds a dispatch, from an optimisation or a power flow."""
+    return bool(Snapshots(network, "").injections.is_solved.any())
+
+
+def _snapshots(network: Any, origin: str) -> Snapshots:
     if getattr(network, "has_scenarios", False):
         raise CascadeError(f"{origin} is stochastic. Choose one of its scenarios with PyPSA's get_scenario.")
     with refusing(origin, "a PyPSA network"), quietly():
         network = _copied(network)
         network.calculate_dependent_values()
-        found = Elements(origin, BASE_MVA)
-        moment = _Moment(network, _choose_snapshot(network, snapshot, found.notes))
-        _add_network(found, moment)
-        _add_injections(found, moment)
-        return found.draft()
+        return Snapshots(network, origin)
 
 
 def _copied(network: Any) -> Any:
@@ -58,118 +69,60 @@ def _copied(network: Any) -> Any:
         network._model = model
 
 
-class _Moment:
-    """A network's components, with each time-varying value as it is at one snapshot."""
-
-    def __init__(self, network: Any, position: int) -> None:
-        self.network, self._position = network, position
-
-    def rows(self, table: str) -> list[tuple[str, dict[str, Any]]]:
-        rows = dict(records(getattr(self.network, table)))
-        for column, series in getattr(self.network, f"{table}_t").items():
-            for name, value in series.iloc[self._position].items() if series.shape[1] else ():
-                if name in rows and value == value:
-                    rows[name][column] = value
-        return list(rows.items())
+def _labels(network: Any) -> list[str]:
+    """With investment periods, a label is the period and then the time."""
+    return [" ".join(map(str, one)) if isinstance(one, tuple) else str(one) for one in network.snapshots]
 
 
-def _choose_snapshot(network: Any, wanted: str | None, notes: list[str]) -> int:
-    names = [str(snapshot) for snapshot in network.snapshots]
-    if wanted is None:
-        position = int(np.argmax(network.get_switchable_as_dense("Load", "p_set").sum(axis=1).to_numpy()))
-        if len(names) > 1:
-            notes.append(f"Took {names[position]}, the snapshot of highest load. Choose another with --snapshot.")
-        return position
-    start = str(wanted).replace("T", " ")
-    fitting = [name for name in names if name == str(wanted)] or [name for name in names if name.startswith(start)]
+def _peak(snapshots: Snapshots, count: int) -> int:
+    return int(np.argmax([snapshots.electric_load_mw(position) for position in range(count)]))
+
+
+def _find(network: Any, labels: list[str], wanted: str) -> int:
+    spellings = list(zip(labels, map(str, network.snapshots), strict=True))
+    start = wanted.replace("T", " ")
+    fitting = [position for position, names in enumerate(spellings) if wanted in names] or [
+        position for position, names in enumerate(spellings) if any(name.startswith(start) for name in names)
+    ]
     if len(fitting) != 1:
-        raise CascadeError(f"{quoted(str(wanted))} is not one snapshot. Choose from {listed(fitting or names, 4)}.")
-    return names.index(fitting[0])
+        choices = [labels[position] for position in fitting] or labels
+        raise CascadeError(f"{quoted(wanted)} is not one snapshot. Choose from {listed(choices, 4)}.")
+    return fitting[0]
 
 
-def _capacity(row: dict[str, Any], nominal: str) -> float:
-    """An optimised capacity counts only where it could be chosen."""
-    optimised = number(row, f"{nominal}_opt", 0.0)
-    return optimised if row.get(f"{nominal}_extendable") and optimised > 0 else number(row, nominal, 0.0)
-
-
-def _add_network(found: Elements, moment: _Moment) -> None:
-    buses = dict(records(moment.network.buses))
-    wired = {
-        row[end] for table in ("lines", "transformers") for _, row in moment.rows(table) for end in ("bus0", "bus1")
+def _notes(snapshots: Snapshots, position: int, grid: Grid) -> list[str]:
+    tables = snapshots.tables
+    injections = snapshots.injections
+    generators = tables["generators"]
+    shed_mw = (generators.at(position, "p") * generators.fixed("sign", 1.0))[injections.shedding.rows].sum()
+    is_active = np.concatenate([table.is_on(position) for table in snapshots.branch_tables])
+    is_open = [
+        (table.fixed(f"{nominal}_extendable") > 0) & (not snapshots.is_optimised)
+        for table in tables.values()
+        for nominal in ("p_nom", "s_nom")
+    ]
+    ramps = np.isfinite([generators.at(position, f"ramp_limit_{way}", np.nan) for way in ("up", "down")])
+    shifts = tables["transformers"].fixed("phase_shift") != 0
+    units = grid.units
+    findings = {
+        ("bus", "of other carriers, left out. Links to them count as loads or units"): (~grid.buses.in_service).sum(),
+        (
+            "generator",
+            f"for load shedding, not taken as units. The {shed_mw:,.2f} MW shed is not part of the load",
+        ): len(injections.shedding.rows),
+        ("branch", "with s_max_pu or an optimised capacity of 0, out of service"): (
+            is_active & ~grid.branches.in_service
+        ).sum(),
+        ("asset", "extendable but not optimised, taken at the present capacity"): sum(map(np.sum, is_open)),
+        ("generator", "with ramp limits per snapshot, which are not read"): ramps.any(axis=0).sum(),
+        ("transformer", "with a phase shift, applied as lpf does; optimize ignores it"): (
+            shifts.sum() * snapshots.is_optimised
+        ),
+        ("unit", "above the available power, with the limit widened to match"): (
+            units.in_service & (units.output_mw > units.max_mw + 1e-3)
+        ).sum(),
     }
-    numbered = all(map(is_whole, buses)) and len(set(map(int, buses))) == len(buses)
-    for position, (name, bus) in enumerate(buses.items(), 1):
-        is_electric = name in wired or bus["carrier"] in ELECTRIC
-        bus_id, label = (int(name), "") if numbered else (position, name)
-        found.buses.append(Bus(f"bus {name}", name, bus_id, label, is_electric, bus["v_nom"], bus["x"], bus["y"]))
-    if others := sum(not bus.in_service for bus in found.buses):
-        found.notes.append(f"{others:,} buses of other carriers are left out. Links to them count as loads or units.")
-    for table in ("lines", "transformers"):
-        for name, row in moment.rows(table):
-            is_direct = buses.get(row["bus0"], {}).get("carrier") == "DC"  # there resistance decides the flow
-            found.branches.append(
-                Branch(
-                    f"{table[:-1]} {name}",
-                    row["bus0"],
-                    row["bus1"],
-                    row.get("active", True),
-                    reactance_pu=BASE_MVA
-                    * row["r_pu_eff" if is_direct else "x_pu_eff"]
-                    / number(row, "tap_ratio", 1.0),
-                    resistance_pu=BASE_MVA * row["r_pu"],
-                    charging_pu=row["b_pu"] / BASE_MVA,
-                    tap=number(row, "tap_ratio", 1.0),
-                    shift_rad=math.radians(number(row, "phase_shift", 0.0)),
-                    rate_a_mw=_capacity(row, "s_nom") * row["s_max_pu"],
-                    source_id=f"{table[:-1]} {name}: {name}" if is_whole(name) else name,
-                )
-            )
-
-
-def _add_injections(found: Elements, moment: _Moment) -> None:
-    for name, row in moment.rows("loads"):
-        if row.get("active", True):
-            found.loads.append(Load(f"load {name}", row["bus"], -row["sign"] * row["p_set"], number(row, "q_set", 0.0)))
-    for name, row in moment.rows("shunt_impedances"):
-        if row.get("active", True):
-            found.loads.append(Load(f"shunt {name}", row["bus"], row["g_pu"], shunt_mvar=row["b_pu"]))
-    for table in ("generators", "storage_units", "stores"):
-        for name, row in moment.rows(table):
-            output, capacity = (number(row, "p", number(row, "p_set", 0.0)) * row["sign"], _capacity(row, "p_nom"))
-            limits = sorted(capacity * number(row, f"p_{side}_pu", 0.0) * row["sign"] for side in ("min", "max"))
-            if capacity == 0 and row.get("control") == "Slack":
-                limits = [0.0, np.inf]
-            cost = Cost((0.0, number(row, "marginal_cost", 0.0), number(row, "marginal_cost_quadratic", 0.0)))
-            where, is_live = f"{table[:-1]} {name}", row.get("active", True)
-            found.units.append(Unit(where, row["bus"], is_live, output, limits[0], limits[1], name, cost=cost))
-    _add_links(found, moment)
-    _keep_dc_grids(found, moment)
-
-
-def _keep_dc_grids(found: Elements, moment: _Moment) -> None:
-    """An island with no unit goes out of service, which would cut off all that crosses a meshed DC grid."""
-    wired = {row[end] for _, row in moment.rows("lines") for end in ("bus0", "bus1")}
-    linked = {row[end] for _, row in moment.rows("links") for end in ("bus0", "bus1") if row.get("active", True)}
-    both = wired & linked
-    converters = [name for name, bus in moment.rows("buses") if bus["carrier"] == "DC" and name in both]
-    found.units += [Unit(f"bus {name}", name, True, 0.0, 0.0, 0.0, "converter") for name in converters]
-    if converters:
-        found.notes.append(f"{len(converters):,} converter buses got a unit of 0 MW, to keep their DC grid in service.")
-
-
-def _add_links(found: Elements, moment: _Moment) -> None:
-    electric = {bus.key for bus in found.buses if bus.in_service}
-    for name, row in moment.rows("links"):
-        where, is_live, sent = (f"link {name}", row.get("active", True), number(row, "p0", number(row, "p_set", 0.0)))
-        given = [(row["bus0"], -sent), (row["bus1"], sent * row["efficiency"])]
-        given += [(row[f"bus{n}"], sent * row[f"efficiency{n}"]) for n in range(2, 10) if row.get(f"bus{n}")]
-        if row["bus0"] in electric and row["bus1"] in electric:
-            (start, taken), (end, received) = given[:2] if sent >= 0 else given[1::-1]
-            found.dc_lines.append(DcLine(where, start, end, is_live, -taken, received))
-            given = given[2:]
-        for bus, power in given:
-            if is_live and bus in electric and power < 0:
-                found.loads.append(Load(where, bus, -power))
-            elif bus in electric and power > 0:
-                found.units.append(Unit(where, bus, is_live, power, 0.0, power, name))
+    notes = [f"{counted(count, noun)} {effect}." for (noun, effect), count in findings.items() if count]
+    if unknown := [series for table in tables.values() for series in table.unknown]:
+        notes.append(f"These time series name no component, and are not used: {listed(unknown)}.")
+    return notes

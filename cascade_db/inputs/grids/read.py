@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from cascade_db.errors import CascadeError
+from cascade_db.inputs.archives import decompressed
 from cascade_db.inputs.files import read_bytes
 from cascade_db.inputs.grids.draft import Draft
 from cascade_db.inputs.grids.finish import finish
@@ -16,6 +17,8 @@ from cascade_db.inputs.grids.matpower import read_m_file
 from cascade_db.inputs.grids.pandapower import draft_of_net
 from cascade_db.inputs.grids.pandapower_json import read_json_file
 from cascade_db.inputs.grids.powerworld import read_aux_file
+from cascade_db.inputs.grids.powsybl import draft_of_powsybl
+from cascade_db.inputs.grids.powsybl_files import SUFFIXES, read_cgmes_folder, read_powsybl_file
 from cascade_db.inputs.grids.psse import read_raw_file
 from cascade_db.inputs.grids.pypsa import draft_of_network, load_network
 from cascade_db.inputs.grids.source import Source
@@ -28,23 +31,28 @@ READERS: dict[str, Callable[[bytes, str], Draft]] = {
     ".rawx": read_raw_file,
     ".aux": read_aux_file,
     ".json": read_json_file,
+    **dict.fromkeys(SUFFIXES, read_powsybl_file),
 }
+COMPRESSED = (".gz", ".bz2", ".xz")
 PICKLES = (".p", ".pkl", ".pickle", ".h5")
 
 
 def read_grid(source: object, *, merge_ties: bool = False, snapshot: str | None = None) -> Source:
-    """Read a file, a named MATPOWER case, a pandapower or PyPSA network, or a MATPOWER case as a dict."""
+    """Read a file or folder, a named MATPOWER case, another tool's network, or a MATPOWER case as a dict."""
+    data = b""
     if isinstance(source, str | os.PathLike):
         path = _locate(Path(source).expanduser())
-        name, origin, is_pypsa = (
-            path.resolve().stem,
-            path.resolve().name,
-            path.is_dir() or path.suffix.lower() == ".nc",
-        )
-        data = b"" if path.is_dir() else read_bytes(path)
-        draft = draft_of_network(load_network(path), origin, snapshot) if is_pypsa else _reader(path)(data, origin)
+        origin = path.resolve().name
+        name = Path(_unpacked_name(origin)).stem
+        is_pypsa = (path / "buses.csv").is_file() or path.suffix.lower() == ".nc"
+        if not path.is_dir():
+            data = read_bytes(path)
+        if is_pypsa:
+            draft = draft_of_network(load_network(path), origin, snapshot)
+        else:
+            draft = read_cgmes_folder(path) if path.is_dir() else _draft_of_file(data, path.name)
     else:
-        data, is_pypsa = b"", hasattr(source, "snapshots")
+        is_pypsa = hasattr(source, "snapshots")
         draft, origin = _draft_of_object(source, snapshot)
         name = str(getattr(source, "name", "") or "grid")
     if snapshot is not None and not is_pypsa:
@@ -63,13 +71,25 @@ def named_cases() -> dict[str, Path]:
 def _draft_of_object(source: object, snapshot: str | None) -> tuple[Draft, str]:
     if hasattr(source, "snapshots"):
         return draft_of_network(source, "the PyPSA network", snapshot), "the PyPSA network"
+    if hasattr(source, "get_voltage_levels"):
+        return draft_of_powsybl(source, "the PowSyBl network"), "the PowSyBl network"
     if isinstance(source, Mapping):
         if "ext_grid" in source:
             return draft_of_net(source, "the pandapower network"), "the pandapower network"
         return draft_of_struct(source, "the MATPOWER dict"), "the MATPOWER dict"
     raise CascadeError(
-        f"A {type(source).__name__} is not a grid. Give a path, a case name, or a pandapower or PyPSA network."
+        f"A {type(source).__name__} is not a grid. Give a path, a case name, or a network of pandapower, PyPSA "
+        "or pypowsybl."
     )
+
+
+def _unpacked_name(name: str) -> str:
+    return Path(name).stem if Path(name).suffix.lower() in COMPRESSED else name
+
+
+def _draft_of_file(data: bytes, name: str) -> Draft:
+    inner = _unpacked_name(name)
+    return _reader(Path(inner))(data if inner == name else decompressed(data, name), inner)
 
 
 def _reader(path: Path) -> Callable[[bytes, str], Draft]:
@@ -81,8 +101,8 @@ def _reader(path: Path) -> Callable[[bytes, str], Draft]:
         )
     if suffix not in READERS:
         raise CascadeError(
-            f"{path.name} is not a kind of grid file that cascadedb reads. Those are {listed([*READERS, '.nc'])}, "
-            "and PyPSA's CSV folders."
+            f"{path.name} is not a kind of grid file that cascadedb reads. Those are "
+            f"{listed([*READERS, '.nc'], None)}, and folders of PyPSA or CGMES files."
         )
     return READERS[suffix]
 

@@ -6,7 +6,7 @@ Cell = str | float
 Row = tuple[int, list[Cell]]
 """A line or row number, and its cells."""
 
-PLACEHOLDERS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "\u2013", "\u2014"}
+_PLACEHOLDERS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "\u2013", "\u2014"}
 _ERRORS = {"#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!", "#spill!", "#calc!"}
 
 
@@ -30,7 +30,7 @@ def as_cell(value: Any, number: type[float] = float) -> Cell:
 
 def is_blank(cell: Cell) -> bool:
     """Whether the cell is empty, or stands for an empty one, as N/A does."""
-    return isinstance(cell, str) and cell.casefold() in PLACEHOLDERS
+    return isinstance(cell, str) and cell.casefold() in _PLACEHOLDERS
 
 
 def is_error(cell: Cell) -> bool:

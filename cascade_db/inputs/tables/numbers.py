@@ -9,10 +9,9 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.problems import Place, Problems
-from cascade_db.inputs.tables.cells import PLACEHOLDERS, Cell, is_blank
+from cascade_db.inputs.tables.cells import Cell, is_blank
 from cascade_db.wording import quoted
 
-_BLANK = PLACEHOLDERS
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 """1,234 may be a little over one, or over a thousand."""
