@@ -13,7 +13,7 @@ from cascade_db.grid.point import OperatingPoint
 from cascade_db.grid.profile import Profile
 from cascade_db.grid.topology import island_labels
 from cascade_db.prepare.balance import BALANCED_MW, Dispatch, describe_islands, proportional_dispatch
-from cascade_db.prepare.islands import drop_dead_islands, feed_islands, scale_load
+from cascade_db.prepare.islands import require_load, scale_load, supplied_part
 from cascade_db.prepare.redispatch import Redispatcher
 
 Rule = Literal["balance", "scopf"]
@@ -70,13 +70,12 @@ class Dispatcher:
     def _dispatch(self, hour: int) -> Hour:
         profile, count = self._profile, len(self._case.grid.units)
         wanted = scale_load(profile.grid_at(self._case.grid, hour), self._load_scale)[0]
-        grid = feed_islands(drop_dead_islands(wanted)[0])[0]
-        _require_load(grid)
+        grid = supplied_part(wanted)
         is_given = profile.output_mw.at(hour, count)[0]
         grid, moved_mw = _cover_losses(grid, is_given)
         if self._secure:
             grid = self._secure.dispatch(grid, held=is_given).grid
-            _require_load(grid)
+            require_load(grid)
         else:
             grid = _balanced(grid, is_given, profile.available_mw.at(hour, count)[0] & ~is_given)
         return Hour(self._case.at(OperatingPoint.of(grid)), max(wanted.load_mw - grid.load_mw, 0.0), moved_mw)
@@ -118,8 +117,3 @@ def _require_balance(grid: Grid, dispatch: Dispatch) -> None:
             f"Too much generation in {over}. Correct the row, or give the outputs as --available, "
             "so that they can be curtailed."
         )
-
-
-def _require_load(grid: Grid) -> None:
-    if not grid.load_mw > 0:
-        raise CascadeError(f"It serves {grid.load_mw:,.2f} MW of load. Correct the row, or remove it if it is a gap.")

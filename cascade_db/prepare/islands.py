@@ -24,6 +24,21 @@ def scale_load(grid: Grid, factor: float) -> tuple[Grid, list[Change]]:
     return scaled, [Change("scale_load", int(np.count_nonzero(buses.load_mw)), detail)]
 
 
+def require_load(grid: Grid) -> None:
+    if not grid.load_mw > 0:
+        raise CascadeError(
+            f"The grid serves {grid.load_mw:,.2f} MW of load, so no blackout can be measured against it. "
+            "Check its loads, and that units in service reach them."
+        )
+
+
+def supplied_part(grid: Grid) -> Grid:
+    """Return the grid without its dead islands, and with those that DC lines feed in balance. It must have load."""
+    grid = feed_islands(drop_dead_islands(grid)[0])[0]
+    require_load(grid)
+    return grid
+
+
 def drop_dead_islands(grid: Grid) -> tuple[Grid, list[Change]]:
     """Take each island that nothing supplies out of service, with its branches and DC lines."""
     island = island_labels(grid)

@@ -65,7 +65,7 @@ class Security:
             row = rows[np.searchsorted(some, out)]
             for result, to in ((moved, branches[entries]), (own, out)):
                 result[entries] = transfers[row, to] + (self._left[:, out] * self._right[:, to]).sum(axis=0)
-        return moved / np.where(np.abs(1 - own) > SINGULAR, 1 - own, np.inf)
+        return moved / np.where(self._in_service[branches] & (np.abs(1 - own) > SINGULAR), 1 - own, np.inf)
 
     def worst_outages(self, flow_mw: Floats, limit_mw: Floats, among: Ints, on_progress: OnProgress) -> Ints:
         """Return, by branch, the outage that takes it furthest over its limit, or -1 if none does."""

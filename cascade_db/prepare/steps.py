@@ -8,7 +8,6 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator, has_ability
 from cascade_db.cascade.protocol import AcFlows, Screened
-from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
@@ -16,7 +15,7 @@ from cascade_db.prepare import readiness
 from cascade_db.prepare.ac_limits import fit_intact_flows, worst_flows_mva
 from cascade_db.prepare.balance import balance
 from cascade_db.prepare.change import Change
-from cascade_db.prepare.islands import drop_dead_islands, feed_islands, scale_load
+from cascade_db.prepare.islands import drop_dead_islands, feed_islands, require_load, scale_load
 from cascade_db.prepare.limits import choose_limits, derive_limits, normal_ratings, secure_limits
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.redispatch import Redispatcher
@@ -63,7 +62,7 @@ def prepare(
     changes += found
     grid, found = scale_load(grid, recipe.load_scale)
     changes += found
-    _require_load(grid)
+    require_load(grid)
     grid, found = feed_islands(grid)
     changes += found
 
@@ -80,7 +79,7 @@ def prepare(
             normal_mw = normal_ratings(grid.branches, recipe.rating, limit_mw)
             dispatch = secure_dispatch(grid, normal_mw, limit_mw, on_progress)
         grid, found, cost, shed_mw = dispatch.grid, dispatch.changes, dispatch.cost, dispatch.shed_mw
-        _require_load(grid)
+        require_load(grid)
     else:
         grid, found = balance(grid)
     changes += found + chosen
@@ -126,11 +125,3 @@ def _fit_limits_to_flows(
         limit_mw, found = secure_limits(limit_mw, worst_mw, "MVA" if is_ac else "MW")
         changes += found
     return replace(case, limit_mw=limit_mw), changes
-
-
-def _require_load(grid: Grid) -> None:
-    if not grid.load_mw > 0:
-        raise CascadeError(
-            f"The grid serves {grid.load_mw:,.2f} MW of load, so no blackout can be measured against it. "
-            "Check its loads, and that units in service reach them."
-        )
