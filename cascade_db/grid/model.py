@@ -86,6 +86,8 @@ class Branches(Rows):
     source_from_bus: Ints = optional(-1)
     """With the next, the id of the end's bus in the source, where merging or splitting moved the end; else -1."""
     source_to_bus: Ints = optional(-1)
+    is_merged: Flags = optional(False)
+    """Whether it is out of service only because its two buses were merged."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,9 @@ class DcLines(Rows):
     from_mw: Floats
     to_mw: Floats
     name: Texts = optional("")
+    source_from_bus: Ints = optional(-1)
+    """With the next, as for branches."""
+    source_to_bus: Ints = optional(-1)
 
 
 @dataclass(frozen=True)

@@ -18,18 +18,22 @@ BranchName = int | str
 
 STAR_POINT = "star point"
 """Ends the name of a bus that a reader adds inside a three-winding transformer."""
+SECTION = "section"
+"""Stands in the source id of each part of a multi-section line, as in "201-204-&1 section 2"."""
+_KV = re.compile(r"[0-9]+\.?[0-9]*")
+_WITH_KV = re.compile(rf"(.+?)[\s_]*({_KV.pattern})")
+"""PSS/E's extended name of a bus: its name, padded to 12 or 8 characters, and its base voltage."""
 
 
 def branch_labels(grid: Grid) -> list[str]:
     """Return "101-102-1", followed by what the source calls the branch and its buses."""
-    ids, names, branches = grid.buses.bus_id.tolist(), grid.buses.name.tolist(), grid.branches
+    names = dict(zip(grid.buses.bus_id.tolist(), grid.buses.name.tolist(), strict=True))
+    starts, ends = (numbers.tolist() for numbers in source_ends(grid))
     labels = []
-    for start, end, circuit, own in zip(
-        branches.from_index.tolist(), branches.to_index.tolist(), branches.circuit, branches.source_id, strict=True
-    ):
-        route = f"{names[start] or ids[start]} to {names[end] or ids[end]}" if names[start] or names[end] else ""
+    for start, end, circuit, own in zip(starts, ends, grid.branches.circuit, grid.branches.source_id, strict=True):
+        route = f"{names[start] or start} to {names[end] or end}" if names[start] or names[end] else ""
         known_as = ": ".join(filter(None, [own, route]))
-        labels.append(f"{ids[start]}-{ids[end]}-{circuit}" + (f" ({known_as})" if known_as else ""))
+        labels.append(f"{start}-{end}-{circuit}" + (f" ({known_as})" if known_as else ""))
     return labels
 
 
@@ -40,6 +44,12 @@ def source_ends(grid: Grid) -> tuple[Ints, Ints]:
         np.where(branches.source_from_bus < 0, ids[branches.from_index], branches.source_from_bus),
         np.where(branches.source_to_bus < 0, ids[branches.to_index], branches.source_to_bus),
     )
+
+
+def bus_indices(grid: Grid, bus_ids: Ints) -> Ints:
+    """Return the indices of buses that the grid is known to have."""
+    order = np.argsort(grid.buses.bus_id)
+    return order[np.searchsorted(grid.buses.bus_id, bus_ids, sorter=order)]
 
 
 def source_buses(grid: Grid) -> Ints:
@@ -66,7 +76,7 @@ class Finder:
     """Finds a grid's buses and branches. A name that fits none, or several, is refused with the candidates."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+        self.grid = grid
 
     def bus(self, name: str) -> int:
         """Return the index of the bus with this number or name."""
@@ -74,13 +84,45 @@ class Finder:
         if len(found) == 1:
             return found[0]
         if found:
-            numbers = listed(self._grid.buses.bus_id[found].tolist(), 8)
+            numbers = listed(self.grid.buses.bus_id[found].tolist(), 8)
             raise CascadeError(f"{quoted(name)} names the buses {numbers}. Give its number.")
         raise CascadeError(f"There is no bus {quoted(name)}. Check its number or name.")
 
+    def unit(self, bus: str, unit_id: str | None) -> int:
+        """Return the index of a bus's unit. Its id may be left out where the bus has only one."""
+        at_bus, ids = self._by_unit_bus.get(int(self.grid.buses.bus_id[self.bus(bus)]), []), self.grid.units.unit_id
+        found = [unit for unit in at_bus if unit_id is None or folded(ids[unit]) == folded(unit_id)]
+        if len(found) == 1:
+            return found[0]
+        if not at_bus:
+            raise CascadeError(f"Bus {bus} has no generator. Check the bus.")
+        fault = "several generators" if unit_id is None else f"no generator {quoted(unit_id)}"
+        raise CascadeError(f"Bus {bus} has {fault}. Candidates: {listed(f'{bus}-{ids[unit]}' for unit in at_bus)}.")
+
+    def named_unit(self, name: str) -> int:
+        """Return the index of the unit called bus-id, by its bus alone, or by its own name. A number is a bus."""
+        cuts = [match.start() for match in re.finditer("-", name)][:12]
+        readings = [*((name[:cut], name[cut + 1 :]) for cut in cuts), (name, None)]
+        readings = [reading for reading in readings if self._buses(reading[0])] or readings
+        found = set() if is_whole(name) else set(self._by_unit_name.get(folded(name), []))
+        refusals = []
+        for bus, unit_id in readings:
+            try:
+                found.add(self.unit(bus, unit_id))
+            except CascadeError as refusal:
+                refusals.append(refusal)
+        if len(found) > 1:
+            labels = unit_labels(self.grid)
+            raise CascadeError(
+                f"{quoted(name)} could be unit {listed(labels[unit] for unit in sorted(found))}. Give one."
+            )
+        if not found:
+            raise refusals[0]
+        return found.pop()
+
     def branch(self, name: BranchName) -> int:
         """Return the index of the named branch. A bare number is always a branch id."""
-        text, count = str(name).strip(), len(self._grid.branches)
+        text, count = str(name).strip(), len(self.grid.branches)
         if is_whole(text):
             if not 1 <= int(text) <= count:
                 raise CascadeError(f"There is no branch {text}: ids run from 1 to {count}.")
@@ -108,10 +150,20 @@ class Finder:
         name = name.strip()
         if is_whole(name) and int(name) in self._by_bus_id:
             return [self._by_bus_id[int(name)]]
-        return self._by_bus_name.get(folded(name), [])
+        if found := self._by_bus_name.get(folded(name)):
+            return found
+        extended = _WITH_KV.fullmatch(name[:200])
+        base_kv = self.grid.buses.base_kv
+        for own, kv in (
+            [(name[:12], name[12:].strip()), (name[:8], name[8:].strip()), extended.groups()] if extended else []
+        ):
+            named = self._by_bus_name.get(folded(own), []) if _KV.fullmatch(kv) else []
+            if found := [bus for bus in named if abs(base_kv[bus] - float(kv)) < 0.051]:
+                return found
+        return []
 
     def _matching(self, start: str, end: str, circuit: str | None) -> list[int]:
-        circuits = self._grid.branches.circuit
+        circuits = self.grid.branches.circuit
         return [i for i in self.corridor(start, end) if not circuit or folded(circuits[i]) == folded(circuit)]
 
     @staticmethod
@@ -139,35 +191,42 @@ class Finder:
 
     @cached_property
     def _labels(self) -> list[str]:
-        return branch_labels(self._grid)
+        return branch_labels(self.grid)
 
     @cached_property
     def _by_bus_id(self) -> dict[int, int]:
-        return {number: index for index, number in enumerate(self._grid.buses.bus_id.tolist())}
+        return {number: index for index, number in enumerate(self.grid.buses.bus_id.tolist())}
 
     @cached_property
     def _by_bus_name(self) -> dict[str, list[int]]:
-        return _positions([folded(name) for name in self._grid.buses.name])
+        return _positions([folded(name) for name in self.grid.buses.name])
+
+    @cached_property
+    def _by_unit_bus(self) -> dict[int, list[int]]:
+        return _positions(source_buses(self.grid).tolist())
+
+    @cached_property
+    def _by_unit_name(self) -> dict[str, list[int]]:
+        return _positions([folded(name) for name in self.grid.units.name])
 
     @cached_property
     def _by_source_id(self) -> dict[str, list[int]]:
         """An element with both an id and a name, "line 3: Coast", goes by either."""
         positions = defaultdict(list)
-        for index, own in enumerate(self._grid.branches.source_id):
+        for index, own in enumerate(self.grid.branches.source_id):
             for key in {folded(part) for part in (own, *own.split(": ", 1))} - {""}:
                 positions[key].append(index)
         return dict(positions)
 
     @cached_property
     def _by_ends(self) -> dict[frozenset[int], list[int]]:
-        branches = self._grid.branches
-        ends = zip(branches.from_index.tolist(), branches.to_index.tolist(), strict=True)
+        ends = zip(*(bus_indices(self.grid, numbers).tolist() for numbers in source_ends(self.grid)), strict=True)
         return _positions([frozenset(pair) for pair in ends])
 
 
 def _positions(keys: list) -> dict:
     positions = defaultdict(list)
     for position, key in enumerate(keys):
-        if key:
+        if key != "":
             positions[key].append(position)
     return dict(positions)

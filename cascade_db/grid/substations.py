@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from cascade_db.arrays import Flags, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
-from cascade_db.grid.names import STAR_POINT, folded, is_whole
+from cascade_db.grid.names import STAR_POINT, bus_indices, folded, is_whole
 from cascade_db.wording import listed, quoted
 
 SAME_LEVEL = 0.15
@@ -67,9 +67,8 @@ def transformers(grid: Grid) -> Flags:
 def substations(grid: Grid) -> Substations:
     """Group the buses. One with no stated substation takes that of a bus that a transformer or tie joins it to."""
     buses, branches, count = grid.buses, grid.branches, len(grid.buses)
-    index_of = {number: index for index, number in enumerate(buses.bus_id.tolist())}
     merged, is_link = np.flatnonzero(buses.merged_into >= 0), transformers(grid)
-    homes = np.array([index_of[number] for number in buses.merged_into[merged].tolist()], np.int64)
+    homes = bus_indices(grid, buses.merged_into[merged])
     group = first_of_group(count, np.r_[branches.from_index[is_link], merged], np.r_[branches.to_index[is_link], homes])
     stated = {int(group[bus]): buses.substation[bus] for bus in np.flatnonzero(buses.substation != "")[::-1]}
     keys = [own or stated.get(first, first) for own, first in zip(buses.substation, group.tolist(), strict=True)]

@@ -19,7 +19,9 @@ SELECT
     shift_rad,
     rate_a_mw,
     rate_b_mw,
-    rate_c_mw
+    rate_c_mw,
+    coalesce(nullif(source_from_bus, -1), from_bus) AS source_from_bus,
+    coalesce(nullif(source_to_bus, -1), to_bus) AS source_to_bus
 FROM point_branches
 JOIN cases USING (case_id)
 JOIN network_branches USING (network_id, branch_id)

@@ -18,7 +18,9 @@ SELECT
     voltage_pu,
     angle_rad,
     area,
-    substation
+    substation,
+    zone,
+    nullif(merged_into, -1) AS merged_into
 FROM point_buses
 JOIN cases USING (case_id)
 JOIN network_buses USING (network_id, bus_id)

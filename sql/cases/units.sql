@@ -16,7 +16,9 @@ SELECT
     network_units.name,
     output_mvar,
     min_mvar,
-    max_mvar
+    max_mvar,
+    controllable,
+    coalesce(nullif(source_bus, -1), bus_id) AS source_bus
 FROM point_units
 JOIN cases USING (case_id)
 JOIN network_units USING (network_id, position)

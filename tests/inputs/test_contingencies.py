@@ -37,8 +37,8 @@ def test_each_kind_of_list(tmp_path, name, text):
 
 
 def test_an_unsupported_statement_is_named_by_line(tmp_path):
-    with pytest.raises(CascadeError, match=r"a.con:8: the statement 'INCREASE BUS 3 LOAD BY 5 MW'"):
-        read(tmp_path, "a.con", CON.replace("DISCONNECT BUS 3", "INCREASE BUS 3 LOAD BY 5 MW"))
+    with pytest.raises(CascadeError, match=r"a.con:8: the statement 'SET BUS 1 GENERATION TO 5 MW'"):
+        read(tmp_path, "a.con", CON.replace("DISCONNECT BUS 3", "SET BUS 1 GENERATION TO 5 MW"))
 
 
 @pytest.mark.parametrize(

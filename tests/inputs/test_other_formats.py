@@ -132,9 +132,3 @@ def test_the_three_rts_gmlc_files_agree(shared, tmp_path):
     assert_allclose(panda, matpower, rtol=1e-4)
     assert matpower[0, 2] == pytest.approx(0.24 * 16 / 8760)
     assert rows(database, "SELECT case_id FROM case_changes WHERE detail LIKE '%no ramp rates%'") == [(2,), (3,)]
-
-
-def test_a_missing_extra_names_its_install_command(monkeypatch):
-    monkeypatch.setitem(sys.modules, "powerio", None)
-    with pytest.raises(CascadeError, match=r'pip install "cascadedb\[psse\]"'):
-        read_grid(SUBSTATION)

@@ -1,18 +1,15 @@
-"""A contingency, and how its elements are looked up."""
+"""A contingency: what goes out together."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
-from cascade_db.grid.names import Finder, folded
-from cascade_db.wording import listed, quoted
 
 
 @dataclass
 class Contingency:
-    """Elements that go out together, by index."""
+    """Elements that go out together, by index. A bus is one of the source's, whether or not it was merged."""
 
     name: str
     place: str
@@ -21,15 +18,16 @@ class Contingency:
     buses: list[int] = field(default_factory=list)
     then: "Contingency | None" = None
     """The second stage of an N-1-1 contingency: what goes out once the grid has been redispatched after the first."""
+    dc_lines: list[int] = field(default_factory=list)
+    load_changes: dict[int, float] = field(default_factory=dict)
+    """The MW by which the load rises, by bus."""
 
-
-def find_unit(grid: Grid, finder: Finder, bus: str, unit_id: str | None) -> int:
-    """Return the index of a bus's unit. Its id may be left out where the bus has only one."""
-    at_bus, ids = np.flatnonzero(grid.units.bus_index == finder.bus(bus)).tolist(), grid.units.unit_id
-    found = [unit for unit in at_bus if unit_id is None or folded(ids[unit]) == folded(unit_id)]
-    if len(found) == 1:
-        return found[0]
-    if not at_bus:
-        raise CascadeError(f"Bus {bus} has no generator. Check the bus.")
-    fault = "several generators" if unit_id is None else f"no generator {quoted(unit_id)}"
-    raise CascadeError(f"Bus {bus} has {fault}. Candidates: {listed(f'{bus}-{ids[unit]}' for unit in at_bus)}.")
+    def add_bus(self, bus: int, grid: Grid) -> None:
+        """Add a bus, with any parts that open switches split off it when it was read."""
+        branches, buses = grid.branches, grid.buses
+        home = buses.bus_id[bus] if buses.merged_into[bus] < 0 else buses.merged_into[bus]
+        ends = np.r_[
+            branches.from_index[branches.source_from_bus == buses.bus_id[bus]],
+            branches.to_index[branches.source_to_bus == buses.bus_id[bus]],
+        ]
+        self.buses += [bus, *np.unique(ends[buses.bus_id[ends] != home]).tolist()]

@@ -11,6 +11,10 @@ from cascade_db.grid.model import Grid
 from cascade_db.inputs.problems import Place, Problems
 
 
+class Caution(str):
+    """A note on something that may make the flows wrong, which is shown as a warning."""
+
+
 @dataclass(frozen=True)
 class Places:
     bus: Place
@@ -27,6 +31,8 @@ class Positions:
     y: Floats
     length_km: Floats
     """By branch, where the source's positions need checking against its line lengths; else NaN."""
+    are_degrees: bool = False
+    """Whether the format defines x as longitude and y as latitude."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -15,6 +15,7 @@ from cascade_db.inputs.grids.draft import BusFinder, Draft, Places, Positions, S
 from cascade_db.inputs.problems import Place, Problems
 
 _DTYPES: dict[object, type] = {Ints: np.int64, Flags: bool}
+_SET_BY_MERGING = ("merged_into", "is_merged")
 
 
 @dataclass
@@ -101,6 +102,16 @@ class DcLine(Element):
     from_mw: float
     to_mw: float
     name: str = ""
+    source_from_bus: int = -1
+    source_to_bus: int = -1
+
+    @classmethod
+    def feeding(
+        cls, where: str, buses: Sequence[Hashable], fed_mw: tuple[float, float], in_service: bool, name: str
+    ) -> "DcLine":
+        """Return the line that feeds these MW into its two buses, running from the one that it draws on."""
+        start, end = (0, 1) if fed_mw[0] <= fed_mw[1] else (1, 0)
+        return cls(where, buses[start], buses[end], in_service, -fed_mw[start], fed_mw[end], name)
 
 
 @dataclass
@@ -116,6 +127,8 @@ class Elements:
     has_ties_by_design: bool = False
     solved_is_dc: bool = False
     """Whether the branches' `solved_mw` come from a DC power flow."""
+    are_degrees: bool = False
+    """Whether the format defines x as longitude and y as latitude."""
 
     def draft(self) -> Draft:
         if not self.buses or not 0 < self.base_mva < np.inf:
@@ -137,12 +150,12 @@ class Elements:
         )
         costs = tuple(unit.cost for unit in self.units)
         units = _columns(Units, self.units, bus_index=at(self.units, "bus", "unit"), cost=costs)
-        buses = _columns(Buses, self.buses, **sums, loads=self._loads_by_id(load_bus), merged_into=None)
+        buses = _columns(Buses, self.buses, **sums, loads=self._loads_by_id(load_bus))
         grid = Grid(float(self.base_mva), buses, branches, units, dc_lines)
         place = self._place
         places = Places(place(self.buses), place(self.branches), place(self.units), place(self.dc_lines))
         x, y = np.array([(bus.x, bus.y) for bus in self.buses], float).T
-        positions = Positions(x, y, np.array([branch.length_km for branch in self.branches], float))
+        positions = Positions(x, y, np.array([branch.length_km for branch in self.branches], float), self.are_degrees)
         solved = Solved(np.array([branch.solved_mw for branch in self.branches], float), self.solved_is_dc)
         return Draft(grid, places, problems, self.notes, positions, self.has_ties_by_design, solved)
 
@@ -160,7 +173,7 @@ class Elements:
 
 def _columns(kind: Any, elements: list[Any], **given: Any) -> Any:
     for column in fields(kind):
-        if column.name not in given:
+        if column.name not in given and column.name not in _SET_BY_MERGING:
             values = [getattr(element, column.name) for element in elements]
             is_text = column.type == Texts
             given[column.name] = texts(values) if is_text else np.array(values, _DTYPES.get(column.type, float))

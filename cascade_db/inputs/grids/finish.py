@@ -9,8 +9,10 @@ from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.coordinates import Coordinates, needs_position, project, with_star_points
 from cascade_db.grid.model import Branches, Buses, DcLines, Grid, Units
+from cascade_db.grid.names import source_buses, source_ends
 from cascade_db.inputs.grids.checks import LARGEST, check_no_ties, check_values, is_tie, is_usable
 from cascade_db.inputs.grids.draft import Draft, Positions, distinct_labels
+from cascade_db.inputs.grids.solved import compare_with_solution
 from cascade_db.inputs.grids.ties import merge_buses
 from cascade_db.wording import counted, listed
 
@@ -35,15 +37,20 @@ def finish(draft: Draft, origin: str, *, merge_ties: bool) -> tuple[Grid, Coordi
         check_no_ties(grid, draft.places, draft.problems)
     draft.problems.raise_any()
 
-    grid = _labelled(_tidied(grid))
+    grid = _labelled(_tidied(grid), notes)
     if (ties := is_tie(grid)).any():
         notes.append(
             f"Merged the buses of {counted(ties.sum(), 'zero-reactance tie')}, now out of service: "
             f"branch {listed((np.flatnonzero(ties) + 1).tolist())}."
         )
-        grid = _labelled(_without_loops(merge_buses(grid, ties), notes))
+        grid = merge_buses(grid, ties)
+        if shorted := (np.flatnonzero(grid.branches.is_merged & ~ties) + 1).tolist():
+            notes.append(
+                f"Took {counted(len(shorted), 'branch')} between merged buses out of service: {listed(shorted)}."
+            )
     if not grid.branches.in_service.any():
         raise CascadeError(f"{origin} has no branch in service. Check the status of its branches and buses.")
+    notes += compare_with_solution(grid, draft.solved)
     notes += _ramp_notes(grid.units)
     return grid, _carried_coordinates(draft.positions, grid, notes), notes
 
@@ -107,15 +114,15 @@ def _positive_or_one(values: Floats) -> Floats:
     return np.where(is_usable(values) & (values > 0), values, 1.0)
 
 
-def _labelled(grid: Grid) -> Grid:
+def _labelled(grid: Grid, notes: list[str]) -> Grid:
     branches, units = grid.branches, grid.units
-    low, high = np.sort([branches.from_index, branches.to_index], axis=0)
-    corridors = (low * len(grid.buses.bus_id) + high).tolist()
-    return replace(
-        grid,
-        branches=replace(branches, circuit=distinct_labels(corridors, branches.circuit)),
-        units=replace(units, unit_id=distinct_labels(units.bus_index.tolist(), units.unit_id)),
-    )
+    corridors = map(tuple, np.sort(source_ends(grid), axis=0).T.tolist())
+    circuit = distinct_labels(corridors, branches.circuit)
+    unit_id = distinct_labels(source_buses(grid).tolist(), units.unit_id)
+    for noun, old, new in (("circuit of branch", branches.circuit, circuit), ("id of unit", units.unit_id, unit_id)):
+        if rows := (np.flatnonzero((old != "") & (old != new)) + 1).tolist():
+            notes.append(f"The {noun} {listed(rows)} repeats another at the same place, so it was given a new number.")
+    return replace(grid, branches=replace(branches, circuit=circuit), units=replace(units, unit_id=unit_id))
 
 
 def _ramp_notes(units: Units) -> list[str]:
@@ -136,14 +143,11 @@ def _carried_coordinates(positions: Positions | None, grid: Grid, notes: list[st
         return None
     x, y = with_star_points(grid, np.where(known, positions.x, np.nan), np.where(known, positions.y, np.nan))
     missing = grid.buses.bus_id[needs_position(grid) & np.isnan(x)].tolist()
-    if (
-        90 < np.nanmax(np.abs(y)) <= 180
-        and np.nanmax(np.abs(x)) <= 90
-        and not _is_drawing(grid, y, x, positions.length_km)
-    ):
+    stated_km = np.full(len(grid.branches), np.nan) if positions.are_degrees else positions.length_km
+    if 90 < np.nanmax(np.abs(y)) <= 180 and np.nanmax(np.abs(x)) <= 90 and not _is_drawing(grid, y, x, stated_km):
         x, y = y, x
         notes.append("The source's y runs past 90, so x was taken as latitude and y as longitude.")
-    if _is_drawing(grid, x, y, positions.length_km):
+    if _is_drawing(grid, x, y, stated_km):
         reason = "as latitude and longitude they are out of range, or contradict the line lengths"
     elif missing:
         reason = f"it has none for bus {listed(missing)}"

@@ -1,6 +1,7 @@
 """Turn the fields of a MATPOWER case into a draft grid."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from cascade_db.grid.model import Branches, Buses, Cost, DcLines, Grid, Units
 from cascade_db.inputs.files import decode
 from cascade_db.inputs.grids import matpower_columns as columns
 from cascade_db.inputs.grids.checks import LARGEST, is_usable
-from cascade_db.inputs.grids.draft import BusFinder, Draft, Places, blanks, texts
+from cascade_db.inputs.grids.draft import BusFinder, Caution, Draft, Places, Solved, blanks, texts
 from cascade_db.inputs.grids.matlab import read_fields
 from cascade_db.inputs.grids.matlab_values import Matrix, Value
 from cascade_db.inputs.problems import Problems
+from cascade_db.wording import listed
 
 Fields = Mapping[str, Value]
 
@@ -37,9 +39,12 @@ class NamedMatrix:
         return len(self.values) if self.values.size else 0
 
     def __getitem__(self, name: str) -> Floats:
-        if not len(self) or self._names[name] > self.values.shape[1]:
+        if not self.has(name):
             return np.zeros(len(self))
         return self.values[:, self._names[name] - 1].copy()
+
+    def has(self, name: str) -> bool:
+        return len(self) > 0 and self._names[name] <= self.values.shape[1]
 
     def place(self, row: int) -> str:
         return f"{self._origin}:{self._lines[row]}" if self._lines else f"{self._origin}, {self._field} row {row + 1}"
@@ -73,7 +78,61 @@ def draft_of_fields(fields: Fields, origin: str) -> Draft:
         _units(gen, _names(fields, "gen_name", len(gen), notes), costs, finder, problems),
         _dc_lines(dc_line, _names(fields, "dcline_name", len(dc_line), notes), finder, problems),
     )
-    return Draft(grid, Places(bus.place, branch.place, gen.place, dc_line.place), problems, notes)
+    switch = NamedMatrix(fields, "switch", columns.SWITCH, "BR_STATUS", origin)
+    if len(switch):
+        grid = replace(grid, branches=_with_switches(grid.branches, switch, finder, problems))
+        notes.append(f"The rows of the switch matrix are branches with no reactance, from id {len(branch) + 1}.")
+
+    def branch_place(row: int) -> str:
+        return branch.place(row) if row < len(branch) else switch.place(row - len(branch))
+
+    places = Places(bus.place, branch_place, gen.place, dc_line.place)
+    return Draft(grid, places, problems, notes + _unread(fields), solved=_solved(branch, len(switch)))
+
+
+def _with_switches(branches: Branches, switch: NamedMatrix, finder: BusFinder, problems: Problems) -> Branches:
+    switch.require("STATE", np.isin(switch["STATE"], (0, 1)), "A switch's state must be 1, or 0 for open.", problems)
+    zeros = np.zeros(len(switch))
+    switches = Branches(
+        from_index=finder.indices(switch["F_BUS"].tolist(), "switch", switch.place),
+        to_index=finder.indices(switch["T_BUS"].tolist(), "switch", switch.place),
+        circuit=blanks(len(switch)),
+        source_id=texts(f"switch {row + 1}" for row in range(len(switch))),
+        in_service=_status(switch, problems) & (switch["STATE"] == 1),
+        reactance_pu=zeros,
+        resistance_pu=zeros,
+        charging_pu=zeros,
+        tap=zeros + 1,
+        shift_rad=zeros,
+        rate_a_mw=switch["RATING"],
+        rate_b_mw=zeros,
+        rate_c_mw=zeros,
+    )
+    return Branches(**{name: np.r_[values, getattr(switches, name)] for name, values in vars(branches).items()})
+
+
+def _solved(branch: NamedMatrix, switch_count: int) -> Solved | None:
+    """A DC solution has no losses and no reactive flows."""
+    if not branch.has("PT"):
+        return None
+    with np.errstate(all="ignore"):
+        flow_mw = np.r_[(branch["PF"] - branch["PT"]) / 2, np.full(switch_count, np.nan)]
+    return Solved(flow_mw, is_dc=np.array_equal(branch["PF"], -branch["PT"]) and not branch["QF"].any())
+
+
+def _unread(fields: Fields) -> list[str]:
+    names = {
+        name.partition(".")[0] for name, value in fields.items() if not isinstance(value, Matrix) or value.values.size
+    }
+    names -= columns.KNOWN_FIELDS | {name for constants in columns.INDEX_FUNCTIONS.values() for name in constants}
+    notes: list[str] = []
+    if with_power := sorted(names & columns.FIELDS_WITH_POWER):
+        notes.append(
+            Caution(f"These fields are not read, so any power that they carry is missing: {listed(with_power)}.")
+        )
+    if others := sorted(names - columns.FIELDS_WITH_POWER):
+        notes.append(f"These fields are not read, as in MATPOWER's own power flow: {listed(others, None)}.")
+    return notes
 
 
 def _base_mva(fields: Fields, origin: str) -> float:
@@ -143,7 +202,7 @@ def _branches(branch: NamedMatrix, names: Texts, finder: BusFinder, problems: Pr
         rate_a_mw=branch["RATE_A"],
         rate_b_mw=branch["RATE_B"],
         rate_c_mw=branch["RATE_C"],
-        is_transformer=(branch["TAP"] != 0) | (branch["SHIFT"] != 0),
+        is_transformer=(branch["TAP"] != 0) & (branch["TAP"] == 0).any(),  # some writers give lines a tap of 1 too
     )
 
 
@@ -167,12 +226,16 @@ def _units(gen: NamedMatrix, names: Texts, costs: tuple[Cost, ...], finder: BusF
 
 
 def _dc_lines(dc_line: NamedMatrix, names: Texts, finder: BusFinder, problems: Problems) -> DcLines:
+    """Where a line has loss terms, PT is only a result: PT = PF - LOSS0 - LOSS1 · PF."""
+    with np.errstate(all="ignore"):
+        net = dc_line["PF"] - dc_line["LOSS0"] - dc_line["LOSS1"] * dc_line["PF"]
+    received = net if dc_line.has("LOSS1") else dc_line["PT"]
     return DcLines(
         from_index=finder.indices(dc_line["F_BUS"].tolist(), "DC line", dc_line.place),
         to_index=finder.indices(dc_line["T_BUS"].tolist(), "DC line", dc_line.place),
         in_service=_status(dc_line, problems),
         from_mw=dc_line["PF"],
-        to_mw=dc_line["PT"],
+        to_mw=received,
         name=names,
     )
 

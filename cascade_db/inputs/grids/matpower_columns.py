@@ -22,7 +22,9 @@ GEN = _numbered(
 )
 COST_MODELS = _numbered("PW_LINEAR POLYNOMIAL")
 COST = _numbered("MODEL STARTUP SHUTDOWN NCOST COST")
-DC_LINE = _numbered("F_BUS T_BUS BR_STATUS PF PT")
+DC_LINE = _numbered("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1")
+SWITCH = _numbered("F_BUS T_BUS PSW QSW STATE RATING BR_STATUS")
+"""An extension of PowerModels.jl."""
 
 INDEX_FUNCTIONS = {
     "idx_bus": BUS_TYPES | BUS,
@@ -31,3 +33,13 @@ INDEX_FUNCTIONS = {
     "idx_cost": COST_MODELS | COST,
 }
 """What each function returns, in the order that it does."""
+
+KNOWN_FIELDS = frozenset(
+    _numbered(
+        "baseMVA bus gen branch gencost dcline switch shunt bus_name gen_name branch_name dcline_name "
+        "version areas gentype genfuel success et iterations f order __header__ __version__ __globals__"
+    )
+)
+"""Those that are read, and those that only describe the case or its solution."""
+FIELDS_WITH_POWER = frozenset(_numbered("storage load busdc convdc branchdc dcbus dcconv dcbranch bus3p line3p load3p"))
+"""Other tools' extensions that add to the network."""

@@ -1,131 +1,187 @@
-"""PSS/E RAW and PowerWorld aux files, parsed by powerio."""
+"""PSS/E cases, in RAW or RAWX. A field that a record leaves out takes PSS/E's default.
 
-import io
-import json
+Branch ids count the lines, then the two-winding transformers, the windings of the others, and the switches.
+"""
+
 import math
-import re
-from typing import Any
+from collections import defaultdict
+from itertools import pairwise
 
-from cascade_db.errors import CascadeError
-from cascade_db.extras import import_extra
-from cascade_db.grid.names import STAR_POINT
-from cascade_db.inputs.files import decode, refusing
-from cascade_db.inputs.grids.draft import Draft
-from cascade_db.inputs.grids.elements import Branch, Bus, DcLine, Elements, Load, Unit
+from cascade_db.grid.names import SECTION
+from cascade_db.inputs.files import decode
+from cascade_db.inputs.grids.draft import Caution, Draft
+from cascade_db.inputs.grids.elements import Branch, Elements, Load, Unit
+from cascade_db.inputs.grids.psse_buses import Sites
+from cascade_db.inputs.grids.psse_fields import SECTIONS
+from cascade_db.inputs.grids.psse_links import add_links
+from cascade_db.inputs.grids.psse_raw import Tables, raw_tables
+from cascade_db.inputs.grids.psse_rawx import rawx_tables
+from cascade_db.inputs.grids.psse_transformers import Transformers
+from cascade_db.inputs.grids.records import BYPASS_PU, Record
+from cascade_db.wording import counted, listed, quoted
 
-Record = dict[str, Any]
-
-_HARMLESS = re.compile(r"\b(OWNER|ZONE|AREA|MULTI-SECTION LINE|SUBSTATION|SYSTEM-WIDE)\b.* section")
-"""Sections that no DC flow depends on."""
-_SECTION_END = re.compile(r"(?m)^[ \t]*0[ \t]*(?:/.*)?$")
-_FILE_END = re.compile(r"(?im)^[ \t]*Q[ \t]*(?:/.*)?$")
-FEWEST_SECTIONS = 6
-"""powerio accepts a file that is cut short. Every version has this many sections, up to the transformers."""
-LEAST_WINDING_PU = 1e-6
-"""A winding's share of the measured reactances can come out as exactly 0, though it is no bus tie."""
+_SOLVER_TABLES = {"general", "gauss", "newton", "adjust", "tysl", "solver", "rating", "swdratnam"}
+_PARTS = {"caseid", "ntermdcconv", "ntermdcbus", "ntermdclink", "subnode", "subswd", "subterm"}
+SWITCH_PU = 1e-4
+NO_LIMIT = 9999.0
 
 
 def read_raw_file(data: bytes, origin: str) -> Draft:
-    text = decode(data, origin)
-    if not _FILE_END.search(text) and len(_SECTION_END.findall(text)) < FEWEST_SECTIONS:
-        raise CascadeError(f"{origin} ends before its transformer data does. Check that it was saved in full.")
-    return _read(text, origin, "psse", "a PSS/E RAW file")
+    text, notes = decode(data, origin), list[str]()
+    tables = rawx_tables(text, origin) if text.lstrip().startswith("{") else raw_tables(text, origin, notes)
+    found = Elements(origin, tables["caseid"][0].positive("sbase", 100.0), notes=notes, are_degrees=True)
+    sites = Sites(tables, found)
+    _add_loads(tables, sites, found)
+    _add_units(tables["generator"], sites, found)
+    for record in tables["acline"]:
+        _add_line(record, sites, found)
+    _name_sections(tables["msline"], found)
+    Transformers(tables, sites, found).add()
+    for record in tables["sysswd"]:
+        _add_branch(record, sites, found, record.code("stat", (0, 1, 2), 1) != 0, record.number("xpu", SWITCH_PU))
+    found.branches += sites.couplers
+    add_links(tables, sites, found)
+    notes += _unused(tables)
+    return found.draft()
 
 
-def _read(text: str, origin: str, file_format: str, kind: str) -> Draft:
-    powerio = import_extra("powerio", "psse", f"Reading {kind}")
-    with refusing(origin, kind):
-        module = json.loads(powerio.serialize(powerio.parse(io.StringIO(text), format=file_format, name="grid")).text)
-        messages = [
-            entry["message"] for entry in module.get("diagnostics", []) if not _HARMLESS.search(entry["message"])
-        ]
-        notes = [
-            f"Not used from {origin}: {message.partition(': preserved')[0]}." for message in dict.fromkeys(messages)
-        ]
-        return _elements(module["value"]["data"], origin, notes[:20]).draft()
+def _live(records: list[Record]) -> list[Record]:
+    return [record for record in records if record.code("stat", (0, 1), 1)]
 
 
-def _elements(network: Record, origin: str, notes: list[str]) -> Elements:
-    found = Elements(origin, network["base_mva"], notes=notes)
-    for bus in network["buses"]:
-        number, spot = bus["id"], bus.get("location") or {}
-        is_live, x, y = bus["kind"] != "ISOLATED", spot.get("x", math.nan), spot.get("y", math.nan)
-        found.buses.append(Bus(f"bus {number}", number, number, bus.get("name") or "", is_live, bus["base_kv"], x, y))
-    for load in network["loads"]:
-        if load["in_service"]:
-            found.loads.append(Load(f"load at bus {load['bus']}", load["bus"], load["p"], load["q"]))
-    for shunt in network["shunts"]:
-        if shunt["in_service"]:
-            found.loads.append(Load(f"shunt at bus {shunt['bus']}", shunt["bus"], shunt["g"], shunt_mvar=shunt["b"]))
-    for branch in network["branches"]:
-        found.branches.append(_branch(branch, branch["from"], branch["to"], _circuit(branch)))
-    for transformer in network["transformers_3w"]:
-        _add_star(found, transformer)
-    for switch in network["switches"]:
-        start, end, circuit = switch["from"], switch["to"], _circuit(switch)
-        found.branches.append(Branch(f"switch {start}-{end}", start, end, switch["closed"], 0.0, circuit=circuit))
-    for line in network["hvdc"]:
-        where = f"DC line {line['from']}-{line['to']}"
-        found.dc_lines.append(DcLine(where, line["from"], line["to"], line["in_service"], line["pf"], line["pt"]))
-    if network["storage"]:
-        raise CascadeError(f"{origin} has storage records, which are not read. Model them as generators.")
-    _add_units(found, network)
-    return found
+def _add_loads(tables: Tables, sites: Sites, found: Elements) -> None:
+    """Loads of constant current and admittance count at 1 per unit. YQ is negative where it is inductive."""
+    distributed_mw = 0.0
+    for record in _live(tables["load"]):
+        own_id = record.text("loadid", "1")
+        mw = sum(record.number(field, 0.0) for field in ("pl", "ip", "yp"))
+        mvar = record.number("ql", 0.0) + record.number("iq", 0.0) - record.number("yq", 0.0)
+        if record.whole("dgenm", 0):
+            distributed_mw += record.number("dgenp", 0.0)
+            mw -= record.number("dgenp", 0.0)
+            mvar -= record.number("dgenq", 0.0)
+        found.loads.append(Load(record.where, sites.at(record, "ibus", "L", own_id)[0], mw, mvar, load_id=own_id))
+    if distributed_mw:
+        found.notes.append(f"Loads are net of {distributed_mw:,.1f} MW of distributed generation.")
+    for table, letter, susceptance in (("fixshunt", "F", "bl"), ("swshunt", "S", "binit")):
+        for record in _live(tables[table]):
+            bus = sites.at(record, "ibus", letter, record.text("shntid", "1"))[0]
+            found.loads.append(Load(record.where, bus, record.number("gl", 0.0), 0.0, record.number(susceptance, 0.0)))
+    machines = _live(tables["indmach"])
+    for record in machines:
+        bus = sites.at(record, "ibus", "I", record.text("imid", "1"))[0]
+        found.loads.append(Load(record.where, bus, record.number("pset")))
+    if machines:
+        found.notes.append(
+            f"Read {counted(len(machines), 'induction machine')} as loads of PSET, with no losses or reactive power."
+        )
 
 
-def _circuit(record: Record) -> str:
-    extras = record.get("extras", {})
-    return str(extras.get("id") or extras.get("LineCircuit") or "").strip()
+def _add_units(records: list[Record], sites: Sites, found: Elements) -> None:
+    """A unit that regulates another bus holds its own at the solved voltage."""
+    reversed_limits, at_load_buses = [], []
+    for record in records:
+        own_id, bus = record.text("machid", "1"), sites.bus(record)
+        at, source_bus = sites.at(record, "ibus", "M", own_id)
+        is_local = record.whole("ireg", 0) in (0, bus.bus_id)
+        unit = Unit(
+            record.where,
+            at,
+            record.code("stat", (0, 1), 1) == 1,
+            output_mw=record.number("pg", 0.0),
+            min_mw=record.number("pb", -NO_LIMIT),
+            max_mw=record.number("pt", NO_LIMIT),
+            unit_id=own_id,
+            voltage_pu=record.number("vs", 1.0) if is_local else bus.voltage_pu,
+            name=record.text("name"),
+            output_mvar=record.number("qg", 0.0),
+            min_mvar=record.number("qb", -NO_LIMIT),
+            max_mvar=record.number("qt", NO_LIMIT),
+            source_bus=source_bus,
+        )
+        _apply_power_factor(record, unit)
+        if unit.in_service and unit.min_mw > unit.max_mw:
+            unit.min_mw = min(unit.min_mw, unit.output_mw)
+            unit.max_mw = max(unit.max_mw, unit.output_mw)
+            reversed_limits.append(f"{bus.bus_id}-{own_id}")
+        if unit.in_service and unit.output_mw and bus.in_service and bus.bus_type == 1:
+            at_load_buses.append(f"{bus.bus_id}-{own_id}")
+        found.units.append(unit)
+    if reversed_limits:
+        found.notes.append(f"PB is above PT for unit {listed(reversed_limits)}. The limits now include the output.")
+    if at_load_buses:
+        found.notes.append(f"Unit {listed(at_load_buses)} is kept in service, though its bus has type 1.")
 
 
-def _branch(record: Record, start: object, end: object, circuit: str) -> Branch:
-    return Branch(
-        f"branch {start}-{end}-{circuit or 1}",
+def _apply_power_factor(record: Record, unit: Unit) -> None:
+    """WMOD 2 takes a renewable unit's reactive limits from its power factor, and 3 fixes its output by it."""
+    mode, factor = record.whole("wmod", 0), record.number("wpf", 1.0)
+    if mode in (2, 3) and 1e-3 < abs(factor) <= 1:
+        mvar = unit.output_mw * math.sqrt(1 - factor**2) / factor
+        unit.min_mvar, unit.max_mvar = (-abs(mvar), abs(mvar)) if mode == 2 else (mvar, mvar)
+
+
+def _add_line(record: Record, sites: Sites, found: Elements) -> None:
+    line = _add_branch(record, sites, found, record.code("stat", (0, 1), 1) == 1, record.number("xpu"))
+    if record.code("bp", (0, 1, 2), 0) == 1:
+        line.reactance_pu = BYPASS_PU
+        found.notes.append(f"The branch of {record.where} is bypassed: its reactance is {BYPASS_PU:g} per unit.")
+    else:
+        line.resistance_pu = record.number("rpu", 0.0)
+        line.charging_pu = record.number("bpu", 0.0)
+    for bus, field in ((line.start, "bi"), (line.end, "bj")):
+        if (susceptance := record.number(field, 0.0)) and line.in_service:
+            found.loads.append(Load(record.where, bus, 0.0, shunt_mvar=susceptance * found.base_mva))
+
+
+def _add_branch(record: Record, sites: Sites, found: Elements, is_live: bool, reactance_pu: float) -> Branch:
+    circuit = record.text("ckt", "1")
+    start, source_from_bus = sites.at(record, "ibus", "B", circuit, "jbus")
+    end, source_to_bus = sites.at(record, "jbus", "B", circuit, "ibus")
+    branch = Branch(
+        record.where,
         start,
         end,
-        record["in_service"],
-        reactance_pu=record["x"],
-        resistance_pu=record["r"],
-        charging_pu=record.get("b", 0.0),
-        tap=record["tap"] or 1.0,
-        shift_rad=math.radians(record["shift"]),
-        rate_a_mw=record["rate_a"],
-        rate_b_mw=record["rate_b"],
-        rate_c_mw=record["rate_c"],
+        is_live,
+        reactance_pu,
+        rate_a_mw=record.number("rate1", 0.0),
+        rate_b_mw=record.number("rate2", 0.0),
+        rate_c_mw=record.number("rate3", 0.0),
         circuit=circuit,
-        source_id=record.get("name") or "",
+        source_id=record.text("name"),
+        source_from_bus=source_from_bus,
+        source_to_bus=source_to_bus,
     )
+    found.branches.append(branch)
+    return branch
 
 
-def _add_star(found: Elements, transformer: Record) -> None:
-    """Add a bus inside the transformer, and a branch to it from each winding's bus."""
-    windings, circuit = transformer["windings"], _circuit(transformer) or "1"
-    route = "-".join([*(str(winding["bus"]) for winding in windings), circuit])
-    last = found.buses[-1]
-    star = 1 + (last.bus_id if last.name.endswith(STAR_POINT) else max(bus.bus_id for bus in found.buses))
-    name = transformer.get("name") or route
-    found.buses.append(Bus(f"transformer {route}", star, star, f"{name} {STAR_POINT}", transformer["in_service"]))
-    measured = [complex(z["r"], z["x"]) for z in transformer["z"]]  # between windings 1-2, 2-3 and 3-1
-    are_live = transformer.get("extras", {}).get("winding_in_service", [True] * 3)
-    for number, winding in enumerate(windings):
-        own = sum(measured) / 2 - measured[(number + 1) % 3]
-        record = winding | {
-            "r": own.real,
-            "x": own.imag if abs(own.imag) >= LEAST_WINDING_PU else LEAST_WINDING_PU,
-            "in_service": transformer["in_service"] and are_live[number],
-            "name": f"{name} winding {number + 1}",
-        }
-        found.branches.append(_branch(record, winding["bus"], star, circuit))
+def _name_sections(records: list[Record], found: Elements) -> None:
+    """Name each section of a multi-section line after the line, so that a contingency can open them all."""
+    between = defaultdict(list)
+    for branch in found.branches if records else []:
+        between[frozenset((branch.start, branch.end))].append(branch)
+    for record in records:
+        fields = ["ibus", *(f"dum{number}" for number in range(1, 10)), "jbus"]
+        buses = [bus for field in fields if (bus := abs(record.whole(field, 0)))]
+        for number, ends in enumerate(pairwise(buses), 1):
+            for branch in between[frozenset(ends)]:
+                section = f"{buses[0]}-{buses[-1]}-{record.text('mslid', '&1')} {SECTION} {number}"
+                branch.source_id = ": ".join(filter(None, [section, branch.source_id]))
+    if records:
+        found.notes.append(f"The sections of {counted(len(records), 'multi-section line')} fail and trip one by one.")
 
 
-def _add_units(found: Elements, network: Record) -> None:
-    metadata = (network.get("detailed_connectivity") or {}).get("component_metadata", [])
-    unit_ids = {
-        entry["component"]["local_id"]: entry["properties"].get("psse_eqid", "")
-        for entry in metadata
-        if entry["component"]["component_type"] == "generator"
-    }
-    for unit in network["generators"]:
-        where, limits = f"generator at bus {unit['bus']}", (unit["pmin"], unit["pmax"])
-        unit_id = unit_ids.get(unit.get("uid"), "")
-        found.units.append(Unit(where, unit["bus"], unit["in_service"], unit["pg"], *limits, unit_id, unit["vg"]))
+def _unused(tables: Tables) -> list[str]:
+    notes: list[str] = []
+    if devices := [quoted(record.text("name")) for record in tables["gne"] if record.whole("stat", 1)]:
+        notes.append(Caution(f"GNE devices are not read, so any power of theirs is missing: {listed(devices, None)}."))
+    if unknown := sorted(name for name in tables.keys() - SECTIONS - _SOLVER_TABLES - _PARTS if tables[name]):
+        notes.append(Caution(f"These tables are not read: {listed(map(quoted, unknown), None)}."))
+    if count := sum(record.has("rsetnam") for record in tables["sysswd"]):
+        notes.append(Caution(f"Rating sets are not read, which leaves {counted(count, 'switching device')} unrated."))
+    lossy = [record for record in _live(tables["acline"]) if record.number("gi", 0.0) or record.number("gj", 0.0)]
+    lossy += [record for record in tables["transformer"] if record.number("mag1", 0.0)]
+    if lossy:
+        notes.append(f"The shunt conductance of {counted(len(lossy), 'branch')} is a loss, and is not counted as load.")
+    return notes
