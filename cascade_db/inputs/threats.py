@@ -3,24 +3,31 @@
 import os
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cascade_db.digests import code_digest
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
+from cascade_db.grid.ends import element_ends
 from cascade_db.grid.model import Grid
 from cascade_db.grid.positions import Positions
+from cascade_db.inputs.entries import Entry
 from cascade_db.inputs.files import check_nesting, decode, read_bytes, refusing
 from cascade_db.inputs.hazards import HAZARD_KEYS, read_hazard
 from cascade_db.inputs.tables.attributes import read_groups
 from cascade_db.risk.copula import FEWEST_DEGREES, MOST_DEGREES
 from cascade_db.risk.scenario import Kernel, Scenario, SharedAttribute, UserFunction
-from cascade_db.wording import listed, quoted
+from cascade_db.risk.sites import Sites
+from cascade_db.risk.terms import NAMES, Terms
+from cascade_db.wording import quoted
 
 Threats = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]]
-MAX_THREATS_MB, MOST_SCENARIOS, MOST_TERMS = 1, 200, 20
-_KEYS = ("name", "copula", "degrees_of_freedom", "kernels", "shared", "distance", "correlation", *HAZARD_KEYS)
+MAX_THREATS_MB = 1
+MOST_SCENARIOS = 200
+SHORTEST_LENGTH = 0.001
+_KEYS = ("name", "copula", "degrees_of_freedom", "kernels", "shared", *NAMES, "distance", "correlation", *HAZARD_KEYS)
 
 
 def read_threats(source: Threats, case: Case, positions: Positions) -> list[Scenario]:
@@ -31,58 +38,50 @@ def read_threats(source: Threats, case: Case, positions: Positions) -> list[Scen
         text = decode(read_bytes(Path(source), MAX_THREATS_MB), origin)
         check_nesting(text, origin)
         with refusing(origin, "TOML"):
-            entries = _Entry(tomllib.loads(text), origin, ("scenario",)).values.get("scenario")
+            entries = Entry(tomllib.loads(text), origin, ("scenario",)).values.get("scenario")
     if not isinstance(entries, Sequence) or not 1 <= len(entries) <= MOST_SCENARIOS:
         raise CascadeError(f"{origin} must hold 1 to {MOST_SCENARIOS} tables, each headed [[scenario]].")
     scenarios: dict[str, Scenario] = {}
     for number, values in enumerate(entries, 1):
         name = values.get("name") if isinstance(values, Mapping) else None
-        entry = _Entry(values, f"{origin}, scenario {quoted(name) if isinstance(name, str) else number}", _KEYS)
-        if not isinstance(name, str) or not name.strip() or not name.isprintable() or name.startswith("rho0="):
+        name = name.replace("\u00a0", " ").replace("\u202f", " ") if isinstance(name, str) else name
+        entry = Entry(values, f"{origin}, scenario {quoted(name) if isinstance(name, str) else number}", _KEYS)
+        if not isinstance(name, str) or not name.strip() or name.startswith("rho0="):
             raise entry.error('it needs a name, such as name = "storm", that does not begin with rho0=')
+        if not name.isprintable():
+            raise entry.error("its name holds a character that cannot be printed; type the name again")
         if name in scenarios:
             raise entry.error("two scenarios have this name; rename one")
         scenarios[name] = _scenario(name, entry, folder, case, positions)
     return list(scenarios.values())
 
 
-class _Entry:
-    """One table of a threat model, which knows where it stands."""
-
-    def __init__(self, values: Any, place: str, keys: Sequence[str]) -> None:
-        self.values, self.place = values, place
-        if not isinstance(values, Mapping):
-            raise self.error(f"it must be a table with {listed(keys)}")
-        if unknown := [quoted(str(key)) for key in values if key not in keys]:
-            raise self.error(f"{listed(unknown)} is not known; the keys are {listed(keys)}")
-
-    def error(self, fault: str) -> CascadeError:
-        return CascadeError(f"{self.place}: {fault}.")
-
-    def number(self, key: str, least: float, below: float) -> float:
-        value = self.values.get(key)
-        if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value < below:
-            given = "missing" if value is None else repr(value)
-            raise self.error(f"{key} is {given}; give a number of at least {least:g} and below {below:g}")
-        return float(value)
-
-    def parts(self, key: str, keys: Sequence[str]) -> list["_Entry"]:
-        parts = self.values.get(key, [])
-        parts = [parts] if isinstance(parts, Mapping) else parts
-        if not isinstance(parts, list | tuple) or len(parts) > MOST_TERMS:
-            raise self.error(f"{key} must be a list of up to {MOST_TERMS} tables with {listed(keys)}")
-        return [_Entry(part, f"{self.place}, {key} entry {number}", keys) for number, part in enumerate(parts, 1)]
-
-    def function(self, key: str) -> UserFunction | None:
-        call: Callable[..., Any] | None = self.values.get(key)
-        if call is not None and not callable(call):
-            raise self.error(f"{key} must be a function, which only Python can pass")
-        if call is None:
-            return None
-        return UserFunction(getattr(call, "__qualname__", type(call).__name__), call, code_digest(call, with_data=True))
+def _function(entry: Entry, key: str) -> UserFunction | None:
+    call: Callable[..., Any] | None = entry.values.get(key)
+    if call is None:
+        return None
+    if not callable(call):
+        raise entry.error(f"{key} must be a function, which only Python can pass")
+    return UserFunction(getattr(call, "__qualname__", type(call).__name__), call, code_digest(call, with_data=True))
 
 
-def _scenario(name: str, entry: _Entry, folder: Path, case: Case, positions: Positions) -> Scenario:
+def _terms(entry: Entry) -> Terms | None:
+    if not any(key in entry for key in NAMES):
+        return None
+    constant, parallel, substation = (entry.number(key, 0, 1) if key in entry else 0.0 for key in NAMES[:3])
+    terms = Terms(constant, parallel, substation)
+    if "decay" not in entry:
+        return terms
+    decay = Entry(entry.values["decay"], f"{entry.place}, decay", ("rho", "length_km", "length_hops"))
+    if ("length_km" in decay) == ("length_hops" in decay):
+        raise decay.error("give either length_km or length_hops")
+    rho = decay.number("rho", 0, 1)
+    if "length_km" in decay:
+        return replace(terms, decay=rho, length_km=decay.number("length_km", SHORTEST_LENGTH, float("inf")))
+    return replace(terms, decay=rho, length_hops=decay.number("length_hops", SHORTEST_LENGTH, float("inf")))
+
+
+def _scenario(name: str, entry: Entry, folder: Path, case: Case, positions: Positions) -> Scenario:
     copula = str(entry.values.get("copula", "gaussian")).lower().replace("_", "-")
     if copula not in ("gaussian", "student-t"):
         raise entry.error(f'copula is {quoted(copula)}; choose "gaussian" or "student-t"')
@@ -94,14 +93,19 @@ def _scenario(name: str, entry: _Entry, folder: Path, case: Case, positions: Pos
         for part in entry.parts("kernels", ("rho0", "length_km"))
     )
     shared = tuple(_shared(part, folder, case.grid) for part in entry.parts("shared", ("table", "column", "rho")))
-    if (total := sum(one.rho0 for one in kernels) + sum(one.rho for one in shared)) >= 1:
-        raise entry.error(f"its correlations add up to {total:g}; keep their sum below 1")
+    terms = _terms(entry)
+    total = sum(one.rho0 for one in kernels) + sum(one.rho for one in shared) + (terms.shared_variance if terms else 0)
+    if total >= 1:
+        twice = ", with substation counted for both ends of a line" if terms and terms.substation else ""
+        raise entry.error(f"its correlations add up to {total:g}{twice}; keep their sum below 1")
     given = {key: entry.values[key] for key in HAZARD_KEYS if key in entry.values}
     hazard = read_hazard(given, entry.place, folder, case, positions) if given else None
-    return Scenario(name, kernels, shared, freedom, entry.function("distance"), entry.function("correlation"), hazard)
+    functions = _function(entry, "distance"), _function(entry, "correlation")
+    sites = Sites.of(element_ends(case), len(case.grid.branches)) if terms else None
+    return Scenario(name, kernels, shared, freedom, *functions, hazard, terms, sites)
 
 
-def _shared(part: _Entry, folder: Path, grid: Grid) -> SharedAttribute:
+def _shared(part: Entry, folder: Path, grid: Grid) -> SharedAttribute:
     table, column, rho = part.values.get("table"), part.values.get("column"), part.number("rho", 0, 1)
     columns = [column] if isinstance(column, str) else column
     if (

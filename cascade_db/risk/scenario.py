@@ -14,6 +14,8 @@ from cascade_db.risk.copula import joint_probability, positive_definite
 from cascade_db.risk.distance import branch_distance_km, outage_correlation
 from cascade_db.risk.hazard import Hazard
 from cascade_db.risk.outages import OutageData
+from cascade_db.risk.sites import Sites
+from cascade_db.risk.terms import Terms
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class UserFunction:
 
 @dataclass(frozen=True)
 class Scenario:
-    """A copula, and a correlation for each pair: the sum of its kernels, attributes and function."""
+    """A copula, and a correlation for each pair: the sum of its kernels, attributes, terms and function."""
 
     name: str
     kernels: tuple[Kernel, ...] = ()
@@ -72,6 +74,9 @@ class Scenario:
     """(ids, ids, km) -> correlation."""
     hazard: Hazard | None = None
     """An event whose failure probabilities take the place of the outage rates."""
+    terms: Terms | None = None
+    sites: Sites | None = None
+    """The substations that `terms` speaks of."""
 
     @classmethod
     def paper(cls, rho0: float, length_km: float) -> "Scenario":
@@ -96,6 +101,12 @@ class Scenario:
         return len(self.kernels) == 1 and self == Scenario(_paper_name(self.kernels[0]), self.kernels)
 
     @property
+    def is_correlated(self) -> bool:
+        """False if every pair's correlation is zero."""
+        has_kernel = any(one.rho0 and one.length_km for one in self.kernels)
+        return bool(has_kernel or self.shared or self.correlation or (self.terms and self.terms.shared_variance))
+
+    @property
     def uses_function(self) -> bool:
         return bool(self.distance or self.correlation)
 
@@ -109,6 +120,8 @@ class Scenario:
         functions = {"distance_digest": self.distance, "correlation_digest": self.correlation}
         newer: dict[str, object] = {key: function and function.digest for key, function in functions.items()}
         newer["hazard"] = self.hazard and self.hazard.to_dict()
+        newer["terms"] = self.terms and asdict(self.terms)
+        newer["sites"] = self.sites and [self.sites.low, self.sites.high, self.sites.branch_count]
         return json.dumps(
             {
                 "name": self.name,
@@ -137,6 +150,8 @@ class Scenario:
             correlation=stored["correlation"]
             and UserFunction(stored["correlation"], None, stored.get("correlation_digest")),
             hazard=Hazard.from_dict(stored["hazard"]) if "hazard" in stored else None,
+            terms=Terms(**stored["terms"]) if "terms" in stored else None,
+            sites=Sites.of(np.array(stored["sites"][:2]).T, stored["sites"][2]) if "sites" in stored else None,
         )
 
 
@@ -156,10 +171,19 @@ def outage_probabilities(scenario: Scenario, outage_data: OutageData) -> Floats:
     return np.minimum(scenario.hazard.probabilities(outage_data) * outage_data.outage_factor, 1.0)
 
 
+def event_probabilities(scenario: Scenario, outage_data: OutageData) -> tuple[Floats, Floats]:
+    """Return each event's share, and each element's probability in each. Without a hazard there is one event."""
+    if scenario.hazard is None:
+        return np.ones(1), outage_data.outage_probability[None]
+    by_event = scenario.hazard.event_probabilities(outage_data) * outage_data.outage_factor
+    return scenario.hazard.event_shares, np.minimum(by_event, 1.0)
+
+
 def set_probabilities(scenario: Scenario, outage_data: OutageData, sets: Ints) -> Floats:
     """Return the probability that all of each set is out. Rows hold element indices, padded with -1."""
     sizes = (sets >= 0).sum(axis=1)
     probability = np.empty(len(sets))
+    shares, by_event = event_probabilities(scenario, outage_data)
     for k in np.unique(sizes):
         members = sets[sizes == k, :k]
         first, second = np.triu_indices(k, 1)
@@ -171,8 +195,9 @@ def set_probabilities(scenario: Scenario, outage_data: OutageData, sets: Ints) -
                 f"{rho[invalid][0].round(4).tolist()}. Their matrix is not positive definite, "
                 "so the set has no probability. Use weaker correlations."
             )
-        probability[sizes == k] = joint_probability(
-            outage_probabilities(scenario, outage_data)[members], rho, degrees_of_freedom=scenario.degrees_of_freedom
+        probability[sizes == k] = sum(
+            share * joint_probability(own[members], rho, degrees_of_freedom=scenario.degrees_of_freedom)
+            for share, own in zip(shares, by_event, strict=True)
         )
     return probability
 
@@ -199,9 +224,22 @@ def pair_correlations(scenario: Scenario, outage_data: OutageData, first: Ints, 
             )
     for shared in scenario.shared:
         rho += shared.rho * shared.links(first, second, outage_data)
+    if scenario.terms and scenario.sites:
+        rho += _of_terms(scenario.terms, scenario.sites, outage_data, first, second)
     if np.isnan(rho).any():
         raise CascadeError(f"Scenario '{scenario.name}' needs coordinates for every bus in service.")
     return rho
+
+
+def _of_terms(terms: Terms, sites: Sites, outage_data: OutageData, first: Ints, second: Ints) -> Floats:
+    """A circuit that a what-if added stands where its original does, and moves the other elements' indices up."""
+    rows = outage_data.rows_in(sites.branch_count)
+    rows[outage_data.branch_count :] = np.arange(sites.branch_count, len(sites.low))
+    segments_km = np.full((len(sites.low), 4), np.nan)
+    if terms.length_km:
+        placed = ~np.isnan(outage_data.segments_km[:, 0])
+        segments_km[rows[placed]] = outage_data.segments_km[placed]
+    return terms.correlations(sites, segments_km, rows[first], rows[second])
 
 
 def _ids(first: Ints, second: Ints, outage_data: OutageData) -> tuple[Ints, Ints]:

@@ -73,3 +73,37 @@ def test_an_invalid_model_is_named_and_nothing_is_stored(small, tmp_path, entry,
     with pytest.raises(CascadeError, match=f"t.toml, scenario 'bad'.*{message}"):
         study.risk(small, threats=file)
     assert small.read_bytes() == before
+
+
+def test_the_terms_of_the_network_add_up(studied, small_case):
+    branches = small_case.grid.branches
+    ends = [set(pair) for pair in zip(branches.from_index, branches.to_index, strict=True)]
+
+    def correlation(first, second, _):
+        common = np.array([len(ends[int(a) - 1] & ends[int(b) - 1]) for a, b in zip(first, second, strict=True)])
+        assert common.max() > 0
+        return 0.1 + 0.2 * common + 0.3 * (common == 2)
+
+    threat = {"name": "near", "constant": 0.1, "parallel": 0.3, "substation": 0.2}
+    assert n2(study.risk(studied, threats=threat)) == pytest.approx(pair_risk(studied, correlation), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"substation": 0.5}, "add up to 1, with substation counted for both ends"),
+        ({"constant": -0.1}, "constant is -0.1"),
+        ({"decay": 0.2}, "decay: it must be a table"),
+        ({"decay": {"rho": 0.2}}, "either length_km or length_hops"),
+        ({"decay": {"rho": 0.2, "length_hops": 0}}, "length_hops is 0"),
+        ({"name": "bell\a"}, "cannot be printed"),
+    ],
+)
+def test_a_bad_term_is_named(small, keys, message):
+    with pytest.raises(CascadeError, match=message):
+        study.risk(small, threats={"name": "bad", **keys})
+
+
+def test_a_pasted_no_break_space_in_a_name_is_a_space(studied):
+    study.risk(studied, threats={"name": "ice\u00a0storm", "constant": 0.1})
+    assert n2(study.risk(studied, scenario="ice storm")) > 0

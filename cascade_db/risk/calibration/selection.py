@@ -20,6 +20,8 @@ class Selection:
     """How many start soon after another, whether or not they were left out."""
     overlapping: int
     """How many records were joined to an earlier one of their branch."""
+    keeps_momentary: bool
+    omits_dependent: bool
 
 
 def is_momentary(outages: Outages) -> Flags:
@@ -32,4 +34,4 @@ def select(outages: Outages, wanted: Flags, *, keep_momentary: bool, without_dep
     dependent = wanted & outages.follows_another(DEPENDENT_MINUTES * MINUTE)
     chosen = outages.where(wanted & ~dependent if without_dependent else wanted)
     merged = replace(chosen, hours=np.maximum(chosen.hours, MINUTE)).merged()
-    return Selection(merged, int(dependent.sum()), len(chosen) - len(merged))
+    return Selection(merged, int(dependent.sum()), len(chosen) - len(merged), keep_momentary, without_dependent)

@@ -1,0 +1,58 @@
+"""A calibration as rows of its tables."""
+
+import numpy as np
+import polars as pl
+
+from cascade_db.arrays import Floats, Ints
+from cascade_db.risk.calibration.correlation import FittedCorrelation
+from cascade_db.risk.calibration.outages import Outages
+from cascade_db.risk.calibration.pairs import RELATIONS
+from cascade_db.risk.calibration.rates import Estimate, FittedRates
+from cascade_db.risk.calibration.selection import is_momentary
+from cascade_db.risk.terms import NAMES
+
+
+def history_rows(logged: Outages) -> pl.DataFrame:
+    rows = pl.DataFrame({"branch_id": logged.branch + 1, "momentary": is_momentary(logged), "hours": logged.hours})
+    return rows.group_by("branch_id").agg(pl.col("momentary", "hours").sum(), outages=pl.len()).sort("branch_id")
+
+
+def rate_rows(outages: Outages, branches: Ints, rates: FittedRates) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "branch_id": branches + 1,
+            "outages": np.bincount(outages.branch, minlength=branches[-1] + 1)[branches],
+            **_with_interval("outages_per_year", rates.per_year),
+            **_with_interval("outage_hours", rates.hours),
+            **_with_interval("outage_probability", rates.probability),
+        }
+    )
+
+
+def correlation_rows(fit: FittedCorrelation, *, in_km: bool) -> dict[str, pl.DataFrame]:
+    by_relation = {
+        "relation": RELATIONS,
+        "pairs": fit.pairs.astype(np.int64),
+        "coincidences": fit.coincidences.astype(np.int64),
+        **_with_interval("observed", fit.observed),
+        "expected": fit.expected,
+        "expected_if_independent": fit.expected_if_independent,
+        "expected_by_paper": fit.expected_by_kernel,
+        "rho": fit.rho.value,
+        "low": fit.rho.low,
+        "high": fit.rho.high,
+    }
+    terms = {
+        "term": [*NAMES, "length_km" if in_km else "length_hops"],
+        "value": np.r_[fit.terms.weights, fit.terms.length_km or fit.terms.length_hops or np.nan],
+        "low": fit.parameters.low,
+        "high": fit.parameters.high,
+    }
+    return {
+        "calibration": pl.DataFrame(by_relation).filter(pl.col("pairs") > 0),
+        "calibrated_terms": pl.DataFrame(terms, nan_to_null=True),
+    }
+
+
+def _with_interval(name: str, estimate: Estimate) -> dict[str, Floats]:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
