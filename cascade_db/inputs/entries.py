@@ -35,7 +35,7 @@ class Entry:
         try:
             yield
         except CascadeError as error:
-            if str(error).startswith(self.place):
+            if str(error).startswith((self.place, self.place.partition(", ")[0] + ", ")):
                 raise
             raise CascadeError(f"{self.place}: {error}") from error
 

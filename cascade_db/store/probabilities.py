@@ -12,6 +12,7 @@ from cascade_db.notices import notices
 from cascade_db.numbering import element_indices
 from cascade_db.risk.outages import OutageData
 from cascade_db.risk.scenario import Scenario, outage_probabilities, set_probabilities
+from cascade_db.store.hazards import save_hazard
 from cascade_db.store.outages import load_outage_data
 from cascade_db.store.session import Session
 
@@ -48,15 +49,16 @@ def add_scenarios(session: Session, case_id: int, scenarios: Iterable[Scenario])
     for scenario in new:
         if scenario.name in stored:
             session.delete_everywhere(case_id=case_id, scenario_id=stored[scenario.name])
-    session.insert("scenarios", _scenario_rows(case_id, new, outage_data))
+    _insert_scenarios(session, case_id, new, outage_data)
     if failures := _fill(session, case_id, [one for one in wanted if one.runnable], outage_data):
         raise failures[0]
 
 
 def refresh_scenarios(session: Session, case_id: int) -> None:
     """Work out again what follows from the case's positions and outage rates."""
-    rows = _scenario_rows(case_id, stored_scenarios(session, case_id), load_outage_data(session, case_id))
-    session.replace("scenarios", rows, case_id=case_id)
+    scenarios = stored_scenarios(session, case_id)
+    session.delete("scenarios", case_id=case_id)
+    _insert_scenarios(session, case_id, scenarios, load_outage_data(session, case_id))
     fill_probabilities(session, case_id)
 
 
@@ -74,7 +76,7 @@ def fill_probabilities(session: Session, case_id: int, given: Sequence[Scenario]
         notices.warning(f"{failure} Until then its risk is NULL.")
 
 
-def _scenario_rows(case_id: int, scenarios: Sequence[Scenario], outage_data: OutageData) -> pl.DataFrame:
+def _insert_scenarios(session: Session, case_id: int, scenarios: Sequence[Scenario], outage_data: OutageData) -> None:
     rows = [
         {
             "case_id": case_id,
@@ -83,11 +85,20 @@ def _scenario_rows(case_id: int, scenarios: Sequence[Scenario], outage_data: Out
             "rho0": one.rho0,
             "length_km": one.length_km,
             "definition": one.to_json(),
-            "expected_outages": float(outage_probabilities(one, outage_data)[outage_data.can_fail].sum()),
+            "expected_outages": _expected_outages(one, outage_data),
         }
         for one in scenarios
     ]
-    return pl.DataFrame(rows, infer_schema_length=None)
+    session.insert("scenarios", pl.DataFrame(rows, infer_schema_length=None))
+    for one in scenarios:
+        if one.hazard:
+            save_hazard(session, case_id, scenario_id(one), one.hazard, outage_data)
+
+
+def _expected_outages(scenario: Scenario, outage_data: OutageData) -> float | None:
+    if scenario.hazard and not scenario.hazard.is_current(outage_data):
+        return None
+    return float(outage_probabilities(scenario, outage_data)[outage_data.can_fail].sum())
 
 
 def _fill(session: Session, case_id: int, scenarios: Sequence[Scenario], outage_data: OutageData) -> list[CascadeError]:

@@ -1,23 +1,36 @@
-"""Readers of hazards."""
+"""Readers of hazards: tables of probabilities, footprints, cyclone tracks and fragility curves."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.positions import Positions
-from cascade_db.inputs.tables.rates import read_outage_rates
+from cascade_db.inputs.entries import Entry
+from cascade_db.inputs.hazards.catalogue import read_events
+from cascade_db.inputs.hazards.events import EventReader
+from cascade_db.notices import notices
 from cascade_db.risk.hazard import Hazard
+from cascade_db.wording import counted, valid_text
 
-HAZARD_KEYS = ("hazard", "events_per_year")
+HAZARD_KEYS = ("hazard", "fragility", "events_per_year")
 """The keys of a scenario that describe its hazard."""
+MOST_NOTES = 12
 
 
 def read_hazard(values: Mapping[str, Any], place: str, folder: Path, case: Case, positions: Positions) -> Hazard:
-    hazard = values.get("hazard")
-    if not isinstance(hazard, Mapping) or set(hazard) != {"probabilities"}:
-        raise CascadeError(f'{place}: give its hazard as hazard = {{ probabilities = "storm.csv" }}.')
-    table = hazard["probabilities"]
-    probability, _ = read_outage_rates(folder / table if isinstance(table, str) else table, case.grid, 0.0)
-    return Hazard(tuple(probability.tolist()), values.get("events_per_year"))
+    """Put a scenario's hazard on a case, and say what the result rests on."""
+    scenario = Entry(values, place, HAZARD_KEYS)
+    reader = EventReader(scenario, folder, case, positions)
+    events = read_events(scenario, folder, reader)
+    if not any(any(event.probability) for event in events):
+        reader.warnings.append("Nothing can fail in this hazard, so all its figures are 0. Check its unit and curves.")
+    warnings, notes = list(dict.fromkeys(reader.warnings)), list(dict.fromkeys(reader.notes))
+    if len(notes) > MOST_NOTES:
+        notes[MOST_NOTES:] = [f"There are {counted(len(notes) - MOST_NOTES, 'more note')} like these."]
+    for note in notes:
+        notices.info(f"{place}: {note}")
+    for warning in warnings:
+        notices.warning(f"{place}: {warning}")
+    digest = positions.digest if reader.uses_positions else None
+    return Hazard(tuple(events), len(case.grid.branches), digest, tuple(map(valid_text, notes + warnings)))

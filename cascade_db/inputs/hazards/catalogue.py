@@ -1,0 +1,103 @@
+"""The events of a scenario's hazard: one, or a catalogue of many, each with a yearly rate."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cascade_db.inputs.entries import Entry
+from cascade_db.inputs.hazards.events import KEYS, EventReader, MissesGrid
+from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.table import header_key, read_table
+from cascade_db.risk.event import Event
+from cascade_db.wording import counted, listed, quoted, valid_text
+
+MOST_EVENTS = 1000
+RATE = "events_per_year"
+_SETTINGS = (*KEYS, *dict.fromkeys(key for keys in KEYS.values() for key in keys))
+_EVENT_KEYS = (*_SETTINGS, "name", RATE)
+_NUMBERS = ("band", "reach_km", "gust_factor", RATE)
+
+
+def read_events(scenario: Entry, folder: Path, reader: EventReader) -> list[Event]:
+    if "hazard" not in scenario:
+        raise scenario.error(f"fragility and {RATE} need a hazard, such as " + 'hazard = { track = "ike.txt" }')
+    hazard = Entry(scenario.values["hazard"], f"{scenario.place}, hazard", (*_SETTINGS, "events"))
+    if "events" not in hazard:
+        entries, rates = [hazard], [_rate(scenario) if RATE in scenario else None]
+    elif RATE in scenario:
+        raise scenario.error(f"each of its events has its own {RATE}; remove the scenario's")
+    else:
+        entries = _listed_events(hazard, folder)
+        rates = [_rate(entry) for entry in entries]
+    kinds = [_kind(entry) for entry in entries]
+    if "fragility" in scenario and set(kinds) == {"probabilities"}:
+        raise scenario.error("a table of probabilities needs no fragility curves; remove them")
+    events, misses = [], []
+    for entry, kind, rate in zip(entries, kinds, rates, strict=True):
+        try:
+            event = reader.read(entry, kind, with_times=len(entries) == 1)
+        except MissesGrid as miss:
+            if len(misses) == len(entries) - 1:
+                raise entry.error(str(miss).rstrip(".")) from None
+            event = Event(miss.name, (), ())
+            misses.append(entry.text("name") or event.name)
+        events.append(replace(event, name=valid_text(entry.text("name") or event.name), events_per_year=rate))
+    if misses:
+        reader.warnings.append(f"The grid is missed by {counted(len(misses), 'event')}: {listed(map(quoted, misses))}.")
+    if len(measures := sorted({event.measure for event in events if event.measure})) > 1:
+        raise hazard.error(f"its events measure {listed(measures)}; give each kind a scenario of its own")
+    return events
+
+
+def _rate(entry: Entry) -> float:
+    return entry.number(RATE, 1e-12, 10_000)
+
+
+def _kind(entry: Entry) -> str:
+    kinds = [kind for kind in KEYS if kind in entry]
+    if len(kinds) != 1:
+        raise entry.error(f"give exactly one of {listed(KEYS)}, with the path of a file")
+    if odd := [key for key in _SETTINGS if key in entry and key not in (*kinds, *KEYS[kinds[0]])]:
+        raise entry.error(f"{listed(odd)} does not go with `{kinds[0]}`, which takes {listed(KEYS[kinds[0]])}")
+    return kinds[0]
+
+
+def _listed_events(hazard: Entry, folder: Path) -> list[Entry]:
+    """Each event takes the hazard's keys, unless it has its own."""
+    if isinstance(hazard.values["events"], list | tuple | Mapping):
+        entries = hazard.parts("events", _EVENT_KEYS, MOST_EVENTS)
+    else:
+        with hazard.placing():
+            entries = _rows(hazard, folder)
+    if not 1 <= len(entries) <= MOST_EVENTS:
+        raise hazard.error(f"it must have 1 to {MOST_EVENTS:,} events")
+    shared = {key: value for key, value in hazard.values.items() if key != "events"}
+    return [Entry({**shared, **entry.values}, entry.place, _EVENT_KEYS) for entry in entries]
+
+
+def _rows(hazard: Entry, folder: Path) -> list[Entry]:
+    """Read a table whose columns are the keys. Its paths are from its own folder."""
+    source = hazard.source("events", folder)
+    table, problems = read_table(source, lambda keys: header_key(RATE) in keys, RATE), Problems()
+    columns: dict[str, list[Any]] = {}
+    for key in _EVENT_KEYS:
+        if (column := table.find([header_key(key)])) is None:
+            continue
+        if key in _NUMBERS:
+            columns[key] = ["" if np.isnan(value) else float(value) for value in table.numbers([column], problems)[0]]
+        elif key in KEYS and isinstance(source, Path):
+            columns[key] = [text and source.absolute().parent / text for text in table.texts(column)]
+        else:
+            columns[key] = table.texts(column)
+    problems.raise_any()
+    return [
+        Entry(
+            {key: values[row] for key, values in columns.items() if values[row] != ""},
+            f"{hazard.place}, {table.place(row)}",
+            _EVENT_KEYS,
+        )
+        for row in range(min(len(table), MOST_EVENTS + 1))
+    ]

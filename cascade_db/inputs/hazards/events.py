@@ -1,0 +1,238 @@
+"""Putting one event on a case: a table of probabilities, a footprint or a track."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cascade_db.arrays import Floats, Ints
+from cascade_db.errors import CascadeError
+from cascade_db.grid.case import Case
+from cascade_db.grid.coordinates import Coordinates
+from cascade_db.grid.positions import Positions
+from cascade_db.inputs.entries import Entry
+from cascade_db.inputs.hazards.assets import Inventory, take_inventory
+from cascade_db.inputs.hazards.curves import Choice, Rule, choose_curves, read_rules
+from cascade_db.inputs.hazards.footprints import read_footprint
+from cascade_db.inputs.hazards.probabilities import read_probabilities
+from cascade_db.inputs.hazards.tracks import Storm, choose_storm, read_storms
+from cascade_db.inputs.tables.sheets import source_name
+from cascade_db.numbering import element_ids
+from cascade_db.risk.event import Event
+from cascade_db.risk.exposure import Exposure, Sites, expose, place_sites
+from cascade_db.risk.footprints import OUTSIDE, Footprint, bounds_of, contours
+from cascade_db.risk.intensity import MOST_PLAUSIBLE, SI_UNITS, SUSTAINED
+from cascade_db.risk.sphere import arc_km, east_of, to_vectors
+from cascade_db.risk.wind import REACH_KM, peak_winds
+from cascade_db.wording import counted, listed
+
+KEYS = {
+    "probabilities": ("column",),
+    "footprint": ("column", "unit", "band", "no_data", "reach_km", "gust_factor"),
+    "track": ("storm", "gust_factor"),
+}
+"""Each kind of event, with the keys that go with it."""
+WIND_SPACING_KM = 1.0
+"""A cyclone's wind is worked out this often along a line."""
+DRAWN_WITHIN_KM = 700.0
+
+
+class MissesGrid(Exception):
+    """An event reaches no part of the grid. That is a mistake, unless it is one of many."""
+
+    def __init__(self, name: str, detail: str) -> None:
+        super().__init__(f"{name} misses the grid: {detail}")
+        self.name = name
+
+
+class EventReader:
+    """Reads a scenario's events, which share its case and its fragility curves."""
+
+    def __init__(self, scenario: Entry, folder: Path, case: Case, positions: Positions) -> None:
+        self._scenario = scenario
+        self._folder = folder
+        self._case = case
+        self._positions = positions
+        self._storms: dict[Path, list[Storm]] = {}
+        self.uses_positions = False
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def read(self, entry: Entry, kind: str, *, with_times: bool) -> Event:
+        with entry.placing():
+            if kind == "probabilities":
+                return self._table(entry)
+            self.uses_positions = True
+            return self._footprint(entry) if kind == "footprint" else self._track(entry, with_times)
+
+    def _table(self, entry: Entry) -> Event:
+        source = entry.source("probabilities", self._folder)
+        probability, notes = read_probabilities(source, self._case, entry.text("column"))
+        self.notes += notes
+        reached = np.flatnonzero(probability)
+        return Event(
+            entry.text("column") or source_name(source), self._ids(reached), tuple(probability[reached].tolist())
+        )
+
+    def _footprint(self, entry: Entry) -> Event:
+        assets = self._inventory.assets
+        footprint = read_footprint(entry, self._folder)
+        if footprint.in_degrees != assets.in_degrees:
+            self._require_degrees(footprint.name)
+            raise CascadeError(f"{footprint.name} is in km, and the case in degrees. Give its latitude and longitude.")
+        choice = self._choice(entry, footprint.measure)
+        sites = place_sites(assets, choice.curves, choice.curve_of)
+        intensity = self._sampled(entry, footprint, sites)
+        exposure = expose(sites, choice.curves, choice.curve_of, [(np.nan, intensity)], choice.factors)
+        level = float(_rounded(intensity.max(keepdims=True) / 2)[0])
+        lines = []
+        if level:
+            box = bounds_of(
+                *(axis[intensity >= level / 2] for axis in (sites.east, sites.north)), in_degrees=assets.in_degrees
+            )
+            lines = list(contours(footprint, box, level))
+        return self._event(footprint.name, footprint.measure, exposure, lines, level or None)
+
+    def _sampled(self, entry: Entry, footprint: Footprint, sites: Sites) -> Floats:
+        """Return the intensity at each site, once it is clear what to do where the footprint gives none."""
+        intensity, name = footprint.at(sites.east, sites.north), footprint.name
+        is_outside = intensity == OUTSIDE
+        if is_outside.all():
+            grid = bounds_of(sites.east, sites.north, in_degrees=footprint.in_degrees)
+            raise MissesGrid(
+                name,
+                "no span or substation lies in it. It covers "
+                f"{_box(footprint.bounds, footprint.in_degrees)}, and the grid {_box(grid, footprint.in_degrees)}. "
+                "Check the case's coordinates, and the order and signs of the footprint's.",
+            )
+        if (is_unknown := ~(intensity >= 0) & ~is_outside).any():
+            fault = f"{name} has no data, or a negative value, at {self._reached(sites.asset[is_unknown])}"
+            if (entry.text("no_data") or "").casefold() != "zero":
+                raise CascadeError(
+                    f'{fault}. If nothing happens there, as on dry land in a flood, add no_data = "zero" to the hazard. '
+                    "Otherwise fill the gaps."
+                )
+            self.notes.append(f"{fault}, where the intensity is taken as 0.")
+        if is_outside.any():
+            inside = len(np.unique(sites.asset[~is_outside]))
+            total = counted(sites.asset[-1] + 1, "element")
+            self.notes.append(f"{name} reaches {inside:,} of {total}. Outside it nothing fails.")
+        intensity = np.fmax(intensity, 0)
+        if footprint.measure and intensity.max() > MOST_PLAUSIBLE[footprint.measure]:
+            raise CascadeError(
+                f"{name} puts a {footprint.measure} of {intensity.max():g} {SI_UNITS[footprint.measure]} "
+                "on the grid, which cannot be. Check its unit, and whether that value stands for no data."
+            )
+        return intensity
+
+    def _track(self, entry: Entry, with_times: bool) -> Event:
+        source = entry.source("track", self._folder)
+        self._require_degrees(source_name(source))
+        if isinstance(source, Path) and source not in self._storms:
+            self._storms[source] = read_storms(source)
+        storms = self._storms[source] if isinstance(source, Path) else read_storms(source)
+        track = choose_storm(storms, entry.text("storm"), source_name(source))
+        choice = self._choice(entry, SUSTAINED)
+        sites = place_sites(self._inventory.assets, choice.curves, choice.curve_of, WIND_SPACING_KM)
+        winds = peak_winds(track, sites.east, sites.north)
+        exposure = expose(sites, choice.curves, choice.curve_of, winds, choice.factors)
+        points = to_vectors(sites.east, sites.north)
+        fixes = to_vectors(track.longitude, track.latitude)
+        distance_km = np.array([arc_km(points[(points @ fix).argmax()], fix) for fix in fixes])
+        if exposure.failure_hours is None:
+            raise MissesGrid(
+                track.name,
+                f"its nearest fix is {distance_km.min():,.0f} km away, and its wind reaches "
+                f"{REACH_KM:g} km. Check the storm, and the case's coordinates.",
+            )
+        near = np.flatnonzero(distance_km <= max(DRAWN_WITHIN_KM, distance_km.min()))
+        drawn = slice(max(near[0] - 1, 0), near[-1] + 2)
+        if np.isnan(track.radius_km[distance_km <= REACH_KM]).any():
+            self.notes.append("Where a fix gives no radius of maximum wind, it is estimated from the pressure.")
+        if not with_times:
+            exposure = Exposure(exposure.intensity, exposure.probability, None)
+        return self._event(
+            track.name, SUSTAINED, exposure, [np.column_stack([track.longitude, track.latitude])[drawn]], None
+        )
+
+    def _event(
+        self, name: str, measure: str | None, exposure: Exposure, lines: list[Floats], level: float | None
+    ) -> Event:
+        reached = exposure.intensity > 0
+        start_hours, failure_hours = 0.0, np.empty((0, 0))
+        if exposure.failure_hours is not None and reached.any():
+            start_hours = float(np.floor(exposure.failure_hours[reached].min()))
+            failure_hours = (exposure.failure_hours[reached] - start_hours).round(2)
+        return Event(
+            name=name,
+            element_ids=self._ids(self._inventory.assets.element[reached]),
+            probability=_rounded(exposure.probability[reached]),
+            intensity=_rounded(exposure.intensity[reached]) if measure else (),
+            failure_hours=tuple(map(tuple, failure_hours.tolist())),
+            start_hours=start_hours,
+            measure=measure,
+            outline=tuple(map(self._on_map, lines)),
+            outline_intensity=level if measure else None,
+        )
+
+    def _on_map(self, line: Floats) -> tuple[tuple[float | None, ...], ...]:
+        if not self._inventory.assets.in_degrees:
+            return tuple((x, y, None, None) for x, y in line.round(2).tolist())
+        points = np.column_stack([east_of(line[:, 0], -180), line[:, 1]])
+        return tuple((None, None, *point) for point in points.round(4).tolist())
+
+    def _choice(self, entry: Entry, measure: str | None) -> Choice:
+        gust_factor = entry.number("gust_factor", 1, 3) if "gust_factor" in entry else None
+        inventory = self._inventory
+        choice = choose_curves(self._rules, inventory, measure, gust_factor)
+        self.notes += choice.notes
+        if not inventory.is_whole.any() and any(curve.target == "substations" for curve in choice.curves):
+            self.warnings.append(
+                "The case has no substation elements, so only transformers take a substation's probability, each "
+                "on its own, and its lines and units stay in. That usually understates the loss. To fail substations "
+                "whole, ingest with --initiators substations."
+            )
+        return choice
+
+    def _reached(self, assets: Ints) -> str:
+        elements = self._inventory.assets.element[np.unique(assets)].tolist()
+        return f"{counted(len(elements), 'element')} ({listed(map(self._case.element_name, elements), 3)})"
+
+    def _ids(self, elements: Ints) -> tuple[int, ...]:
+        return tuple(element_ids(elements, len(self._case.grid.branches)).tolist())
+
+    def _require_degrees(self, name: str) -> None:
+        if not self._inventory.assets.in_degrees:
+            raise CascadeError(
+                f"{name} is in degrees, and the case's positions are in km, with no place on the Earth. "
+                "Give the buses' latitude and longitude with `cascadedb update --coordinates`."
+            )
+
+    @property
+    def _coordinates(self) -> Coordinates:
+        if self._positions.is_synthetic:
+            raise CascadeError(
+                "a footprint or a track needs real positions, and this case's are a synthetic layout. "
+                "Give the buses' coordinates with `cascadedb update --coordinates`, or a table of probabilities."
+            )
+        return self._positions.coordinates
+
+    @cached_property
+    def _inventory(self) -> Inventory:
+        return take_inventory(self._case, self._coordinates)
+
+    @cached_property
+    def _rules(self) -> list[Rule]:
+        return read_rules(self._scenario, self._folder, self._case.grid, self._inventory)
+
+
+def _rounded(values: Floats) -> tuple[float, ...]:
+    """Keep seven digits, so that the same files give the same scenario on any machine."""
+    return tuple(float(f"{value:.7g}") for value in values.tolist())
+
+
+def _box(bounds: tuple[float, float, float, float], in_degrees: bool) -> str:
+    west, south, east, north = bounds
+    if not in_degrees:
+        return f"x {west:.0f} to {east:.0f} km and y {south:.0f} to {north:.0f} km"
+    return f"longitude {west:.2f} to {east:.2f} and latitude {south:.2f} to {north:.2f}"

@@ -1,0 +1,61 @@
+"""What a hazard does to a case, as rows. They follow from the scenario's definition and the case's inputs."""
+
+import numpy as np
+import polars as pl
+
+from cascade_db.arrays import Floats
+from cascade_db.numbering import element_ids
+from cascade_db.risk.hazard import Hazard
+from cascade_db.risk.outages import OutageData
+from cascade_db.store.session import Session
+
+
+def save_hazard(session: Session, case_id: int, scenario_id: int, hazard: Hazard, outage_data: OutageData) -> None:
+    """A hazard that was worked out for other positions gets no rows."""
+    if not hazard.is_current(outage_data):
+        return
+    by_event = np.minimum(hazard.event_probabilities(outage_data) * outage_data.outage_factor, 1) * outage_data.can_fail
+    times = np.quantile(hazard.failure_hours(outage_data), [0.1, 0.5, 0.9], axis=1, method="hazen")
+    exposure = pl.DataFrame(
+        {
+            "element_id": element_ids(np.arange(len(outage_data.can_fail)), outage_data.branch_count),
+            "intensity": pl.Series(hazard.intensities(outage_data), nan_to_null=True),
+            "outage_probability": np.minimum(hazard.event_shares @ by_event, 1),
+            **dict(zip(("early_time", "failure_time", "late_time"), map(timestamps, times), strict=True)),
+        }
+    )
+    events = pl.DataFrame(
+        {
+            "event": range(len(hazard.events)),
+            "event_name": [event.name for event in hazard.events],
+            "events_per_year": [event.events_per_year for event in hazard.events],
+            "measure": [event.measure for event in hazard.events],
+            "intensity": [max(event.intensity, default=None) for event in hazard.events],
+            "expected_outages": by_event.sum(axis=1),
+        }
+    )
+    outlines = [
+        {"event": index, "line": number, "intensity": event.outline_intensity}
+        | dict(zip(("x_km", "y_km", "longitude", "latitude"), map(_axis, zip(*line, strict=True)), strict=True))
+        for index, event in enumerate(hazard.events)
+        for number, line in enumerate(event.outline)
+    ]
+    notes = pl.DataFrame({"position": range(len(hazard.notes)), "detail": hazard.notes})
+    key = {"case_id": case_id, "inputs_digest": outage_data.digest, "scenario_id": scenario_id}
+    for table, rows in {
+        "element_exposure": exposure.filter(outage_data.can_fail),
+        "hazard_events": events,
+        "hazard_outlines": pl.DataFrame(outlines, infer_schema_length=None),
+        "hazard_notes": notes,
+    }.items():
+        if len(rows):
+            session.append(table, rows.with_columns(pl.lit(value).alias(name) for name, value in key.items()))
+
+
+def timestamps(hours: Floats) -> pl.Series:
+    """Take hours since 1970, with NaN for no time, and keep whole minutes."""
+    return (pl.Series(np.round(hours * 60), nan_to_null=True).cast(pl.Int64) * 60_000_000).cast(pl.Datetime("us"))
+
+
+def _axis(values: tuple[float | None, ...]) -> list[float | None] | None:
+    return None if values[0] is None else list(values)
