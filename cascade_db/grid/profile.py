@@ -10,6 +10,9 @@ from cascade_db.digests import digest_of
 from cascade_db.grid.model import Grid
 from cascade_db.grid.transfers import carrying
 
+LOSSES = 0.05
+"""Where a profile gives every unit's output, their sum may miss the load by this share, as metered outputs do."""
+
 
 @dataclass(frozen=True)
 class Loads:
@@ -52,8 +55,12 @@ class Profile:
     loads: Loads
     output_mw: Settings
     available_mw: Settings
+    unit_status: Settings
+    """Whether units are in service, whatever their output."""
     transfer_mw: Settings
     """What DC lines take from their from bus."""
+    received_mw: Settings
+    """What they put into their to bus, where the source says."""
     branch_status: Settings
     source: str
     """The first table, in which `lines` are the hours' line numbers."""
@@ -70,7 +77,7 @@ class Profile:
     @cached_property
     def digest(self) -> str:
         """Depends on the hours and their values, and not on how the files spell them."""
-        settings = (self.output_mw, self.available_mw, self.transfer_mw, self.branch_status)
+        settings = [value for value in vars(self).values() if isinstance(value, Settings)]
         arrays = [part for one in settings for part in (one.indices, np.nan_to_num(one.values, nan=np.inf))]
         loads = self.loads
         return digest_of("\n".join(self.times), self.weights, loads.group, loads.share, loads.group_mw, *arrays)
@@ -89,9 +96,12 @@ class Profile:
         is_given, given_mw = self.output_mw.at(hour, len(units))
         output_mw = np.select([is_given, is_capped], [given_mw, available_mw], units.output_mw)
         max_mw = np.where(is_capped, available_mw, units.max_mw)
+        is_switched, unit_status = self.unit_status.at(hour, len(units))
+        is_online = np.select([is_switched, is_given | is_capped], [unit_status > 0, output_mw != 0], units.in_service)
 
         is_set, transfer_mw = self.transfer_mw.at(hour, len(lines))
-        sent_mw = np.where(is_set, transfer_mw, lines.from_mw)
+        lines = carrying(lines, np.where(is_set, transfer_mw, lines.from_mw))
+        is_known, received_mw = self.received_mw.at(hour, len(lines))
         has_status, status = self.branch_status.at(hour, len(branches))
         return replace(
             grid,
@@ -99,10 +109,14 @@ class Profile:
             branches=replace(branches, in_service=np.where(has_status, status == 1, branches.in_service)),
             units=replace(
                 units,
-                in_service=np.where(is_given | is_capped, output_mw != 0, units.in_service),
+                in_service=is_online,
                 output_mw=output_mw,
                 min_mw=np.where(is_capped, np.minimum(units.min_mw, max_mw), units.min_mw),
                 max_mw=max_mw,
             ),
-            dc_lines=replace(carrying(lines, sent_mw), in_service=lines.in_service | (is_set & (sent_mw != 0))),
+            dc_lines=replace(
+                lines,
+                in_service=lines.in_service | (is_set & (lines.from_mw != 0)),
+                to_mw=np.where(is_known, received_mw, lines.to_mw),
+            ),
         )

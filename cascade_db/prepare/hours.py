@@ -10,15 +10,13 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
 from cascade_db.grid.point import OperatingPoint
-from cascade_db.grid.profile import Profile
+from cascade_db.grid.profile import LOSSES, Profile
 from cascade_db.grid.topology import island_labels
 from cascade_db.prepare.balance import BALANCED_MW, Dispatch, describe_islands, proportional_dispatch
 from cascade_db.prepare.islands import require_load, scale_load, supplied_part
 from cascade_db.prepare.redispatch import Redispatcher
 
 Rule = Literal["balance", "scopf"]
-LOSSES = 0.05
-"""Where a profile gives every unit's output, their sum may miss the load by this share, as metered outputs do."""
 
 
 class Unservable(CascadeError):
@@ -73,7 +71,7 @@ class Dispatcher:
         grid = supplied_part(wanted)
         is_given = profile.output_mw.at(hour, count)[0]
         grid, moved_mw = _cover_losses(grid, is_given)
-        if self._secure:
+        if self._secure and _can_move(grid, is_given).any():
             grid = self._secure.dispatch(grid, held=is_given).grid
             require_load(grid)
         else:
@@ -93,16 +91,22 @@ def _balanced(grid: Grid, is_given: Flags, is_capped: Flags) -> Grid:
     return replace(grid, units=replace(grid.units, output_mw=dispatch.output_mw))
 
 
+def _can_move(grid: Grid, is_given: Flags) -> Flags:
+    units = grid.units
+    return units.in_service & ~is_given & (units.max_mw > np.minimum(units.min_mw, 0))
+
+
 def _cover_losses(grid: Grid, is_given: Flags) -> tuple[Grid, float]:
     """Scale the given outputs of each island that has no other unit, if they nearly meet its load."""
     units = grid.units
     if not is_given.any():
         return grid, 0.0
     island = island_labels(grid)[units.bus_index]
-    can_move = units.in_service & ~is_given & (units.max_mw > np.minimum(units.min_mw, 0))
     as_given = proportional_dispatch(grid, np.zeros(len(units), bool))
     is_near = np.abs(as_given.shortfall_mw) <= LOSSES * np.abs(as_given.demand_mw)
-    output_mw = proportional_dispatch(grid, is_near[island] & ~np.isin(island, island[can_move])).output_mw
+    output_mw = proportional_dispatch(
+        grid, is_near[island] & ~np.isin(island, island[_can_move(grid, is_given)])
+    ).output_mw
     return replace(grid, units=replace(units, output_mw=output_mw)), float(np.abs(output_mw - units.output_mw).sum())
 
 

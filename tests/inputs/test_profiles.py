@@ -9,7 +9,7 @@ import pytest
 
 from cascade_db import CascadeError
 from cascade_db.grid.model import Cost
-from cascade_db.grid.point import bus_demand_mw
+from cascade_db.grid.point import OperatingPoint, bus_demand_mw
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.inputs.profiles.read import read_profile
 from cascade_db.prepare.balance import balance
@@ -171,7 +171,7 @@ chgtab = [
   1 0.75 CT_TAREALOAD 2 CT_LOAD_ALL_PQ CT_REL 1.5; 1, 0.75, 8, 2, 4, 3, 60
   2 0.25 CT_TBRCH 3 BR_STATUS CT_REP 0;
   2 0.25 CT_TGEN 2 GEN_STATUS CT_REP 0;
-  1 0.75 CT_TGEN 3 PMAX CT_REL 0.5;
+  1 0.75 CT_TGEN 3 PMAX CT_REL 0.5; 1 0.75 CT_TGEN 3 GEN_STATUS CT_REP 1;
 ];
 """
 
@@ -270,6 +270,36 @@ def test_the_published_dispatch_of_rts_gmlc_gives_the_published_flows(shared, wi
         supply_mw = np.bincount(now.units.bus_index, now.units.output_mw * now.units.in_service, len(now.buses))
         errors.append(np.abs(matrices.flows_mw(supply_mw - bus_demand_mw(now)) - published[hour]).max())
     assert (len(errors), max(errors)) == (336, pytest.approx(error_mw, rel=1e-3, abs=1e-8))
+
+
+def test_the_snapshots_of_a_pypsa_network_are_the_cases_ingested_at_each():
+    pypsa, pandas = pytest.importorskip("pypsa"), pytest.importorskip("pandas")
+    network = pypsa.Network()
+    network.set_snapshots(pandas.date_range("2030-01-01", periods=3, freq="h"))
+    network.snapshot_weightings.loc[:, :] = np.array([[1.0], [3.0], [4.0]])
+    network.add("Bus", ["a", "b", "c"], v_nom=380)
+    network.add("Line", "ab", bus0="a", bus1="b", x=10, s_nom=500)
+    network.add("Link", "bc", bus0="b", bus1="c", p_nom=50, efficiency=0.9, marginal_cost=1)
+    network.add("Load", "town", bus="b", p_set=[100.0, 60.0, 150.0])
+    network.add("Load", "island", bus="c", p_set=[18.0, 9.0, 0.0])
+    network.add("Generator", "gas", bus="a", p_nom=300, marginal_cost=50)
+    network.add("Generator", "diesel", bus="c", p_nom=30, marginal_cost=200)
+    network.add("Generator", "wind", bus="b", p_nom=100, p_max_pu=[0.5, 1.0, 0.0])
+
+    def hours():
+        grid = balance(read_grid(network).grid)[0]
+        profile = read_profile(network, None, grid)
+        assert (profile.times[1], profile.weights.tolist()) == ("2030-01-01 01:00", [0.125, 0.375, 0.5])
+        return [Dispatcher(make_case(grid), profile).case_at(hour).grid for hour in range(3)]
+
+    assert [grid.units.output_mw[2] for grid in hours()] == pytest.approx([50, 60, 0])
+    network.optimize(include_objective_constant=False)
+    for ours, snapshot in zip(hours(), network.snapshots, strict=True):
+        theirs = read_grid(network, snapshot=str(snapshot)).grid
+        for name, values in vars(OperatingPoint.of(theirs)).items():
+            assert getattr(OperatingPoint.of(ours), name) == pytest.approx(values), name
+    with pytest.raises(CascadeError, match="other buses"):
+        read_profile(network, None, GRID)
 
 
 def test_the_year_of_the_texas_case():

@@ -15,7 +15,7 @@ from cascade_db.inputs.files import decode, read_bytes
 from cascade_db.inputs.grids.matlab_scanner import Scanner
 from cascade_db.inputs.grids.matpower_columns import BRANCH, BUS, GEN
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.profiles.series import Series
+from cascade_db.inputs.profiles.series import MOST_CELLS, Series
 from cascade_db.inputs.profiles.targets import LOAD_KINDS, Target, usual_mw
 from cascade_db.wording import quoted
 
@@ -33,7 +33,6 @@ CONSTANTS = {
     for number, name in enumerate((f"CT_{name}" for name in names.split()), 1)
 } | {**BUS, **BRANCH, **GEN}
 WIDTH = 7
-MOST_CELLS = 50_000_000
 
 _PREAMBLE = re.compile(r"function\b[^\n]*+|define_constants\b|\[[\w\s,.~]*+\]\s*+=\s*+idx_\w++")
 _OPENING = re.compile(r"\w++\s*+=\s*+\[")
@@ -62,8 +61,7 @@ def change_table_series(path: Path, grid: Grid) -> Series:
         if (where := change[2:5]) not in targets:
             targets[where] = _target(grid, *where, by_zone=by_zone)
         target = targets[where]
-        is_switch = target is not None and target.kind == "output"
-        if target is None or how not in (REPLACE, MULTIPLY, ADD) or (is_switch and how != REPLACE):
+        if target is None or how not in (REPLACE, MULTIPLY, ADD):
             fault = f"table {where[0]:g}, row {where[1]:g}, column {where[2]:g} is not in the case, or cannot change so"
             problems.add(f"{path.name}:{line}", fault, _SUPPORTED)
             continue
@@ -72,16 +70,11 @@ def change_table_series(path: Path, grid: Grid) -> Series:
                 raise CascadeError(f"{path.name} is past the limit of {MOST_CELLS:,} hours × series. Split it.")
             columns[target] = np.full(len(hour_of), _unchanged(grid, target))
         values, hour = columns[target], hour_of[label]
-        if is_switch:
-            if value > 0 and not grid.units.in_service[int(target.key)]:
-                problems.add(
-                    f"{path.name}:{line}", "it starts a unit", "Give the unit's PMAX instead, which starts it."
-                )
-            values[hour] = np.nan if value > 0 else 0.0
-        else:
-            now = usual_mw(grid, target) if np.isnan(values[hour]) else values[hour]
-            values[hour] = value if how == REPLACE else now * value if how == MULTIPLY else now + value
+        now = usual_mw(grid, target) if np.isnan(values[hour]) else values[hour]
+        values[hour] = value if how == REPLACE else now * value if how == MULTIPLY else now + value
     problems.raise_any()
+    for target in [Target("online", one.key) for one in columns if one.kind == "available"]:
+        columns.setdefault(target, np.full(len(hour_of), _unchanged(grid, target)))  # PMAX alone starts no unit
     if len({target.kind for target in columns if target.kind in LOAD_KINDS}) > 1:
         raise CascadeError(f"{path.name} changes loads by bus, by area or in all, and mixes these. Use one of them.")
 
@@ -139,7 +132,7 @@ def _target(grid: Grid, table: float, row: float, column: float, *, by_zone: boo
     if (table == BUS_LOADS and column in FIXED_LOADS) or (table, column) == (BUSES, BUS["PD"]):
         return Target("bus", index) if index < len(grid.buses) else None
     if table == UNITS and column in (GEN["GEN_STATUS"], GEN["PMAX"]) and index < len(grid.units):
-        return Target("available" if column == GEN["PMAX"] else "output", index)
+        return Target("available" if column == GEN["PMAX"] else "online", index)
     if (table, column) == (BRANCHES, BRANCH["BR_STATUS"]) and index < len(grid.branches):
         return Target("branch", index)
     return None
@@ -148,4 +141,6 @@ def _target(grid: Grid, table: float, row: float, column: float, *, by_zone: boo
 def _unchanged(grid: Grid, target: Target) -> float:
     if target.kind == "branch":
         return float(grid.branches.in_service[int(target.key)])
+    if target.kind == "online":
+        return float(grid.units.in_service[int(target.key)])
     return usual_mw(grid, target) if target.kind in LOAD_KINDS else np.nan

@@ -9,7 +9,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles.series import Series
-from cascade_db.inputs.profiles.targets import LOAD_KINDS, Column, Target, target_name, usual_mw
+from cascade_db.inputs.profiles.targets import LOAD_KINDS, UNIT_KINDS, Column, Target, target_name, usual_mw
 from cascade_db.wording import counted, quoted
 
 PER_UNIT_PEAK = 2.0
@@ -65,7 +65,7 @@ def check_values(series: Series, grid: Grid) -> list[str]:
             refuse(is_on & (values != 1), target, "", "Give a branch 1 when in service, and 0 on planned outage.")
         elif target.kind in ("total", "area", "zone", "available"):
             refuse(values < 0, target, " MW", "Give 0 or more, or remove the hour if the number marks a gap.")
-        if not _can_be_in_service(grid, target):
+        if not can_be_in_service(grid, target):
             refuse(is_on, target, ", but the case cannot put it in service", _DISCONNECTED)
         if target.kind in ("output", "available"):
             over = values > ABOVE_MAXIMUM * max(grid.units.max_mw[int(target.key)], 0)
@@ -95,13 +95,13 @@ def low_peak(name: str, peak_mw: float, grid: Grid) -> list[str]:
 _DISCONNECTED = "Its bus is out of service, or it has no reactance. Remove its column, or correct the grid."
 
 
-def _can_be_in_service(grid: Grid, target: Target) -> bool:
+def can_be_in_service(grid: Grid, target: Target) -> bool:
     if target.kind in ("total", "area", "zone"):
         return True
     index, is_live = int(target.key), grid.buses.in_service
     if target.kind == "bus":
         return bool(is_live[index] or grid.buses.merged_into[index] >= 0)
-    if target.kind in ("output", "available"):
+    if target.kind in UNIT_KINDS:
         return bool(is_live[grid.units.bus_index[index]])
     table = grid.branches if target.kind == "branch" else grid.dc_lines
     has_reactance = target.kind != "branch" or grid.branches.reactance_pu[index] != 0

@@ -10,11 +10,13 @@ import numpy as np
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.profile import Profile, Settings
+from cascade_db.inputs.grids.pypsa import load_network
 from cascade_db.inputs.grids.read import named_cases
 from cascade_db.inputs.profiles.change_tables import change_table_series
 from cascade_db.inputs.profiles.checks import check_values, low_peak
 from cascade_db.inputs.profiles.loads import group_loads
 from cascade_db.inputs.profiles.series import Series, joined
+from cascade_db.inputs.profiles.snapshots import snapshot_series
 from cascade_db.inputs.profiles.tables import table_series
 from cascade_db.inputs.profiles.targets import Kind
 
@@ -49,7 +51,9 @@ def read_profile(
         loads=loads,
         output_mw=_settings(series, "output"),
         available_mw=_settings(series, "available"),
+        unit_status=_settings(series, "online"),
         transfer_mw=_settings(series, "transfer"),
+        received_mw=_settings(series, "received"),
         branch_status=_settings(series, "branch"),
         source=series.name,
         lines=series.lines,
@@ -62,6 +66,10 @@ def _series(source: ProfileSource, grid: Grid, *, is_available: bool) -> Series:
         source = _locate(Path(source).expanduser())
         if source.suffix.lower() == ".m":
             return change_table_series(source, grid)
+        if source.is_dir() or source.suffix.lower() == ".nc":
+            return snapshot_series(load_network(source), source.resolve().name, grid, is_available=is_available)
+    elif hasattr(source, "snapshots"):
+        return snapshot_series(source, "the PyPSA network", grid, is_available=is_available)
     return table_series(source, grid, is_available=is_available)
 
 
@@ -78,7 +86,7 @@ def _locate(path: Path) -> Path:
 def _name(sources: Sequence[Series]) -> str:
     """Name a profile after its first file, and count the others."""
     file, _, sheet = sources[0].name.partition("#")
-    first = Path(file).stem if Path(file).suffix else "profile"
+    first = "profile" if file.startswith("the ") and not Path(file).suffix else Path(file).stem
     return first + (f"#{sheet}" if sheet else "") + (f"+{len(sources) - 1}" if len(sources) > 1 else "")
 
 

@@ -11,6 +11,8 @@ from cascade_db.grid.model import Grid
 from cascade_db.inputs.profiles.targets import Target, target_name
 from cascade_db.wording import counted, listed
 
+MOST_CELLS = 100_000_000
+"""Hours × series, in a source that is not a table."""
 NO_TIME = "row"
 """Begins the label of an hour whose table has no time."""
 

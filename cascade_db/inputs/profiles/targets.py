@@ -18,9 +18,10 @@ from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.table import as_text, header_key
 from cascade_db.wording import listed, quoted
 
-Kind = Literal["total", "area", "zone", "bus", "output", "available", "transfer", "branch"]
+Kind = Literal["total", "area", "zone", "bus", "output", "available", "online", "transfer", "received", "branch"]
 LOAD_KINDS: tuple[Kind, ...] = ("bus", "zone", "area", "total")
 """From the narrowest to the widest."""
+UNIT_KINDS: tuple[Kind, ...] = ("output", "available", "online")
 TOTAL = ("load", "demand", "totalload", "totaldemand", "systemload", "systemdemand", "total", "loadtotal")
 FACTOR = ("loadscale", "loadfactor", "loadmultiplier")
 MOST_SUGGESTIONS = 20
@@ -80,11 +81,11 @@ def target_name(grid: Grid, target: Target) -> str:
     if target.kind in ("total", "area", "zone"):
         return "the total load" if target.kind == "total" else f"{target.kind} {target.key}"
     index = int(target.key)
-    if target.kind in ("output", "available"):
+    if target.kind in UNIT_KINDS:
         return f"unit {grid.units.name[index] or unit_labels(grid)[index]}"
     if target.kind == "bus":
         return f"bus {grid.buses.bus_id[index]}"
-    return f"{'DC line' if target.kind == 'transfer' else 'branch'} {index + 1}"
+    return f"{'branch' if target.kind == 'branch' else 'DC line'} {index + 1}"
 
 
 class Titles:
