@@ -22,6 +22,7 @@ from cascade_db.store.cases import sharing_cascades
 from cascade_db.store.database import Location
 from cascade_db.store.locks import lock
 from cascade_db.store.results import part_rows, set_rows
+from cascade_db.study._n_1_1 import enumerate_n_1_1
 from cascade_db.study._options import RunOptions
 from cascade_db.study._study import SearchWorkers, Study
 
@@ -31,11 +32,17 @@ def enumerate_sets(
     database: Location,
     *,
     k: int = 2,
+    n_1_1: bool = False,
     time: Duration = None,
     **options: Unpack[RunOptions],
 ) -> pl.DataFrame:
-    """Find every malignancy of up to `k` elements, 2 or 3, and return `set_sizes`. It resumes after a stop."""
+    """Find every malignancy of up to `k` elements, 2 or 3, and return `set_sizes`. It resumes after a stop.
+
+    With `n_1_1`, find the ordered pairs that black out despite a secure redispatch between them, and return `n_1_1`.
+    """
     study, deadline = Study(database, **options), deadline_after(time)
+    if n_1_1:
+        return enumerate_n_1_1(study, k, deadline)
     with study.searching() as workers:
         enumerate_up_to(study, workers, k, deadline)
     return study.read("set_sizes")

@@ -13,6 +13,7 @@ from cascade_db.grid.coordinates import Coordinates
 from cascade_db.grid.rates import Rates
 from cascade_db.prepare.edits import Edit
 from cascade_db.prepare.recipe import Recipe
+from cascade_db.prepare.redispatch import Redispatcher
 from cascade_db.prepare.steps import Prepared, prepare
 from cascade_db.risk.scenario import PAPER_SCENARIOS
 from cascade_db.store.cases import CaseRecord, case_record, next_case_id, numbered, sharing_cascades
@@ -39,7 +40,7 @@ INHERITED_TOPICS = ("source", "coordinates", "outage_rates", "limits", "derive_l
 """What was done to a parent that its children still rest on."""
 
 
-def prepare_child(parent: Study, case: Case, recipe: Recipe) -> Prepared:
+def prepare_child(parent: Study, case: Case, recipe: Recipe, redispatcher: Redispatcher | None = None) -> Prepared:
     """Prepare a case made from another, with the limits and elements that it has."""
     return prepare(
         case.grid,
@@ -48,6 +49,7 @@ def prepare_child(parent: Study, case: Case, recipe: Recipe) -> Prepared:
         elements=case.elements,
         simulator=parent.simulator,
         on_progress=parent.on_progress,
+        redispatcher=redispatcher,
     )
 
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
+from cascade_db.prepare.redispatch import Redispatcher
 from cascade_db.progress import Progress
 from cascade_db.signatures import spelled_out
 from cascade_db.store.cases import case_records, check_name
@@ -18,9 +19,11 @@ from cascade_db.study._new_case import child_recipe, prepare_child, save_child
 from cascade_db.study._options import StudyOptions
 from cascade_db.study._scenarios import choose_scenarios, of_scenarios
 from cascade_db.study._study import Study
+from cascade_db.wording import counted, quoted
 
 MOST_LEVELS = 1000
 LOWEST_PERCENT, HIGHEST_PERCENT = 5, 1000
+SAME_OUTPUT_MW = 0.005
 
 
 @spelled_out
@@ -38,10 +41,14 @@ def sweep(
     require_writable(parent.database.path)
     parent.setup()
     scenarios = choose_scenarios(parent)
+    recipe = child_recipe(parent.record, load_scale=1, scopf=True)
+    redispatcher = Redispatcher(parent.case, recipe.rating)
     with lock(parent.database.path, f"sweeping {parent.record.name}"):
         for done, percent in enumerate(levels):
             parent.on_progress(Progress("Sweeping", done, len(levels), f"{percent:g}% load"))
-            level = _level(parent, percent)
+            level = _level(parent, percent, redispatcher)
+            if percent == 100:
+                _note_difference(parent, level)
             if level.record.base_lost_mw >= level.record.threshold_mw:
                 notices.warning(f"At {percent:g}% load the grid blacks out with no outage, so it has no risk to state.")
                 continue
@@ -61,17 +68,29 @@ def sweep(
     return of_scenarios(rows, scenarios)
 
 
-def _level(parent: Study, percent: float) -> Study:
+def _level(parent: Study, percent: float, redispatcher: Redispatcher) -> Study:
     name = f"{parent.record.name}-load-{percent:g}"
     with parent.database.reading() as session:
         records = case_records(session)
     if not any((one.name, one.parent_id, one.kind) == (name, parent.case_id, "sweep") for one in records):
         check_name(name, records)
         recipe = child_recipe(parent.record, load_scale=percent / 100, scopf=True)
-        prepared = prepare_child(parent, parent.case, recipe)
+        prepared = prepare_child(parent, parent.case, recipe, redispatcher)
         with parent.database.writing() as session:
             save_child(session, parent.record, prepared, recipe, name=name, load_percent=percent)
     return parent.of_case(name)
+
+
+def _note_difference(parent: Study, level: Study) -> None:
+    """Say so if the redispatch has made the 100% level another operating point than the case."""
+    before, after = parent.case.grid.units, level.case.grid.units
+    moved_mw = np.abs(after.output_mw - before.output_mw)[before.in_service]
+    if moved := (moved_mw > SAME_OUTPUT_MW).sum():
+        notices.warning(
+            f"The 100% level differs from the case {quoted(parent.record.name)}, and so may its risk: SCOPF "
+            f"redispatched {counted(moved, 'unit')}, by {moved_mw.sum():,.2f} MW in all. To make them the same, "
+            "ingest the grid with --scopf."
+        )
 
 
 def _levels(load: str | Sequence[float]) -> list[float]:
