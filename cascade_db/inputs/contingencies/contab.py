@@ -17,7 +17,7 @@ _SUPPORTED = (
 def read_contab(text: str, name: str, grid: Grid) -> list[Contingency]:
     found: dict[float, Contingency] = {}
     problems, has_probabilities = Problems(), False
-    for line, (label, probability, *change) in table._changes(text, name):
+    for line, (label, probability, *change) in table.read_changes(text, name):
         place = f"{name}:{line}"
         has_probabilities |= probability > 0
         if not _add(found.setdefault(label, Contingency(f"{label:.15g}", place)), grid, *change):

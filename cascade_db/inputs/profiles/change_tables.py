@@ -13,7 +13,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.inputs.files import decode, read_bytes
 from cascade_db.inputs.grids.matlab_scanner import Scanner
-from cascade_db.inputs.grids.matpower_columns import BRANCH, BUS, GEN
+from cascade_db.inputs.grids.matpower_columns import BRANCH, BUS, BUS_TYPES, GEN
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles.series import MOST_CELLS, Series
 from cascade_db.inputs.profiles.targets import LOAD_KINDS, Target, usual_mw
@@ -31,7 +31,7 @@ CONSTANTS = {
         "LOAD_ALL_PQ LOAD_FIX_PQ LOAD_DIS_PQ LOAD_ALL_P LOAD_FIX_P LOAD_DIS_P",
     )
     for number, name in enumerate((f"CT_{name}" for name in names.split()), 1)
-} | {**BUS, **BRANCH, **GEN}
+} | {**BUS_TYPES, **BUS, **BRANCH, **GEN}
 WIDTH = 7
 
 _PREAMBLE = re.compile(r"function\b[^\n]*+|define_constants\b|\[[\w\s,.~]*+\]\s*+=\s*+idx_\w++")
@@ -45,7 +45,7 @@ Change = tuple[float, ...]
 
 
 def change_table_series(path: Path, grid: Grid) -> Series:
-    changes = list(_changes(decode(read_bytes(path), path.name), path.name))
+    changes = list(read_changes(decode(read_bytes(path), path.name), path.name))
     if not changes:
         raise CascadeError(f"{path.name} has an empty change table. Check that it was saved in full.")
     first = {change[0]: (line, change[1]) for line, change in reversed(changes)}
@@ -90,7 +90,7 @@ def change_table_series(path: Path, grid: Grid) -> Series:
     )
 
 
-def _changes(text: str, name: str) -> Iterator[tuple[int, Change]]:
+def read_changes(text: str, name: str) -> Iterator[tuple[int, Change]]:
     """Yield each row of the matrix, with its line."""
     scanner = Scanner(text, name)
     scanner.skip_separators()
