@@ -66,6 +66,7 @@ def hour_of(profile, rule="balance", hour=0):
         "7/12/20\t11:00\u202fPM\t120\t80.5\t10\n",
         "Year,Month,Day,Period,1,2,Wind A\n2020,7,12,24,80.5,120,10\n2020,7,13,1,70,110,20\n",
         "date,hour,area 1 [kW],area 2,Wind A,note\n2020-07-12,23,80500,120,10,hot\n2020-07-13,0,70000,110,20,\n",
+        "Hour Ending,1,2,Wind A\n07/12/2020 24:00,80.5,120,10\n07/13/2020 01:00,70,110,20\n",
         ",area 1,area 2,103-1\n44024.9583333333,80.5,120,10\n44025,70,110,20\n",
         "timestamp,series,value\n2020-07-13T00:00,area 1,70\n2020-07-13T00:00,area 2,110\n2020-07-13T00:00,Wind A,20\n"
         "2020-07-12T23:00,Wind A,10\n2020-07-12T23:00,area 2,120\n2020-07-12T23:00,area 1,80.5\n",
@@ -111,6 +112,7 @@ def test_a_missing_hour_is_named_and_not_filled_in(read):
     "times",
     [
         ["2020-11-01 00:00", "2020-11-01 01:00", "2020-11-01 01:00"],
+        ["11/01/2020 00:00", "11/01/2020 01:00", "11/01/2020 01:00"],
         ["2020-11-01 00:00-05:00", "2020-11-01 01:00-05:00", "2020-11-01 01:00-06:00"],
     ],
 )
@@ -120,6 +122,16 @@ def test_both_hours_count_when_clocks_go_back(read, times):
 
     profile = read(table("load_mw", [100, 150, 200]), available=[table("Wind A", [10, 20, 30])])
     assert (profile.load_mw.tolist(), profile.available_mw.values.ravel().tolist()) == ([100, 150, 200], [10, 20, 30])
+
+
+def test_times_with_a_zone_do_not_join_times_without(read):
+    with pytest.raises(CascadeError, match="a time zone in all or none"):
+        read("time,load_mw\n2020-07-12 23:00+00:00,90\n", "time,Gas\n2020-07-12 23:00,30\n")
+
+
+def test_hours_numbered_like_the_dates_of_a_spreadsheet_stay_numbers(read):
+    profile = read("hour,load_mw\n1,90\n2,90\n40000,80\n40001,70\n")
+    assert (profile.times[2], "a.csv:4: the times have a gap from 2 to 40000" in profile.notes[0]) == ("40000", True)
 
 
 def test_a_day_of_25_periods(read):
@@ -142,6 +154,9 @@ def test_dates_that_fit_both_orders_follow_their_spacing_or_another_table(read):
         ("hour,load_mw\n1,100\n2,-999\n", r"a.csv:3: the total load is -999 MW"),
         ("time,load_mw\n2020-07-01 14:00,100\n2020-07-01 14:00,90\n", r"a.csv:3: .* repeated from a.csv:2"),
         ("time,load_mw\n2020-07-01 14:00,100\nTotal,100\n", r"a.csv:3: the time is 'Total'"),
+        ("hour,load_mw\n1,100\n2,100\nTotal,200\n", r"a.csv:4: the time is 'Total'"),
+        ("hour,bus,generation\n1,101,100\n", r"only load can be given"),
+        ("hour,unit,available_mw\n1,Gas,90\n", r"with --available"),
         ("hour,Wind B\n1,10\n", r"(?s)'Wind B': it names no unit.*nearest: wind a.*Title each column"),
         ("hour,area 3\n1,10\n", r"no area '3': its areas are 1 and 2"),
         ("hour,Gas,gen 102-1\n1,10,10\n", r"both give unit Gas"),

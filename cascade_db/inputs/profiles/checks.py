@@ -31,7 +31,7 @@ def check_measure(series: Series, columns: Sequence[Column], grid: Grid) -> None
         case_mw = np.abs([usual_mw(grid, column.target) for column in plain])
         peak = values.max(axis=1)
         is_small = (peak > 0) & (peak <= PER_UNIT_PEAK) & (case_mw > 4 * PER_UNIT_PEAK)
-        is_wrong = is_small & (peak.max() <= PER_UNIT_PEAK or len(series.times) >= FULL_DAY)
+        is_wrong = is_small & (peak.max() <= PER_UNIT_PEAK or (len(series.times) >= FULL_DAY and kind != "bus"))
         if kind not in LOAD_KINDS and peak.max() > PER_UNIT_PEAK:
             is_wrong &= (peak <= 1) & (case_mw > TOO_FAR)
         elif kind in LOAD_KINDS and case_mw.sum() > 0:

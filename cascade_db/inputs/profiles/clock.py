@@ -6,26 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
+from cascade_db.grid.names import is_whole
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles.series import NO_TIME
 from cascade_db.inputs.tables.cells import is_blank
 from cascade_db.inputs.tables.sheets import Cell
 from cascade_db.inputs.tables.table import Table, as_text, header_key
 from cascade_db.inputs.tables.times import DAY_SECONDS, Times, is_time, time_readings, time_text, with_clock
-from cascade_db.wording import counted
+from cascade_db.wording import counted, quoted
 
 STAMP = (
     *("datetimeutc", "timeutc", "timestamputc", "utctime", "utctimestamp", "utc"),
     *("datetime", "timestamp", "dateandtime", "datetimelocal", "localtime", "snapshot", "timestep", "intervalstart"),
 )
 DATE = ("date", "operatingdate", "deliverydate")
-COUNTED_FROM_ONE = ("period", "hourending", "he", "settlementperiod", "interval")
+HOUR_ENDING = ("hourending", "he")
+COUNTED_FROM_ONE = ("period", *HOUR_ENDING, "settlementperiod", "interval")
 CLOCK = ("time", "hour", "hr", "hourbeginning", *COUNTED_FROM_ONE)
 CALENDAR = ("year", "month", "day")
 LABEL = ("scenario", "label", "index", "unnamed0", "t", "")
 TIME_KEYS = {*STAMP, *DATE, *CLOCK, *CALENDAR, "minute", *LABEL}
 REPEATED = " (again)"
 """Ends the label of the second of two hours that daylight saving gives the same time."""
+_NOT_AN_HOUR = "The other rows are numbered. Remove any row that is not an hour, such as a total."
 _HOUR_SECONDS = 3600
 _PERIOD_SECONDS = (3600, 1800, 900, 600, 300)
 _CLOCKS_GO_BACK = (2, 3, 4, 9, 10, 11)
@@ -51,15 +54,22 @@ def read_clocks(table: Table) -> list[Clock]:
     blank = np.array([is_blank(cell) for cell in cells])
     problems.add_rows(blank, table.place, lambda _: "the time is empty", "Give each row a time, or remove it.")
     problems.raise_any()
-    if offsets is None and not any(map(is_time, [cells[0], cells[len(cells) // 2]])):
-        return [Clock([as_text(cell) for cell in cells])]
+    typical = as_text(cells[len(cells) // 2])
+    if offsets is None and not is_time(cells[0]) and (is_whole(typical) or not is_time(typical)):
+        labels = [as_text(cell) for cell in cells]
+        is_odd = np.array([is_whole(typical) and not is_whole(label) for label in labels])
+        problems.add_rows(is_odd, table.place, lambda row: f"the time is {quoted(labels[row])}", _NOT_AN_HOUR)
+        problems.raise_any()
+        return [Clock(labels)]
+    if offsets is None and table.find(STAMP) is None and table.find(HOUR_ENDING) is not None:
+        offsets = np.full(len(table), -_HOUR_SECONDS)
     readings = time_readings({"the time": cells}, table.place, problems)
     problems.raise_any()
     clocks = []
     for reading in readings:
         times = reading.columns[0] + (0 if offsets is None else offsets.astype("timedelta64[s]"))
         distinct, of_row = np.unique(times, return_inverse=True)
-        labels = [time_text(time) for time in distinct]
+        labels = [time_text(time) + " UTC" * reading.is_utc for time in distinct]
         clocks.append(Clock([labels[index] for index in of_row.tolist()], times, reading.order))
     spans = [np.ptp(clock.times.astype(np.int64)) for clock in clocks if clock.times is not None]
     return [clocks[index] for index in np.argsort(spans, kind="stable")]
@@ -99,23 +109,25 @@ def _may_repeat(clock: Clock, row: int, repeats: dict[str, int]) -> bool:
     moment = clock.times[row].item()
     apart = (abs(clock.times[row] - clock.times[other]).item().total_seconds() for other in repeats.values())
     is_alone = not any(_HOUR_SECONDS <= seconds < 300 * DAY_SECONDS for seconds in apart)
-    return moment.month in _CLOCKS_GO_BACK and moment.hour in (23, 0, 1, 2, 3) and is_alone
+    is_local = not clock.labels[row].endswith("UTC")
+    return is_local and moment.month in _CLOCKS_GO_BACK and moment.hour in (23, 0, 1, 2, 3) and is_alone
 
 
 def _gaps(table: Table, clock: Clock) -> list[str]:
-    if clock.times is None:
+    if clock.times is None and not is_whole(clock.labels[len(table) // 2]):
         return []
-    times, rows = np.unique(clock.times, return_index=True)
-    steps = np.diff(times).astype(np.int64)
+    numbers = np.array(clock.labels if clock.times is None else clock.times).astype(np.int64)
+    times, rows = np.unique(numbers, return_index=True)
+    steps = np.diff(times)
     if len(set(steps.tolist())) < 2:
         return []
     usual = min(Counter(steps.tolist()).items(), key=lambda step: (-step[1], step[0]))[0]
     uneven = np.flatnonzero(steps != usual)
-    before, after = times[uneven[0]], times[uneven[0] + 1]
+    before, after = rows[uneven[0] : uneven[0] + 2]
     what = "a gap" if steps[uneven[0]] > usual else "a shorter step"
     more = f", and {counted(len(uneven) - 1, 'more uneven step')}" if len(uneven) > 1 else ""
     return [
-        f"{table.place(rows[uneven[0] + 1])}: the times have {what} from {time_text(before)} to {time_text(after)}"
+        f"{table.place(after)}: the times have {what} from {clock.labels[before]} to {clock.labels[after]}"
         f"{more}. Nothing is filled in: add any missing rows, or a weight column, if the rows given are not typical."
     ]
 

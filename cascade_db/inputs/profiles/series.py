@@ -55,7 +55,9 @@ def joined(sources: Sequence[Series], grid: Grid) -> Series:
     shared = set.intersection(*(set(part.times) for part in parts))
     if not shared:
         spans = listed(f"{part.name} runs from {part.times[0]} to {part.times[-1]}" for part in parts)
-        raise CascadeError(f"The tables have no hour in common: {spans}.\nGive them the same times.")
+        raise CascadeError(
+            f"The tables have no hour in common: {spans}.\nGive them the same times, with a time zone in all or none."
+        )
     times = [time for time in parts[0].times if time in shared]
     columns: dict[Target, Floats] = {}
     source_of: dict[Target, str] = {}

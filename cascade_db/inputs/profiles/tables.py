@@ -1,5 +1,6 @@
 """A profile's table: wide, with a column for each series, or long, with a row for each time and series."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
+from cascade_db.grid.names import folded
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles.checks import check_measure
 from cascade_db.inputs.profiles.clock import TIME_KEYS, Clock, number_hours, read_clocks
@@ -29,6 +31,7 @@ KIND_OF_KEY = {
     "zone": "zone ",
 }
 """The column of a long table that names each row's series, and what the names are of."""
+_NOT_LOAD = re.compile("gen|output|avail|wind|solar|pv|mvar")
 MOST_GAPS = 10_000
 """Gaps past this many are not counted."""
 _GAP_REMEDY = "Fill each gap, or remove its hour."
@@ -53,6 +56,8 @@ def table_series(source: TableSource, grid: Grid, *, is_available: bool) -> Seri
     else:
         data.remove(key)
         series_of_row, columns = _long_columns(table, key, data, titles)
+        if "avail" in header_key(table.header[data[0]]) and not is_available:
+            raise CascadeError(f"{table.name} holds available power, and not outputs. Give it with --available.")
 
     problems = Problems()
     numeric = [*data, *([] if weight is None else [weight])]
@@ -63,7 +68,16 @@ def table_series(source: TableSource, grid: Grid, *, is_available: bool) -> Seri
     problems.raise_any()
     weights = None if weight is None else values.pop()
 
-    series, *other = (_series(table, clock, series_of_row, columns, values, weights) for clock in clocks)
+    readings: list[Series] = []
+    errors: list[CascadeError] = []
+    for clock in clocks:
+        try:
+            readings.append(_series(table, clock, series_of_row, columns, values, weights))
+        except CascadeError as error:  # a repeated hour may be daylight saving in only one order of day and month
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    series, *other = readings
     check_measure(series, columns, grid)
     return replace(series, other_reading=other[0] if other else None)
 
@@ -83,8 +97,15 @@ def _long_columns(table: Table, key: int, data: Sequence[int], titles: Titles) -
             f"{table.name} names a series in each row, under {quoted(table.header[key])}, so it needs one column of "
             f"values, and has {len(data)}. Keep the time, the name and the MW."
         )
-    names, first_rows, series_of_row = np.unique(table.texts(key), return_index=True, return_inverse=True)
+    names, first_rows, series_of_row = np.unique(
+        [folded(name) for name in table.texts(key)], return_index=True, return_inverse=True
+    )
     kind, value_title = KIND_OF_KEY[header_key(table.header[key])], table.header[data[0]]
+    if kind in ("bus ", "area ", "zone ") and _NOT_LOAD.search(header_key(value_title)):
+        raise CascadeError(
+            f"{table.name} gives {quoted(value_title)} by {kind.strip()}, where only load can be given. "
+            "Name each row's unit instead, under the title unit."
+        )
     columns = titles.columns(
         [titles.in_long_table(kind, str(name), value_title) for name in names], [table.place(row) for row in first_rows]
     )

@@ -22,7 +22,7 @@ Kind = Literal["total", "area", "zone", "bus", "output", "available", "online", 
 LOAD_KINDS: tuple[Kind, ...] = ("bus", "zone", "area", "total")
 """From the narrowest to the widest."""
 UNIT_KINDS: tuple[Kind, ...] = ("output", "available", "online")
-TOTAL = ("load", "demand", "totalload", "totaldemand", "systemload", "systemdemand", "total", "loadtotal")
+TOTAL = ("load", "demand", "totalload", "totaldemand", "systemload", "systemdemand", "loadtotal")
 FACTOR = ("loadscale", "loadfactor", "loadmultiplier")
 MOST_SUGGESTIONS = 20
 
@@ -220,7 +220,7 @@ class Titles:
 
     def _near(self, name: str) -> str:
         kinded = _KINDED.fullmatch(name)
-        known = [*self._names["output"], *self._names["transfer"]]
+        known = [folded(name) for name in (*self._grid.units.name, *unit_labels(self._grid), *self._grid.dc_lines.name)]
         close = difflib.get_close_matches((kinded[2] if kinded else name)[:80], known, 3)
         return f" (the nearest: {listed(close)})" if close else ""
 
@@ -232,7 +232,7 @@ class Titles:
         }
 
         def add(target: Target, spellings: Iterable[str], sign: int = 1) -> None:
-            for spelling in {folded(one) for one in spellings} - {""}:
+            for spelling in {folded(one.replace("_", mark)) for one in spellings for mark in "_ "} - {""}:
                 names[target.kind].setdefault(spelling, []).append((target, sign))
 
         for unit, label in enumerate(unit_labels(grid)):

@@ -62,8 +62,9 @@ class Reading:
     """One way to read the columns."""
 
     order: str
-    """ "day first" or "month first", or "" where no cell's meaning depends on it."""
+    """Either "day first" or "month first". It is empty where no cell's meaning depends on it."""
     columns: list[Times]
+    is_utc: bool
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ def time_readings(
         seconds = {cell: value for cell, value in either.items() if value is not None}
         times = [np.array([seconds.get(cell, _NOT_A_TIME) for cell in cells], np.int64) for cells in columns.values()]
         name = ("day first" if order else "month first") if matters else ""
-        readings.append(Reading(name, [one.view("datetime64[s]") for one in times]))
+        readings.append(Reading(name, [one.view("datetime64[s]") for one in times], bool(zoned)))
     for (title, cells), read in zip(columns.items(), readings[0].columns, strict=True):
         for row in np.flatnonzero(np.isnat(read)).tolist():
             if not is_blank(cells[row]):
