@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+CONTROLS = r"[\x00-\x08\x0b-\x1f\x7f-\x9f]"
+
 
 def counted(count: float, noun: str) -> str:
     """Return "1 bus" or "2 buses"."""
@@ -34,4 +36,4 @@ def valid_text(text: object) -> str:
 
 def without_controls(text: str) -> str:
     """Escape the characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: f"\\x{ord(match[0]):02x}", text)
+    return re.sub(CONTROLS, lambda match: f"\\x{ord(match[0]):02x}", text)

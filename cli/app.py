@@ -1,5 +1,6 @@
 """The `cascadedb` program."""
 
+import errno
 import importlib.util
 import io
 import os
@@ -50,6 +51,11 @@ def run(arguments: list[str]) -> int:
             app(arguments, prog_name="cascadedb")
         except CascadeError as error:
             say(f"Error: {error}", "red")
+            return 1
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            say(f"Error: the disk is full ({error.strerror}). Free some space, and run the command again.", "red")
             return 1
         except SystemExit as stop:
             return int(stop.code or 0)

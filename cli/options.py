@@ -26,7 +26,7 @@ Time = Annotated[str | None, option("Stop after this long, such as 90s, 10m, 2h 
 Order = Annotated[int, option("Enumerate sets of up to this many branches: 2 or 3.", "K")]
 Coordinates = Annotated[Path | None, option("Bus positions, in a CSV, Excel or Parquet file.", "FILE")]
 LayoutWidth = Annotated[float | None, option("Lay the buses out this wide; 670 if there are no positions.", "KM")]
-OutageRates = Annotated[Path | None, option("Branch outage rates, in a CSV, Excel or Parquet file.", "FILE")]
+OutageRates = Annotated[list[Path] | None, option("A table of outage rates. May be repeated.", "FILE")]
 DefaultHours = Annotated[float | None, option("Hours out a year for branches with no rate; usually 0.9158.", "H")]
 
 SET_SIZES = ("k", "known", "found", "n1", "n2", "chao", "rcp", "exact")

@@ -37,7 +37,7 @@ def show(rows: pl.DataFrame, form: Format, columns: Sequence[str] | None = None)
     if form == Format.csv:
         from cascade_db.cells import for_csv
 
-        sys.stdout.write(for_csv(rows).write_csv())
+        sys.stdout.write(for_csv(rows).write_csv() if rows.width else "")
     elif form == Format.json:
         print(_json(rows.to_dicts()))
     elif rows.width:

@@ -1,7 +1,6 @@
 """Advice and progress, on stderr."""
 
 import logging
-import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,17 +11,17 @@ from rich.text import Text
 
 from cascade_db.notices import notices
 from cascade_db.progress import Progress
+from cascade_db.wording import without_controls
 
 LINE_EVERY_S = 10.0
 """Where stderr is not a terminal, progress is a line this often."""
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 console = Console(stderr=True, highlight=False)
 
 
 def plain(text: str, style: str = "") -> Text:
     """Keep users' text from acting as markup or as terminal codes."""
-    return Text(_CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text), style=style)
+    return Text(without_controls(text).replace("\t", "\\x09"), style=style)
 
 
 def say(text: str, style: str = "") -> None:

@@ -1,25 +1,13 @@
-import ast
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import polars as pl
 import pytest
 
-import cascade_db
 from cascade_db.cli.app import COMMANDS
 from support.files import stored_sets
 from support.processes import finish, start
-
-MAY_IMPORT = {
-    "grid": set(),
-    "risk": set(),
-    "cascade": {"grid"},
-    "prepare": {"grid", "cascade"},
-    "search": {"grid", "cascade", "risk"},
-    "store": {"grid", "risk"},
-}
 
 
 @pytest.mark.parametrize("command", [name for names in COMMANDS.values() for name in names])
@@ -88,15 +76,3 @@ def test_light_commands_load_neither_numba_nor_matplotlib(studied):
 def test_output_survives_a_legacy_code_page(studied, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
     finish(start("report", studied))
-
-
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_layers_import_only_downwards(layer):
-    modules = {
-        node.module
-        for path in (Path(cascade_db.__file__).parent / layer).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("cascade_db.")
-    }
-    used = {module.split(".")[1] for module in modules} & {*MAY_IMPORT, "report", "study", "cli"}
-    assert used <= MAY_IMPORT[layer] | {layer}

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from polars.exceptions import PolarsError
+from xlsxwriter.exceptions import XlsxFileError
+
 from cascade_db.errors import CascadeError
 
 
@@ -21,9 +24,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
-        reason = error.strerror or error
-        raise CascadeError(f"Cannot write {path}: {reason}. Choose another place.") from error
+    except (OSError, PolarsError, XlsxFileError) as error:  # the two libraries wrap the system's errors
+        reason = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        raise CascadeError(f"Cannot write {path}: {reason}. Free some space, or choose another place.") from error
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -1,7 +1,9 @@
 """Frames as the sheets of one Excel workbook."""
 
+import io
 from collections.abc import Iterable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 import xlsxwriter
@@ -26,7 +28,8 @@ _OPTIONS = {
 
 def write_workbook(path: Path, frames: Iterable[tuple[str, pl.DataFrame]]) -> None:
     """Write a sheet for each named frame. A frame too long for one goes on in "name 2", and so on."""
-    with path.open("wb") as file, xlsxwriter.Workbook(file, _OPTIONS) as book:
+    packed = io.BytesIO()  # a zip file that fails on a full disk fails again when it is collected
+    with TemporaryDirectory() as folder, xlsxwriter.Workbook(packed, _OPTIONS | {"tmpdir": folder}) as book:
         bold = book.add_format({"bold": True})
         for name, frame in frames:
             long_ids = [
@@ -45,3 +48,4 @@ def write_workbook(path: Path, frames: Iterable[tuple[str, pl.DataFrame]]) -> No
                 sheet.write_row(0, 0, frame.columns, bold)
                 for number, row in enumerate(frame.slice(start, ROWS_PER_SHEET).iter_rows(), 1):
                     sheet.write_row(number, 0, row)
+    path.write_bytes(packed.getbuffer())

@@ -5,19 +5,24 @@ import re
 import duckdb
 import polars as pl
 
+from cascade_db import sql
 from cascade_db.errors import CascadeError
 from cascade_db.store import udfs
 from cascade_db.store.database import Database
 from cascade_db.store.opening import explained
+from cascade_db.store.session import relations
 from cascade_db.wording import valid_text
 
+Connection = duckdb.DuckDBPyConnection
 _FROM_UDF = re.compile(r"CascadeError: (.*)")
 
 
 def open_with_udfs(database: Database, *, read_only: bool) -> duckdb.DuckDBPyConnection:
-    connection = database.connect(read_only=read_only)
-    udfs.register(connection)
-    return connection
+    session = database.open(read_only=read_only)
+    if session.before_query:
+        session.before_query(" ".join([*relations(), *sql.texts("macros")]))
+    udfs.register(session.connection)
+    return session.connection
 
 
 def run_sql(database: Database, query: str, *, read_only: bool) -> pl.DataFrame:
@@ -30,6 +35,8 @@ def run_sql(database: Database, query: str, *, read_only: bool) -> pl.DataFrame:
     except duckdb.Error as error:
         message = match[1] if (match := _FROM_UDF.search(str(error))) else str(error)
         advice = "\nPass --write to change the file." if "read-only mode" in message else ""
+        if "base table" in message:
+            advice = "\nThat is a view. A stored case changes only by `cascadedb update`, even with --write."
         raise CascadeError(message + advice) from error
     if not read_only:
         database.warn_of_log()

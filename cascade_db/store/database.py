@@ -35,8 +35,8 @@ class Database:
             _require_whole(Session(connection), self.path)
         self.pending = Pending(self.path, self.identity)
 
-    def connect(self, *, read_only: bool, patience_s: float = PATIENCE_S) -> duckdb.DuckDBPyConnection:
-        """Open the file in the current layout. Only a writer changes an older file."""
+    def open(self, *, read_only: bool, patience_s: float = PATIENCE_S) -> Session:
+        """Open the file in the current layout, for the caller to close. Only a writer changes an older file."""
         with explained(self.path), ExitStack() as on_failure:
             connection = on_failure.enter_context(open_file(self.path, read_only=read_only, patience_s=patience_s))
             session = Session(connection)
@@ -44,18 +44,19 @@ class Database:
             if (stored["format_version"], stored.get("layout_digest")) != (schemas.FORMAT_VERSION, layout_digest()):
                 (overlay if read_only else self._migrate)(session, stored["format_version"])
             on_failure.pop_all()
-        return connection
+        return session
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
-        with explained(self.path), self.connect(read_only=True) as connection:
-            yield Session(connection)
+        with explained(self.path), (session := self.open(read_only=True)).connection:
+            yield session
 
     @contextmanager
     def writing(self, patience_s: float = PATIENCE_S) -> Iterator[Session]:
         """Run one transaction, which first takes in any results that wait on disk."""
-        with explained(self.path), self.connect(read_only=False, patience_s=patience_s) as connection:
-            session, waiting = Session(connection), self.pending.folders()
+        session = self.open(read_only=False, patience_s=patience_s)
+        with explained(self.path), session.connection as connection:
+            waiting = self.pending.folders()
             connection.begin()
             for folder in waiting:
                 store_batch(session, self.pending.load(folder))

@@ -53,13 +53,23 @@ def upgrade(session: Session, version: int, identity: str) -> None:
 
 
 def overlay(session: Session, version: int) -> None:
-    """Show the current layout on this connection alone. The user's own relations hide none of it."""
-    changed = _changed_tables(session, version)
-    changed.pop("store_format", None)
-    statements = [f"CREATE TEMP VIEW {name} AS {query};" for name, query in changed.items()]
-    for text in [*sql.texts("macros").values(), *sql.texts("views").values()]:
-        statements.append(re.sub(r"(?m)^CREATE ", "CREATE TEMP ", text))
-    session.connection.execute("\n".join(statements))
+    """Show the current layout on this connection alone, each relation when it is first named."""
+    waiting = {
+        name: f"CREATE TEMP VIEW {name} AS {query};" for name, query in _changed_tables(session, version).items()
+    }
+    waiting.pop("store_format", None)
+    for name, text in (sql.texts("macros") | sql.texts("views")).items():
+        waiting[name] = re.sub(r"(?m)^CREATE ", "CREATE TEMP ", text)
+
+    def show(statement: str) -> None:
+        for name in sorted(waiting.keys() & set(re.findall(r"\w+", re.sub(r"(?m)^-- .*", "", statement)))):
+            if (text := waiting.pop(name, None)) is not None:
+                if name not in schemas.tables():
+                    needed = sql.reads(text) | (set(re.findall(r"(\w+)\(", text)) & sql.texts("macros").keys())
+                    show(" ".join(needed))
+                session.connection.execute(text)
+
+    session.before_query = show
 
 
 def _our_names(version: int) -> list[str]:

@@ -1,6 +1,6 @@
 """Reading and writing an open database, as Polars frames."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,6 +18,8 @@ class Session:
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.connection = connection
+        self.before_query: Callable[[str], None] | None = None
+        """Set where an older file is read, to make the relations that a statement names."""
 
     def read(self, relation: str, **equal: object) -> pl.DataFrame:
         """Return the rows of a table or view whose columns have the given values."""
@@ -73,6 +75,8 @@ class Session:
         self.insert(table, rows)
 
     def _frame(self, statement: str, parameters: Any) -> pl.DataFrame:
+        if self.before_query:
+            self.before_query(statement)
         return pl.DataFrame(self.connection.sql(statement, params=parameters).to_arrow_table())
 
     @contextmanager

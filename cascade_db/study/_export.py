@@ -12,8 +12,9 @@ from cascade_db.report.geojson import branch_features
 from cascade_db.report.workbook import write_workbook
 from cascade_db.store.cases import find_case
 from cascade_db.store.database import Database, Location
+from cascade_db.store.grids import NETWORK_TABLES
 from cascade_db.store.session import Session, relations
-from cascade_db.wording import listed, quoted
+from cascade_db.wording import listed, quoted, valid_text
 
 FORMATS = ("parquet", "csv", "xlsx", "geojson")
 MOST_SHEET_ROWS = 200_000
@@ -43,7 +44,7 @@ def export(
             path, record = Path(folder, "branches.geojson"), find_case(session, case)
             text, count = branch_features(session, record)
             write_text(path, text)
-            written.append((str(path), "branches", count))
+            written.append((valid_text(path), "branches", count))
         elif format == "xlsx":
             path, sheets = Path(folder, f"{opened.path.stem}.xlsx"), dict(_frames(session, case, tables))
             if long := [name for name, rows in sheets.items() if len(rows) > MOST_SHEET_ROWS and not tables]:
@@ -51,16 +52,17 @@ def export(
             sheets = {name: rows for name, rows in sheets.items() if name not in long}
             with replacing(path) as scratch:
                 write_workbook(scratch, sheets.items())
-            written += [(str(path), name, len(rows)) for name, rows in sheets.items()]
+            written += [(valid_text(path), name, len(rows)) for name, rows in sheets.items()]
         else:
             for name, rows in _frames(session, case, tables):
                 with replacing(path := Path(folder, f"{name}.{format}")) as scratch, scratch.open("wb") as file:
                     (rows.write_parquet if format == "parquet" else for_csv(rows).write_csv)(file)
-                written.append((str(path), name, len(rows)))
+                written.append((valid_text(path), name, len(rows)))
     return pl.DataFrame(written, ["file", "relation", "rows"], orient="row")
 
 
 def _frames(session: Session, case: str | None, tables: Sequence[str]) -> Iterator[tuple[str, pl.DataFrame]]:
-    chosen = {} if case is None else {"case_id": find_case(session, case).case_id}
+    record = None if case is None else find_case(session, case)
     for name in dict.fromkeys(tables or relations()):
-        yield name, session.read(name, **({} if name == "store_format" else chosen))
+        key = "network_id" if name in NETWORK_TABLES else "case_id"
+        yield name, session.read(name, **({key: getattr(record, key)} if record and name != "store_format" else {}))

@@ -1,11 +1,17 @@
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from cascade_db.cascade.plugins import SimulatorSpec, simulator_name, simulator_version
+from cascade_db.grid.initiators import initiators as list_initiators
+from cascade_db.grid.model import Grid
+from cascade_db.grid.names import folded
 from cascade_db.inputs.grids.read import read_grid
-from cascade_db.inputs.tables.sheets import TableSource
+from cascade_db.inputs.tables.elements import names_substations, read_groups, with_substations
+from cascade_db.inputs.tables.sheets import TableSource, source_name
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
@@ -14,9 +20,9 @@ from cascade_db.store.cases import case_records, check_name
 from cascade_db.store.database import Database, Location, creating
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
-from cascade_db.study._inputs import announce, place_buses, rate_branches
+from cascade_db.study._inputs import Tables, announce, place_buses, rate_elements
 from cascade_db.study._new_case import save_ingested
-from cascade_db.wording import valid_text
+from cascade_db.wording import counted, listed, valid_text
 
 
 def ingest(
@@ -26,8 +32,12 @@ def ingest(
     name: str | None = None,
     coordinates: TableSource | None = None,
     layout_width_km: float | None = None,
-    outage_rates: TableSource | None = None,
+    outage_rates: Tables = None,
     default_outage_hours: float | None = None,
+    elements: TableSource | None = None,
+    initiators: str | Sequence[str] = (),
+    substations: TableSource | None = None,
+    response_minutes: float | None = None,
     secure: bool = False,
     scopf: bool = False,
     load_scale: float = 1.0,
@@ -44,7 +54,8 @@ def ingest(
 ) -> pl.DataFrame:
     """Prepare a grid and store it as a case, making the database if need be. Return its row of `cases`.
 
-    `grid` is a file, a named MATPOWER case, or a pandapower or PyPSA network. What was changed or
+    `grid` is a file, a named MATPOWER case, or a pandapower or PyPSA network. `initiators` ("units", "buses",
+    "substations") and `elements` (a table of named groups) add to what can fail. What was changed or
     assumed is logged, and stored in `case_changes`.
     """
     path = Path(database).expanduser()
@@ -68,9 +79,20 @@ def ingest(
     name = valid_text(source.name) if name is None else name
     check_name(name, taken)
     placement = place_buses(source.grid, coordinates, source.coordinates, layout_width_km)
-    rates, rate_changes = rate_branches(source.grid, outage_rates, default_outage_hours)
-    prepared = prepare(source.grid, recipe, simulator=simulator, on_progress=on_progress)
-    notes = [Change("source", 0, note) for note in source.notes]
+    network, notes = _with_substations(source.grid, substations, coordinates)
+    others = list_initiators(network, initiators)
+    groups, table = (
+        ([], None) if elements is None else read_groups(elements, network, {folded(one.name) for one in others})
+    )
+    others += groups
+    rates, rate_changes = rate_elements(
+        network, others, outage_rates, default_outage_hours, response_minutes, groups=table
+    )
+    prepared = prepare(network, recipe, elements=tuple(others), simulator=simulator, on_progress=on_progress)
+    notes = [Change("source", 0, note) for note in source.notes] + notes
+    if others:
+        kinds = listed(counted(count, kind) for kind, count in Counter(one.kind for one in others).items())
+        notes.append(Change("elements", len(others), f"Besides single branches, {kinds} can fail."))
     prepared = replace(prepared, changes=notes + prepared.changes + placement.changes + rate_changes)
     columns = {
         "name": name,
@@ -83,3 +105,14 @@ def ingest(
         row = session.read("cases", case_id=save_ingested(session, prepared, recipe, placement, rates, columns))
     announce(prepared.changes)
     return row
+
+
+def _with_substations(
+    grid: Grid, table: TableSource | None, coordinates: TableSource | None
+) -> tuple[Grid, list[Change]]:
+    """A table of coordinates stands in, if it names substations and the grid file does not."""
+    if table is None and coordinates is not None and not any(grid.buses.substation) and names_substations(coordinates):
+        table = coordinates
+    if table is None:
+        return grid, []
+    return with_substations(table, grid), [Change("elements", 0, f"Substations are from {source_name(table)}.")]

@@ -1,16 +1,22 @@
 """Where a case's elements lie and how often they fail: the inputs that can change without new sampling."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from cascade_db.errors import CascadeError
 from cascade_db.grid.coordinates import Coordinates
-from cascade_db.grid.model import Grid
+from cascade_db.grid.elements import Element
+from cascade_db.grid.model import HOURS_PER_YEAR, Grid
 from cascade_db.grid.rates import Rates
+from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.element_rates import RESPONSE_MINUTES, RateReader, default_notes, default_rates
 from cascade_db.inputs.tables.positions import read_coordinates
-from cascade_db.inputs.tables.rates import DEFAULT_HOURS, default_probability, read_branch_rates
+from cascade_db.inputs.tables.rates import DEFAULT_HOURS, default_probability
 from cascade_db.inputs.tables.sheets import TableSource, source_name
+from cascade_db.inputs.tables.table import Table
 from cascade_db.notices import notices
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.edits import Edit, edit_rates
@@ -21,9 +27,11 @@ from cascade_db.store.grids import count_branches, save_coordinates
 from cascade_db.store.inputs import record_inputs
 from cascade_db.store.outages import load_rates, save_rates
 from cascade_db.store.session import Session
-from cascade_db.wording import valid_text
+from cascade_db.wording import counted, valid_text
 
 DEFAULT_WIDTH_KM = 670.0
+LONGEST_RESPONSE_MINUTES = 1440
+Tables = TableSource | list[TableSource] | tuple[TableSource, ...] | None
 
 
 @dataclass(frozen=True)
@@ -55,15 +63,43 @@ def place_buses(
     return Placement(carried, False, [Change("coordinates", placed, detail), *notes])
 
 
-def rate_branches(grid: Grid, table: TableSource | None, default_hours: float | None) -> tuple[Rates, list[Change]]:
-    if table is None:
-        hours = DEFAULT_HOURS if default_hours is None else default_hours
-        rates = Rates.given(np.full(len(grid.branches), default_probability(hours)), is_default=True)
-        notes = [f"With no outage rates, every branch is out a default {hours:g} hours a year."]
-    else:
-        rates, notes = read_branch_rates(table, grid, default_hours)
-        notes.insert(0, f"Outage rates are from {source_name(table)}.")
-    return rates, [Change("outage_rates", len(grid.branches), note) for note in notes]
+def rate_elements(
+    grid: Grid,
+    elements: Sequence[Element],
+    tables: Tables,
+    default_hours: float | None,
+    response_minutes: float | None,
+    *,
+    present: Rates | None = None,
+    groups: Table | None = None,
+) -> tuple[Rates, list[Change]]:
+    """Return the rates that the tables give, then those `present`, then defaults.
+
+    `groups` has a row, perhaps with a rate, for each of the last elements.
+    """
+    if response_minutes is not None and not 0 < response_minutes <= LONGEST_RESPONSE_MINUTES:
+        raise CascadeError(f"--response-minutes is {response_minutes:g}. Give a number above 0, and up to a day's.")
+    hours, count = DEFAULT_HOURS if default_hours is None else default_hours, len(grid.branches)
+    rates = default_rates(grid, elements, default_probability(hours), response_minutes or RESPONSE_MINUTES)
+    if present is not None:
+        is_kept = ~present.is_default | (np.arange(len(present.probability)) >= count) | (default_hours is None)
+        rates = rates.with_rows(np.flatnonzero(is_kept), present.take(np.flatnonzero(is_kept)))
+    reader = RateReader(grid, elements, rates, response_minutes, [])
+    if groups is not None:
+        reader.take(groups, np.arange(count + len(elements))[-len(groups) :], Problems())
+        reader.notes += groups.unused_notes()
+    reader.read([] if tables is None else tables if isinstance(tables, list | tuple) else [tables], default_hours)
+    rates, notes = reader.rates, reader.notes
+
+    unrated = np.flatnonzero(rates.is_default[:count] & grid.branches.in_service)
+    if len(unrated):
+        hours = rates.probability[unrated[0]] * HOURS_PER_YEAR
+        if len(unrated) == grid.branches.in_service.sum():
+            notes.append(f"With no outage rates, every branch is out a default {hours:g} hours a year.")
+        elif tables is None:
+            notes.append(f"The {counted(len(unrated), 'branch')} with no rate get a default {hours:g} hours a year.")
+    changes = [Change("outage_rates", len(rates.probability), note) for note in notes]
+    return rates, changes + [Change("outage_rates", 0, note, True) for note in default_notes(grid, elements, rates)]
 
 
 def replace_inputs(

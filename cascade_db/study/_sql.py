@@ -1,15 +1,10 @@
-from typing import TYPE_CHECKING
-
 import polars as pl
 
-from cascade_db.store.adhoc import open_with_udfs, run_sql
+from cascade_db.store.adhoc import Connection, open_with_udfs, run_sql
 from cascade_db.store.database import Database, Location
 
-if TYPE_CHECKING:
-    from duckdb import DuckDBPyConnection
 
-
-def connect(database: Location, *, read_only: bool = True) -> "DuckDBPyConnection":
+def connect(database: Location, *, read_only: bool = True) -> Connection:
     """Return a DuckDB connection with the UDFs registered. While it is open, no other process can write."""
     return open_with_udfs(Database(database), read_only=read_only)
 

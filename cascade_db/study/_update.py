@@ -3,7 +3,6 @@ import polars as pl
 
 from cascade_db.errors import CascadeError
 from cascade_db.grid.rates import Rates
-from cascade_db.inputs.tables.rates import default_probability
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.notices import notices
 from cascade_db.prepare.change import Change
@@ -12,7 +11,7 @@ from cascade_db.store.database import Location
 from cascade_db.store.outages import load_rates
 from cascade_db.store.results import store_batch
 from cascade_db.store.writer import Run
-from cascade_db.study._inputs import announce, place_buses, rate_branches, replace_inputs
+from cascade_db.study._inputs import Tables, announce, place_buses, rate_elements, replace_inputs, stored_changes
 from cascade_db.study._study import Study
 from cascade_db.wording import counted
 
@@ -23,7 +22,7 @@ def update(
     case: str | None = None,
     coordinates: TableSource | None = None,
     layout_width_km: float | None = None,
-    outage_rates: TableSource | None = None,
+    outage_rates: Tables = None,
     default_outage_hours: float | None = None,
 ) -> pl.DataFrame:
     """Replace the positions or outage rates of an ingested case, and of every case made from it. Return `total_risk`.
@@ -55,25 +54,22 @@ def update(
     return study.read("total_risk")
 
 
-def _new_rates(
-    study: Study, root: Study, table: TableSource | None, default_hours: float | None
-) -> tuple[Rates, list[Change]]:
+def _new_rates(study: Study, root: Study, tables: Tables, default_hours: float | None) -> tuple[Rates, list[Change]]:
+    """The tables are of the case that was named. A circuit that it added follows the one that it copies."""
     with root.database.reading() as session:
-        rates = load_rates(session, root.case_id)
-    branches = np.arange(len(root.case.limit_mw))
-    if table is not None or rates.is_default[branches].all():
-        new, changes = rate_branches((root if table is None else study).case.grid, table, default_hours)
-        return rates.with_rows(branches, new.take(branches)), changes
-    unrated = branches[rates.is_default[branches]]
-    if not root.case.grid.branches.in_service[unrated].any():
+        present, notes = load_rates(session, root.case_id), stored_changes(session, root.case_id)
+    count, outage_data = root.branch_count, study.outage_data()
+    if tables is None and not (present.is_default[:count] & root.case.grid.branches.in_service).any():
         raise CascadeError(
             "--default-outage-hours is for branches with no rate, and a table or log gave every branch its own. "
             "Pass --outage-rates with new ones."
         )
-    assert default_hours is not None
-    new = Rates.given(np.full(len(unrated), default_probability(default_hours)), is_default=True)
-    detail = (
-        f"Outage rates are from a table, but for {counted(len(unrated), 'branch')} that it leaves out. "
-        f"They get a default {default_hours:g} hours a year."
-    )
-    return rates.with_rows(unrated, new), [Change("outage_rates", len(unrated), detail)]
+    others = np.arange(len(root.case.elements))
+    before = present.take(np.r_[outage_data.copied_from, count + others])
+    rates, changes = rate_elements(study.case.grid, study.case.elements, tables, default_hours, None, present=before)
+    rates = rates.take(np.r_[np.arange(count), study.branch_count + others])
+    if tables is None or (len(others) and (~rates.is_default & (rates.probability == present.probability)).any()):
+        changes = [
+            one for one in notes if one.detail.startswith("Outage rates are from") and one not in changes
+        ] + changes
+    return rates, changes

@@ -1,4 +1,4 @@
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack, cast
 
@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 
 from cascade_db.errors import CascadeError
+from cascade_db.grid.initiators import ElementFinder
 from cascade_db.grid.model import HOURS_PER_YEAR
 from cascade_db.grid.names import BranchName, Finder
 from cascade_db.notices import notices
+from cascade_db.numbering import element_ids
 from cascade_db.prepare.change import Change
 from cascade_db.prepare.edits import RATE_KINDS, Edit, Kind, describe_edits, edit_case
 from cascade_db.prepare.recipe import Recipe, check_positive
@@ -56,14 +58,21 @@ def whatif(
     parent.require_stable()
     if k not in (2, 3) or trials < 0:
         raise CascadeError("Pass --k 2 or --k 3, and --trials of 0 or more.")
-    finder = Finder(parent.case.grid)
+    branches, elements = Finder(parent.case.grid), ElementFinder(parent.case.grid, parent.case.elements)
+
+    def branch_id(name: BranchName) -> int:
+        return branches.branch(name) + 1
+
+    def element_id(name: BranchName) -> int:
+        return int(element_ids(np.array(elements.index(name)), parent.branch_count))
+
     edits = [
-        *_valued(finder, "scale_limit", scale_limit),
-        *_valued(finder, "set_limit", set_limit),
-        *_valued(finder, "scale_outage_rate", scale_outage_rate),
-        *_valued(finder, "set_outage_hours", set_outage_hours),
-        *(Edit("add_parallel", finder.branch(branch) + 1) for branch in add_parallel),
-        *(Edit("take_out", finder.branch(branch) + 1) for branch in take_out),
+        *_valued(branch_id, "scale_limit", scale_limit),
+        *_valued(branch_id, "set_limit", set_limit),
+        *_valued(element_id, "scale_outage_rate", scale_outage_rate),
+        *_valued(element_id, "set_outage_hours", set_outage_hours),
+        *(Edit("add_parallel", branch_id(branch)) for branch in add_parallel),
+        *(Edit("take_out", branch_id(branch)) for branch in take_out),
         *([Edit("load_scale", value=load_scale)] if load_scale is not None else []),
         *([Edit("scopf")] if scopf else []),
         *([Edit("secure")] if secure else []),
@@ -160,12 +169,12 @@ def _only_rates(edits: list[Edit]) -> bool:
     return all(edit.kind in RATE_KINDS for edit in edits)
 
 
-def _valued(finder: Finder, kind: Kind, values: ByBranch) -> list[Edit]:
+def _valued(id_of: Callable[[BranchName], int], kind: Kind, values: ByBranch) -> list[Edit]:
     edits = []
     for branch, value in values.items() if isinstance(values, Mapping) else values or ():
         if value != 0 or kind == "scale_limit":
-            check_positive(f"--{kind.replace('_', '-')} for branch {branch}", value)
+            check_positive(f"--{kind.replace('_', '-')} for {branch}", value)
         if kind == "set_outage_hours" and value >= HOURS_PER_YEAR:
-            raise CascadeError(f"Branch {branch} cannot be out {value:g} hours a year. Use --take-out.")
-        edits.append(Edit(kind, finder.branch(branch) + 1, float(value)))
+            raise CascadeError(f"{branch} cannot be out {value:g} hours a year. Use --take-out.")
+        edits.append(Edit(kind, id_of(branch), float(value)))
     return edits

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,6 +19,12 @@ def command(
     layout_width_km: o.LayoutWidth = None,
     outage_rates: o.OutageRates = None,
     default_outage_hours: o.DefaultHours = None,
+    elements: Annotated[Path | None, o.option("Groups that fail as one: a table or a .con file.", "FILE")] = None,
+    initiators: Annotated[str | None, o.option("What else can fail: units, buses, substations.", "LIST")] = None,
+    substations: Annotated[Path | None, o.option("A table of each bus's substation.", "FILE")] = None,
+    response_minutes: Annotated[
+        float | None, o.option("How long it takes to replace a unit that trips; by default 30.", "M")
+    ] = None,
     secure: Annotated[bool, o.flag("--secure", "Raise limits until no single outage overloads a branch.")] = False,
     scopf: Annotated[
         bool, o.flag("--scopf", "Dispatch at least cost so that no single outage overloads a branch.")
@@ -48,7 +55,11 @@ def command(
         name=name,
         coordinates=coordinates,
         layout_width_km=layout_width_km,
-        outage_rates=outage_rates,
+        outage_rates=tuple(outage_rates or ()) or None,
+        elements=elements,
+        initiators=initiators or (),
+        substations=substations,
+        response_minutes=response_minutes,
         default_outage_hours=default_outage_hours,
         secure=secure,
         scopf=scopf,

@@ -20,7 +20,7 @@ def command(
         database,
         coordinates=coordinates,
         layout_width_km=layout_width_km,
-        outage_rates=outage_rates,
+        outage_rates=tuple(outage_rates or ()) or None,
         default_outage_hours=default_outage_hours,
         case=case,
     )

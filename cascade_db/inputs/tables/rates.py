@@ -1,4 +1,4 @@
-"""Branch outage probabilities from a user's table."""
+"""Outage rates from a user's table, in any of their forms."""
 
 import numpy as np
 
@@ -56,6 +56,7 @@ DURATION = {
         "weeks": 168,
     }.items()
 }
+RATE_KEYS = "hours_per_year, probability, or frequency and duration"
 AGREEMENT = 0.02
 """How closely two forms of the rate in one table must agree."""
 
@@ -67,15 +68,15 @@ def default_probability(hours: float) -> float:
 
 
 def read_outage_rates(source: TableSource, grid: Grid, default_hours: float | None) -> tuple[Floats, list[str]]:
-    rates, notes = read_branch_rates(source, grid, default_hours)
+    """Return the probability by branch index, and notes."""
+    rates, notes = branch_rates(read_table(source, _fits, f"{BRANCH_KEYS}, with {RATE_KEYS}"), grid, default_hours)
     return rates.probability, notes
 
 
-def read_branch_rates(source: TableSource, grid: Grid, default_hours: float | None) -> tuple[Rates, list[str]]:
+def branch_rates(table: Table, grid: Grid, default_hours: float | None) -> tuple[Rates, list[str]]:
     """Return the rates by branch index, and notes. Only `default_hours` lets a branch be left out."""
-    table = read_table(source, _fits, f"{BRANCH_KEYS}, with hours_per_year, probability, or frequency and duration")
     problems, notes = Problems(), list[str]()
-    branches, given = branch_of_rows(table, grid, problems, notes), _probabilities(table, problems)
+    branches, given = branch_of_rows(table, grid, problems, notes), probabilities(table, problems)
     probability, hours = np.full((2, len(grid.branches)), np.nan)
     hours[branches[branches >= 0]] = durations(table, given, problems)[branches >= 0]
     probability[branches[branches >= 0]] = given[branches >= 0]
@@ -113,9 +114,12 @@ def durations(table: Table, probability: Floats, problems: Problems) -> Floats:
     return np.where(hours > 0, hours, np.nan)
 
 
+def has_rate(keys: set[str]) -> bool:
+    return bool(keys & {*HOURS, *PROBABILITY} or (keys & set(FREQUENCY) and keys & set(DURATION)))
+
+
 def _fits(keys: set[str]) -> bool:
-    has_rate = keys & {*HOURS, *PROBABILITY} or (keys & set(FREQUENCY) and keys & set(DURATION))
-    return names_branches(keys) and bool(has_rate)
+    return names_branches(keys) and has_rate(keys)
 
 
 def _require_yearly(table: Table, column: int) -> None:
@@ -128,9 +132,9 @@ def _require_yearly(table: Table, column: int) -> None:
         )
 
 
-def _probabilities(table: Table, problems: Problems) -> Floats:
+def probabilities(table: Table, problems: Problems) -> Floats:
     """Work out each form of the rate that the table has. A row may use any, and they must agree."""
-    forms = []
+    forms = [np.full(len(table), np.nan)]
     if (column := table.find(HOURS)) is not None:
         _require_yearly(table, column)
         forms.append(table.numbers([column], problems)[0] / HOURS_PER_YEAR)
@@ -147,9 +151,7 @@ def _probabilities(table: Table, problems: Problems) -> Floats:
     problems.add_rows(
         (least < 0) | (most >= 1),
         table.place,
-        lambda row: (
-            f"the branch would be out {(least if least[row] < 0 else most)[row] * HOURS_PER_YEAR:g} hours a year"
-        ),
+        lambda row: f"it would be out {(least if least[row] < 0 else most)[row] * HOURS_PER_YEAR:g} hours a year",
         "A rate must be from 0 to below 8,760 hours a year, which is a probability of 1. Check the unit.",
     )
     problems.add_rows(
