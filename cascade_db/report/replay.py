@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.record import Cascade
+from cascade_db.cascade.record import COLLAPSE, LOW_VOLTAGE, Cascade
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import branch_labels
 from cascade_db.report.markup import map_data, render
@@ -25,6 +25,7 @@ def replay_page(
     cascade: Cascade,
     threshold_mw: float,
     synthetic_layout: bool = False,
+    flow_unit: str = "MW",
 ) -> str:
     """Return a self-contained page. Coordinates are by bus index; `outages` are branch indices."""
     buses = pl.DataFrame({"x_km": x_km, "y_km": y_km})
@@ -38,7 +39,7 @@ def replay_page(
             "limit_mw": limit_mw,
         }
     )
-    steps = [_step(step, branches, outages, cascade) for step in range(len(cascade.time_s))]
+    steps = [_step(step, branches, outages, cascade, flow_unit) for step in range(len(cascade.time_s))]
     verdict = "A blackout" if cascade.lost_mw >= threshold_mw else "No blackout"
     share = percent(cascade.lost_mw / grid.load_mw if grid.load_mw > 0 else 0)
     if len(cascade.tripped):
@@ -55,7 +56,7 @@ def replay_page(
     )
 
 
-def _step(step: int, branches: pl.DataFrame, outages: Ints, cascade: Cascade) -> dict[str, Any]:
+def _step(step: int, branches: pl.DataFrame, outages: Ints, cascade: Cascade, flow_unit: str) -> dict[str, Any]:
     trips = cascade.tripped_step == step
     opened = branches[np.asarray(outages, np.int64) if step == 0 else cascade.tripped[trips]]
     names = [f"Branch {row['branch_id']}, {row['label']}," for row in opened.iter_rows(named=True)]
@@ -64,7 +65,7 @@ def _step(step: int, branches: pl.DataFrame, outages: Ints, cascade: Cascade) ->
     else:
         flows_mw = np.abs(cascade.tripped_flow_mw[trips])
         events = [
-            f"{name} trips with {figure(flow_mw)} MW on a limit of {figure(limit_mw)}"
+            f"{name} trips with {figure(flow_mw)} {flow_unit} on a limit of {figure(limit_mw)}"
             for name, flow_mw, limit_mw in zip(names, flows_mw, opened["limit_mw"], strict=True)
         ]
     shed = cascade.shed_step == step
@@ -88,4 +89,7 @@ def _effects(step: int, cascade: Cascade) -> list[str]:
         effects.append(f"{figure(cascade.generation_tripped_mw[step])} MW of generation trips")
     if cascade.load_shed_mw[step] > 0:
         effects.append(f"{figure(cascade.load_shed_mw[step])} MW of load is shed")
+    for cause, words in ((COLLAPSE, "voltage collapse"), (LOW_VOLTAGE, "low voltage")):
+        if (shed_mw := cascade.shed_by(cause)[step]) > 0:
+            effects.append(f"{figure(shed_mw)} MW of it for {words}")
     return effects

@@ -7,6 +7,7 @@ import polars as pl
 
 from cascade_db.arrays import Ints
 from cascade_db.cascade.protocol import Events
+from cascade_db.cascade.record import COLLAPSE, LOW_VOLTAGE
 from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
@@ -94,6 +95,8 @@ def _start_cascades(bus_id: Ints, malignancy_ids: Ints, sets: Ints, space: Searc
                 "islands": cascade.islands,
                 "generation_tripped_mw": cascade.generation_tripped_mw,
                 "load_shed_mw": cascade.load_shed_mw,
+                "low_voltage_shed_mw": cascade.shed_by(LOW_VOLTAGE),
+                "collapse_shed_mw": cascade.shed_by(COLLAPSE),
             },
             "cascade_trips": {
                 "position": np.arange(len(cascade.tripped)) + 1,

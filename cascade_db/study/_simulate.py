@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
-from cascade_db.cascade.plugins import build_simulator
-from cascade_db.cascade.protocol import Events
-from cascade_db.cascade.record import Cascade
+from cascade_db.cascade.plugins import SimulatorSpec, build_simulator
+from cascade_db.cascade.protocol import AcFlows, Events
+from cascade_db.cascade.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE, TRIP_CAUSE, Cascade
 from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.grid.names import BranchName, Finder, branch_labels
@@ -36,13 +36,15 @@ def simulate(
     *,
     case: str | None = None,
     html: str | os.PathLike[str] | None = None,
+    simulator: SimulatorSpec = None,
 ) -> pl.DataFrame:
     """Return one cascade's events: a row for each branch that opens, with the load lost so far.
 
-    A step's effects stand in its last row. `outages` may also hold "bus", 101 or "gen", "101-1".
+    A step's effects stand in its last opening. In AC, load shed on collapse or low voltage follows in rows of its
+    own. `outages` may also hold "bus", 101 or "gen", "101-1".
     `html` names a file for a replay on the map.
     """
-    study = Study(database, case=case)
+    study = Study(database, case=case, simulator=simulator)
     study.require(Events, "Only a built-in one records events. Use `cascadedb simulate --sets` for the load lost.")
     grid = study.case.grid
     contingency = parse_contingency([str(word) for word in outages], grid, Finder(grid))
@@ -110,18 +112,35 @@ def _events(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFrame:
     branches: list[int | None] = [*(opened.tolist() or [None]), *cascade.tripped.tolist()]
     step = np.r_[np.zeros(max(len(opened), 1), int), cascade.tripped_step]
     is_last = np.diff(step, append=len(cascade.time_s)) > 0
-    shed_mw = cascade.load_shed_mw[step] * is_last
-    return pl.DataFrame(
+    openings = pl.DataFrame(
         {
-            "time_s": cascade.time_s[step],
+            "step": step,
             "event": np.where(step == 0, "outage", "trip"),
             "branch_id": pl.Series([None if index is None else index + 1 for index in branches], dtype=pl.Int64),
             "label": pl.Series([None if index is None else labels[index] for index in branches], dtype=pl.String),
-            "islands": cascade.islands[step],
             "generation_tripped_mw": cascade.generation_tripped_mw[step] * is_last,
-            "load_shed_mw": shed_mw,
-            "lost_mw": shed_mw.cumsum(),
+            "load_shed_mw": cascade.shed_by(IMBALANCE)[step] * is_last,
+            "cause": pl.Series([TRIP_CAUSE if number else None for number in step], dtype=pl.String),
         }
+    )
+    sheddings = [
+        pl.DataFrame({"load_shed_mw": cascade.shed_by(cause)})
+        .with_row_index("step")
+        .filter(pl.col("load_shed_mw") != 0)
+        .with_columns(event=pl.lit("shed"), generation_tripped_mw=0.0, cause=pl.lit(CAUSES[cause]))
+        for cause in (COLLAPSE, LOW_VOLTAGE)
+    ]
+    rows = pl.concat([openings, *sheddings], how="diagonal_relaxed").sort("step", maintain_order=True)
+    return rows.select(
+        pl.Series("time_s", cascade.time_s[rows["step"]]),
+        "event",
+        "branch_id",
+        "label",
+        pl.Series("islands", cascade.islands[rows["step"]]),
+        "generation_tripped_mw",
+        "load_shed_mw",
+        pl.col("load_shed_mw").cum_sum().alias("lost_mw"),
+        "cause",
     )
 
 
@@ -138,6 +157,7 @@ def _write_replay(study: Study, name: str, opened: Ints, cascade: Cascade, path:
         cascade=cascade,
         threshold_mw=study.case.threshold_mw,
         synthetic_layout=study.record.synthetic_layout,
+        flow_unit="MVA" if study.can(AcFlows) else "MW",
     )
     write_text(path, page)
     notices.info(f"Wrote the replay to {path}.")

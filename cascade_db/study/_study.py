@@ -61,11 +61,11 @@ class Study:
         given = self.options.get("simulator")
         spec = self.record.simulator if given is None and self.record.simulator in BUILT_IN else given
         require_simulator(self.record.simulator, spec)
-        if self.record.simulator_version not in (None, simulator_version(spec)):
+        if (stored := self.record.simulator_version) not in (None, simulator_version(spec)):
+            own = f" If its answers are the same, give it the attribute simulator_version = {stored!r}."
             raise CascadeError(
                 f"The simulator {self.record.simulator!r} has changed since this case was stored, and results of two "
-                "versions must not mix. Ingest the grid again. If its answers are the same, give it the attribute "
-                f"simulator_version = {self.record.simulator_version!r}."
+                f"versions must not mix. Ingest the grid again.{'' if self.record.simulator in BUILT_IN else own}"
             )
         return spec
 

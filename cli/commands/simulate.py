@@ -31,11 +31,11 @@ def command(
     """
     if bool(outages) == (sets is not None) or (sets and html):
         raise CascadeError("Name the branches that go out, perhaps with --html; or pass --sets with a file.")
-    if outages and options.get("simulator") in (None, "dc"):
-        show(study.simulate(database, outages, case=options.get("case"), html=html), form)
+    if outages and (simulator := options.get("simulator")) in (None, "dc", "ac"):
+        show(study.simulate(database, outages, case=options.get("case"), html=html, simulator=simulator), form)
         return
     if html:
-        raise CascadeError("Only the DC simulator's cascades can be replayed. Leave out --html.")
+        raise CascadeError("Only the cascades of dc and ac can be replayed. Leave out --html.")
     rows = study.simulate_sets(
         database,
         sets or [outages or []],

@@ -5,7 +5,7 @@ WITH openings AS (
     UNION ALL
     SELECT case_id, malignancy_id, step, branch_id FROM cascade_trips
 )
-SELECT case_id, malignancy_id, step, time_s, branch_id, label, islands
+SELECT case_id, malignancy_id, step, time_s, branch_id, label, islands, CASE WHEN step > 0 THEN 'overload' END AS cause
 FROM openings
 JOIN cascade_steps USING (case_id, malignancy_id, step)
 JOIN branches USING (case_id, branch_id)
