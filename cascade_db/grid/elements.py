@@ -3,7 +3,7 @@
 Each branch is an element, whose index is the branch's. A case may list more, whose indices follow the branches'.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
 
@@ -24,6 +24,11 @@ class Element:
     branches: tuple[int, ...] = ()
     units: tuple[int, ...] = ()
     buses: tuple[int, ...] = ()
+
+    @classmethod
+    def group(cls, name: str, branches: Iterable[int], units: Iterable[int], buses: Iterable[int]) -> "Element":
+        own_branches, own_units, own_buses = (tuple(sorted(set(members))) for members in (branches, units, buses))
+        return cls(name, "group", own_branches, own_units, own_buses)
 
     def opens(self, grid: Grid) -> tuple[Ints, Ints]:
         """Return the branches and the units in service that go out: those named, and those at its buses."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
-from cascade_db.grid.model import HOURS_PER_YEAR, Branches
+from cascade_db.grid.model import HOURS_PER_YEAR, Branches, Grid
+from cascade_db.grid.names import source_ends
 from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_indices
 
@@ -59,7 +60,10 @@ def edit_case(case: Case, edits: Iterable[Edit]) -> Case:
         elif edit.kind == "take_out":
             branches = replace(branches, in_service=branches.in_service & (np.arange(len(branches)) != index))
         elif edit.kind == "add_parallel":
-            branches, limit_mw = _with_twin(branches, index), np.append(limit_mw, limit_mw[index])
+            branches, limit_mw = (
+                _with_twin(replace(case.grid, branches=branches), index),
+                np.append(limit_mw, limit_mw[index]),
+            )
     return replace(case, grid=replace(case.grid, branches=branches), limit_mw=limit_mw)
 
 
@@ -113,10 +117,11 @@ def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
     return sentences
 
 
-def _with_twin(branches: Branches, index: int) -> Branches:
+def _with_twin(grid: Grid, index: int) -> Branches:
     """Append a copy of a branch, under the first circuit number that its corridor has free."""
-    ends = [branches.from_index[index], branches.to_index[index]]
-    taken = set(branches.circuit[np.isin(branches.from_index, ends) & np.isin(branches.to_index, ends)])
+    branches, (starts, ends) = grid.branches, source_ends(grid)
+    own = [starts[index], ends[index]]
+    taken = set(branches.circuit[np.isin(starts, own) & np.isin(ends, own)])
     rows = np.append(np.arange(len(branches)), index)
     grown = Branches(**{field.name: getattr(branches, field.name)[rows] for field in fields(branches)})
     grown.circuit[-1] = next(str(number) for number in itertools.count(1) if str(number) not in taken)

@@ -15,7 +15,7 @@ from ._risk import risk as risk
 from ._sample import sample as sample
 from ._scan import scan as scan
 from ._simulate import simulate as simulate
-from ._simulate import simulate_sets as simulate_sets
+from ._simulate_sets import simulate_sets as simulate_sets
 from ._sql import sql as sql
 from ._sweep import sweep as sweep
 from ._update import update as update

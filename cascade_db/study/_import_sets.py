@@ -15,8 +15,8 @@ from cascade_db.search.space import SearchSpace
 from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.store.results import set_rows
+from cascade_db.study._contingencies import require_branches_only
 from cascade_db.study._options import RunOptions
-from cascade_db.study._simulate import require_branches_only
 from cascade_db.study._study import Study
 from cascade_db.wording import counted
 
@@ -33,7 +33,9 @@ def import_sets(
     """
     study = Study(database, **options)
     contingencies = read_contingencies(sets, study.case.grid)
-    require_branches_only(contingencies, "A malignancy holds only branches: use `cascadedb simulate --sets`.")
+    require_branches_only(
+        contingencies, study.case, "Only sets of branches can be imported: use `cascadedb simulate --sets`."
+    )
     members = pad_sets([one.branches for one in contingencies])
     with study.searching() as workers:
         tasks = workers.gather("Simulating", Job(partial(_start_classifying, members)), len(members))

@@ -9,6 +9,7 @@ from cascade_db.cascade.plugins import SimulatorSpec, simulator_name, simulator_
 from cascade_db.grid.initiators import initiators as list_initiators
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import folded
+from cascade_db.inputs.grids.draft import Caution
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.inputs.tables.elements import names_substations, read_groups, with_substations
 from cascade_db.inputs.tables.sheets import TableSource, source_name
@@ -89,7 +90,7 @@ def ingest(
         network, others, outage_rates, default_outage_hours, response_minutes, groups=table
     )
     prepared = prepare(network, recipe, elements=tuple(others), simulator=simulator, on_progress=on_progress)
-    notes = [Change("source", 0, note) for note in source.notes] + notes
+    notes = [Change("source", 0, note, isinstance(note, Caution)) for note in source.notes] + notes
     if others:
         kinds = listed(counted(count, kind) for kind, count in Counter(one.kind for one in others).items())
         notes.append(Change("elements", len(others), f"Besides single branches, {kinds} can fail."))

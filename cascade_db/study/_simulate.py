@@ -1,7 +1,6 @@
 import os
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Unpack, cast
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -10,24 +9,18 @@ from cascade_db.arrays import Ints
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator
 from cascade_db.cascade.protocol import AcFlows, Events
 from cascade_db.cascade.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE, TRIP_CAUSE, Cascade
-from cascade_db.compute.tasks import Job
-from cascade_db.errors import CascadeError
-from cascade_db.grid.names import BranchName, Finder, branch_labels
-from cascade_db.inputs.contingencies.lists import SetSource, parse_contingency, read_contingencies
+from cascade_db.grid.case import Case
+from cascade_db.grid.names import BranchName, Finder, branch_labels, folded
+from cascade_db.inputs.contingencies.lists import parse_contingency
 from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.notices import notices
 from cascade_db.report.files import write_text
 from cascade_db.report.replay import replay_page
-from cascade_db.search.space import SearchSpace
-from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.store.grids import load_coordinates
-from cascade_db.study._options import RunOptions
+from cascade_db.study._contingencies import Stager, note_idle
 from cascade_db.study._study import Study
-from cascade_db.wording import counted, listed
-
-Outcome = tuple[float, str | None]
-"""The MW lost, and the ids of the branches that tripped."""
+from cascade_db.wording import counted
 
 
 def simulate(
@@ -41,71 +34,47 @@ def simulate(
     """Return one cascade's events: a row for each branch that opens, with the load lost so far.
 
     A step's effects stand in its last opening. In AC, load shed on collapse or low voltage follows in rows of its
-    own. `outages` may also hold "bus", 101 or "gen", "101-1".
+    own. `outages` may also hold "bus", 101 or "gen", "101-1", a group's name, or "then".
     `html` names a file for a replay on the map.
     """
     study = Study(database, case=case, simulator=simulator)
     study.require(Events, "Only a built-in one records events. Use `cascadedb simulate --sets` for the load lost.")
     grid = study.case.grid
-    contingency = parse_contingency([str(word) for word in outages], grid, Finder(grid))
-    _note_idle(study, [contingency])
-    cascade = _cascade(cast(Events, build_simulator(study.simulator, study.case)), contingency)
-    at_buses = np.isin(grid.branches.from_index, contingency.buses) | np.isin(grid.branches.to_index, contingency.buses)
-    opened = np.union1d(np.array(contingency.branches, np.int64), np.flatnonzero(at_buses & grid.branches.in_service))
+    contingency = _parse([str(word) for word in outages], study.case)
+    note_idle([contingency], study.case)
+    staged = Stager(study).stage(contingency)
+    own, outages_now = staged.case, np.array([study.branch_count])
+    cascade = cast(Events, build_simulator(study.simulator, own)).cascade(outages_now)
+    opened = own.opened_by(outages_now)[0]
+    if contingency.then:
+        notices.info(
+            f"The first outage cuts off {staged.first_cut_off_mw:,.3f} MW, and the redispatch sheds "
+            f"{staged.shed_mw:,.3f} MW. These events are those of the second outage."
+        )
+    else:
+        opened = np.union1d(opened, np.array(contingency.branches, np.int64))
     if html is not None:
-        _write_replay(study, contingency.name, opened, cascade, html)
-    verdict = "a blackout" if cascade.lost_mw >= study.case.threshold_mw else "no blackout"
+        _write_replay(study, own, opened, cascade, html)
+    verdict = "a blackout" if cascade.lost_mw >= own.threshold_mw else "no blackout"
     notices.info(
         f"{cascade.lost_mw:,.3f} MW lost after {counted(len(cascade.tripped), 'trip')}: {verdict}, "
-        f"as the threshold is {study.case.threshold_mw:,.3f} MW."
+        f"as the threshold is {own.threshold_mw:,.3f} MW."
     )
     return _events(cascade, opened, branch_labels(grid))
 
 
-@spelled_out
-def simulate_sets(
-    database: Location,
-    sets: SetSource,
-    **options: Unpack[RunOptions],
-) -> pl.DataFrame:
-    """Simulate each contingency of a file or list, and return `set`, `lost_mw`, `blackout` and `tripped`."""
-    study = Study(database, **options)
-    contingencies = read_contingencies(sets, study.case.grid)
-    if not study.can(Events):
-        require_branches_only(contingencies, "A plug-in simulator takes only branch outages.")
-    _note_idle(study, contingencies)
-    with study.working() as workers:
-        tasks = workers.gather("Simulating", Job(partial(_start_contingencies, contingencies)), len(contingencies))
-    rows = pl.DataFrame(
-        [row for task in tasks for row in task], {"lost_mw": pl.Float64, "tripped": pl.String}, orient="row"
-    )
-    names = pl.Series("set", [one.name for one in contingencies])
-    return rows.select(names, "lost_mw", blackout=pl.col("lost_mw") >= study.case.threshold_mw, tripped="tripped")
-
-
-def require_branches_only(contingencies: Sequence[Contingency], reason: str) -> None:
-    if others := [one.place for one in contingencies if one.units or one.buses]:
-        raise CascadeError(f"{listed(others)}: a generator or bus goes out. {reason}")
-
-
-def _note_idle(study: Study, contingencies: Sequence[Contingency]) -> None:
-    in_service = study.case.grid.branches.in_service
-    if idle := sorted({index + 1 for one in contingencies for index in one.branches if not in_service[index]}):
-        notices.warning(f"Branch {listed(idle)} is out of service already, so its outage changes nothing.")
-
-
-def _cascade(simulator: Events, contingency: Contingency) -> Cascade:
-    return simulator.cascade(contingency.branches, units=contingency.units, buses=contingency.buses)
-
-
-def _start_contingencies(contingencies: list[Contingency], space: SearchSpace) -> Callable[[Ints], list[Outcome]]:
-    def outcome(contingency: Contingency) -> Outcome:
-        if not isinstance(space.simulator, Events):
-            return space.simulator.lost_mw(np.unique(np.array(contingency.branches, np.int64)), np.inf), None
-        cascade = _cascade(space.simulator, contingency)
-        return cascade.lost_mw, " ".join(map(str, (cascade.tripped + 1).tolist()))
-
-    return lambda numbers: [outcome(contingencies[number]) for number in numbers]
+def _parse(words: list[str], case: Case) -> Contingency:
+    """A word that names one of the case's groups stands for its members."""
+    groups = {folded(one.name): one for one in case.elements if one.kind == "group"}
+    named = [groups[folded(word)] for word in words if folded(word) in groups and "then" not in map(folded, words)]
+    rest = [word for word in words if not named or folded(word) not in groups]
+    name = " ".join(words)
+    found = parse_contingency(rest, case.grid, Finder(case.grid), name) if rest or not named else Contingency(name, "")
+    for group in named:
+        found.branches += group.branches
+        found.units += group.units
+        found.buses += group.buses
+    return found
 
 
 def _events(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFrame:
@@ -144,18 +113,18 @@ def _events(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFrame:
     )
 
 
-def _write_replay(study: Study, name: str, opened: Ints, cascade: Cascade, path: str | os.PathLike[str]) -> None:
+def _write_replay(study: Study, case: Case, opened: Ints, cascade: Cascade, path: str | os.PathLike[str]) -> None:
     with study.database.reading() as session:
         coordinates = load_coordinates(session, study.case_id)
     page = replay_page(
-        title=f"{study.record.name}: {name}",
-        grid=study.case.grid,
+        title=f"{study.record.name}: {case.elements[0].name}",
+        grid=case.grid,
         x_km=coordinates.x_km,
         y_km=coordinates.y_km,
-        limit_mw=study.case.limit_mw,
+        limit_mw=case.limit_mw,
         outages=opened,
         cascade=cascade,
-        threshold_mw=study.case.threshold_mw,
+        threshold_mw=case.threshold_mw,
         synthetic_layout=study.record.synthetic_layout,
         flow_unit="MVA" if study.can(AcFlows) else "MW",
     )

@@ -16,11 +16,12 @@ def command(
     database: o.Database,
     outages: Annotated[
         list[str] | None,
-        typer.Argument(metavar="BRANCH...", help="Ids or from-to-circuit; also bus 101, or gen 101-1."),
+        typer.Argument(metavar="BRANCH...", help="Ids or from-to-circuit; also bus 101, gen 101-1, or then."),
     ] = None,
     sets: Annotated[
         Path | None, o.option("A list of contingencies: lines of branches, a table or a .con file.", "FILE")
     ] = None,
+    substations: Annotated[bool, o.flag("--substations", "Rank the substations by what their loss causes.")] = False,
     html: Annotated[Path | None, o.option("Write a replay of the cascade to this file.", "FILE")] = None,
     form: o.Form = Format.table,
     **options: Unpack[o.RunOptions],
@@ -29,8 +30,10 @@ def command(
 
     Example: cascadedb simulate grid.duckdb 23 169
     """
-    if bool(outages) == (sets is not None) or (sets and html):
-        raise CascadeError("Name the branches that go out, perhaps with --html; or pass --sets with a file.")
+    if bool(outages) + (sets is not None) + substations != 1 or (html and not outages):
+        raise CascadeError(
+            "Name the branches that go out, perhaps with --html; or pass --sets with a file, or --substations."
+        )
     if outages and (simulator := options.get("simulator")) in (None, "dc", "ac"):
         show(study.simulate(database, outages, case=options.get("case"), html=html, simulator=simulator), form)
         return
@@ -38,8 +41,9 @@ def command(
         raise CascadeError("Only the cascades of dc and ac can be replayed. Leave out --html.")
     rows = study.simulate_sets(
         database,
-        sets or [outages or []],
+        [outages] if outages else sets,
+        substations=substations,
         on_progress=display,
         **options,
     )
-    show(rows, form)
+    show(rows, form, [name for name in rows.columns if name != "worst_branch_id"])

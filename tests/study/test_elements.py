@@ -112,6 +112,33 @@ def test_bad_elements_are_refused(tmp_path, small_case, options, message):
     assert not list(tmp_path.glob("*.duckdb"))
 
 
+def test_a_planners_table_against_the_cascades(tmp_path, small_case):
+    database, simulator = ingested(tmp_path, small_case, elements=GROUPS), DcSimulator(small_case)
+    table = study.simulate_sets(database, substations=True)
+    by_bus = {f"substation {bus + 1}": simulator.cascade([], buses=[bus]) for bus in range(18)}
+    assert table["lost_mw"].is_sorted(descending=True)
+    assert table["cascading_mw"].max() > 0
+    for row in table.iter_rows(named=True):
+        cascade = by_bus.pop(row["set"])
+        assert (row["cut_off_mw"], row["lost_mw"]) == pytest.approx((cascade.load_shed_mw[0], cascade.lost_mw))
+        assert (row["worst_loading"] > 1) == bool(row["tripped"])
+    assert not by_bus
+
+    row = study.simulate_sets(database, [[1, 3]]).row(0, named=True)
+    loading = np.abs(simulator.flows_mw([0, 2])) / small_case.limit_mw
+    assert (row["worst_loading"], row["worst_branch_id"]) == (pytest.approx(loading.max()), loading.argmax() + 1)
+    assert study.simulate(database, ["towers"]).equals(study.simulate(database, [1, 3]))
+
+
+def test_then_equals_a_what_if_with_scopf(small):
+    study.whatif(small, take_out=[3], scopf=True, name="after")
+    staged = study.simulate_sets(small, [[3, "then", second, 7] for second in (1, 2, 4, 5)])
+    plain = study.simulate_sets(small, [[second, 7] for second in (1, 2, 4, 5)], case="after")
+    assert staged["lost_mw"].to_list() == pytest.approx(plain["lost_mw"].to_list())
+    assert staged["worst_loading"].to_list() == pytest.approx(plain["worst_loading"].to_list())
+    assert [(staged["shed_mw"][0],)] == [pytest.approx(*rows(small, "SELECT shed_mw FROM cases WHERE name = 'after'"))]
+
+
 def test_an_ordinary_day_of_rts_gmlc_is_no_blackout(shared, tmp_path):
     folder, database = shared / "data/rts_gmlc", tmp_path / "rts.duckdb"
     study.ingest(database, folder / "RTS_GMLC.m", initiators="units", outage_rates=folder / "year/gen.csv")

@@ -9,8 +9,10 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import Finder, folded, is_whole
-from cascade_db.inputs.contingencies.lists import _words, parse_contingency, read_contingencies
+from cascade_db.inputs.contingencies.lists import parse_contingency, read_contingencies
 from cascade_db.inputs.contingencies.model import Contingency
+from cascade_db.inputs.contingencies.rows import _words
+from cascade_db.inputs.contingencies.staging import needs_staging
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.keys import BUS, MOST_FAULTS, bus_of_rows
 from cascade_db.inputs.tables.sheets import TableSource
@@ -36,18 +38,11 @@ def read_groups(source: TableSource, grid: Grid, taken: set[str]) -> tuple[list[
     for one in listed:
         if folded(one.name) in taken or is_whole(one.name):
             problems.add(one.place, f"the name {quoted(one.name)} is taken", "Give each element a name of its own.")
-        if one.then or getattr(one, "load_changes", None):
+        if one.then or needs_staging(grid, one):
             problems.add(one.place, f"{quoted(one.name)} is more than an outage", "List only what goes out together.")
         taken.add(folded(one.name))
     problems.raise_any()
-    return [
-        Element(one.name, "group", _distinct(one.branches), _distinct(one.units), _distinct(one.buses))
-        for one in listed
-    ], table
-
-
-def _distinct(indices: list[int]) -> tuple[int, ...]:
-    return tuple(sorted(set(indices)))
+    return [Element.group(one.name, one.branches, one.units, one.buses) for one in listed], table
 
 
 def _of_table(table: Table, grid: Grid) -> list[Contingency]:
