@@ -11,7 +11,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.extras import import_extra
 from cascade_db.grid.topology import island_labels
 from cascade_db.inputs.files import refusing
-from cascade_db.inputs.grids.draft import Draft
+from cascade_db.inputs.grids.draft import Caution, Draft
 from cascade_db.inputs.grids.elements import Bus, Elements
 from cascade_db.inputs.grids.finish import follow_buses
 from cascade_db.inputs.grids.frames import number, quietly, records, text
@@ -54,7 +54,8 @@ def _account_for_tables(found: Elements, net: Any) -> None:
             raise CascadeError(f"{found.origin} has {name} elements, which are not read. Replace or switch them off.")
         if count:
             effect = _REPORTED.get(name, "as in pandapower's own power flow")
-            found.notes.append(f"The table {name} ({counted(count, 'row')}) is not read, {effect}.")
+            note = f"The table {name} ({counted(count, 'row')}) is not read, {effect}."
+            found.notes.append(note if name in ("svc", "ssc") else Caution(note))
 
 
 def _add_buses(found: Elements, net: Any) -> None:
@@ -104,7 +105,7 @@ def _settle_islands(found: Elements, net: Any, slacks: list[int]) -> None:
     island = island_labels(grid)
     live = [unit for unit in slacks if grid.units.in_service[unit]]
     if not live:
-        found.notes.append("No ext_grid or slack gen is in service, so pandapower cannot solve this network.")
+        found.notes.append(Caution("No ext_grid or slack gen is in service, so pandapower cannot solve this network."))
         return
     own = island[grid.units.bus_index[live]]
     if len(set(own.tolist())) < len(live):
@@ -119,11 +120,12 @@ def _settle_islands(found: Elements, net: Any, slacks: list[int]) -> None:
     if named := grid.buses.bus_id[np.flatnonzero(is_dead[: len(net.bus)])].tolist():
         lines = grid.dc_lines
         stopped = (lines.in_service & (is_dead[lines.from_index] | is_dead[lines.to_index])).sum()
-        found.notes.append(
+        note = (
             f"No ext_grid or slack gen reaches {counted(len(named), 'bus')} ({listed(named)}). As in pandapower they "
             f"are out of service, with their units and {grid.buses.load_mw[is_dead].sum():,.2f} MW of load."
             + (f" This stops {counted(stopped, 'DC line')} at both ends." if stopped else "")
         )
+        found.notes.append(Caution(note) if stopped or grid.buses.load_mw[is_dead].any() else note)
 
 
 def _share_by_angle(found: Elements, net: Any, slacks: list[int]) -> None:

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from cascade_db.grid.names import STAR_POINT
+from cascade_db.inputs.grids.draft import Caution
 from cascade_db.inputs.grids.elements import Branch, Bus, Elements
 from cascade_db.inputs.grids.frames import Record, id_and_name, number, records, text
 from cascade_db.wording import counted
@@ -85,7 +86,7 @@ def add_branches(found: Elements, net: Any) -> None:
     reactive = [number(row, "q_mvar", 0.0) for row in results(net, "bus").values()]
     found.solved_is_dc = not any(reactive)
     if net.get("OPF_converged"):
-        found.notes.append("The results of an optimal power flow are not read: outputs are the tables' p_mw.")
+        found.notes.append(Caution("The results of an optimal power flow are not read: outputs are the tables' p_mw."))
 
 
 def _solved_mw(result: Record, side: str) -> float:

@@ -88,7 +88,7 @@ def _add_units(found: Elements, net: Any) -> list[int]:
                 unlimited += math.isnan(number(row, "min_p_mw" if table == "storage" else "max_p_mw", np.nan))
             found.units.append(unit)
     if unlimited:
-        found.notes.append(f"With no max_p_mw, {counted(unlimited, 'unit')} cannot rise above the present output.")
+        found.notes.append(f"With no max_p_mw, {counted(unlimited, 'unit')} cannot raise output.")
     return slacks
 
 

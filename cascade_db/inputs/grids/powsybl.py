@@ -5,7 +5,7 @@ from typing import Any
 
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.files import refusing
-from cascade_db.inputs.grids.draft import Draft
+from cascade_db.inputs.grids.draft import Caution, Draft
 from cascade_db.inputs.grids.elements import Bus, DcLine, Elements, Load, Unit
 from cascade_db.inputs.grids.frames import Record, id_and_name, number, records
 from cascade_db.inputs.grids.powsybl_branches import BranchReader
@@ -37,7 +37,7 @@ def draft_of_powsybl(network: Any, origin: str) -> Draft:
 
 
 def _elements(network: Any, origin: str) -> Elements:
-    found = Elements(origin, BASE_MVA, has_ties_by_design=True)
+    found = Elements(origin, BASE_MVA, has_ties_by_design=True, are_degrees=True)
     _account_for_kinds(found, network)
     topology = Topology(found, network)
     _add_units(found, network, topology)
@@ -54,13 +54,15 @@ def _elements(network: Any, origin: str) -> Elements:
     _report_other_parts(found, topology)
     regulating = table(network, "phase_tap_changers").values()
     if count := sum(bool(row["regulating"]) for row in regulating):
-        found.notes.append(f"The tap of {counted(count, 'regulating phase shifter')} stays where the source has it.")
+        found.notes.append(
+            Caution(f"The tap of {counted(count, 'regulating phase shifter')} stays where the source has it.")
+        )
     return found
 
 
 def _account_for_kinds(found: Elements, network: Any) -> None:
     for kind, count in network.get_identifiables()["type"].value_counts().items():
-        elements = counted(count, kind.lower().replace("_", " "))
+        elements = counted(count, kind.lower().replace("_", " ").replace("dc ", "DC "))
         if kind in _REPORTED:
             found.notes.append(f"Not read: {elements}, {_REPORTED[kind]}.")
         elif kind not in _KNOWN:
@@ -99,11 +101,13 @@ def _add_units(found: Elements, network: Any, topology: Topology) -> None:
     for bus in slacks or [bus for _, bus in sorted(regulating, key=lambda pair: -pair[0].max_mw)[:1]]:
         bus.bus_type = 3
     if remote:
-        found.notes.append(f"In AC flows, {counted(remote, 'unit')} with remote voltage control will hold the own bus.")
+        found.notes.append(f"Remote voltage control is read as local for {counted(remote, 'unit')}, in AC flows.")
     if count := sum(unit.in_service and max(unit.max_mw, -unit.min_mw) >= PLACEHOLDER_MW for unit in found.units):
         found.notes.append(
-            f"The limits of {counted(count, 'unit')} reach {PLACEHOLDER_MW:,} MW, which usually stands for unknown. "
-            "Ramps follow from them, so the risk may be too low. Give real limits."
+            Caution(
+                f"The limits of {counted(count, 'unit')} reach {PLACEHOLDER_MW:,} MW, which may stand for unknown. "
+                "Ramps follow from them, so the risk may be too low. Give real limits."
+            )
         )
 
 
@@ -148,8 +152,10 @@ def _add_dc_lines(found: Elements, network: Any, topology: Topology) -> None:
     droops = network.get_extensions("hvdcAngleDroopActivePowerControl")
     if emulating := [name for name, row in records(droops) if row["enabled"]]:
         found.notes.append(
-            f"AC emulation is not modelled: HVDC line {listed(emulating)} keeps its set point, so flows near it "
-            "differ from pypowsybl's."
+            Caution(
+                f"AC emulation is not modelled: HVDC line {listed(emulating)} keeps its set point, so flows near it "
+                "differ from pypowsybl's."
+            )
         )
 
 
@@ -159,6 +165,8 @@ def _report_other_parts(found: Elements, topology: Topology) -> None:
         dead = {bus.key for bus in found.buses if not bus.in_service}
         load_mw = sum(load.load_mw for load in found.loads if load.bus in dead)
         found.notes.append(
-            f"The main network does not reach {counted(len(apart), 'bus')} ({listed(apart)}). As in pypowsybl they "
-            f"are out of service, with their units and {load_mw:,.2f} MW of load."
+            Caution(
+                f"The main network does not reach {counted(len(apart), 'bus')} ({listed(apart)}). As in pypowsybl they "
+                f"are out of service, with their units and {load_mw:,.2f} MW of load."
+            )
         )

@@ -16,7 +16,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.extras import import_extra
 from cascade_db.inputs.archives import MOST_MEMBERS, ZIP, unzipped
 from cascade_db.inputs.files import MAX_FILE_MB, check_nesting, check_size, decode, read_bytes, refusing
-from cascade_db.inputs.grids.draft import Draft
+from cascade_db.inputs.grids.draft import Caution, Draft
 from cascade_db.inputs.grids.powsybl import draft_of_powsybl
 from cascade_db.inputs.xml import check_xml
 from cascade_db.wording import counted, listed, quoted
@@ -158,6 +158,6 @@ def _by_kind(warnings: list[str]) -> list[str]:
         words = re.sub(r"'[^']*'", "", warning[:300]).split()
         kinds.setdefault(" ".join(word for word in words if word.isalpha() and word.islower()), []).append(warning)
     return [
-        f"pypowsybl warns: {quoted(first, 300)}" + (f", and {len(others):,} more like it." if others else ".")
+        Caution(f"pypowsybl warns: {quoted(first, 300)}" + (f", and {len(others):,} more like it." if others else "."))
         for first, *others in kinds.values()
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.inputs.files import refusing
-from cascade_db.inputs.grids.draft import Draft
+from cascade_db.inputs.grids.draft import Caution, Draft
 from cascade_db.inputs.grids.frames import quietly
 from cascade_db.inputs.grids.pypsa_files import load_network as load_network
 from cascade_db.inputs.grids.pypsa_snapshots import Snapshots
@@ -124,5 +124,5 @@ def _notes(snapshots: Snapshots, position: int, grid: Grid) -> list[str]:
     }
     notes = [f"{counted(count, noun)} {effect}." for (noun, effect), count in findings.items() if count]
     if unknown := [series for table in tables.values() for series in table.unknown]:
-        notes.append(f"These time series name no component, and are not used: {listed(unknown)}.")
+        notes.append(Caution(f"These time series name no component, and are not used: {listed(unknown)}."))
     return notes

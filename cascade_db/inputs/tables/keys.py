@@ -32,7 +32,7 @@ def bus_of_rows(table: Table, grid: Grid, problems: Problems) -> Ints:
     column, finder = table.find(BUS), Finder(grid)
     assert column is not None
     names = table.texts(column)
-    return _matched(table, lambda row: finder.bus(names[row]), lambda bus: f"bus {grid.buses.bus_id[bus]}", problems)
+    return match_rows(table, lambda row: finder.bus(names[row]), lambda bus: f"bus {grid.buses.bus_id[bus]}", problems)
 
 
 def branch_of_rows(table: Table, grid: Grid, problems: Problems, notes: list[str]) -> Ints:
@@ -44,7 +44,7 @@ def branch_of_rows(table: Table, grid: Grid, problems: Problems, notes: list[str
     )
     if not (starts and ends):
         names = ids or others or []
-        return _matched(table, lambda row: finder.branch(names[row]), _branch, problems)
+        return match_rows(table, lambda row: finder.branch(names[row]), _branch, problems)
 
     corridors = [tuple(finder.corridor(start, end)) for start, end in zip(starts, ends, strict=True)]
     rows_of, taken = Counter(corridors), Counter[tuple[int, ...]]()
@@ -60,7 +60,7 @@ def branch_of_rows(table: Table, grid: Grid, problems: Problems, notes: list[str
             return corridor[taken[corridor] - 1]
         return finder.between(starts[row], ends[row], circuits[row] if circuits else None)
 
-    indices = _matched(table, find, _branch, problems)
+    indices = match_rows(table, find, _branch, problems)
     if taken:
         notes.append(f"{table.name} names no circuits, so {taken.total()} parallel branches were matched in order.")
     return indices
@@ -70,7 +70,7 @@ def _branch(index: int) -> str:
     return f"branch {index + 1}"
 
 
-def _matched(table: Table, find: Callable[[int], int], describe: Callable[[int], str], problems: Problems) -> Ints:
+def match_rows(table: Table, find: Callable[[int], int], describe: Callable[[int], str], problems: Problems) -> Ints:
     indices, first_rows = np.full(len(table), -1, np.int64), dict[int, int]()
     for row in range(len(table)):
         try:
