@@ -7,8 +7,8 @@ import numpy as np
 from cascade_db.arrays import Flags, Floats
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import STAR_POINT
+from cascade_db.sphere import EARTH_RADIUS_KM, to_vectors
 
-EARTH_RADIUS_KM = 6371.0088
 DISTANCE_TOLERANCE = 0.01
 
 
@@ -42,28 +42,36 @@ def with_star_points(grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return x, y
 
 
-def project(latitude: Floats, longitude: Floats) -> Coordinates:
+def project(latitude: Floats, longitude: Floats, *, centred_on: Coordinates | None = None) -> Coordinates:
     """Project degrees to km, with x east and y north of the grid's centre.
 
     The projection is azimuthal equidistant (Snyder 1987, Map Projections: A Working Manual).
     At an angle c from the centre it stretches lengths by between 1 and c / sin c. Shrinking
-    the map by half the greatest stretch halves the worst error.
+    the map by half the greatest stretch halves the worst error. With `centred_on`, the points go on
+    the map of those buses.
     """
-    lat, lon = np.radians(latitude), np.radians(longitude)
-    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    east, north, up = (points @ _local_axes(points[~np.isnan(points).any(axis=1)]).T).T
-    angle = np.arctan2(np.hypot(east, north), up)
-    bearing = np.arctan2(east, north)
-    stretch = 1 / np.sinc(min(np.nanmax(angle), np.pi / 2) / np.pi)
+    points = buses = to_vectors(longitude, latitude)
+    if centred_on and centred_on.longitude is not None and centred_on.latitude is not None:
+        buses = to_vectors(centred_on.longitude, centred_on.latitude)
+    axes = _local_axes(buses[~np.isnan(buses).any(axis=1)])
+    angle, bearing = _polar(points, axes)
+    widest = np.nanmax(_polar(buses, axes)[0])
+    stretch = 1 / np.sinc(min(widest, np.pi / 2) / np.pi)
     radius_km = EARTH_RADIUS_KM * angle * 2 / (1 + stretch)
     error = (stretch - 1) / (stretch + 1)
     note = (
-        f"The buses lie up to {EARTH_RADIUS_KM * np.nanmax(angle):,.0f} km from the grid's centre, too "
+        f"The buses lie up to {EARTH_RADIUS_KM * widest:,.0f} km from the grid's centre, too "
         f"wide for a flat map to keep distances within {DISTANCE_TOLERANCE:.0%}: they may be off by "
         f"{error:.1%}. If the grid is smaller than that, look for a misplaced bus."
     )
     notes = (note,) if error > DISTANCE_TOLERANCE else ()
     return Coordinates(radius_km * np.sin(bearing), radius_km * np.cos(bearing), latitude, longitude, notes)
+
+
+def _polar(points: Floats, axes: Floats) -> tuple[Floats, Floats]:
+    """Return each point's angle from the centre, and its bearing."""
+    east, north, up = (points @ axes.T).T
+    return np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
 
 
 def _local_axes(points: Floats) -> Floats:

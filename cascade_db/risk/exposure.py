@@ -11,7 +11,7 @@ import numpy as np
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.risk.fragility import SPAN_KM, SPANS, Curve
-from cascade_db.risk.sphere import arc_km, to_degrees, to_vectors
+from cascade_db.sphere import arc_km, to_degrees, to_vectors
 
 MOST_SITES = 20_000_000
 QUANTILES = 10

@@ -7,7 +7,7 @@ import numpy as np
 
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
-from cascade_db.risk.sphere import EARTH_RADIUS_KM, east_of, to_vectors, unwrapped
+from cascade_db.sphere import EARTH_RADIUS_KM, east_of, to_vectors, unwrapped
 
 OUTSIDE = -np.inf
 """The intensity where a footprint does not reach. Where it reaches but has no data, the intensity is NaN."""

@@ -12,7 +12,7 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.risk.intensity import KNOT, NAUTICAL_MILE_KM
-from cascade_db.risk.sphere import EARTH_RADIUS_KM, arc_km, to_vectors
+from cascade_db.sphere import EARTH_RADIUS_KM, arc_km, to_vectors
 
 AIR_DENSITY = 1.15
 EARTH_SPIN = 7.29e-5

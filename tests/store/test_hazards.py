@@ -25,7 +25,7 @@ def test_exposure_is_stored_with_the_scenario_and_follows_hardening_and_new_circ
     assert rows(placed, "SELECT bool_and(early_time < failure_time AND failure_time < late_time) FROM hazard_exposure")[
         0
     ][0]
-    assert rows(placed, "SELECT len(latitude), latitude[1] FROM hazard_outlines") == [(5, 28)]
+    assert rows(placed, "SELECT len(x_km), latitude[1] FROM hazard_outlines") == [(5, 28)]
     assert "texas-towers" in str(rows(placed, "SELECT detail FROM hazard_notes"))
 
     study.whatif(placed, scale_outage_rate={3: 0.25}, add_parallel=[5], scenario="Anna")
@@ -55,6 +55,6 @@ def test_moving_the_buses_withdraws_a_footprint_but_not_a_table(placed, small_ca
 def test_a_synthetic_layout_takes_no_footprint_or_track(small, tmp_path):
     (tmp_path / "anna.txt").write_text(hurdat())
     for hazard in ({"track": tmp_path / "anna.txt"}, {"footprint": points("pga_g", lambda *_: 0.2)}):
-        with pytest.raises(CascadeError, match="real positions.*synthetic"):
+        with pytest.raises(CascadeError, match=r"real positions.*synthetic"):
             study.risk(small, threats={"name": "x", "hazard": hazard})
     assert rows(small, "SELECT count(*) FROM scenarios WHERE scenario = 'x'") == [(0,)]

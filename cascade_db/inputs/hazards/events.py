@@ -8,7 +8,7 @@ import numpy as np
 from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
-from cascade_db.grid.coordinates import Coordinates
+from cascade_db.grid.coordinates import Coordinates, project
 from cascade_db.grid.positions import Positions
 from cascade_db.inputs.entries import Entry
 from cascade_db.inputs.hazards.assets import Inventory, take_inventory
@@ -22,8 +22,8 @@ from cascade_db.risk.event import Event
 from cascade_db.risk.exposure import Exposure, Sites, expose, place_sites
 from cascade_db.risk.footprints import OUTSIDE, Footprint, bounds_of, contours
 from cascade_db.risk.intensity import MOST_PLAUSIBLE, SI_UNITS, SUSTAINED
-from cascade_db.risk.sphere import arc_km, east_of, to_vectors
 from cascade_db.risk.wind import REACH_KM, peak_winds
+from cascade_db.sphere import arc_km, east_of, to_vectors
 from cascade_db.wording import counted, listed
 
 KEYS = {
@@ -109,8 +109,8 @@ class EventReader:
             fault = f"{name} has no data, or a negative value, at {self._reached(sites.asset[is_unknown])}"
             if (entry.text("no_data") or "").casefold() != "zero":
                 raise CascadeError(
-                    f'{fault}. If nothing happens there, as on dry land in a flood, add no_data = "zero" to the hazard. '
-                    "Otherwise fill the gaps."
+                    f'{fault}. If nothing happens there, as on dry land in a flood, add no_data = "zero" to the '
+                    "hazard. Otherwise fill the gaps."
                 )
             self.notes.append(f"{fault}, where the intensity is taken as 0.")
         if is_outside.any():
@@ -178,8 +178,9 @@ class EventReader:
     def _on_map(self, line: Floats) -> tuple[tuple[float | None, ...], ...]:
         if not self._inventory.assets.in_degrees:
             return tuple((x, y, None, None) for x, y in line.round(2).tolist())
-        points = np.column_stack([east_of(line[:, 0], -180), line[:, 1]])
-        return tuple((None, None, *point) for point in points.round(4).tolist())
+        placed = project(line[:, 1], line[:, 0], centred_on=self._coordinates)
+        points = np.column_stack([placed.x_km.round(2), placed.y_km.round(2), east_of(line[:, 0], -180), line[:, 1]])
+        return tuple(map(tuple, points.round(4).tolist()))
 
     def _choice(self, entry: Entry, measure: str | None) -> Choice:
         gust_factor = entry.number("gust_factor", 1, 3) if "gust_factor" in entry else None

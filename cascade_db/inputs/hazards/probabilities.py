@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from cascade_db.arrays import Floats, Ints
-from cascade_db.errors import CascadeError
+from cascade_db.arrays import Floats
 from cascade_db.grid.case import Case
-from cascade_db.grid.names import Finder, folded
+from cascade_db.grid.initiators import ElementFinder
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.tables.keys import BRANCH_KEYS, MOST_FAULTS, branch_of_rows, names_branches
+from cascade_db.inputs.tables.keys import BRANCH_KEYS, branch_of_rows, match_rows, names_branches
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import Table, header_key, read_table
-from cascade_db.wording import counted, listed, quoted
+from cascade_db.inputs.tables.table import header_key, read_table
+from cascade_db.wording import counted
 
 _PROBABILITY = [
     name + unit
@@ -31,7 +30,8 @@ def read_probabilities(source: TableSource, case: Case, column: str | None) -> t
     if (named := table.find(["element"])) is None:
         elements = branch_of_rows(table, case.grid, problems, notes)
     else:
-        elements = _element_of_rows(table, named, case, problems)
+        finder, names = ElementFinder(case.grid, case.elements), table.texts(named)
+        elements = match_rows(table, lambda row: finder.index(names[row]), case.element_name, problems)
     given = table.fractions(table.find(titles) or 0, problems)
     problems.raise_any()
     problems.add_rows(
@@ -46,23 +46,3 @@ def read_probabilities(source: TableSource, case: Case, column: str | None) -> t
     if left := int((case.can_fail & np.isnan(probability)).sum()):
         notes.append(f"{table.name} leaves out {counted(left, 'element')}, which cannot fail in this event.")
     return np.nan_to_num(probability), notes
-
-
-def _element_of_rows(table: Table, column: int, case: Case, problems: Problems) -> Ints:
-    """An element goes by its name, and a branch by any of its names, with or without "branch" before it."""
-    finder, first_rows = Finder(case.grid), dict[int, int]()
-    others = {folded(one.name): len(case.grid.branches) + number for number, one in enumerate(case.elements)}
-    elements = np.full(len(table), -1, np.int64)
-    for row, name in enumerate(map(folded, table.texts(column))):
-        try:
-            elements[row] = others[name] if name in others else finder.branch(name.removeprefix("branch "))
-        except CascadeError:
-            known = f", or one of {listed(quoted(one.name) for one in case.elements)}" * bool(others)
-            problems.add(table.place(row), f"there is no element {quoted(name)}", f"Name one branch{known}.")
-            if len(problems) >= MOST_FAULTS:
-                break
-            continue
-        if (first := first_rows.setdefault(int(elements[row]), row)) != row:
-            fault = f"{quoted(name)} is duplicated: it is also at {table.place(first)}"
-            problems.add(table.place(row), fault, "Keep one row for each.")
-    return elements

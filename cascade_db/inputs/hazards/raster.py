@@ -13,7 +13,7 @@ from cascade_db.extras import import_extra
 from cascade_db.inputs.files import refusing
 from cascade_db.risk.footprints import OUTSIDE, Footprint
 from cascade_db.risk.intensity import Unit, unit_of
-from cascade_db.risk.sphere import east_of
+from cascade_db.sphere import east_of
 
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 TILE = 2048

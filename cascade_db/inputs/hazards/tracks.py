@@ -20,8 +20,8 @@ from cascade_db.inputs.tables.sheets import MAX_TABLE_MB, TableSource, source_na
 from cascade_db.inputs.tables.table import Table, header_key, read_table
 from cascade_db.inputs.tables.times import Times, parse_times
 from cascade_db.risk.intensity import KNOT, NAUTICAL_MILE_KM
-from cascade_db.risk.sphere import arc_km, to_vectors
 from cascade_db.risk.wind import Track, time_text
+from cascade_db.sphere import arc_km, to_vectors
 from cascade_db.wording import counted, listed, quoted
 
 LONGEST_GAP_HOURS = 24

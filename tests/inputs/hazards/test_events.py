@@ -12,7 +12,7 @@ from support.hazards import SUBSTATIONS, by_element, coast, hurdat, points, read
 IBTRACS = "SID,SEASON,NAME,ISO_TIME,LAT,LON,WMO_WIND,USA_WIND,USA_PRES,USA_POCI,USA_RMW\n" + "".join(
     [" ,Year, , ,degrees_north,degrees_east,kts,kts,mb,mb,nmile\n"]
     + [
-        f"2001244N1,2001,ANNA,2001-09-0{1 + n // 4} {6 * n % 24:02}:00:00,{28 + n},{-94.7 + n / 10:.1f}, ,120,940, ,20\n"
+        f"2001244N1,2001,ANNA,2001-09-0{1 + n // 4} {6 * n % 24:02}:00,{28 + n},{-94.7 + n / 10:.1f}, ,120,940, ,20\n"
         for n in range(5)
     ]
 )
@@ -99,7 +99,7 @@ def test_a_table_names_branches_or_elements_and_may_be_certain(tmp_path):
     [event], said = read(tmp_path, {"probabilities": table})
     assert by_element(event, "probability").tolist() == [1, 0, 0.05]
     assert "leaves out 1 element" in said
-    table = pl.DataFrame({"element": ["Substation E", "branch 3", "1-2"], "ice": [0.1, 0.2, 0.3]})
+    table = pl.DataFrame({"element": ["Substation E", "3", "1-2"], "ice": [0.1, 0.2, 0.3]})
     [event], _ = read(tmp_path, {"probabilities": table, "column": "ice"}, case=coast(elements=SUBSTATIONS))
     assert dict(zip(event.element_ids, event.probability, strict=True)) == {1: 0.3, 3: 0.2, -2: 0.1}
 
@@ -134,7 +134,7 @@ def one_row(probability=0.1, **names):
         (one_row(1.5), {}, "the probability is 1.5"),
         (one_row(None), {}, "the probability is missing"),
         (one_row(branch=[9]), {}, "no branch 9"),
-        (one_row(element=["tower"]), {}, "no element 'tower'"),
+        (one_row(element=["tower"]), {}, "no branch 'tower'"),
         (one_row(), {"events_per_year": 0}, "events_per_year is 0"),
         (one_row(), {"fragility": "texas-towers"}, "needs no fragility"),
         ({**one_row(), "track": "a"}, {}, "exactly one of"),

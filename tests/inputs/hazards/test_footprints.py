@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cascade_db.errors import CascadeError
-from cascade_db.grid.coordinates import Coordinates
-from support.hazards import by_element, points, read
+from cascade_db.grid.coordinates import Coordinates, project
+from support.hazards import LATITUDE, LONGITUDE, by_element, points, read
 
 G = 9.80665
 FLOODS = [{"for": "spans", "probability": 0.001}, {"for": "substations", "probability": 0.5}]
@@ -180,6 +180,9 @@ def test_the_outline_goes_round_the_worst_of_it(tmp_path):
     [event], _ = read(tmp_path, write_polygons(tmp_path, box(-94.6, 29.98, -94.3, 30.02, depth_m=2)), fragility=FLOODS)
     [line] = np.array(event.outline, float)
     assert_allclose([*line.min(axis=0)[2:], *line.max(axis=0)[2:]], [-94.6, 29.98, -94.3, 30.02], atol=0.01)
+    buses = project(LATITUDE, LONGITUDE)
+    assert_allclose([line[:, 0].min(), line[:, 0].max()], buses.x_km[0] + 96.3 * np.array([0.4, 0.7]), atol=1)
+    assert line[:, 1].mean() == pytest.approx(buses.y_km[0], abs=1)
 
 
 @pytest.mark.parametrize(
