@@ -1,1 +1,1 @@
-"""Estimating risk from whole outage states, by importance sampling."""
+"""One estimator for every figure: importance sampling of hours and whole outage states. docs/method.md derives it."""

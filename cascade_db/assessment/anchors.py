@@ -1,58 +1,131 @@
-"""Anchors: the small sets of branches that a draw forces out, so that rare blackouts become common."""
+"""Anchors: the small sets of elements that a draw forces out, so that rare blackouts become common.
+
+Anchors change how fast an estimate settles, never what it settles on.
+"""
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
+from scipy import sparse
 
-from cascade_db.arrays import Floats, Ints
+from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.assessment.sets import distinct, packed, sizes_of, stacked
 
-WIDTH = 3
 MOST_PER_KIND = 20_000
-KNOWN_SETS, THEIR_PAIRS, THEIR_BRANCHES, ALL_BRANCHES = 0.15, 0.45, 0.3, 0.1
-"""The share of draws for each kind. The last covers every state, which keeps the estimate unbiased."""
+LEADING = {2: 120, 3: 24}
+"""Every pair of this many leading elements is an anchor, and every triple of fewer."""
+THEIR_ELEMENTS, LEADING_SETS = 0.4, 0.04
+"""The shares of draws for these kinds, before all are scaled to sum to 1."""
 
 
 @dataclass(frozen=True)
 class Anchors:
+    """The probability of choosing each anchor."""
+
+    empty_share: float
+    single_share: Floats
+    """By element."""
+    is_malignant_alone: Flags
     sets: Ints
-    """Rows of three positions among the branches that can fail, padded with -1."""
-    share: Floats
-    """The probability of choosing each."""
-    lost_mw: Floats
-    """The loss if it is a known malignancy; else NaN."""
+    """Those of two or more elements."""
+    set_share: Floats
+    is_malignant: Flags
+
+    def choose(self, uniforms: Floats) -> Ints:
+        size = len(self.single_share)
+        place = np.searchsorted(self._cumulative, uniforms * self._cumulative[-1], "right") - 1
+        chosen = np.full((len(uniforms), self.sets.shape[1]), -1, np.int64)
+        chosen[:, 0] = place
+        chosen[place >= size] = self.sets[place[place >= size] - size]
+        return chosen
+
+    def inside(self, states: sparse.csr_array, is_out: Flags) -> tuple[Ints, Ints]:
+        """Return each state's row with each of `sets` that it holds. The states are given in both forms."""
+        overlap = (states @ self._by_rarest).tocoo()
+        row, anchor = overlap.row.astype(np.int64), overlap.col.astype(np.int64)
+        for members in self.sets.T:
+            is_held = (members[anchor] < 0) | is_out[row, members[anchor]]
+            row, anchor = row[is_held], anchor[is_held]
+        return row, anchor
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return np.cumsum(np.r_[self.empty_share, self.single_share, self.set_share])
+
+    @cached_property
+    def _by_rarest(self) -> sparse.csr_array:
+        """Each set is listed under just one member, the one that is in the fewest sets."""
+        size, count = len(self.single_share), len(self.sets)
+        uses = np.append(np.bincount(self.sets[self.sets >= 0], minlength=size), count + 1)
+        rarest = self.sets[np.arange(count), uses[self.sets].argmin(axis=1)]
+        return sparse.csr_array((np.ones(count, np.int8), (rarest, np.arange(count))), (size, count))
 
 
-def choose_anchors(sets: Ints, lost_mw: Floats, risk_mw: Floats, outage_probability: Floats) -> Anchors:
-    """Mix the known malignancies, the pairs and branches in them, and every branch, each by the risk it bears."""
-    size = len(outage_probability)
-    triples = sets[:, 2] >= 0
-    pairs, pair_of = np.unique(
-        np.concatenate([sets[triples][:, pair] for pair in combinations(range(WIDTH), 2)]), axis=0, return_inverse=True
-    )
-    pair_risk = np.bincount(pair_of.ravel(), np.tile(risk_mw[triples], 3), len(pairs)).astype(float)
-    branch_risk = np.bincount(sets[sets >= 0], np.broadcast_to(risk_mw[:, None], sets.shape)[sets >= 0], size)
-    singles = np.arange(size)[:, None]
-    kinds = [
-        _heaviest(sets, risk_mw, KNOWN_SETS, lost_mw),
-        _heaviest(pairs, pair_risk, THEIR_PAIRS),
-        _heaviest(singles, np.sqrt(branch_risk * outage_probability), THEIR_BRANCHES),
-        _heaviest(singles, outage_probability, ALL_BRANCHES, most=size),
-    ]
-    share = np.concatenate([kind.share for kind in kinds])
-    return Anchors(
-        np.concatenate([kind.sets for kind in kinds]),
-        share / share.sum(),
-        np.concatenate([kind.lost_mw for kind in kinds]),
-    )
-
-
-def _heaviest(
-    sets: Ints, weight: Floats, share: float, lost_mw: Floats | None = None, most: int = MOST_PER_KIND
+def choose_anchors(
+    known: Ints, risk: Floats, probability: Floats, *, known_share: float, is_mixture: bool = False
 ) -> Anchors:
-    kept = np.argsort(-weight, kind="stable")[: min(most, np.count_nonzero(weight))]
+    """Mix the known malignancies, their parts and their elements, each by its risk, with kinds that cover all states.
+
+    Those are every element by its probability, and the empty set. Both are near plain Monte Carlo where many outages
+    are expected at once, so there they get most of the draws. In a mixture of events, most elements cannot fail in
+    any one of them, and the empty set gets most.
+    """
+    size, expected = len(probability), probability.sum()
+    element_risk = np.bincount(known[known >= 0], np.repeat(risk, sizes_of(known)), size).astype(float)
+    danger = np.sqrt(element_risk * probability)
+    elements = np.arange(size)[:, None]
+    crowding = expected / (expected + 3)
+    kinds = [
+        _heaviest(known, risk, known_share),
+        _heaviest(*_parts(known, risk), min(4 * known_share, 0.3)),
+        _heaviest(elements, danger, THEIR_ELEMENTS),
+        _heaviest(elements, probability, 0.15 + crowding, most=size),
+        *(_leading_sets(k, _normalised(danger) + _normalised(probability), probability) for k in LEADING),
+    ]
+    empty_share = 8.0 if is_mixture else 0.01 + crowding**2
+    sets, share = stacked(sets for sets, _ in kinds), np.concatenate([share for _, share in kinds])
+    is_known = np.arange(len(sets)) < len(kinds[0][0])
+    total, is_single = share.sum() + empty_share, sizes_of(sets) == 1
+    first, same = distinct(sets[~is_single])
     return Anchors(
-        np.pad(sets[kept], ((0, 0), (0, WIDTH - sets.shape[1])), constant_values=-1),
-        share * weight[kept] / (weight[kept].sum() or 1),
-        np.full(len(kept), np.nan) if lost_mw is None else lost_mw[kept],
+        empty_share / total,
+        np.bincount(sets[is_single, 0], share[is_single] / total, size).astype(float),
+        np.bincount(sets[is_single & is_known, 0], minlength=size) > 0,
+        packed(sets[~is_single][first]),
+        np.bincount(same, share[~is_single] / total, len(first)).astype(float),
+        np.bincount(same, is_known[~is_single], len(first)) > 0,
     )
+
+
+def _parts(known: Ints, risk: Floats) -> tuple[Ints, Floats]:
+    """Return the sets that lack one member of a malignancy of three or more, with the risk of all that hold each."""
+    is_large = sizes_of(known) >= 3
+    sets, risk = known[is_large], risk[is_large]
+    row, place = np.nonzero(sets >= 0)
+    parts = sets[row]
+    parts[np.arange(len(row)), place] = -1
+    first, same = distinct(parts)
+    return packed(parts[first]), np.bincount(same, risk[row], len(first)).astype(float)
+
+
+def _leading_sets(k: int, rank: Floats, probability: Floats) -> tuple[Ints, Floats]:
+    """Where outages are very rare, nothing else would ever draw a set of k that is not known yet."""
+    leading = np.sort(np.argsort(-rank, kind="stable")[: min(LEADING[k], np.count_nonzero(rank))])
+    sets = leading[_combinations(len(leading), k)]
+    return _heaviest(sets, np.sqrt(rank * probability)[sets].prod(axis=1), LEADING_SETS)
+
+
+@cache
+def _combinations(count: int, k: int) -> Ints:
+    return np.array(list(combinations(range(count), k)), np.int64).reshape(-1, k)
+
+
+def _heaviest(sets: Ints, weight: Floats, share: float, most: int = MOST_PER_KIND) -> tuple[Ints, Floats]:
+    kept = np.argsort(-weight, kind="stable")[: min(most, np.count_nonzero(weight))]
+    return sets[kept], share * _normalised(weight[kept])
+
+
+def _normalised(weight: Floats) -> Floats:
+    return weight / (weight.sum() or 1)

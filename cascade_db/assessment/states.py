@@ -1,137 +1,124 @@
-"""Importance sampling of whole outage states, for risk with no truncation.
+"""Drawing whole outage states, with their weights.
 
-A draw picks an anchor and forces its branches out one after another, each from its latent
-distribution given those before (the GHK method). All other branches then follow the copula, given
-the anchor's. Any anchor inside a state could have produced it, so the state's weight is
+A draw picks an anchor and forces its elements out. All other elements then follow the copula, given the anchor's.
+Any anchor inside a state could have produced it, so the state's weight is
 
-    1 / Σ share(anchor) / Π P(branch is out | the latent values of the anchor's earlier branches).
+    1 / Σ share(anchor) / chance(anchor),
+
+over the anchors inside it. `chain.py` defines the chance, which for independent outages is the anchor's probability.
+
+Where outages are independent and few, an anchor of one element seldom meets the two more that an unknown malignancy
+needs. So most such draws take the others from raised probabilities p'. In the sum, that anchor's term then gains the
+factor (1 - RAISED) + RAISED · P'(the others) / P(the others).
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.assessment.anchors import WIDTH, Anchors
-from cascade_db.cascade.batch import lost_mw_of_sets
-from cascade_db.risk.copula import outage_limits
-from cascade_db.risk.field import Field, Singles
-from cascade_db.search.space import SearchSpace
+from cascade_db.assessment.anchors import Anchors
+from cascade_db.assessment.chain import follow_chain
+from cascade_db.assessment.outages import OutageModel
+from cascade_db.assessment.sets import from_members, sizes_of, stacked
+from cascade_db.risk.field import Singles
 
-STATES_PER_FIELD = 8
-"""Drawing the background stress is the dear part, so several anchors share each one."""
-
-
-@dataclass(frozen=True)
-class StateModel:
-    branches: Ints
-    """Indices of the branches that can fail."""
-    outage_probability: Floats
-    degrees_of_freedom: float | None
-    anchors: Anchors
-    enumerated_k: int
-    """Every malignancy of up to this many branches is known."""
+STRESSES_AT_ONCE = 1 << 22
+RAISED = 0.8
 
 
 @dataclass(frozen=True)
 class States:
-    """A block of draws. The arrays list those that caused a blackout."""
-
-    draws: int
-    draw: Ints
-    outages: Ints
-    lost_mw: Floats
+    sets: Ints
     weight: Floats
-    unexplored_weights: Floats
+    event: Ints
+    holds_known: Flags
+    is_pivotal: Flags
+    """By place in `sets`: whether the state holds known malignancies, and that element is in all of them."""
 
 
-class StateSampler:
-    def __init__(self, space: SearchSpace, model: StateModel, field: Field) -> None:
-        self._space, self._model, self._field = space, model, field
-        sets = model.anchors.sets
-        self._limit = outage_limits(model.outage_probability, model.degrees_of_freedom)
-        self._sizes = (sets >= 0).sum(axis=1)
-        self._correlation = field.among(sets)
-        self._factor = np.linalg.cholesky(self._correlation)
-        anchor, place = np.nonzero(sets >= 0)
-        self._membership = sparse.csr_array(
-            (np.ones(len(anchor), np.int8), (sets[anchor, place], anchor)), (field.size, len(sets))
+def draw_states(model: OutageModel, anchors: Anchors, seed: list[int], fields: int, per_field: int) -> States:
+    """Draw `per_field` states against each of `fields` draws of the background stress, which is the dear part.
+
+    Two models of the same elements get the same random numbers from one seed, so their states are paired.
+    """
+    step = max(STRESSES_AT_ONCE // (per_field * len(anchors.single_share)), 1)
+    parts = [
+        _draw(model, anchors, np.random.default_rng([*seed, start]), min(step, fields - start), per_field)
+        for start in range(0, fields, step)
+    ]
+    return States(
+        stacked(part.sets for part in parts),
+        np.concatenate([part.weight for part in parts]),
+        np.concatenate([part.event for part in parts]),
+        np.concatenate([part.holds_known for part in parts]),
+        stacked(part.is_pivotal.astype(np.int64) for part in parts) > 0,
+    )
+
+
+def _draw(model: OutageModel, anchors: Anchors, random: np.random.Generator, fields: int, per_field: int) -> States:
+    draws, size = fields * per_field, len(anchors.single_share)
+    chosen = anchors.choose(random.random(draws))
+    event = np.repeat(random.choice(len(model.event_shares), fields, p=model.event_shares), per_field)
+    stress = _draw_stress(model, random, chosen, event, per_field)
+    limits = model.limits.astype(np.float32)
+    is_out = stress <= (limits[event] if len(limits) > 1 else limits)
+    if model.raised is not None:
+        is_raised = (
+            (sizes_of(chosen) == 1) & ~anchors.is_malignant_alone[chosen[:, 0]] & (random.random(draws) < RAISED)
         )
+        is_out[is_raised] = stress[is_raised] <= model.raised.limits.astype(np.float32)
+    row, place = np.nonzero(chosen >= 0)
+    is_out[row, chosen[row, place]] = True  # whatever the rounding
+    draw, element = np.divmod(np.flatnonzero(is_out), size)
+    states = sparse.csr_array(
+        (np.ones(len(draw), np.int8), element, np.searchsorted(draw, np.arange(draws + 1))), is_out.shape
+    )
 
-    def run(self, random: np.random.Generator, fields: int) -> States:
-        anchors, draws = self._model.anchors, fields * STATES_PER_FIELD
-        chosen = random.choice(len(anchors.share), draws, p=anchors.share)
-        latent = self._draw_latent(random, chosen)
-        is_out = latent <= self._limit.astype(np.float32)
-        row, place = np.nonzero(anchors.sets[chosen] >= 0)
-        is_out[row, anchors.sets[chosen][row, place]] = True  # whatever the rounding
-        states = sparse.csr_array(is_out).astype(np.int8)
-        outages = np.diff(states.indptr)
+    probability = model.by_event[event[draw], element]
+    is_alone = anchors.is_malignant_alone[element]
+    terms = anchors.single_share[element] / np.maximum(probability, 1e-250)
+    if model.raised is not None:
+        terms *= np.where(is_alone, 1, 1 - RAISED + RAISED * _others_ratio(model, model.raised, draw, element))
+    density = np.bincount(draw, terms, draws)
+    holder, anchor = anchors.inside(states, is_out)
+    members = anchors.sets[anchor]
+    chain = follow_chain(model, members, event[holder], stress=stress[holder[:, None], members].astype(float))
+    density = anchors.empty_share + density + np.bincount(holder, anchors.set_share[anchor] / chain.chance, draws)
+    is_possible = np.bincount(draw, probability == 0, draws) == 0
 
-        overlap = (states @ self._membership).tocoo()
-        is_inside = overlap.data == self._sizes[overlap.col]
-        draw, anchor = overlap.row[is_inside], overlap.col[is_inside]
-        _, chance, _ = self._chain(anchor, values=latent[draw[:, None], anchors.sets[anchor]].astype(float))
-        weight = 1 / np.bincount(draw, anchors.share[anchor] / chance, draws)
+    row, place = np.nonzero((members >= 0) & anchors.is_malignant[anchor, None])
+    entry = np.searchsorted(draw * size + element, holder[row] * size + members[row, place])
+    known = np.bincount(holder, anchors.is_malignant[anchor], draws) + np.bincount(draw, is_alone, draws)
+    is_pivotal = np.bincount(entry, minlength=len(draw)) + is_alone == np.maximum(known[draw], 1)
+    sets = from_members(draw, element, draws)
+    return States(sets, is_possible / density, event, known > 0, from_members(draw, is_pivotal * 1, draws) > 0)
 
-        is_known = ~np.isnan(anchors.lost_mw[anchor])
-        lost_mw, is_whole = np.full(draws, np.nan), is_known & (self._sizes[anchor] == outages[draw])
-        lost_mw[draw[is_whole]] = anchors.lost_mw[anchor[is_whole]]
-        lost_mw[np.isnan(lost_mw)] = self._simulate(is_out[np.isnan(lost_mw)])
-        hit = np.flatnonzero(lost_mw >= self._space.threshold_mw)
-        is_unexplored = (outages > self._model.enumerated_k) & (np.bincount(draw, is_known, draws) == 0)
-        return States(draws, hit, outages[hit], lost_mw[hit], weight[hit], weight[is_unexplored])
 
-    def _draw_latent(self, random: np.random.Generator, chosen: Ints) -> Singles:
-        """Correct a free draw of the field by regression, so that it takes the anchor's values."""
-        sets, rows, freedom = (self._model.anchors.sets[chosen], np.arange(len(chosen)), self._model.degrees_of_freedom)
-        values, _, squares = self._chain(chosen, uniforms=1 - random.random((len(chosen), WIDTH)))
-        latent = np.repeat(self._field.draw(random, len(chosen) // STATES_PER_FIELD), STATES_PER_FIELD, axis=0)
-        if freedom is not None:
-            latent *= np.sqrt((freedom + squares) / random.chisquare(freedom + self._sizes[chosen]))[:, None]
-        gaps = np.where(sets >= 0, values - latent[rows[:, None], sets], 0)
-        slopes = np.linalg.solve(self._correlation[chosen], gaps[:, :, None])[:, :, 0].astype(np.float32)
-        for place in range(WIDTH):
-            used = np.flatnonzero(sets[:, place] >= 0)
-            if self._field.correlation is not None:
-                latent[used] += slopes[used, place, None] * self._field.correlation[sets[used, place]]
-        row, place_of = np.nonzero(sets >= 0)
-        latent[row, sets[row, place_of]] = values[row, place_of]
-        return latent
+def _others_ratio(model: OutageModel, raised: OutageModel, draw: Ints, element: Ints) -> Floats:
+    """For each element of each state: P' / P of the state of all other elements."""
+    before, after = model.mean_probability, raised.mean_probability
+    has_changed = after > before
+    if_out, if_not = np.zeros((2, len(before)))
+    if_out[has_changed] = np.log(after[has_changed] / before[has_changed])
+    if_not[has_changed] = np.log((1 - after[has_changed]) / (1 - before[has_changed]))
+    whole = if_not.sum() + np.bincount(draw, (if_out - if_not)[element])
+    return np.exp(whole[draw] - if_out[element])
 
-    def _chain(
-        self, anchor: Ints, *, uniforms: Floats | None = None, values: Floats | None = None
-    ) -> tuple[Floats, Floats, Floats]:
-        """Walk through each anchor's branches, drawing their latent values or following the given ones.
 
-        Return the values, the product of the conditional outage probabilities, and the innovations' sum of squares.
-        """
-        sets, factor, freedom = (self._model.anchors.sets[anchor], self._factor[anchor], self._model.degrees_of_freedom)
-        innovations, chance = np.zeros(sets.shape), np.ones(len(sets))
-        for place in range(WIDTH):
-            rows = np.flatnonzero(sets[:, place] >= 0)
-            mean, own = (factor[rows, place] * innovations[rows]).sum(axis=1), factor[rows, place, place]
-            bound = (self._limit[sets[rows, place]] - mean) / own
-            if freedom is None:
-                step = np.maximum(special.ndtr(bound), 1e-100)
-            else:
-                scale = np.sqrt((freedom + (innovations[rows] ** 2).sum(axis=1)) / (freedom + place))
-                step = special.stdtr(freedom + place, bound / scale)
-            chance[rows] *= step
-            if values is not None:
-                innovations[rows, place] = (values[rows, place] - mean) / own
-            elif uniforms is not None:
-                level = uniforms[rows, place] * step
-                innovations[rows, place] = (
-                    special.ndtri(level) if freedom is None else scale * special.stdtrit(freedom + place, level)
-                )
-        return np.einsum("nij,nj->ni", factor, innovations), chance, (innovations**2).sum(axis=1)
-
-    def _simulate(self, is_out: Flags) -> Floats:
-        draw, position = np.nonzero(is_out)
-        place = np.arange(len(draw)) - np.searchsorted(draw, draw)
-        sets = np.full((len(is_out), place.max(initial=0) + 1), -1)
-        sets[draw, place] = self._model.branches[position]
-        distinct, same = np.unique(sets, axis=0, return_inverse=True)
-        return lost_mw_of_sets(self._space.simulator, distinct)[same.ravel()]
+def _draw_stress(model: OutageModel, random: np.random.Generator, chosen: Ints, event: Ints, per_field: int) -> Singles:
+    """Correct a free draw of the field by regression, so that it takes the anchor's values."""
+    field, freedom = model.dependence.field, model.dependence.scenario.degrees_of_freedom
+    chain = follow_chain(model, chosen, event, uniforms=1 - random.random(chosen.shape))
+    stress = np.repeat(field.draw(random, len(chosen) // per_field), per_field, axis=0)
+    if freedom is not None:
+        stress *= np.sqrt((freedom + chain.squares) / random.chisquare(freedom + sizes_of(chosen)))[:, None]
+    row, place = np.nonzero(chosen >= 0)
+    if field.blocks:
+        gaps = np.zeros(chosen.shape)
+        gaps[row, place] = chain.stress[row, place] - stress[row, chosen[row, place]]
+        slopes = np.linalg.solve(chain.correlation, gaps[:, :, None])[row, place, 0].astype(np.float32)
+        field.add_product(stress, sparse.csr_array((slopes, (row, chosen[row, place])), stress.shape))
+    stress[row, chosen[row, place]] = chain.stress[row, place]
+    return stress

@@ -1,123 +1,111 @@
-"""The rounds of the all-orders estimate."""
+"""Drawing and storing outage states, for `assess` and `estimate --all-orders`."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+import time
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from cascade_db.arrays import Ints
-from cascade_db.assessment.anchors import WIDTH, choose_anchors
-from cascade_db.assessment.states import STATES_PER_FIELD, StateModel, StateSampler
-from cascade_db.cascade.protocol import Batches
+from cascade_db.assessment.outages import OutageModel
+from cascade_db.assessment.plan import Plan, Variant
+from cascade_db.assessment.rounds import Rounds, Searches, start_workers, with_searches
 from cascade_db.compute.deadlines import is_past
-from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
-from cascade_db.risk.field import Field, build_field
-from cascade_db.risk.outages import OutageData
 from cascade_db.risk.scenario import Scenario
-from cascade_db.search.space import SearchSpace
-from cascade_db.store.probabilities import index_sets, scenario_id
-from cascade_db.store.session import Batch, joined
+from cascade_db.store.probabilities import scenario_id
 from cascade_db.study._goal import Goal, shown, widest
-from cascade_db.study._study import SearchWorkers, Study
+from cascade_db.study._points import Points
+from cascade_db.study._state_rows import ESTIMATOR, block_rows
+from cascade_db.wording import counted, quoted
 
-FIRST_BLOCKS, GROWTH = 8, 1.5
-FIELDS, PLUG_IN_FIELDS = 256, 8
-"""In one block."""
-
-
-@dataclass
-class StatePlan:
-    scenario: Scenario
-    outage_data: OutageData
-    branches: Ints
-    repair: bool
-
-    @cached_property
-    def field(self) -> Field:
-        return build_field(self.scenario, self.outage_data, self.branches, repair=self.repair)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Threads share the field. Another process builds its own, as it is too large to send."""
-        return {name: value for name, value in vars(self).items() if name != "field"}
+FIRSTS_WITH_NO_BLACKOUT = 6
+"""With no blackout in this many times the first round's draws, an upper bound is all that more would give."""
 
 
-def state_plan(study: Study, scenario: Scenario, *, repair: bool) -> StatePlan:
-    """Check that the scenario defines outage states at all, before any work is done."""
-    outage_data = study.outage_data()
-    branches = np.flatnonzero(outage_data.can_fail & (outage_data.outage_probability > 0))
-    if not len(branches):
-        raise CascadeError("Every outage rate is 0, so the risk is 0. Give rates with `cascadedb update`.")
-    plan = StatePlan(scenario, outage_data, branches, repair)
-    if change := plan.field.largest_change:
-        notices.warning(f"To be positive definite, correlations of '{scenario.name}' moved by up to {change:.3g}.")
-    del plan.field  # only one scenario's is held at a time
-    return plan
+def state_plans(points: Points, scenarios: Sequence[Scenario], seed: int, *, repair: bool) -> list[Plan]:
+    """Return a plan for each scenario, having checked that it defines outage states at all."""
+    study, plans = points.study, []
+    data = study.outage_data()
+    for scenario in scenarios:
+        can_fail = data.can_fail
+        if points.profile:  # an hour may put in service what the case has out
+            can_fail = can_fail | ~np.isnan(data.segments_km).any(axis=1) | (not scenario.is_correlated)
+        model = OutageModel.of(scenario, data, can_fail=can_fail, repair=repair)
+        if not model.mean_probability.any():
+            raise CascadeError(
+                f"Under {quoted(scenario.name)} nothing can fail, so the risk is 0. Check where the hazard lies."
+                if scenario.hazard
+                else "Every outage rate is 0, so the risk is 0. Give rates with `cascadedb update`."
+            )
+        field = model.dependence.field
+        if field.repair_change:
+            notices.warning(
+                f"To be positive definite, correlations of '{scenario.name}' moved by up to {field.repair_change:.3g}."
+            )
+        if field.approximation_error:
+            notices.info(
+                f"The grid is too large for one matrix, so correlations of '{scenario.name}' are exact within "
+                f"{counted(len(field.blocks), 'region')}. Between regions, the largest error found is "
+                f"{field.approximation_error:.2g}."
+            )
+        if len(scenarios) > 2:
+            model.dependence.release()
+        plans.append(Plan((Variant(points.hours, model),), study.simulator, (seed, scenario_id(scenario))))
+    return plans
 
 
-def estimate_states(study: Study, workers: SearchWorkers, plan: StatePlan, seed: int, goal: Goal) -> None:
-    key = {"scenario_id": scenario_id(plan.scenario), "seed": seed}
-    fields = FIELDS if study.can(Batches) else PLUG_IN_FIELDS
-    job = Job(partial(_start_blocks, plan, _model(study, plan), key | {"revision": study.record.revision}, fields))
-    done, stop, width = (
-        set(study.read("state_blocks", inputs_digest=study.record.inputs_digest, **key)["block"]),
-        FIRST_BLOCKS,
-        math.inf,
-    )
-    change = plan.field.largest_change
-    while width > goal.precision and not is_past(goal.deadline):
-        with study.writer("estimate", {"all_orders": True, "correlation_change": change, **key}) as writer:
-            for numbers, batch in workers.map(
-                job, [block for block in range(stop) if block not in done], goal.deadline
-            ):
-                writer.add(batch)
-                done.update(numbers.tolist())
-                workers.report(f"All orders, {plan.scenario.name}", len(done), stop, shown(width))
-        if max(done, default=0) < stop:
-            width = widest(study.read("state_estimates", scenario_id=key["scenario_id"]))
-        stop = math.ceil(stop * GROWTH)
-    del plan.field
+def estimate_states(points: Points, plan: Plan, searches: Searches, goal: Goal, quantities: Sequence[str]) -> None:
+    """Add rounds of draws until these quantities of `state_figures` meet the goal, as checked between rounds."""
+    study, scenario = points.study, plan.variants[0].outages.dependence.scenario
+    key = {"scenario_id": plan.seed[1], "profile_digest": points.digest, "estimator": ESTIMATOR, "seed": plan.seed[0]}
+    plan = with_searches(plan, searches)
+    stored = study.read("state_blocks", inputs_digest=study.record.inputs_digest, **key)
+    visits = {block: (hour, np.array([mw])) for block, hour, mw in stored["block", "hour", "known_risk_mw"].iter_rows()}
+    rounds, width, started = Rounds(plan, searches, visits), math.inf, time.monotonic()
+    with start_workers(study.compute, plan) as workers:
+        for blocks in rounds:
+            if len(visits) == blocks.start:
+                width = _width(points, plan, quantities, blocks.start)
+                spent_s, new_blocks = time.monotonic() - started, len(visits) - len(stored)
+                if width <= goal.precision or goal.is_out_of_reach(width, spent_s, new_blocks, len(visits)):
+                    return
+            if is_past(goal.deadline):
+                return
+            with study.writer("estimate", {"all_orders": True, "profile": points.name, **key}) as writer:
+                for block in rounds.run(workers, blocks, goal.deadline):
+                    writer.add(block_rows(plan, block, key, study.record.revision))
+                    workers.report(f"Drawing states, {scenario.name}", len(visits), blocks.stop, shown(width))
 
 
-def _model(study: Study, plan: StatePlan) -> StateModel:
-    known = study.read("set_risk", scenario_id=scenario_id(plan.scenario)).sort("malignancy_id")
-    sets = index_sets(known, study.branch_count)
-    sets = np.pad(sets, ((0, 0), (0, WIDTH - sets.shape[1])), constant_values=-1)
-    probability, lost_mw = np.append(plan.outage_data.outage_probability, 1.0), known["lost_mw"].to_numpy()
-    independent_mw = probability[sets].prod(axis=1) * lost_mw
-    risk_mw, possible = np.fmax(known["risk_mw"].to_numpy(), independent_mw), independent_mw > 0
-    positions = np.where(sets >= 0, np.searchsorted(plan.branches, sets), -1)
-    anchors = choose_anchors(positions[possible], lost_mw[possible], risk_mw[possible], probability[plan.branches])
-    enumerated_k = 3 if study.is_enumerated(3) else 2
-    return StateModel(
-        plan.branches, probability[plan.branches], plan.scenario.degrees_of_freedom, anchors, enumerated_k
-    )
+def note_precision(rows: pl.DataFrame, goal: Goal) -> None:
+    """Say which scenarios' figures fall short of the goal, and why."""
+    if rows.is_empty():
+        notices.warning("Time ran out before any outage state was drawn. Run the command again to go on.")
+    for own in rows.partition_by("scenario"):
+        name = quoted(own["scenario"][0])
+        if not own.filter(pl.col("quantity").str.ends_with("risk_mw"))["value"].sum():
+            notices.warning(
+                f"Under {name}, none of {own['draws'][0]:,} drawn states caused a blackout, so only an upper bound "
+                "is given. `cascadedb sample` or `enumerate` may find rare malignancies to aim the draws at."
+            )
+        elif goal.precision and not goal.is_met(own.filter(pl.col("value") > 0)):
+            notices.warning(
+                f"Under {name}, ±{goal.precision:.1%} was not reached in the time allowed. "
+                "Run the command again with --time to add draws."
+            )
 
 
-def _start_blocks(
-    plan: StatePlan, model: StateModel, key: dict[str, int], fields: int, space: SearchSpace
-) -> Callable[[Ints], Batch]:
-    sampler, change = StateSampler(space, model, plan.field), plan.field.largest_change
-
-    def run(block: int) -> Batch:
-        states = sampler.run(np.random.default_rng([key["seed"], block, key["scenario_id"]]), fields)
-        hits = {"draw": states.draw, "field": states.draw // STATES_PER_FIELD, "outages": states.outages}
-        totals = {
-            "draws": states.draws,
-            "unexplored_draws": len(states.unexplored_weights),
-            "unexplored_weight": states.unexplored_weights.sum(),
-            "correlation_change": change,
-        }
-        return {
-            "state_hits": pl.DataFrame(hits).with_columns(
-                lost_mw=states.lost_mw, weight=states.weight, block=block, **key
-            ),
-            "state_blocks": pl.DataFrame([{**key, "block": block, **totals}]),
-        }
-
-    return lambda blocks: joined(map(run, blocks.tolist()))
+def _width(points: Points, plan: Plan, quantities: Sequence[str], blocks: int) -> float:
+    """Return the widest interval that more draws would narrow, after this many blocks of the plan's seed."""
+    with points.study.database.reading() as session:
+        key = {"case_id": points.study.case_id, "scenario_id": plan.seed[1]}
+        figures = points.of(session.read("state_figures", **key)).filter(pl.col("quantity").is_in(quantities))
+        if not blocks:  # Draws of format 1 are set aside by the first new one, so they stay if they are enough.
+            is_old = (points.of(session.read("samplings", **key))["estimator"] < ESTIMATOR).any()
+            return widest(figures) if is_old and len(figures) == len(quantities) else math.inf
+    if blocks < FIRSTS_WITH_NO_BLACKOUT * min(plan.first_blocks, 64):
+        return widest(figures)
+    seen = figures.filter(pl.col("value") > 0)
+    return widest(seen) if len(seen) else 0.0

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 import polars as pl
@@ -35,7 +35,12 @@ MOST_DRAWS_PER_PREFIX = 30
 
 
 def estimate_triples(
-    study: Study, workers: SearchWorkers, scenarios: Sequence[Scenario], seed: int, goal: Goal
+    study: Study,
+    workers: SearchWorkers,
+    scenarios: Sequence[Scenario],
+    seed: int,
+    goal: Goal,
+    rounds: int | None = None,
 ) -> None:
     """Run rounds, each twice as long as the last. The goal is checked only between them, never on a lucky streak."""
     if study.is_enumerated(3):
@@ -44,7 +49,7 @@ def estimate_triples(
     prefixes = math.comb(max(len(workers.setup.pool) - 1, 0), 2)
     draws = int(np.clip(prefixes // 32, 8, MOST_DRAWS)) if study.can(Screened) else PLUG_IN_DRAWS
     done, width = set(study.read("triple_blocks", seed=seed)["block"]), math.inf
-    for number in count():
+    for number in islice(count(), rounds):
         blocks = range(FIRST_BLOCKS * (2**number - 1), FIRST_BLOCKS * (2 ** (number + 1) - 1))
         if done.issuperset(blocks):
             continue

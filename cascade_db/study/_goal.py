@@ -2,24 +2,45 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
+
+from cascade_db.compute.deadlines import Duration, deadline_after
+from cascade_db.errors import CascadeError
+
+DEFAULT_PRECISION, DEFAULT_TIME = 0.05, "1h"
+PATIENCE_S = 60.0
 
 
 @dataclass(frozen=True)
 class Goal:
     precision: float
     deadline: float
+    may_give_up: bool = False
+    """True where the user set no time, and would rather have a wide interval now than in an hour."""
+
+    @classmethod
+    def of(cls, precision: float | None, time: Duration) -> "Goal":
+        """With neither, aim at 5%. With no time, stop after an hour."""
+        if precision is not None and not 0 < precision < 1:
+            raise CascadeError(f"--precision is {precision:g}. Give a share between 0 and 1: 0.05 is ±5%.")
+        return cls(precision or (0.0 if time else DEFAULT_PRECISION), deadline_after(time or DEFAULT_TIME), not time)
 
     def part(self, ways: int) -> "Goal":
         """Return the same goal with an equal share of the time left."""
         now = time.monotonic()
-        return Goal(self.precision, now + (self.deadline - now) / ways)
+        return replace(self, deadline=now + (self.deadline - now) / ways)
 
     def is_met(self, estimates: pl.DataFrame) -> bool:
         return widest(estimates) <= self.precision
+
+    def is_out_of_reach(self, width: float, spent_s: float, new_blocks: int, blocks: int) -> bool:
+        """Tell whether time would run out even if the interval shrank as 1 / draws, the fastest that it can."""
+        if not (self.may_give_up and new_blocks and spent_s > PATIENCE_S and math.isfinite(width)):
+            return False
+        return spent_s / new_blocks * blocks * (width / self.precision - 1) > self.deadline - time.monotonic()
 
 
 def widest(estimates: pl.DataFrame) -> float:

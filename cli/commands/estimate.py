@@ -6,18 +6,17 @@ from cascade_db.cli.tables import Format, show
 from cascade_db.cli.terminal import display
 from cascade_db.signatures import spelled_out
 
+Precision = Annotated[float | None, o.option("Stop at this relative half-width; 0.05 unless --time is given.", "X")]
+Repair = Annotated[bool, o.flag("--repair-correlations", "Use a valid matrix near one that is not positive definite.")]
+
 
 @spelled_out
 def command(
     database: o.Database,
-    precision: Annotated[
-        float | None, o.option("Stop at this relative half-width; 0.05 unless --time is given.", "X")
-    ] = None,
+    precision: Precision = None,
     time: o.Time = None,
     all_orders: Annotated[bool, o.flag("--all-orders", "Estimate the risk of any number of outages at once.")] = False,
-    repair_correlations: Annotated[
-        bool, o.flag("--repair-correlations", "Use a valid matrix near one that is not positive definite.")
-    ] = False,
+    repair_correlations: Repair = False,
     seed: o.Seed = 0,
     form: o.Form = Format.table,
     **options: Unpack[o.StudyOptions],

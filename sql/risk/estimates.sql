@@ -40,9 +40,10 @@ quantities AS (
         low,
         high,
         draws,
-        'unbiased estimate' || CASE WHEN correlation_change > 0 THEN ', repaired correlations' ELSE '' END
+        'unbiased estimate' || caveat
     FROM state_estimates
-    JOIN state_sampling USING (case_id, scenario_id, draws)
+    JOIN samplings USING (case_id, scenario_id, draws)
+    WHERE profile IS NULL
 )
 SELECT case_id, quantity, scenario_id, scenario, rho0, length_km, value, low, high, draws, basis
 FROM quantities

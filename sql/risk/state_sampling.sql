@@ -1,13 +1,5 @@
--- One row per scenario with outage states drawn since the last update of coordinates or outage rates.
+-- One row per scenario with outage states drawn at the case's own operating point. See samplings for profiles.
 CREATE VIEW state_sampling AS
-SELECT
-    case_id,
-    scenario_id,
-    max(revision) AS revision,
-    sum(draws)::BIGINT AS draws,
-    coalesce(sum(unexplored_weight) / nullif(sum(unexplored_draws), 0), 0) AS weight,
-    max(correlation_change) AS correlation_change,
-    inputs_digest
-FROM state_blocks
-SEMI JOIN cases USING (case_id, inputs_digest)
-GROUP BY case_id, scenario_id, inputs_digest;
+SELECT case_id, scenario_id, revision, draws, weight, correlation_change, inputs_digest
+FROM samplings
+WHERE profile IS NULL;

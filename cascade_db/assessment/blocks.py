@@ -1,0 +1,138 @@
+"""A block: one visit to one hour, in which the same random numbers draw states for every variant."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from cascade_db.arrays import Floats
+from cascade_db.assessment.anchors import Anchors, choose_anchors
+from cascade_db.assessment.chain import rough_probabilities
+from cascade_db.assessment.known import Known, search_point
+from cascade_db.assessment.losses import Losses
+from cascade_db.assessment.outcomes import Outcomes, evaluate
+from cascade_db.assessment.plan import SMALL_GRID, Plan, Variant
+from cascade_db.assessment.sets import distinct, stacked
+from cascade_db.assessment.states import States, draw_states
+from cascade_db.cascade.protocol import NoIntactSolution
+from cascade_db.prepare.hours import Unservable
+
+BLACKS_OUT = "It blacks out with no outage."
+
+
+@dataclass(frozen=True)
+class Point:
+    """One variant in one hour. If that is left out of the figures, it has no losses, and a reason."""
+
+    losses: Losses | None
+    known: Known | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Visit:
+    points: list[Point]
+    anchors: Anchors
+    known_risk_mw: Floats
+    """By variant: roughly the risk of its known sets in this hour."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Lists are by variant."""
+
+    number: int
+    hour: int
+    known_risk_mw: Floats
+    outcomes: list[Outcomes | None]
+    reasons: list[str | None]
+    hour_weight: float
+    served_mw: float | None
+    """The base's load, less what its dispatch shed."""
+
+
+class Worker:
+    """Runs the blocks of one plan. A block's result depends on the plan and its arguments alone."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self._visit = lru_cache(64 if plan.size <= SMALL_GRID else 2)(self._prepare_visit)
+
+    def run(self, number: int, hour: int, scale: float) -> Block:
+        """`scale` is the hour's weight over its probability of being drawn."""
+        plan, visit = self.plan, self._visit(hour)
+        drawn: dict[int, States] = {}
+        outcomes: list[Outcomes | None] = []
+        for variant, point in zip(plan.variants, visit.points, strict=True):
+            if point.losses is None or point.known is None:
+                outcomes.append(None)
+                continue
+            model, seed = variant.outages, [*plan.seed, number]
+            if id(model) not in drawn:
+                drawn[id(model)] = draw_states(
+                    model, visit.anchors, [*seed, 1], plan.draws // plan.per_field, plan.per_field
+                )
+            outcomes.append(
+                evaluate(
+                    drawn[id(model)],
+                    model,
+                    point.losses,
+                    complete_k=point.known.complete_k,
+                    scale=scale,
+                    seed=[*seed, 2],
+                )
+            )
+        reasons, base = [point.reason for point in visit.points], visit.points[0].losses
+        return Block(
+            number, hour, visit.known_risk_mw, outcomes, reasons, scale, base.case.grid.load_mw if base else None
+        )
+
+    def search(self, variant: int, hour: int) -> Known | str:
+        """Search one point in depth, or return the reason why it is left out."""
+        point = self._points([self.plan.variants[variant]], hour, in_depth=True)[0]
+        return point.known or str(point.reason)
+
+    def _prepare_visit(self, hour: int) -> Visit:
+        plan, points = self.plan, self._points(list(self.plan.variants), hour, in_depth=False)
+        sets, shares, known_risk_mw = [], [np.empty(0)], np.zeros(len(points))
+        for place, (variant, point) in enumerate(zip(plan.variants, points, strict=True)):
+            if point.known is not None:
+                risk_mw = point.known.lost_mw * rough_probabilities(variant.outages, point.known.sets)
+                known_risk_mw[place] = risk_mw.sum()
+                sets.append(point.known.sets)
+                shares.append(risk_mw / (risk_mw.sum() or 1))
+        first, same = distinct(stacked(sets))
+        anchors = choose_anchors(
+            stacked(sets)[first],
+            np.bincount(same, np.concatenate(shares), len(first)).astype(float),
+            np.mean([variant.outages.mean_probability for variant in plan.variants], axis=0),
+            known_share=plan.known_share,
+            is_mixture=len(plan.variants[0].outages.event_shares) > 1,
+        )
+        return Visit(points, anchors, known_risk_mw)
+
+    def _points(self, variants: list[Variant], hour: int, *, in_depth: bool) -> list[Point]:
+        plan = self.plan
+        known = {point_key(plan.variants[place]): sets for place, sets in plan.known.items()}
+        case_at = {id(variant.hours): lru_cache(1)(variant.hours.case_at) for variant in variants}
+        points: dict[tuple[int, int], Point] = {}
+        for variant in variants:
+            if (key := point_key(variant)) in points:
+                continue
+            try:
+                case = case_at[id(variant.hours)](hour)
+                case = variant.change(case) if variant.change else case
+                losses = Losses(case, plan.simulator, variant.index_of)
+            except (Unservable, NoIntactSolution) as error:
+                points[key] = Point(None, reason=getattr(error, "reason", str(error)))
+                continue
+            if losses.blacks_out(np.full((1, 1), -1))[0]:
+                points[key] = Point(None, reason=BLACKS_OUT)
+            else:
+                points[key] = Point(losses, known.get(key) or search_point(losses, plan.candidates, in_depth=in_depth))
+        return [points[point_key(variant)] for variant in variants]
+
+
+def point_key(variant: Variant) -> tuple[int, int]:
+    """Variants with the same key have the same cascades."""
+    return id(variant.hours), id(variant.change)

@@ -1,0 +1,146 @@
+import shutil
+
+import numpy as np
+import polars as pl
+import pytest
+
+from cascade_db import CascadeError, study
+from cascade_db.assessment.paired import draw_paired
+from cascade_db.assessment.sensitivity import at_load
+from cascade_db.compute.workers import Compute
+from cascade_db.risk.scenario import PAPER_SCENARIOS
+from cascade_db.study._estimate_states import state_plans
+from cascade_db.study._points import Points
+from cascade_db.study._study import Study
+from support.files import ingested, rows
+from support.grids import make_case, make_grid, random_case
+from support.simulators import Lookup
+from support.states import exact, state_probabilities
+
+P = 0.003
+ALONE = {"rho0": 0, "length_km": 0, "workers": 1}
+
+
+@pytest.fixture(scope="module")
+def case():
+    return random_case(2, buses=7, extra=5, threshold=0.3)
+
+
+@pytest.fixture(scope="module")
+def _fresh(case, tmp_path_factory):
+    return ingested(tmp_path_factory.mktemp("assess"), case, default_outage_hours=P * 8760)
+
+
+@pytest.fixture
+def fresh(_fresh, tmp_path):
+    return shutil.copy(_fresh, tmp_path)
+
+
+def exact_of(case, p=P):
+    return exact(case, state_probabilities(np.full(12, p)))
+
+
+def assert_holds(value, low, high, truth):
+    assert 2 * low - value <= truth <= 2 * high - value
+
+
+def assert_figures(assessment, truth):
+    for quantity, *interval in assessment["quantity", "value", "low", "high"].iter_rows():
+        assert_holds(*interval, truth[quantity])
+
+
+def test_a_fresh_grid_gets_every_figure_with_its_interval(fresh, case, cli):
+    truth, options = exact_of(case), ("--rho0", 0, "--length-km", 0, "--restoration-hours", 4)
+    printed = cli("assess", fresh, *options, "--value-of-lost-load", 1000, "--workers", 1)
+    energy_mwh = truth.figures["energy_mwh_per_year"] / 2
+    assessment = study.sql(fresh, "FROM assessment")
+    assert len(assessment) == 5
+    assert_figures(assessment, truth.figures | {"energy_mwh_per_year": energy_mwh, "cost_per_year": 1000 * energy_mwh})
+    assert (assessment["high"] <= 1.05 * assessment["value"]).all()
+    for size_mw, *interval in rows(fresh, "SELECT lost_mw, years, low, high FROM return_periods")[::25]:
+        assert_holds(*interval, 1 / truth.rate[truth.lost_mw >= size_mw].sum())
+    for branch_id, *interval in rows(fresh, "SELECT branch_id, share, low, high FROM element_risk WHERE rank <= 5"):
+        assert_holds(*interval, truth.saved_mw[branch_id - 1] / truth.figures["risk_mw"])
+    assert all(words in printed.out for words in ("cost_per_year", "Return periods", "Elements that carry"))
+    assert "one operating point" in printed.err
+    assert "hours to restore" not in printed.err
+
+
+def test_views_give_the_intervals_of_the_same_draws_in_memory(fresh):
+    stored = study.assess(fresh, precision=0.9, **ALONE)
+    [plan] = state_plans(Points(Study(fresh)), PAPER_SCENARIOS[:1], 0, repair=False)
+    [sample] = draw_paired(plan, Compute(1), is_precise=lambda _: True)
+    for quantity, *interval in stored["quantity", "value", "low", "high"].iter_rows():
+        assert interval == pytest.approx(sample.figure(quantity), rel=1e-9)
+    [first] = rows(fresh, "SELECT probability, low, high FROM exceedance LIMIT 1")
+    assert first == pytest.approx(sample.figure("blackout_probability"), rel=1e-9)
+
+
+def test_a_profile_resumes_to_the_same_figures_and_names_its_bad_hour(fresh, case, tmp_path, caplog):
+    factors, other = [0.6, 0.9, 1.2, 9.0], shutil.copy(fresh, tmp_path / "other.duckdb")
+    profile = tmp_path / "load.csv"
+    pl.DataFrame({"load_mw": case.grid.load_mw * np.array(factors), "weight": [5, 3, 1, 1]}).write_csv(profile)
+    at_once = study.assess(fresh, profile=profile, precision=0.1, **ALONE)
+    assert "load.csv:5" in caplog.text
+    study.assess(other, profile=profile, precision=0.9, **ALONE)
+    resumed = study.assess(other, profile=profile, precision=0.1, **ALONE | {"workers": 2})
+    assert resumed["value"].to_list() == pytest.approx(at_once["value"].to_list(), rel=1e-9)
+
+    by_hour = [exact_of(at_load(factor, case)).figures for factor in factors[:3]]
+    assert_figures(at_once, {name: np.dot([0.5, 0.3, 0.1], [one[name] for one in by_hour]) for name in by_hour[0]})
+    hourly = study.sql(fresh, "FROM hourly_risk")
+    assert hourly["weight"].dot(hourly["risk_mw"]) == pytest.approx(at_once.filter(quantity="risk_mw")["value"].item())
+    assert_holds(*hourly["risk_mw", "low", "high"].row(2), by_hour[2]["risk_mw"])
+    assert rows(fresh, "FROM estimates WHERE quantity = 'all_orders_risk_mw'") == []
+
+
+def test_a_profile_with_no_usable_hour_is_refused(fresh, case):
+    with pytest.raises(CascadeError, match="None of the 2 hours"):
+        study.assess(fresh, profile=pl.DataFrame({"load_mw": [9 * case.grid.load_mw, 10 * case.grid.load_mw]}), **ALONE)
+    assert rows(fresh, "FROM assessment") == []
+
+
+def test_sensitivities_hold_the_exact_ratios(fresh, case, caplog):
+    caplog.set_level("INFO")
+    study.assess(fresh, sensitivity=True, **ALONE)
+    found, risk_mw = study.sql(fresh, "FROM sensitivities"), exact_of(case).figures["risk_mw"]
+    assert found["assumption"].n_unique() == 7
+    for assumption, change, after in (
+        ("load", "-5%", exact_of(at_load(0.95, case))),
+        ("outage rates", "+100%", exact_of(case, 2 * P)),
+    ):
+        interval = found.filter(assumption=assumption, change=change)["ratio", "low", "high"].row(0)
+        assert_holds(*interval, after.figures["risk_mw"] / risk_mw)
+    assert "most sensitive to" in caplog.text
+
+
+def test_a_hazard_has_conditional_figures_and_yearly_ones_only_with_a_rate(fresh, case):
+    p = np.linspace(0, 0.4, 12)
+    hazard = {"probabilities": pl.DataFrame({"branch": range(1, 13), "probability": p})}
+    truth = exact(case, state_probabilities(p)).figures
+    conditional = study.assess(fresh, threats={"name": "storm", "hazard": hazard}, workers=1)
+    assert set(conditional["quantity"]) == {"blackout_probability", "risk_mw", "mean_lost_mw"}
+    yearly = study.assess(fresh, threats={"name": "gale", "hazard": hazard, "events_per_year": 0.2}, workers=1)
+    assert len(yearly) == 5
+    truth["blackouts_per_year"] = 0.2 * truth["blackout_probability"]
+    truth["energy_mwh_per_year"] = 0.2 * 8 * truth["risk_mw"]
+    assert_figures(pl.concat([conditional, yearly]), truth)
+
+
+def test_no_blackout_gives_an_upper_bound_and_stops(tmp_path, caplog):
+    ring = [(bus, (bus + 1) % 5, 0.1, 0) for bus in range(5)]
+    calm = make_case(make_grid([10] * 5, ring, [(bus, 10, 0, 20) for bus in range(5)]))
+    found = study.assess(ingested(tmp_path, calm), **ALONE)
+    assert set(found["basis"]) == {"upper bound"}
+    assert found["value"].sum() == 0
+    assert (found["high"] > 0).all()
+    assert "upper bound" in caplog.text
+
+
+def test_a_simulator_with_no_screen_is_aimed_by_trials(tmp_path):
+    """It blacks out on one pair or one triple, and has too many pairs to enumerate."""
+    case, p = random_case(1, buses=40, extra=30), 0.001
+    database = ingested(tmp_path, case, simulator=Lookup, default_outage_hours=p * 8760)
+    found = study.assess(database, simulator=Lookup, precision=0.3, **ALONE)
+    assert_holds(*found.filter(quantity="blackout_probability")["value", "low", "high"].row(0), p**2 + p**3)
+    assert rows(database, "FROM enumerations WHERE k = 2") == []
