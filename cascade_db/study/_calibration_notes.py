@@ -17,6 +17,7 @@ from cascade_db.wording import counted, listed, quoted
 FEWEST_DAYS = 330
 FEWEST_OUTAGES = 100
 FEWEST_COINCIDENCES = 5
+LARGEST_SHARE = 0.25
 
 
 def describe_log(
@@ -75,6 +76,12 @@ def describe_fit(fit: FittedCorrelation, outages: Outages) -> list[Change]:
         warnings.append(
             f"With {counted(len(outages), 'outage')} in {counted(round(days), 'day')}, the log is too short for a firm "
             f"fit, and the intervals are wide. Give at least a year and {FEWEST_OUTAGES} outages, if you can."
+        )
+    longest = int(outages.hours.argmax())
+    if len(outages) >= FEWEST_OUTAGES and (share := outages.hours[longest] / outages.hours.sum()) > LARGEST_SHARE:
+        warnings.append(
+            f"One outage of branch {outages.branch[longest] + 1} lasts {outages.hours[longest]:,.0f} hours, which is "
+            f"{share:.0%} of all. It raises the rates of its whole group, so check its record."
         )
     few = (fit.pairs > 0) & (fit.coincidences < FEWEST_COINCIDENCES) & (fit.rho.high - fit.rho.low > 0.2)
     if few.any():

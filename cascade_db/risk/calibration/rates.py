@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import gammaincinv, gammaln
+from scipy.special import gammaincinv, gammaln, ndtri
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.grid.model import HOURS_PER_YEAR
@@ -61,14 +61,12 @@ def fit_rates(outages: Outages, branches: Ints, group: Ints) -> FittedRates:
     group = np.unique(group, return_inverse=True)[1]
     per_year, frequency_spread, credibility, group_per_year = _frequencies(outages, row, group)
     hours, duration_spread = _durations(outages.hours, row, group)
-    probability = _estimate(per_year * hours / HOURS_PER_YEAR, (1 + frequency_spread) * (1 + duration_spread) - 1)
-    return FittedRates(
-        _estimate(per_year, frequency_spread),
-        _estimate(hours, duration_spread),
-        Estimate(*np.minimum([probability.value, probability.low, probability.high], HIGHEST_PROBABILITY)),
-        credibility,
-        group_per_year,
-    )
+    frequency, duration = _gamma(per_year, frequency_spread), _log_normal(hours, duration_spread)
+    value = per_year * hours / HOURS_PER_YEAR
+    below = np.hypot(np.log(frequency.low / per_year), np.log(duration.low / hours))
+    above = np.hypot(np.log(frequency.high / per_year), np.log(duration.high / hours))
+    probability = np.minimum([value, value * np.exp(-below), value * np.exp(above)], HIGHEST_PROBABILITY)
+    return FittedRates(frequency, duration, Estimate(*probability), credibility, group_per_year)
 
 
 def _frequencies(outages: Outages, row: Ints, group: Ints) -> tuple[Floats, Floats, Floats, Floats]:
@@ -118,7 +116,12 @@ def _within_over_between(values: Floats, row: Ints) -> float:
     return float(np.clip(within / between, 1, PRIOR_OUTAGES[1])) if between > 1e-12 else PRIOR_OUTAGES[1]
 
 
-def _estimate(value: Floats, spread: Floats) -> Estimate:
+def _gamma(value: Floats, spread: Floats) -> Estimate:
     """Take the interval of the gamma distribution with this mean and this variance over its square."""
     shape = np.maximum(1 / spread, 0.05)  # below this, both quantiles fall towards zero
     return Estimate(value, value * gammaincinv(shape, 0.025) / shape, value * gammaincinv(shape, 0.975) / shape)
+
+
+def _log_normal(value: Floats, spread: Floats) -> Estimate:
+    factor = np.exp(ndtri(0.975) * np.sqrt(np.log1p(spread)))
+    return Estimate(value, value / factor, value * factor)
