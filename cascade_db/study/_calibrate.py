@@ -74,7 +74,7 @@ def calibrate(
 
     in_service = grid.branches.in_service
     wanted = in_service[logged.outages.branch] & ~_has_cause(logged, without_cause)
-    selection = select(logged.outages, wanted, keep_momentary=keep_momentary, without_dependent=without_dependent)
+    selection = select(logged.for_fit, wanted, keep_momentary=keep_momentary, without_dependent=without_dependent)
     outages = selection.outages
     branches = np.flatnonzero(covered_branches(grid, logged.named, len(outages)) & in_service)
     if not len(outages) or len(branches) < 2:

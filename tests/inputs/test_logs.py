@@ -130,6 +130,17 @@ def test_an_open_outage_lasts_until_the_period_ends(read, caplog, end):
     assert "log.csv:3: the outage is still open" in caplog.text
 
 
+def test_a_missing_end_does_not_keep_a_line_out_all_year_in_the_fit(read):
+    log = read("branch,start,minutes,type\n2,2021-01-01 00:00,,auto" + weekly(2021))
+    assert (log.outages.hours[0], log.for_fit.hours[0]) == (8760, 168)
+
+
+def test_a_total_is_no_outage_and_a_mark_is_yes(read):
+    log = read("branch,start,minutes,planned\n1,2021-05-01 10:00,5,\n2,2021-05-01 10:00,5,x")
+    assert (len(log.outages), log.left_out) == (1, {"planned": 1})
+    assert len(read("branch,start,minutes,type\n1,2021-05-01 10:00,5,auto\nTotal,,5,").outages) == 1
+
+
 def weekly(year):
     return "".join(f"\n1,{datetime(year, 1, 2, 6) + timedelta(weeks=week)},30,auto" for week in range(52))
 

@@ -183,6 +183,11 @@ def test_a_short_log_gives_wide_intervals():
     assert (found.rho.high - found.rho.low).min() > 0.9
 
 
+def test_one_storm_alone_is_no_confident_fit():
+    _, found = fit(Outages(LINES[:20], np.full(20, 100.0), np.ones(20), 8760))
+    assert (found.rho.high - found.rho.low).min() > 0.9
+
+
 def test_one_long_outage_does_not_decide_the_fit():
     _, outages = simulated(IN_HOPS, 2)
     hours = outages.hours.copy()

@@ -1,6 +1,5 @@
 """From the files of an outage log to the automatic outages of a grid's branches, with an account of every row."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,13 +20,16 @@ from cascade_db.risk.calibration.outages import Outages
 from cascade_db.wording import counted, listed, quoted
 
 SHOWN = 20
-_PART = re.compile(r"\b(tap|section)\b", re.IGNORECASE)
+WEEK_HOURS = 168.0
+_PART = r"(?i)\b(tap|section)\b"
 
 
 @dataclass(frozen=True)
 class OutageLog:
     outages: Outages
     """The automatic ones that start in the period, as logged. One still open lasts to the period's end."""
+    for_fit: Outages
+    """The same, but none that is still open outlasts the longest that ended, or a week: its end may just be missing."""
     causes: list[str]
     """By outage."""
     period: Period
@@ -60,7 +62,7 @@ def read_log(
         branch=pl.col("name").replace_strict(branches, return_dtype=pl.Int64),
         from_start=pl.Series((records["start"].to_numpy() - period.since) / HOUR),
     )
-    reasons = {
+    reasons: dict[str, pl.Expr | pl.Series] = {
         "repeated, or a tap or section of a line that is out too": _repeats(records),
         "planned": ~pl.col("automatic"),
         "begun outside the period": ~pl.col("from_start").is_between(0, period.hours, closed="left"),
@@ -71,10 +73,19 @@ def read_log(
     unmatched = _unmatched(records.filter(pl.col("reason") != next(iter(reasons))), lines)
     kept = records.filter(pl.col("reason").is_null())
     _report(unmatched, kept, period)
+    if len(elsewhere := records.filter(pl.col("branch") == NOT_IN_CASE)["name"].unique(maintain_order=True)):
+        notices.info(f"--names gives no branch for {listed(map(quoted, elsewhere))}.")
+    longest = float(kept["hours"].fill_null(0).to_numpy().max(initial=WEEK_HOURS))
+    if len(still_open := kept.filter(pl.col("hours").is_null())):
+        notices.warning(
+            f"{listed(still_open['place'])}: the outage is still open. It counts until the period ends, but in the fit "
+            f"for at most {longest:,.0f} hours. If its end is known, give it."
+        )
     start = kept["from_start"].to_numpy()
     hours = kept["hours"].fill_null(period.hours - kept["from_start"]).to_numpy()
     return OutageLog(
         Outages(kept["branch"].to_numpy(), start, hours, period.hours),
+        Outages(kept["branch"].to_numpy(), start, np.minimum(hours, longest), period.hours),
         kept["cause"].to_list(),
         period,
         np.unique(records["branch"].filter(records["branch"] >= 0).to_numpy()),
@@ -85,7 +96,7 @@ def read_log(
 
 def _repeats(records: pl.DataFrame) -> pl.Series:
     """Flag the rows that tell again of an outage: in another file, under the same id, or as a tap or section."""
-    is_part = pl.col("is_part") | pl.col("name").str.contains(f"(?i){_PART.pattern}")
+    is_part = pl.col("is_part") | pl.col("name").str.contains(_PART)
     line = pl.coalesce(pl.col("branch").replace(NOT_IN_CASE, None).cast(pl.String), pl.lit("named ") + pl.col("name"))
     rows = records.with_row_index().with_columns(is_part=is_part, line=line)
     rows = rows.sort("is_part", pl.col("hours").is_null(), -pl.col("hours"), "index")  # the best account comes first
@@ -138,11 +149,6 @@ def _report(unmatched: pl.DataFrame, kept: pl.DataFrame, period: Period) -> None
     elif len(unmatched):
         heading = (
             f"{counted(len(unmatched), 'name')} in the log matched no branch, which leaves out "
-            f"{counted(unmatched['outages'].sum(), 'automatic outage')}:"
+            f"{counted(int(unmatched['outages'].sum()), 'automatic outage')}:"
         )
         notices.warning("\n".join([heading, *lines, f"{remedy} The table unmatched_names lists them all."]))
-    if len(still_open := kept.filter(pl.col("hours").is_null())):
-        notices.warning(
-            f"{listed(still_open['place'])}: the outage is still open, so it counts until the period ends. "
-            "If its end was only left out, give it: the branch's outage rate rests on it."
-        )

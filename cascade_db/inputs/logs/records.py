@@ -1,6 +1,7 @@
 """The rows of one file of an outage log: what each names, when it began, how long it lasted, and of what type it is."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,7 @@ from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, header_key, read_table
 from cascade_db.inputs.tables.times import Times, is_time, parse_times, time_text, with_clock
 from cascade_db.notices import notices
-from cascade_db.wording import counted, quoted
+from cascade_db.wording import counted, listed, quoted
 
 HOUR = np.timedelta64(3600, "s")
 ROUNDING_HOURS = 2 / 60
@@ -30,12 +31,16 @@ def read_records(source: TableSource, day_first: bool | None) -> pl.DataFrame:
     """Return a row for each of the file's. `hours` is null for an outage that is still open."""
     table, problems = read_table(source, columns.is_log_header, columns.NEEDS), Problems()
     names, causes = _names(table), _texts(table, columns.CAUSE)
-    automatic = _automatic(table, causes, problems)
-    start, hours = _times(table, automatic, day_first, problems)
+    starts = _time_cells(table, is_end=False)
+    assert starts is not None
+    automatic = _automatic(table, causes, np.array([not is_blank(cell) for cell in starts]), problems)
+    start, hours = _times(table, starts, automatic, day_first, problems)
     problems.add_rows(
         automatic & (np.array(names) == ""), table.place, lambda _: "it names no line", "Name it, or remove the row."
     )
     problems.raise_any()
+    if undated := [table.place(row) for row in np.flatnonzero(np.isnat(start)).tolist()]:
+        notices.info(f"Skipped, with no start and no automatic type: {listed(undated)}.")
     records = {
         "place": [table.place(row) for row in range(len(table))],
         "name": names,
@@ -65,7 +70,8 @@ def _names(table: Table) -> list[str]:
     return _texts(table, columns.LAST_RESORT_NAME)
 
 
-def _automatic(table: Table, causes: list[str], problems: Problems) -> Flags:
+def _automatic(table: Table, causes: list[str], has_start: Flags, problems: Problems) -> Flags:
+    """A row with neither start nor type, such as a total, is no outage."""
     for keys, meaning, expected, remedy in (
         (columns.TYPE, columns.is_automatic, True, "Write each type as automatic or planned."),
         (columns.AUTOMATIC_FLAG, columns.is_yes, True, "Write yes or no."),
@@ -74,9 +80,15 @@ def _automatic(table: Table, causes: list[str], problems: Problems) -> Flags:
         if (column := table.find(keys)) is not None:
             words = _texts(table, keys)
             meanings = {word: meaning(word) for word in dict.fromkeys(words)}
-            for word in (word for word, known in meanings.items() if known is None):
-                fault = f"{table.header[column]} is {quoted(word)}, here and in {words.count(word) - 1:,} more rows"
-                problems.add(table.place(words.index(word)), fault, remedy)
+            if meaning is columns.is_yes and False not in meanings.values():
+                meanings[""] = False  # only the rows that are so have a mark
+            unknown = defaultdict(list)
+            for row in np.flatnonzero(has_start).tolist():
+                if meanings[words[row]] is None:
+                    unknown[words[row]].append(row)
+            for word, rows in unknown.items():
+                more = f", here and in {counted(len(rows) - 1, 'more row')}" if len(rows) > 1 else ""
+                problems.add(table.place(rows[0]), f"{table.header[column]} is {quoted(word)}{more}", remedy)
             return np.array([meanings[word] == expected for word in words])
     planned = np.array([_PLANNED_CAUSE.match(cause) is not None for cause in causes])
     exception = f", except {counted(planned.sum(), 'row')} whose cause is planned work" if planned.any() else ""
@@ -84,11 +96,12 @@ def _automatic(table: Table, causes: list[str], problems: Problems) -> Flags:
     return ~planned
 
 
-def _times(table: Table, automatic: Flags, day_first: bool | None, problems: Problems) -> tuple[Times, Floats]:
+def _times(
+    table: Table, starts: list[Cell], automatic: Flags, day_first: bool | None, problems: Problems
+) -> tuple[Times, Floats]:
     """Return the starts and the hours. Only automatic outages must have sound ones."""
-    starts, ends = _time_cells(table, is_end=False), _time_cells(table, is_end=True)
+    ends = _time_cells(table, is_end=True)
     stated, slack = _durations(table, problems, has_ends=ends is not None)
-    assert starts is not None
 
     def disagrees(start: Times, end: Times) -> Flags:
         return np.abs((end - start) / HOUR - stated) > 1 + slack  # the clocks may have changed by an hour

@@ -18,7 +18,7 @@ COUNTED_QUARTILES = 4
 Of exponential durations, 0.4% are longer."""
 ALWAYS_COUNTED_HOURS = 4.0
 FEWEST_BLOCKS = 14
-"""A bootstrap of fewer days than this means nothing, so each interval is then the whole range."""
+"""With outages in fewer weeks or days than this, a bootstrap means nothing: each interval is the whole range."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def fit_correlation(
     alone = likelihood.shifts(point, resamples.observed, resamples.expected)
     shifts = np.vstack([likelihood.mean_correlations(points) - at_point, alone])
     resampled_rho = np.clip(mean_rho + shifts, 0, MOST_SHARED)
-    if evidence.block_count < FEWEST_BLOCKS:
+    if evidence.blocks_with_outages < FEWEST_BLOCKS:
         points = np.repeat(likelihood.bounds.T, RESAMPLES, axis=0)
         resampled_rho = np.repeat(np.outer([0, MOST_SHARED], np.ones(len(sizes))), RESAMPLES, axis=0)
 
@@ -107,7 +107,7 @@ def _resampled_points(
 ) -> Floats:
     """Fit each resample, from a random length: where the decay is zero, its length would never move."""
     levels = resamples.expected / likelihood.expected(point)
-    lengths = random.uniform(*likelihood.bounds[4], len(levels))
+    lengths = random.uniform(likelihood.log_lengths[0], likelihood.log_lengths[-1], len(levels))
     points = np.array(
         [
             likelihood.maximum(observed, level, np.r_[point[:4], length])[0]

@@ -31,13 +31,14 @@ class Evidence:
         self._branches = branches
         self._rates = rates
         self._period_hours = outages.period_hours
-        block, self.block_count = outages.blocks()
+        block, self._block_count = outages.blocks()
+        self.blocks_with_outages = len(np.unique(block))
         earlier, later, hours = outages.coincidences()
         pool = pooling.of_pairs(outages.branch[earlier], outages.branch[later])
-        self._out = csr_array((outages.hours, (outages.branch, block)), (len(pooling.sites.ends), self.block_count))
-        self._together = csr_array((hours, (pool, block[later])), (POOLS, self.block_count)).toarray()
+        self._out = csr_array((outages.hours, (outages.branch, block)), (len(pooling.sites.ends), self._block_count))
+        self._together = csr_array((hours, (pool, block[later])), (POOLS, self._block_count)).toarray()
         self._typical_hours = float(outages.hours @ outages.hours / outages.hours.sum())
-        self.share = self._shares(np.ones((self.block_count, 1)))[:, 0]
+        self.share = self._shares(np.ones((self._block_count, 1)))[:, 0]
         self.coincidences = np.bincount(pool, minlength=POOLS).astype(float)
         self.observed = self._together.sum(axis=1)
         self.pairs = pooling.sample(branches, SAMPLED_PAIRS, random)
@@ -52,10 +53,10 @@ class Evidence:
         Weights cannot show a storm that the log missed. So in the second half, each relation gains one more block
         like its worst, or else one coincidence, as in the upper limit of Fay and Feuer (1997).
         """
-        weights = self.block_count * random.dirichlet(np.ones(self.block_count), 2 * RESAMPLES).T
+        weights = self._block_count * random.dirichlet(np.ones(self._block_count), 2 * RESAMPLES).T
         observed = (self._together @ weights).T
         by_pair = self.pairs.weight * hours_together(self.pairs, self.share, rho, self._period_hours)
-        expected = np.bincount(self.pairs.pool, by_pair, POOLS)
+        expected = np.bincount(self.pairs.pool, by_pair, POOLS).astype(float)
         within = expected / np.repeat(np.maximum(by_relation(expected), 1e-300), BANDS)
         worst = np.maximum(by_relation(self._together.T).max(axis=0), self._typical_hours)
         observed[RESAMPLES:] += (

@@ -45,7 +45,7 @@ class Likelihood:
     def __init__(self, pooling: Pooling, pairs: Pairs, share: Floats, period_hours: float) -> None:
         self._pooling = pooling
         lengths = LENGTHS_HOPS if pooling.extent_km is None else pooling.extent_km * np.array(LENGTHS_OF_EXTENT)
-        self.log_lengths = np.log(np.geomspace(*lengths, LENGTH_NODES))
+        self.log_lengths = np.log(np.geomspace(lengths[0], lengths[1], LENGTH_NODES))
         self.bounds = np.array([*((0, MOST_SHARED / one) for one in VARIANCES), self.log_lengths[[0, -1]]])
         self._sizes = pairs.total(1.0)
         has = by_relation(self._sizes) > 0
@@ -59,8 +59,10 @@ class Likelihood:
         def mean(values: Floats) -> Floats:
             return few.total(weight * values)[self._pools] / few.total(weight)[self._pools]
 
-        in_common = pooling.sites.in_common(few.first, few.second)
-        self._fixed = np.column_stack([np.ones(len(self._pools)), mean(1.0 * (in_common == 2)), mean(1.0 * in_common)])
+        in_common = pooling.sites.in_common(few.first, few.second).astype(float)
+        self._fixed = np.column_stack(
+            [np.ones(len(self._pools)), mean(np.where(in_common == 2, 1.0, 0.0)), mean(in_common)]
+        )
         nearness = [
             self.terms(np.r_[np.ones(4), one]).nearness(pooling.sites, pooling.segments_km, few.first, few.second)
             for one in self.log_lengths

@@ -26,7 +26,7 @@ class Pairs:
 
     def total(self, values: Floats | float) -> Floats:
         """Estimate each pool's sum over all its pairs."""
-        return np.bincount(self.pool, self.weight * values, POOLS)
+        return np.bincount(self.pool, self.weight * values, POOLS).astype(float)
 
     def thinned(self, most: int) -> "Pairs":
         kept = _leading(self.pool, most)

@@ -18,6 +18,8 @@ class Selection:
     """Merged."""
     dependent: int
     """How many start soon after another, whether or not they were left out."""
+    dependent_by_chance: float
+    """About how many would, if all started at random."""
     overlapping: int
     """How many records were joined to an earlier one of their branch."""
     keeps_momentary: bool
@@ -34,4 +36,7 @@ def select(outages: Outages, wanted: Flags, *, keep_momentary: bool, without_dep
     dependent = wanted & outages.follows_another(DEPENDENT_MINUTES * MINUTE)
     chosen = outages.where(wanted & ~dependent if without_dependent else wanted)
     merged = replace(chosen, hours=np.maximum(chosen.hours, MINUTE)).merged()
-    return Selection(merged, int(dependent.sum()), len(chosen) - len(merged), keep_momentary, without_dependent)
+    by_chance = -wanted.sum() * np.expm1(-(len(outages) - 1) * DEPENDENT_MINUTES * MINUTE / outages.period_hours)
+    return Selection(
+        merged, int(dependent.sum()), by_chance, len(chosen) - len(merged), keep_momentary, without_dependent
+    )
