@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cascade_db.arrays import Ints
+from cascade_db.arrays import Ints, Texts
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.wording import listed, quoted
@@ -27,7 +27,7 @@ _WITH_KV = re.compile(rf"(.+?)[\s_]*({_KV.pattern})")
 
 def branch_labels(grid: Grid) -> list[str]:
     """Return "101-102-1", followed by what the source calls the branch and its buses."""
-    names = dict(zip(grid.buses.bus_id.tolist(), grid.buses.name.tolist(), strict=True))
+    names = dict(zip(grid.buses.bus_id.tolist(), (name.split(": ", 1)[-1] for name in grid.buses.name), strict=True))
     starts, ends = (numbers.tolist() for numbers in source_ends(grid))
     labels = []
     for start, end, circuit, own in zip(starts, ends, grid.branches.circuit, grid.branches.source_id, strict=True):
@@ -199,7 +199,7 @@ class Finder:
 
     @cached_property
     def _by_bus_name(self) -> dict[str, list[int]]:
-        return _positions([folded(name) for name in self.grid.buses.name])
+        return _by_name(self.grid.buses.name)
 
     @cached_property
     def _by_unit_bus(self) -> dict[int, list[int]]:
@@ -207,21 +207,25 @@ class Finder:
 
     @cached_property
     def _by_unit_name(self) -> dict[str, list[int]]:
-        return _positions([folded(name) for name in self.grid.units.name])
+        return _by_name(self.grid.units.name)
 
     @cached_property
     def _by_source_id(self) -> dict[str, list[int]]:
-        """An element with both an id and a name, "line 3: Coast", goes by either."""
-        positions = defaultdict(list)
-        for index, own in enumerate(self.grid.branches.source_id):
-            for key in {folded(part) for part in (own, *own.split(": ", 1))} - {""}:
-                positions[key].append(index)
-        return dict(positions)
+        return _by_name(self.grid.branches.source_id)
 
     @cached_property
     def _by_ends(self) -> dict[frozenset[int], list[int]]:
         ends = zip(*(bus_indices(self.grid, numbers).tolist() for numbers in source_ends(self.grid)), strict=True)
         return _positions([frozenset(pair) for pair in ends])
+
+
+def _by_name(names: Texts) -> dict[str, list[int]]:
+    """An element with both an id and a name, "line 3: Coast", goes by either."""
+    positions = defaultdict(list)
+    for index, own in enumerate(names):
+        for key in {folded(part) for part in (own, *own.split(": ", 1))} - {""}:
+            positions[key].append(index)
+    return dict(positions)
 
 
 def _positions(keys: list) -> dict:

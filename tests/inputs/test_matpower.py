@@ -1,20 +1,20 @@
-import contextlib
 import re
 
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from cascade_db import CascadeError, study
 from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.inputs.grids.draft import Caution
+from cascade_db.inputs.grids.matlab import read_fields
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.prepare.steps import prepare
+from support.damage import damaged
 from support.files import rows
-from support.grids import case_text, random_case
+from support.grids import case_text, random_case, random_grid
 
 CLEAN = case_text(random_case(1, buses=6, extra=3), list("ABCDEF"))
 
@@ -82,36 +82,61 @@ def test_a_mistyped_name_gets_suggestions():
         read_grid("case2383")
 
 
-JUNK = [
-    "",
-    "0",
-    "-1",
-    "4",
-    "1e308",
-    "1e-300",
-    "NaN",
-    "Inf",
-    "-Inf",
-    ";",
-    "[",
-    "]",
-    "'",
-    "%",
-    "...",
-    "{",
-    "(",
-    "x",
-    "\n",
-]
-
-
-@settings(max_examples=400)
-@given(st.lists(st.tuples(st.integers(0, 10**6), st.sampled_from(JUNK)), min_size=1, max_size=3))
-def test_a_damaged_file_gives_a_sound_case_or_a_refusal(tmp_path_factory, damage):
-    tokens = re.findall(r"[\w.\-]+\s*|\S\s*", CLEAN)
-    for place, junk in damage:
-        tokens[place % len(tokens)] = junk + " "
-    with contextlib.suppress(CascadeError):
-        prepared = prepare(read(tmp_path_factory.getbasetemp(), "".join(tokens)))
+def test_a_damaged_file_gives_a_sound_case_or_a_refusal(tmp_path, long):
+    count, accepted = 1500 if long else 200, 0
+    for text in damaged(CLEAN, count, more_junk=["%", "...", ";", "*", "^", "=", "mpc.bus", "Inf", "1/0"]):
+        try:
+            prepared = prepare(read(tmp_path, text))
+        except CascadeError:
+            continue
+        accepted += 1
         assert np.isfinite(prepared.flow_mw).all()
         assert 0 <= DcSimulator(prepared.case).lost_mw([0]) <= prepared.case.grid.load_mw
+    assert 0.1 * count < accepted < 0.9 * count
+
+
+def test_dc_line_losses_switches_and_unread_fields(tmp_path):
+    (path := tmp_path / "case.m").write_text(
+        CLEAN + "mpc.dcline = [1 2 1 50 50 0 0 1 1 0 99 0 0 0 0 2 0.1];\n"
+        "mpc.switch = [1 2 0 0 1 0 1; 3 4 0 0 0 0 1];\nmpc.storage = [1 5];\nmpc.reserves.req = 9;\n"
+    )
+    with pytest.raises(CascadeError, match="zero reactance"):
+        read_grid(path)
+    source = read_grid(path, merge_ties=True)
+    assert (source.grid.dc_lines.to_mw, source.grid.buses.merged_into.tolist()) == (43, [-1, 1, -1, -1, -1, -1])
+    assert [isinstance(note, Caution) for note in source.notes if re.search("storage|reserves", note)] == [True, False]
+
+
+def solved_case(result):
+    """A case as a dict, with our DC flows as its results, or the angles that give them."""
+    grid = (prepared := prepare(random_grid(2, quirks=True))).case.grid
+    case = {
+        name: matrix.values for name, matrix in read_fields(case_text(prepared.case), "").items() if name != "version"
+    }
+    case["bus"][0, 1], flow_mw, branches = 3, prepared.flow_mw, grid.branches
+    if result == "flows":
+        case["branch"] = np.c_[case["branch"], flow_mw, 0 * flow_mw, -flow_mw, 0 * flow_mw]
+    else:
+        incidence = np.eye(len(grid.buses))[branches.from_index] - np.eye(len(grid.buses))[branches.to_index]
+        across = flow_mw / 100 * branches.reactance_pu * branches.tap + branches.shift_rad
+        case["bus"][:, 8] = np.degrees(np.linalg.lstsq(incidence, across, rcond=None)[0])
+    return case
+
+
+@pytest.mark.parametrize("result", ["flows", "angles"])
+@pytest.mark.parametrize("edit", [None, ("bus", 5, 2), ("branch", 0, 3)])
+def test_a_solution_that_no_longer_fits_gets_a_warning(result, edit):
+    case = solved_case(result)
+    if edit:
+        case[edit[0]][edit[1:]] *= 3
+    assert any(isinstance(note, Caution) for note in read_grid(case).notes) == bool(edit)
+
+
+def test_ac_data_is_kept():
+    grid = read_grid("case14").grid
+    assert (grid.buses.bus_type[:4].tolist(), grid.buses.voltage_pu[1], grid.units.min_mvar[1]) == (
+        [3, 2, 2, 1],
+        1.045,
+        -40,
+    )
+    assert np.flatnonzero(grid.branches.is_transformer).tolist() == [7, 8, 9]

@@ -104,7 +104,7 @@ def _row_words(table: Table, titles: dict[int, str], finder: Finder) -> list[lis
 
 def _members(text: str, prefix: list[str], finder: Finder) -> list[str]:
     """A cell holds one name, which may have spaces in it, or else several."""
-    words = _words(text)
+    words = split_words(text)
     if len(words) > 1 and re.search(r"[^\W\d]", text):
         if prefix == ["substation"] and not re.search('[,;|"]', text):
             return [text]
@@ -173,7 +173,7 @@ def _check_unread(table: Table, titles: list[str], taken: set[str]) -> None:
             )
 
 
-def _words(text: str) -> list[str]:
+def split_words(text: str) -> list[str]:
     return [
         as_text(inner or bare) if "," not in inner else inner for inner, bare in _WORD.findall(text) if inner or bare
     ]
@@ -181,10 +181,15 @@ def _words(text: str) -> list[str]:
 
 def _of_lines(source: TableSource) -> Iterator[Entry]:
     for number, line in _lines(source):
-        line = _BEFORE_COMMENT.findall(line)[0]
-        name = _NAME.findall(line)[0]
-        if (words := _words(line[len(name) :])) or name:
+        line = _opening(_BEFORE_COMMENT, line)
+        name = _opening(_NAME, line)
+        if (words := split_words(line[len(name) :])) or name:
             yield f"{source_name(source)}:{number}", name[:-1].strip().strip('"'), words
+
+
+def _opening(pattern: re.Pattern[str], line: str) -> str:
+    match = pattern.match(line)
+    return match[0] if match else ""
 
 
 def _lines(source: TableSource) -> Iterator[tuple[int, str]]:

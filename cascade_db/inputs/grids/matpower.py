@@ -188,6 +188,8 @@ def _status(matrix: NamedMatrix, problems: Problems) -> Flags:
 
 
 def _branches(branch: NamedMatrix, names: Texts, finder: BusFinder, problems: Problems) -> Branches:
+    """A line's tap is 0. But some writers give lines a tap of 1, which then marks no transformer."""
+    taps_of_one = np.count_nonzero(branch["TAP"] == 1)
     return Branches(
         from_index=finder.indices(branch["F_BUS"].tolist(), "branch", branch.place),
         to_index=finder.indices(branch["T_BUS"].tolist(), "branch", branch.place),
@@ -202,7 +204,7 @@ def _branches(branch: NamedMatrix, names: Texts, finder: BusFinder, problems: Pr
         rate_a_mw=branch["RATE_A"],
         rate_b_mw=branch["RATE_B"],
         rate_c_mw=branch["RATE_C"],
-        is_transformer=(branch["TAP"] != 0) & (branch["TAP"] == 0).any(),  # some writers give lines a tap of 1 too
+        is_transformer=(branch["TAP"] != 0) & (taps_of_one < len(branch) / 2),
     )
 
 

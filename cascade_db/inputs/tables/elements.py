@@ -11,7 +11,7 @@ from cascade_db.grid.model import Grid
 from cascade_db.grid.names import Finder, folded, is_whole
 from cascade_db.inputs.contingencies.lists import parse_contingency, read_contingencies
 from cascade_db.inputs.contingencies.model import Contingency
-from cascade_db.inputs.contingencies.rows import _words
+from cascade_db.inputs.contingencies.rows import split_words
 from cascade_db.inputs.contingencies.staging import needs_staging
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.keys import BUS, MOST_FAULTS, bus_of_rows
@@ -51,7 +51,7 @@ def _of_table(table: Table, grid: Grid) -> list[Contingency]:
     finder, problems, found = Finder(grid), Problems(), []
     for row, (title, text) in enumerate(zip(table.texts(name), table.texts(members), strict=True)):
         try:
-            found.append(parse_contingency(_words(text), grid, finder, title, table.place(row)))
+            found.append(parse_contingency(split_words(text), grid, finder, title, table.place(row)))
         except CascadeError as error:
             problems.add(table.place(row), str(error).rstrip("."), "List members as in 1 12, bus 3 or gen 101-1.")
         if len(problems) >= MOST_FAULTS:
