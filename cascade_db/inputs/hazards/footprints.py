@@ -16,7 +16,7 @@ from cascade_db.inputs.tables.positions import FORMS, check_degrees
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, header_key, read_table
 from cascade_db.risk.footprints import Footprint, bounds_of, nearest
-from cascade_db.risk.intensity import Unit, parse_unit, unit_of
+from cascade_db.risk.intensity import Unit, names_unit, parse_unit, unit_of
 from cascade_db.wording import listed, quoted
 
 _LABELS = {"", "id", "fid", "name", "station", "point", "bus"}
@@ -40,7 +40,7 @@ def read_footprint(entry: Entry, folder: Path) -> Footprint:
             return read_raster(data, source.name, band, unit)
         if start.startswith(b"<"):
             return read_shakemap(data, source.name, entry.text("column"), unit)
-        if start.startswith(b"{"):
+        if start.startswith(b"{") or source.suffix.lower() in (".json", ".geojson"):
             return read_polygons(data, source.name, entry.text("column"), unit)
     reach_km = entry.number("reach_km", 0.001, 20_000) if "reach_km" in entry else None
     return read_points(source, entry.text("column"), unit, reach_km)
@@ -83,8 +83,9 @@ def read_points(source: TableSource, column: str | None, unit: Unit | None, reac
 def _intensity_column(table: Table, wanted: str | None) -> int:
     taken = _LABELS.union(*(side for form in FORMS.values() for side in form))
     others = [title for title in table.header if header_key(title) not in taken]
-    if wanted is None and len(others) == 1:
-        wanted = others[0]
+    likely = [title for title in others if names_unit(title)] or others
+    if wanted is None and len(likely) == 1:
+        wanted = likely[0]
     if wanted is None or (column := table.find([header_key(wanted)])) is None:
         choices = f"one of {listed(map(quoted, others))}" if others else "a column, which the table lacks"
         raise CascadeError(f"{table.name}: which column is the intensity? Set the hazard's `column` to {choices}.")

@@ -82,12 +82,10 @@ def _property(properties: list[dict[str, Any]], column: str | None, unit: Unit |
     titles = list(dict.fromkeys(title for one in properties for title in one))
     if column is not None:
         found = [title for title in titles if header_key(title) == header_key(column)]
-    else:
-        found = [title for title in titles if any(_is_number(one.get(title)) for one in properties)]
+    elif not (found := [title for title in titles if names_unit(title)]):
         if unit is None:
-            found = [title for title in found if names_unit(title)]
-            if not found:
-                return None
+            return None
+        found = [title for title in titles if any(_is_number(one.get(title)) for one in properties)]
     if len(found) != 1:
         choices = f"one of {listed(map(quoted, titles))}" if titles else "a property, which the polygons lack"
         raise CascadeError(f"{name}: which property is the intensity? Set the hazard's `column` to {choices}.")
