@@ -170,7 +170,8 @@ def test_shakemap_fields_and_faults(tmp_path):
 def test_polygons_fail_the_spans_inside_and_the_deepest_counts(tmp_path):
     [event], _ = read(tmp_path, write_polygons(tmp_path, box(-94.5, 29, -93, 30.25, id=7)), fragility=FLOODS)
     assert_allclose(by_element(event, "probability"), [1 - 0.999**209.5, 0.5, 1 - 0.999**121], rtol=3e-3)
-    hazard = write_polygons(tmp_path, box(-94.2, 29, -93, 30.5, depth_ft=10), box(-96, 29, -93, 30.2, depth_ft="1", id=4))
+    deep, shallow = box(-94.2, 29, -93, 30.5, depth_ft=10), box(-96, 29, -93, 30.2, depth_ft="1", id=4)
+    hazard = write_polygons(tmp_path, deep, shallow)
     assert_allclose(G * peaks(tmp_path, hazard, fragility=FLOODS), 3.048)
     hazard = write_polygons(tmp_path, box(179, 29, 181, 30.2, depth_m=2))
     assert_allclose(G * peaks(tmp_path, hazard, fragility=FLOODS, shift=274.5), 2)
