@@ -45,8 +45,10 @@ def simulator_name(spec: SimulatorSpec) -> str:
             f"A simulator is given as a class or function that takes a Case, not as a {type(spec).__name__} "
             "instance: each worker builds its own."
         )
+    if (name := ALIASES.get(path, path)) in BUILT_IN:  # listing the entry points takes milliseconds
+        return name
     known = {point.value: point.name for point in entry_points(group=ENTRY_POINT_GROUP)}
-    return (known | ALIASES).get(path, path)
+    return known.get(path, path)
 
 
 def simulator_version(spec: SimulatorSpec) -> str:
@@ -104,7 +106,7 @@ def _factory(spec: SimulatorSpec) -> Factory:
     if spec is not None and not isinstance(spec, str):
         return spec
     spec = BUILT_IN.get(spec or DEFAULT, spec or DEFAULT)
-    known = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+    known = {} if ":" in spec else {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
     if spec not in known and ":" not in spec:
         raise CascadeError(
             f"There is no simulator {spec!r}. Choose from {', '.join([*BUILT_IN, *sorted(known.keys() - BUILT_IN)])}, "
