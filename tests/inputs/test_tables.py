@@ -27,6 +27,8 @@ SAVINGS = {
     "title": lambda text: "Study of 2024, final\n\n" + text,
     "comments": lambda text: "# made by hand\n" + text.replace("\n2", "\n# checked, twice\n#later\n2"),
     "repeated header": lambda text: text.replace("\n3", "\n" + text.split()[0] + "\n3"),
+    "dashes for units": lambda text: text.replace("\n", "\n-,[-]\n", 1),
+    "full-width digits": lambda text: text.replace("5", "\uff15"),
     "no last line end": str.rstrip,
     "quotes": lambda text: "\n".join(",".join(f'"{cell}"' for cell in row.split(",")) for row in text.split()),
 }

@@ -10,8 +10,8 @@ from python_calamine import CalamineWorkbook
 from cascade_db import CascadeError
 from cascade_db.inputs.archives import unzipped
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.tables.cells import UnknownFormat, as_cell
-from cascade_db.inputs.tables.table import Table, read_table
+from cascade_db.inputs.tables.cells import as_cell
+from cascade_db.inputs.tables.table import read_table
 
 
 def workbook(folder, rows, edit=lambda sheet: None, **options):
@@ -48,9 +48,18 @@ def test_a_percent_sign_counts_once(tmp_path, title, plain):
     assert table.fractions(1, Problems()) == pytest.approx([0.003] * 5)
 
 
-def test_percentages_of_unknown_format_are_ambiguous():
+def test_an_ods_workbook_is_read_but_its_percentages_are_ambiguous(tmp_path):
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    number = '<table:table-cell office:value-type="{}" office:value="{}"/>'
+    rows = [text.format("branch") + text.format("p %"), number.format("float", 3) + number.format("percentage", 0.002)]
+    body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(path := tmp_path / "book.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<a><table:table table:name="Data">{body}</table:table></a>')
+    assert read(path).texts(0) == ["3"]
     with pytest.raises(CascadeError, match="ambiguous"):
-        Table("a.xls", ["p %"], [(2, [UnknownFormat(0.002)])]).fractions(0, Problems())
+        read(path).fractions(1, Problems())
 
 
 def test_far_cells_merged_cells_and_failed_formulas(tmp_path):

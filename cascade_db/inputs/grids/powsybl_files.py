@@ -45,7 +45,8 @@ def read_cgmes_folder(path: Path) -> Draft:
 
 def _read(files: dict[str, bytes], origin: str) -> Draft:
     kind, members, unused = _recognised(_unpacked(files, origin), origin)
-    pypowsybl = import_extra("pypowsybl", "powsybl", f"Reading {kind}")
+    with _warnings():  # on import it warns of its own extras
+        pypowsybl = import_extra("pypowsybl", "powsybl", f"Reading {kind}")
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, data in members.items():

@@ -38,7 +38,7 @@ def with_units(header: list[str], cells: list[Cell]) -> list[str] | None:
         return None
     texts = [*map(str, cells), *[""] * len(header)]
     titles = []
-    has_unit = False
+    has_unit = all(re.fullmatch(r"[\[(]?-*[\])]?", text) for text in texts)  # dashes alone say that there are none
     for title, text in zip(header, texts, strict=False):
         key = header_key(text.replace("°", "deg"))
         if key in _UNITS and text.casefold() != "a":

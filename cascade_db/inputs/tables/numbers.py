@@ -16,6 +16,8 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNOREC
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 """1,234 may be a little over one, or over a thousand."""
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?:([., '\u00a0\u202f\u2019])\d{3})(?:\3\d{3})*)((?!\3)[.,]\d+)?", re.ASCII)
+_ASCII = {0x2212: ord("-")} | {ord(mark) + 0xFEE0: ord(mark) for mark in "0123456789.,+-%"}
+"""The typeset minus, and the full-width forms of East Asian keyboards."""
 _LONGEST = 60
 
 
@@ -60,7 +62,7 @@ def _plain(columns: Iterable[list[Cell]]) -> list[Floats] | None:
 
 def _ungrouped(text: str) -> str:
     """Drop the marks between thousands, where they can be nothing else."""
-    text = text.replace("\u2212", "-").removesuffix("°")
+    text = text.translate(_ASCII).removesuffix("°")
     if len(text) <= _LONGEST and not _EITHER.fullmatch(text) and (match := _GROUPED.fullmatch(text)):
         return match[1] + match[2].replace(match[3], "") + (match[4] or "")
     return text
