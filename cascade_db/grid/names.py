@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections import defaultdict
 from functools import cached_property
 
@@ -64,8 +65,8 @@ def unit_labels(grid: Grid) -> list[str]:
 
 
 def folded(text: str) -> str:
-    """Ignore letter case and runs of spaces."""
-    return " ".join(text.split()).casefold()
+    """Ignore letter case, runs of spaces, and how accents are encoded."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
 def is_whole(text: str) -> bool:

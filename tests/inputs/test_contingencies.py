@@ -90,6 +90,8 @@ def test_a_table_loses_no_column(tmp_path, text):
         ("name,branch,from,to\nstorm,1,2,3\n", "a.csv:2: Branch 1 is not the one from 2 to 3"),
         ("name,bus,unit_id\nplant,1,2\n", "a.csv:2: '2' may be a unit at this row's bus"),
         ("branch,also\n1,2-3-1\n", "may be branches"),
+        ("name,branch\nstorm,1\nStorm,2\n", "a.csv:3: 'Storm' may be the set 'storm'"),
+        ("sep=,\n1,2\n3,#N/A\n", "a.csv:3: a cell holds the error #N/A"),
         ("1 then\n", "No outage follows"),
         ("1 then 2 then 3\n", "must stand once"),
         ("substation Nowhere\n", "no substation 'Nowhere'"),

@@ -8,9 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from cascade_db.errors import CascadeError
-from cascade_db.grid.names import Finder, is_whole
+from cascade_db.grid.names import Finder, folded, is_whole
 from cascade_db.inputs.files import decode, read_bytes
 from cascade_db.inputs.tables import keys
+from cascade_db.inputs.tables.cells import is_error
 from cascade_db.inputs.tables.sheets import TableSource, read_sheets, source_name
 from cascade_db.inputs.tables.table import Table, as_text, find_table, header_key
 from cascade_db.notices import notices
@@ -148,7 +149,13 @@ def _sets(table: Table, is_id_taken: bool) -> list[tuple[str, list[int]]]:
         column = ids if len(set(table.texts(ids))) < len(table) else None
     names = [""] * len(table) if column is None else table.texts(column)
     rows = defaultdict(list)
+    spellings: dict[str, str] = {}
     for row, name in enumerate(names):
+        if (first := spellings.setdefault(folded(name).rstrip("."), name)) != name:
+            raise CascadeError(
+                f"{table.place(row)}: {quoted(name)} may be the set {quoted(first)}, or another. "
+                "Spell the two names alike, or make them differ more."
+            )
         if row and names[row - 1] and not name:
             raise CascadeError(
                 f"{table.place(row)}: the row has no name, so it may belong to {quoted(names[row - 1])} or stand "
@@ -181,7 +188,10 @@ def split_words(text: str) -> list[str]:
 
 def _of_lines(source: TableSource) -> Iterator[Entry]:
     for number, line in _lines(source):
-        line = _opening(_BEFORE_COMMENT, line)
+        kept = _opening(_BEFORE_COMMENT, line)
+        if (lost := split_words(line[len(kept) :])) and (is_error(lost[0]) or lost[0] == "#N/A"):
+            raise CascadeError(f"{source_name(source)}:{number}: a cell holds the error {lost[0]}. Correct it.")
+        line = "" if re.fullmatch(r'\s*"?sep=."?\s*', kept) else kept  # Excel's hint of the separator
         name = _opening(_NAME, line)
         if (words := split_words(line[len(name) :])) or name:
             yield f"{source_name(source)}:{number}", name[:-1].strip().strip('"'), words

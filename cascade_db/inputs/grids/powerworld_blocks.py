@@ -81,7 +81,7 @@ def _tokens(text: str) -> Iterator[Token]:
 
 
 def _until(closer: str, tokens: Iterator[Token], origin: str, line: int) -> list[Token]:
-    taken = []
+    taken: list[Token] = []
     for token in tokens:
         if token[1] == closer:
             return taken

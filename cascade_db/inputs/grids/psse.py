@@ -56,7 +56,7 @@ def _add_loads(tables: Tables, sites: Sites, found: Elements) -> None:
         own_id = record.text("loadid", "1")
         mw = sum(record.number(field, 0.0) for field in ("pl", "ip", "yp"))
         mvar = record.number("ql", 0.0) + record.number("iq", 0.0) - record.number("yq", 0.0)
-        if record.whole("dgenm", 0):
+        if record.whole("dgenm", record.whole("dgenf", 0)):
             distributed_mw += record.number("dgenp", 0.0)
             mw -= record.number("dgenp", 0.0)
             mvar -= record.number("dgenq", 0.0)

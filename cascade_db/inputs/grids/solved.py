@@ -10,6 +10,7 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
 from cascade_db.arrays import Flags, Floats
+from cascade_db.grid.coordinates import needs_position
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import branch_labels
 from cascade_db.grid.point import bus_demand_mw
@@ -88,11 +89,10 @@ def _bus_gaps(grid: Grid, from_mw: Floats, to_mw: Floats, share: float, allowed_
     output = np.bincount(units.bus_index, units.output_mw * units.in_service, len(grid.buses))
     gap = output - bus_demand_mw(grid) - _at_buses(grid, from_mw, to_mw)
     is_off = np.abs(gap) > allowed_mw + share * _at_buses(grid, np.abs(from_mw), np.abs(to_mw)) / 2
-    is_joined = _at_buses(grid, grid.branches.in_service * 1.0, grid.branches.in_service * 1.0) > 0
     is_slack = grid.buses.bus_type == 3
     if not is_slack.any():
         is_slack[np.argmax(np.abs(gap) * is_off)] = True
-    return gap, is_off & is_joined & ~is_slack
+    return gap, is_off & needs_position(grid) & ~is_slack
 
 
 def _at_buses(grid: Grid, at_from: Floats, at_to: Floats) -> Floats:
