@@ -81,7 +81,7 @@ def _unpacked(files: dict[str, bytes], origin: str) -> dict[str, bytes]:
 
 def _recognised(files: dict[str, bytes], origin: str) -> tuple[str, dict[str, bytes], list[str]]:
     """Return the format, its files under names that pypowsybl knows, and the names of the other files."""
-    profiles = {}
+    profiles: dict[str, bytes] = {}
     grids = []
     unused = []
     for name, data in files.items():

@@ -81,7 +81,9 @@ class Components:
 
     def is_ever_set(self, column: str) -> Flags:
         """Flag the snapshots at which a series has any value but 0."""
-        return np.nan_to_num(self._series[column][1]).any(axis=1) if column in self._series else np.zeros(1, bool)
+        if column not in self._series:
+            return np.zeros(1, bool)
+        return np.count_nonzero(np.nan_to_num(self._series[column][1]), axis=1) > 0
 
     def capacity(self, nominal: str) -> Floats:
         """An optimised capacity counts only where it could be chosen, and then even if it is 0."""

@@ -111,7 +111,7 @@ class Injections:
             output = self._output_mw(table, snapshot)
         else:
             output, low, high = np.maximum([self._given_mw(table, part.port, snapshot), low, high], 0.0)
-        return UnitValues(*(values[part.rows] for values in (table.is_on(snapshot), output, low, high)))
+        return UnitValues(table.is_on(snapshot)[part.rows], output[part.rows], low[part.rows], high[part.rows])
 
     def _output_mw(self, table: Components, snapshot: int) -> Floats:
         return table.fixed("sign", 1.0) * table.at(snapshot, "p" if self.has_results(snapshot) else "p_set")

@@ -124,8 +124,8 @@ class Snapshots:
         numbered = all(map(is_whole, table.names)) and len(set(map(int, table.names))) == len(table)
         generators = self.injections.units[0]
         types: dict[str, int] = {}
-        for bus, control in zip(generators.buses(), generators.texts("control"), strict=True):
-            types[bus] = max(types.get(bus, 1), _BUS_TYPES.get(control, 1))
+        for name, control in zip(generators.buses(), generators.texts("control"), strict=True):
+            types[name] = max(types.get(name, 1), _BUS_TYPES.get(control, 1))
         voltages = table.at(snapshot, "v_mag_pu", 1.0)
         angles = table.at(snapshot, "v_ang")
         for row, (name, bus) in enumerate(records(table.static)):

@@ -59,7 +59,7 @@ class RateReader:
                 rows = rows[~rates.is_default]
             else:
                 finder, problems = ElementFinder(self.grid, self.elements), Problems()
-                rows = k._matched(table, lambda row: finder.index(names[row]), lambda _: "the element", problems)  # noqa: B023
+                rows = k.match_rows(table, lambda row: finder.index(names[row]), lambda _: "the element", problems)  # noqa: B023
                 rows = self.take(table, rows, problems)
             if is_given[rows].any():
                 raise CascadeError(f"{table.name} gives rates that an earlier table gave too. Give each element one.")
