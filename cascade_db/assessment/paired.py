@@ -54,8 +54,8 @@ def draw_paired(
     rounds, blocks = Rounds(plan, searches, {}), list[Block]()
     with start_workers(compute, plan) as workers:
         for numbers in rounds:
-            for block in rounds.run(workers, numbers, deadline if numbers.start else math.inf):
-                blocks.append(block)
+            for done in rounds.run(workers, numbers, deadline if numbers.start else math.inf):
+                blocks += done
                 workers.report(task, len(blocks), numbers.stop)
             blocks.sort(key=lambda block: block.number)
             samples = [Sample.of(plan, blocks, variant) for variant in range(len(plan.variants))]

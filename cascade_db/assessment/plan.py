@@ -61,7 +61,7 @@ class Plan:
         """In a block, which is one visit to one hour. Drawing should take about as long as searching the hour."""
         outages = self.variants[0].outages.mean_probability.sum()
         if not self.is_fast and self.size > 64:
-            return 64 if len(self.hours) == 1 else 128
+            return 64 if self.size > 1000 and len(self.hours) == 1 else 256
         if outages > 20 or self.size > 20_000:
             return 256
         if len(self.hours) == 1:

@@ -96,16 +96,15 @@ class Rounds:
                 yield blocks
             blocks = range(blocks.stop, math.ceil(blocks.stop * GROWTH))
 
-    def run(self, workers: PlanWorkers, blocks: range, deadline: float) -> Iterator[Block]:
+    def run(self, workers: PlanWorkers, blocks: range, deadline: float) -> Iterator[list[Block]]:
         hours = self.plan.hours
         earlier = dict(visit for block, visit in self.visits.items() if block < blocks.start)
         probability = hours.probabilities(earlier or self._searched)
         hour = hours.draw(probability, len(blocks), np.random.default_rng([*self.plan.seed, blocks.start, 3]))
         job = Job(partial(_start_blocks, blocks.start, hour, hours.weights[hour] / probability[hour]))
         for _, done in workers.map(job, [block for block in blocks if block not in self.visits], deadline):
-            for block in done:
-                self.visits[block.number] = block.hour, block.known_risk_mw
-                yield block
+            self.visits.update({block.number: (block.hour, block.known_risk_mw) for block in done})
+            yield done
 
 
 def _start_searches(points: Sequence[tuple[int, int]], worker: Worker) -> Callable[[Ints], list[Known | str]]:

@@ -19,6 +19,7 @@ from cascade_db.store.probabilities import scenario_id, stored_scenarios
 from cascade_db.study._assess_notes import note_assumptions, note_findings
 from cascade_db.study._estimate_states import estimate_states, note_precision, state_plans
 from cascade_db.study._goal import Goal
+from cascade_db.study._hazard_results import add_hazard_results
 from cascade_db.study._options import StudyOptions
 from cascade_db.study._points import (
     Points,
@@ -78,6 +79,7 @@ def assess(
         for done, plan in enumerate(plans):
             own = goal.part(len(plans) - done)
             estimate_states(points, plan, searches, own.part(1 + sensitivity), QUANTITIES)
+            add_hazard_results(points, scenarios[done])
             if sensitivity:
                 add_sensitivities(points, plan, of_changes, own)
             plan.variants[0].outages.dependence.release()

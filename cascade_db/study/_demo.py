@@ -7,7 +7,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.progress import OnProgress, Progress, ignore_progress
 from cascade_db.store.cases import case_records
 from cascade_db.store.database import Database
-from cascade_db.study._enumerate import enumerate_sets
+from cascade_db.study._assess import assess
 from cascade_db.study._explain import explain
 from cascade_db.study._ingest import ingest
 from cascade_db.study._report import report
@@ -15,6 +15,7 @@ from cascade_db.study._sample import sample
 
 GRID = "case2383wp"
 DATABASE, PAGE = "demo.duckdb", "report.html"
+PRECISION = 0.25
 
 
 def demo(
@@ -24,7 +25,7 @@ def demo(
     workers: int | None = None,
     on_progress: OnProgress = ignore_progress,
 ) -> dict[str, pl.DataFrame]:
-    """Run the whole study on MATPOWER's Polish grid, secured, into a folder. Return the report's tables."""
+    """Assess MATPOWER's Polish grid, secured, into a folder. Return the assessment and the report's tables."""
     database = Path(folder, DATABASE)
     try:
         database.parent.mkdir(parents=True, exist_ok=True)
@@ -33,10 +34,10 @@ def demo(
     if not _holds_grid(database):
         ingest(database, GRID, secure=True, on_progress=on_progress)
     sample(database, case=GRID, until=trials, workers=workers, on_progress=on_progress)
-    enumerate_sets(database, case=GRID, workers=workers, on_progress=on_progress)
+    assessment = assess(database, case=GRID, precision=PRECISION, workers=workers, on_progress=on_progress)
     explain(database, case=GRID, top=200, workers=workers, on_progress=on_progress)
     on_progress(Progress("Drawing the report", 0, None))
-    return report(database, case=GRID, html=Path(folder, PAGE))
+    return {"assessment": assessment} | report(database, case=GRID, html=Path(folder, PAGE))
 
 
 def _holds_grid(database: Path) -> bool:

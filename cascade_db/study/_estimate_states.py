@@ -15,6 +15,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.risk.scenario import Scenario
 from cascade_db.store.probabilities import scenario_id
+from cascade_db.store.writer import LAST_PATIENCE_S
 from cascade_db.study._goal import Goal, shown, widest
 from cascade_db.study._points import Points
 from cascade_db.study._state_rows import ESTIMATOR, block_rows
@@ -64,19 +65,22 @@ def estimate_states(points: Points, plan: Plan, searches: Searches, goal: Goal, 
     stored = study.read("state_blocks", inputs_digest=study.record.inputs_digest, **key)
     visits = {block: (hour, np.array([mw])) for block, hour, mw in stored["block", "hour", "known_risk_mw"].iter_rows()}
     rounds, width, started = Rounds(plan, searches, visits), math.inf, time.monotonic()
-    with start_workers(study.compute, plan) as workers:
+    next_check, parameters = 0.0, {"all_orders": True, "profile": points.name, **key}
+    with start_workers(study.compute, plan) as workers, study.writer("estimate", parameters) as writer:
         for blocks in rounds:
-            if len(visits) == blocks.start:
+            if next_check <= blocks.start == len(visits):
+                writer.flush(LAST_PATIENCE_S)
                 width = _width(points, plan, quantities, blocks.start)
                 spent_s, new_blocks = time.monotonic() - started, len(visits) - len(stored)
                 if width <= goal.precision or goal.is_out_of_reach(width, spent_s, new_blocks, len(visits)):
                     return
+                # An interval narrows no faster than 1 / draws, so some rounds need no check.
+                next_check = blocks.start * (min(0.8 * width / goal.precision, 3) if goal.precision else 2)
             if is_past(goal.deadline):
                 return
-            with study.writer("estimate", {"all_orders": True, "profile": points.name, **key}) as writer:
-                for block in rounds.run(workers, blocks, goal.deadline):
-                    writer.add(block_rows(plan, block, key, study.record.revision))
-                    workers.report(f"Drawing states, {scenario.name}", len(visits), blocks.stop, shown(width))
+            for done in rounds.run(workers, blocks, goal.deadline):
+                writer.add(block_rows(plan, done, key, study.record.revision))
+                workers.report(f"Drawing states, {scenario.name}", len(visits), blocks.stop, shown(width))
 
 
 def note_precision(rows: pl.DataFrame, goal: Goal) -> None:

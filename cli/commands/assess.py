@@ -86,7 +86,16 @@ def show_assessment(database: Path, rows: "pl.DataFrame") -> None:
         tables["risk_by_load"] = view("hourly_risk").select("scenario", load, "hour_count", "risk_mw", "share")
         hours = view("drawn_hours").filter(pl.col("risk_mw") > 0).filter(place < SHOWN_HOURS)
         tables["riskiest_hours_drawn"] = hours.select("scenario", "time", pl.col("load_mw").round(), "risk_mw", "share")
+    tables["load_by_cause_and_order"] = view("hazard_load").select("scenario", "quantity", "value", *bounds)
+    buses = view("hazard_buses").filter(place < SHOWN_ELEMENTS)
+    tables["buses_that_lose_most"] = buses.select("scenario", "bus_id", "name", "probability", "mean_lost_mw", *bounds)
+    events = view("event_risk").filter(pl.len().over("scenario") > 1, place < SHOWN_ELEMENTS)
+    tables["events_that_carry_the_risk"] = events.select(
+        "scenario", "event_name", "events_per_year", "risk_mw", *bounds, "share"
+    )
     changes = ("assumption", "change", "ratio", *bounds, "top_ten_kept", "note")
     tables["sensitivities"] = view("sensitivities").select("scenario", *changes)
-    figures = pl.selectors.matches("^(value|low|high|years|ratio|risk_mw)$") & pl.selectors.float()
+    figures = (
+        pl.selectors.matches("^(value|low|high|years|ratio|probability|risk_mw|mean_lost_mw)$") & pl.selectors.float()
+    )
     show_report({name: table.with_columns(figures.round_sig_figs(3)) for name, table in tables.items()}, Format.table)

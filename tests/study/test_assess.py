@@ -1,5 +1,6 @@
 import shutil
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
@@ -14,6 +15,7 @@ from cascade_db.study._points import Points
 from cascade_db.study._study import Study
 from support.files import ingested, rows
 from support.grids import make_case, make_grid, random_case
+from support.released import format_1
 from support.simulators import Lookup
 from support.states import exact, state_probabilities
 
@@ -144,3 +146,15 @@ def test_a_simulator_with_no_screen_is_aimed_by_trials(tmp_path):
     found = study.assess(database, simulator=Lookup, precision=0.3, **ALONE)
     assert_holds(*found.filter(quantity="blackout_probability")["value", "low", "high"].row(0), p**2 + p**3)
     assert rows(database, "FROM enumerations WHERE k = 2") == []
+
+
+def test_draws_of_format_1_keep_their_figures(tmp_path):
+    """The old file's own views hold what its release said."""
+    database, query = format_1(tmp_path), "SELECT value, low, high, draws FROM state_estimates ORDER BY ALL"
+    with duckdb.connect(database, read_only=True) as connection:
+        released = connection.sql(query).fetchall()
+    assert released
+    for _ in ("as it is", "migrated"):
+        assert np.array(rows(database, query)) == pytest.approx(np.array(released), rel=1e-12)
+        study.risk(database, case=rows(database, "SELECT name FROM cases ORDER BY case_id")[0][0])
+    assert rows(database, "FROM assessment") == []
