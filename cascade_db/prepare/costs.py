@@ -31,7 +31,7 @@ class Curves:
 
     def smooth_cost(self, output_mw: Floats) -> Floats:
         """Take outputs whose last axis is by smooth unit."""
-        return np.polynomial.polynomial.polyval(output_mw, self.coefficients, tensor=False)
+        return np.asarray(np.polynomial.polynomial.polyval(output_mw, self.coefficients, tensor=False), np.float64)
 
 
 def output_range_mw(grid: Grid) -> tuple[Floats, Floats]:

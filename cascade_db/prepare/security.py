@@ -24,6 +24,8 @@ KEPT_ENTRIES = 1 << 24
 """The largest H that is kept: 128 MB. A larger one is made again for each use."""
 BLOCK_ENTRIES = 1 << 17
 MOST_UPDATES = 16
+TILE = 16
+"""Branches are ruled out this many at a time, where an outage cannot move as much flow as any has room for."""
 SINGULAR = 1e-9
 """Where 1 - H[k, k] is below this, the outage of k leaves the flows undefined."""
 
@@ -37,6 +39,7 @@ class Security:
         self.matrices = FlowMatrices(grid)
         self.can_fail: Flags = self._in_service & ~bridges(grid)
         self._kept: Floats | None = None
+        self._peaks: Floats | None = None
         self._row: Ints = np.cumsum(self.can_fail) - 1
         self._left = np.zeros((0, len(self._row)))
         self._right = np.zeros((0, len(self._row)))
@@ -46,6 +49,7 @@ class Security:
             for outages, transfers, _ in self._blocks(np.flatnonzero(self.can_fail)):
                 kept[self._row[outages]] = transfers
             self._kept = kept
+            self._peaks = _peaks(kept)
 
     @property
     def is_kept(self) -> bool:
@@ -70,11 +74,15 @@ class Security:
     def worst_outages(self, flow_mw: Floats, limit_mw: Floats, among: Ints, on_progress: OnProgress) -> Ints:
         """Return, by branch, the outage that takes it furthest over its limit, or -1 if none does."""
         worst_mw = np.where(self._in_service, limit_mw, np.inf)
-        cause, work = np.full(len(flow_mw), -1), np.empty(len(flow_mw))
+        if np.isinf(worst_mw).all():
+            return np.full(len(flow_mw), -1)
+        cause = np.full(len(flow_mw), -1)
+        room_mw = _by_tile(np.minimum, worst_mw - np.abs(flow_mw))
         done = 0
-        for outages, transfers, rows in self._blocks(among if np.isfinite(worst_mw).any() else among[:0]):
+        for outages, transfers, rows in self._blocks(among):
             on_progress(Progress("Securing the dispatch", done, len(among)))
-            _scan(flow_mw, outages, transfers, rows, self._left, self._right, work, worst_mw, cause)
+            peaks = _peaks(transfers) if self._peaks is None else self._peaks, _peaks(self._right)
+            _scan(flow_mw, outages, transfers, rows, self._left, self._right, peaks, room_mw, worst_mw, cause)
             done += len(outages)
         return cause
 
@@ -95,8 +103,11 @@ class Security:
         removed = np.flatnonzero(like.can_fail & ~self._in_service & matters)
         if like._kept is None or len(removed) > MOST_UPDATES or (self._in_service & ~like._in_service).any():
             return False
-        self._kept, self._row = like._kept, like._row
-        self._left, self._right = like._left, like._right
+        self._kept = like._kept
+        self._peaks = like._peaks
+        self._row = like._row
+        self._left = like._left
+        self._right = like._right
         for branch in removed:
             across = self._kept[self._row[branch]] + self._left[:, branch] @ self._right
             if abs(1 - across[branch]) > SINGULAR:  # else it is now a bridge, which no other outage sends flow over
@@ -104,6 +115,14 @@ class Security:
                 self._left = np.vstack([self._left, onto])
                 self._right = np.vstack([self._right, across / (1 - across[branch])])
         return True
+
+
+def _by_tile(reduce: np.ufunc, values: Floats) -> Floats:
+    return reduce.reduceat(values, np.arange(0, values.shape[-1], TILE), axis=-1)
+
+
+def _peaks(values: Floats) -> Floats:
+    return np.maximum(_by_tile(np.maximum, values), -_by_tile(np.minimum, values))
 
 
 @kernel
@@ -114,27 +133,34 @@ def _scan(
     rows: Ints,
     left: Floats,
     right: Floats,
-    work: Floats,
+    peaks: tuple[Floats, Floats],
+    room: Floats,
     worst: Floats,
     cause: Ints,
 ) -> None:
-    """Raise `worst` to each branch's greatest flow after one of the outages, and note that outage in `cause`."""
+    """Raise `worst` to each branch's greatest flow after one of the outages, and note that outage in `cause`.
+
+    By tile, `peaks` has the largest magnitudes of `transfers` and `right`, and `room` the least spare capacity.
+    """
     for entry in range(len(outages)):
-        outage, row = outages[entry], transfers[rows[entry]]
+        outage, row = outages[entry], rows[entry]
+        elsewhere = 1 - transfers[row, outage]
         for update in range(len(left)):
-            weight, other = left[update, outage], right[update]
-            for branch in range(len(flow)):
-                work[branch] = row[branch] + weight * other[branch]
-            row = work
-        if abs(1 - row[outage]) <= SINGULAR:
+            elsewhere -= left[update, outage] * right[update, outage]
+        if abs(elsewhere) <= SINGULAR:
             continue
-        sent = flow[outage] / (1 - row[outage])
-        over = 0
-        for branch in range(len(flow)):
-            over += abs(flow[branch] + sent * row[branch]) > worst[branch]
-        if over > (abs(flow[outage] + sent * row[outage]) > worst[outage]):
-            for branch in range(len(flow)):
-                after = abs(flow[branch] + sent * row[branch])
+        sent = flow[outage] / elsewhere
+        for tile in range(len(room)):
+            bound = peaks[0][row, tile]
+            for update in range(len(left)):
+                bound += abs(left[update, outage]) * peaks[1][update, tile]
+            if bound * abs(sent) <= room[tile]:
+                continue
+            for branch in range(tile * TILE, min((tile + 1) * TILE, len(flow))):
+                share = transfers[row, branch]
+                for update in range(len(left)):
+                    share += left[update, outage] * right[update, branch]
+                after = abs(flow[branch] + sent * share)
                 if after > worst[branch] and branch != outage:
                     worst[branch] = after
                     cause[branch] = outage

@@ -97,7 +97,7 @@ def test_dc_lines_follow_the_load_of_islands_with_no_unit(scopf):
 @pytest.mark.parametrize("kept", [True, False])
 def test_worst_outages_match_a_solve_of_each(seed, kept, monkeypatch):
     monkeypatch.setattr(security, "KEPT_ENTRIES", security.KEPT_ENTRIES * kept)
-    grid, random = random_case(seed, quirks=True).grid, np.random.default_rng(seed)
+    grid, random = random_case(seed, buses=40, extra=20, quirks=True).grid, np.random.default_rng(seed)
     everything = np.arange(len(grid.branches))
     fewer = with_branches(grid, in_service=~np.isin(everything, random.choice(everything, seed)))
     fewer = drop_dead_islands(fewer)[0]
@@ -106,9 +106,10 @@ def test_worst_outages_match_a_solve_of_each(seed, kept, monkeypatch):
     injection = derived.matrices.incidence.T @ (random.normal(0, 50, len(everything)) * fewer.branches.in_service)
     flow = fresh.matrices.flows_mw(injection)
     after = np.abs([dense_flows(fewer, fewer.branches.in_service & (everything != k), injection) for k in outages])
-    cause = derived.worst_outages(flow, np.abs(flow) + 1e-3, outages, ignore_progress)
+    limit = np.abs(flow) + random.uniform(5, 60)
+    cause = derived.worst_outages(flow, limit, outages, ignore_progress)
     over = np.flatnonzero(cause >= 0)
-    assert over.tolist() == np.flatnonzero(after.max(axis=0) > np.abs(flow) + 1e-3).tolist() != []
+    assert over.tolist() == np.flatnonzero(after.max(axis=0) > limit).tolist() != []
     worst = flow[over] + derived.factors(over, cause[over]) * flow[cause[over]]
     assert np.abs(worst) == pytest.approx(after.max(axis=0)[over])
 
