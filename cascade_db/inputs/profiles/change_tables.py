@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
+from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.inputs.files import decode, read_bytes
@@ -45,53 +47,69 @@ Change = tuple[float, ...]
 
 
 def change_table_series(path: Path, grid: Grid) -> Series:
-    changes = list(read_changes(decode(read_bytes(path), path.name), path.name))
-    if not changes:
+    lines, changes = _matrix(decode(read_bytes(path), path.name), path.name)
+    if not len(changes):
         raise CascadeError(f"{path.name} has an empty change table. Check that it was saved in full.")
-    first = {change[0]: (line, change[1]) for line, change in reversed(changes)}
-    hour_of = {label: hour for hour, label in enumerate(sorted(first))}
-    areas = {f"{change[3]:g}" for _, change in changes if change[2] == AREA_LOADS}
+    label, probability, table, row, column, how, value = changes.T
+    labels, first, hour = np.unique(label, return_index=True, return_inverse=True)
+    areas = {f"{area:g}" for area in np.unique(row[table == AREA_LOADS])}
     by_zone = not areas <= set(grid.buses.area) and areas <= set(grid.buses.zone)
 
-    columns: dict[Target, np.ndarray] = {}
-    targets: dict[Change, Target | None] = {}
+    entries: dict[Target | None, list[Ints]] = {}
+    places = pl.DataFrame({"table": table, "row": row, "column": column}).with_row_index("entry")
+    for table_id, row_id, column_id, own in (
+        places.group_by("table", "row", "column", maintain_order=True).agg("entry").iter_rows()
+    ):
+        entries.setdefault(_target(grid, table_id, row_id, column_id, by_zone=by_zone), []).append(np.array(own))
+    is_unread = ~np.isin(how, (REPLACE, MULTIPLY, ADD))
+    for own in entries.get(None, []):
+        is_unread[own] = True
     problems = Problems()
-    for line, change in changes:
-        label, _, _, _, _, how, value = change
-        if (where := change[2:5]) not in targets:
-            targets[where] = _target(grid, *where, by_zone=by_zone)
-        target = targets[where]
-        if target is None or how not in (REPLACE, MULTIPLY, ADD):
-            fault = f"table {where[0]:g}, row {where[1]:g}, column {where[2]:g} is not in the case, or cannot change so"
-            problems.add(f"{path.name}:{line}", fault, _SUPPORTED)
-            continue
-        if target not in columns:
-            if (len(columns) + 1) * len(hour_of) > MOST_CELLS:
-                raise CascadeError(f"{path.name} is past the limit of {MOST_CELLS:,} hours × series. Split it.")
-            columns[target] = np.full(len(hour_of), _unchanged(grid, target))
-        values, hour = columns[target], hour_of[label]
-        now = usual_mw(grid, target) if np.isnan(values[hour]) else values[hour]
-        values[hour] = value if how == REPLACE else now * value if how == MULTIPLY else now + value
+    problems.add_rows(
+        is_unread,
+        lambda at: f"{path.name}:{lines[at]}",
+        lambda at: (
+            f"table {table[at]:g}, row {row[at]:g}, column {column[at]:g} is not in the case, or cannot change so"
+        ),
+        _SUPPORTED,
+    )
     problems.raise_any()
+    if len(entries) * len(labels) > MOST_CELLS:
+        raise CascadeError(f"{path.name} is past the limit of {MOST_CELLS:,} hours × series. Split it.")
+
+    columns: dict[Target, Floats] = {}
+    for target in filter(None, entries):
+        values = columns[target] = np.full(len(labels), _unchanged(grid, target))
+        own = np.sort(np.concatenate(entries[target]))
+        is_replaced = len(np.unique(hour[own])) == len(own) and (how[own] == REPLACE).all()
+        values[hour[own]] = value[own] if is_replaced else np.nan_to_num(values[hour[own]], nan=usual_mw(grid, target))
+        for at in [] if is_replaced else own.tolist():
+            now = values[hour[at]]
+            values[hour[at]] = {REPLACE: value[at], MULTIPLY: now * value[at], ADD: now + value[at]}[how[at]]
     for target in [Target("online", one.key) for one in columns if one.kind == "available"]:
-        columns.setdefault(target, np.full(len(hour_of), _unchanged(grid, target)))  # PMAX alone starts no unit
+        columns.setdefault(target, np.full(len(labels), _unchanged(grid, target)))  # PMAX alone starts no unit
     if len({target.kind for target in columns if target.kind in LOAD_KINDS}) > 1:
         raise CascadeError(f"{path.name} changes loads by bus, by area or in all, and mixes these. Use one of them.")
 
-    lines, probabilities = np.array([first[label] for label in hour_of]).T
     notes = [f"{path.name} changes areas that the case lacks but has as zones, so they are taken as its zones."]
     return Series(
         path.name,
-        [f"{label:.15g}" for label in hour_of],
-        lines.astype(np.int64),
+        [f"{label:.15g}" for label in labels.tolist()],
+        lines[first],
         columns,
-        probabilities if probabilities.any() else None,
+        probability[first] if probability[first].any() else None,
         notes=tuple(notes if by_zone else []),
     )
 
 
 def read_changes(text: str, name: str) -> Iterator[tuple[int, Change]]:
     """Yield each row of the matrix, with its line."""
+    lines, changes = _matrix(text, name)
+    return zip(lines.tolist(), map(tuple, changes.tolist()), strict=True)
+
+
+def _matrix(text: str, name: str) -> tuple[Ints, Floats]:
+    """Return each change's line, and the changes."""
     scanner = Scanner(text, name)
     scanner.skip_separators()
     while scanner.take(_PREAMBLE):
@@ -105,19 +123,29 @@ def read_changes(text: str, name: str) -> Iterator[tuple[int, Change]]:
         scanner.skip_separators()
     if scanner.peek():
         scanner.fail("the file goes on after its change table", "It is read as data. Write it with savechgtab.")
-    for line, content in enumerate(re.sub(r"[%#][^\n]*", "", body).replace(",", " ").split("\n"), first_line):
-        for row in content.split(";"):
-            if words := row.split():
-                try:
-                    change = tuple([CONSTANTS.get(word) or float(word) for word in words])
-                except ValueError:
-                    change = ()
-                if len(change) != WIDTH or not np.isfinite(sum(change)) or change[1] < 0:
-                    raise CascadeError(
-                        f"{name}:{line}: {quoted(' '.join(words), 100)} is not a change.\nGive seven numbers or "
-                        "constants: label, probability, table, row, column, kind of change and value."
-                    )
-                yield line, change
+    rows = (
+        pl.DataFrame({"row": pl.Series([body]).str.replace_all("[%#][^\n]*", "").str.split("\n").explode()})
+        .with_row_index("line", first_line)
+        .with_columns(pl.col("row").str.split(";"))
+        .explode("row")
+        .with_columns(words=pl.col("row").str.extract_all(r"[^\s,]+"))
+        .filter(pl.col("words").list.len() > 0)
+    )
+    is_bad = (rows["words"].list.len() != WIDTH).to_numpy()
+    changes = np.zeros((len(rows), WIDTH))
+    if len(rows) and not is_bad.any():
+        words = rows["words"].explode()
+        numbers = words.cast(pl.Float64, strict=False)
+        numbers = numbers.fill_null(words.replace_strict(CONSTANTS, default=np.nan, return_dtype=pl.Float64))
+        changes = numbers.to_numpy().reshape(-1, WIDTH)
+        is_bad = ~np.isfinite(changes).all(axis=1) | (changes[:, 1] < 0)
+    if is_bad.any():
+        bad = rows.row(int(is_bad.argmax()), named=True)
+        raise CascadeError(
+            f"{name}:{bad['line']}: {quoted(' '.join(bad['words']), 100)} is not a change.\nGive seven numbers or "
+            "constants: label, probability, table, row, column, kind of change and value."
+        )
+    return rows["line"].to_numpy().astype(np.int64), changes
 
 
 def _target(grid: Grid, table: float, row: float, column: float, *, by_zone: bool) -> Target | None:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.point import bus_demand_mw
@@ -15,13 +14,17 @@ from cascade_db.inputs.profiles.checks import can_be_in_service
 from cascade_db.inputs.profiles.series import MOST_CELLS, Series
 from cascade_db.inputs.profiles.targets import Kind, Target
 
+ONLY_IF_VARYING: tuple[Kind, ...] = ("available", "online", "branch")
+
 
 def snapshot_series(network: Any, name: str, grid: Grid, *, is_available: bool) -> Series:
     """Take the loads, outages and available power, and the outputs of each snapshot that has a dispatch."""
     if len(network.snapshots) * (len(grid.buses) + len(grid.branches) + 3 * len(grid.units)) > MOST_CELLS:
         raise CascadeError(f"{name} is past the limit of {MOST_CELLS:,} snapshots × series. Keep fewer snapshots.")
     has_dispatch = is_solved(network) or network.get_switchable_as_dense("Generator", "p_set").fillna(0).any(axis=None)
-    labels, weights, rows = [], [], []
+    labels: list[str] = []
+    weights: list[float] = []
+    rows: list[dict[Kind, Any]] = []
     for label, weight, moment in snapshot_grids(network, name):
         if not rows and _shape(moment) != _shape(grid):
             raise CascadeError(
@@ -32,19 +35,17 @@ def snapshot_series(network: Any, name: str, grid: Grid, *, is_available: bool) 
         weights.append(weight)
         rows.append(_values(moment, has_dispatch))
 
-    columns: dict[Target, Floats] = {}
-    for kind in ["available"] if is_available else list(rows[0]):
-        values = np.array([row[kind] for row in rows], float)
-        is_kept = (values != values[0]).any(axis=0) & ~np.isnan(values).all(axis=0)
-        if kind in ("bus", "output", "transfer", "received") or (kind == "online" and has_dispatch):
-            is_kept = ~np.isnan(values).all(axis=0)
-        for index in np.flatnonzero(is_kept).tolist():
-            if can_be_in_service(grid, target := Target(kind, index)):
-                columns[target] = values[:, index]
-    for target in [target for target in columns if target.kind == "available" and not is_available]:
-        columns.setdefault(
-            Target("online", target.key), np.array([row["online"][int(target.key)] for row in rows], float)
-        )
+    values = {kind: np.array([row[kind] for row in rows], np.float64) for kind in rows[0]}
+    is_kept = {kind: ~np.isnan(one).all(axis=0) for kind, one in values.items()}
+    for kind in ONLY_IF_VARYING:
+        is_kept[kind] &= (values[kind] != values[kind][0]).any(axis=0)
+    is_kept["online"] |= is_kept["output"] | is_kept["available"]  # in PyPSA, a unit at 0 MW is still online
+    targets = [Target(kind, index) for kind in values for index in np.flatnonzero(is_kept[kind]).tolist()]
+    columns = {
+        target: values[target.kind][:, int(target.key)]
+        for target in targets
+        if can_be_in_service(grid, target) and (target.kind == "available" or not is_available)
+    }
     return Series(name, labels, np.arange(1, len(labels) + 1), columns, np.array(weights))
 
 

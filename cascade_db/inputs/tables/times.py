@@ -5,6 +5,7 @@ Whether 03/04/2020 is in March or April is decided once for all the cells that a
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
@@ -37,6 +38,8 @@ _ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
 }
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", re.ASCII)
+"""The commonest spelling, which NumPy reads many times faster."""
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _DATES = [
     re.compile(pattern, re.ASCII)
@@ -108,6 +111,9 @@ def time_readings(
     columns: Mapping[str, Sequence[Cell]], place: Place, problems: Problems, *, day_first: bool | None = None
 ) -> list[Reading]:
     """Return the one or two ways to read the columns. A cell that is no time is NaT, with a problem recorded."""
+    with suppress(ValueError):
+        if all(_ISO.fullmatch(str(cell)) for cells in columns.values() for cell in cells):
+            return [Reading("", [np.array(cells, "datetime64[s]") for cells in columns.values()], False)]
     moments = {cell: _moment(cell) for cells in columns.values() for cell in dict.fromkeys(cells) if not is_blank(cell)}
     known = {cell: moment for cell, moment in moments.items() if moment}
 
