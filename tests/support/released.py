@@ -6,6 +6,7 @@ from pathlib import Path
 
 FOLDER = Path(__file__).resolve().parents[1] / "releases"
 RELEASED = tomllib.loads((FOLDER / "names.toml").read_text(encoding="utf-8"))
+RELEASED_GRID = FOLDER / "format_1.m"
 
 
 def format_1(folder):
