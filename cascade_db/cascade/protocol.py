@@ -6,6 +6,9 @@ Callers ask for an ability, never for a class. An outage is an element's index, 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.record import Cascade
 from cascade_db.errors import CascadeError
@@ -59,6 +62,10 @@ class AcFlows(Protocol):
 
     def worst_flows_mva(self, branches: Indices) -> Floats:
         """Return each branch's greatest flow, in the intact case or with any one of `branches` out."""
+        ...
+
+    def voltages_pu(self, outages: Indices = ()) -> NDArray[np.complex128]:
+        """Return the voltages that go with `flows_mva`, by bus index. A dark bus has 0."""
         ...
 
 

@@ -31,6 +31,8 @@ class Search:
     """How many ran: none, if the pilot found no blackout to shrink."""
     found: int
     """The other simulator's distinct malignancies, single outages included."""
+    singles: Ints
+    """The elements whose outage alone is a blackout in it."""
     missed: pl.DataFrame
     """Rows of `missed_sets`, but for the simulator."""
 
@@ -60,7 +62,7 @@ def find_missed(study: Study, workers: SearchWorkers, trials: int, seed: int) ->
         pl.Series("branch_ids", [(case.opened_by(row)[0] + 1).tolist() for row in sets], pl.List(pl.Int32)),
         pl.Series("other_lost_mw", [other_mw[members] for members in sorted(other_mw)], pl.Float64),
     )
-    return Search(trials, len(rows), rows.filter(pl.col("lost_mw") < case.threshold_mw))
+    return Search(trials, len(rows), live[is_blackout], rows.filter(pl.col("lost_mw") < case.threshold_mw))
 
 
 def tell_missed(study: Study, name: str, search: Search) -> None:

@@ -61,7 +61,7 @@ def recheck(
     case, changes = fit_intact_flows(study.case, simulator)
     for change in changes:
         if change.warning:
-            notices.warning(f"{change.detail} The stored case keeps its limits.")
+            notices.warning(change.detail)
 
     _drop_other_versions(study, name, version["simulator_version"])
     new = sets.join(study.read("rechecks", **version), on="malignancy_id", how="anti")
@@ -83,6 +83,12 @@ def recheck(
     if len(rows):
         _tell_confirmed(study, name, rows)
     if search is not None:
+        members = index_sets(sets.filter(pl.col("k") > 1), study.branch_count)
+        if holding := np.isin(members, search.singles).any(axis=1).sum():
+            notices.warning(
+                f"In {holding:,} of the {len(sets):,} riskiest sets, one outage alone is a blackout in {name!r}. "
+                "That it confirms such a set says little."
+            )
         tell_missed(study, name, search)
     return rows
 
@@ -108,7 +114,9 @@ def _drop_other_versions(study: Study, name: str, version: str) -> None:
 
 
 def _tell_confirmed(study: Study, name: str, rows: pl.DataFrame) -> None:
-    notices.info(f"The simulators disagree on {(rows['verdict'] != 'agrees').sum():,} of {counted(len(rows), 'set')}.")
+    differing, resized = (rows["verdict"] != "agrees").sum(), (rows["verdict"] == "other size").sum()
+    only_size = f" For {resized:,} of those, only the blackout's size differs." if resized else ""
+    notices.info(f"The simulators disagree on {differing:,} of {counted(len(rows), 'set')}.{only_size}")
     shares = study.read("confirmed_risk", simulator=name, scenario_id=scenario_id(STRONGEST))
     for row in shares.drop_nulls().iter_rows(named=True):
         notices.info(

@@ -26,4 +26,5 @@ def command(
     Example: cascadedb recheck grid.duckdb --simulator ac
     """
     rows = study.recheck(database, simulator, top=top, trials=trials, seed=seed, on_progress=display, **options)
-    show(rows, form, ["branch_ids", "lost_mw", "other_lost_mw", "verdict"])
+    has_others = (rows["element_ids"].list.min() < 0).any()  # than branches
+    show(rows, form, ["elements" if has_others else "branch_ids", "lost_mw", "other_lost_mw", "verdict"])

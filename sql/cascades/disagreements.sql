@@ -12,11 +12,13 @@ SELECT
         WHEN abs(other_lost_mw - lost_mw) > 0.1 * lost_mw THEN 'other size'
         ELSE 'agrees'
     END AS verdict,
-    rechecks.simulator_version
+    rechecks.simulator_version,
+    elements,
+    element_ids
 FROM (
     SELECT * FROM rechecks
     QUALIFY simulator_version = arg_max(simulator_version, run_id) OVER (PARTITION BY case_id, simulator)
 ) AS rechecks
-JOIN known_sets USING (case_id, malignancy_id)
+JOIN malignancies USING (case_id, malignancy_id)
 JOIN cases USING (case_id)
 ORDER BY case_id, rechecks.simulator, abs(other_lost_mw - lost_mw) DESC, malignancy_id;

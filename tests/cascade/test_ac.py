@@ -144,6 +144,13 @@ def test_preparing_raises_the_limits_that_the_intact_case_overloads():
     assert any(change.warning and "from 55.0 to 64." in change.detail for change in prepared.changes)
 
 
+def test_preparing_warns_of_intact_voltages_far_from_nominal():
+    for reactance, expected in ((0.6, []), (0.9, [f"bus 2 at {far_voltage(0.45, 1):.3f} pu"])):
+        found = [change for change in fit_intact_flows(two_lines(reactance), "ac")[1] if change.warning]
+        assert len(found) == len(expected)
+        assert all(text in change.detail for text, change in zip(expected, found, strict=True))
+
+
 def test_securing_an_ac_case_uses_its_ac_flows():
     grid = two_lines(0.01, 70, load_mvar=70).grid
     assert AcSimulator(prepare(grid, Recipe(secure=True)).case).lost_mw([0]) == 100

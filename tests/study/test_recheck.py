@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+from distributed import LocalCluster
 
 from cascade_db import CascadeError, study
 from cascade_db.cascade.ac import AcSimulator
@@ -47,6 +48,23 @@ def test_the_search_finds_the_collapses_that_dc_misses(feeders, caplog):
     assert "confirms 2 blackouts, with 100.0% of the rechecked risk" in caplog.text
     assert "found 4 malignancies, and 'dc' has no blackout for 3 of them: branch 3 + branch 4" in caplog.text
     assert rows(feeders, "SELECT count(*) FROM known_sets") == [(2,)]
+
+
+def test_a_cluster_finds_the_same_sets(feeders, tmp_path):
+    study.recheck(local := shutil.copy(feeders, tmp_path / "local.duckdb"), "ac", workers=1)
+    with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        study.recheck(feeders, "ac", scheduler=cluster.scheduler_address)
+    for table in ("rechecks", "missed_sets"):
+        query = f"SELECT * EXCLUDE (run_id) FROM {table} ORDER BY ALL"
+        assert rows(feeders, query) == rows(local, query) != []
+
+
+def test_it_names_elements_and_says_when_one_outage_alone_is_a_blackout(tmp_path, cli):
+    study.ingest(database := tmp_path / "rts.duckdb", "case_RTS_GMLC", initiators="units")
+    study.enumerate_sets(database, workers=1)
+    printed = cli("recheck", database, "--simulator", "ac", "--top", 30, "--trials", 1, "--workers", 1)
+    assert "gen " in printed.out
+    assert "riskiest sets, one outage alone is a blackout in 'ac'" in " ".join(printed.err.split())
 
 
 def test_the_confirmed_share_weighs_sets_by_their_risk(studied):
