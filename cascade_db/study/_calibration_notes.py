@@ -43,7 +43,8 @@ def describe_log(
         + ("Each counts as a minute." if selection.keeps_momentary else "They are left out; see --keep-momentary."),
         selection.overlapping
         and f"Records that overlap an earlier one of their branch: {selection.overlapping:,}. Each was joined to it.",
-        f"Outages that start within {DEPENDENT_MINUTES} minutes of another branch's: {selection.dependent:,}, "
+        selection.dependent
+        and f"Outages that start within {DEPENDENT_MINUTES} minutes of another branch's: {selection.dependent:,}, "
         f"against about {selection.dependent_by_chance:,.0f} by chance. "
         + (
             "They are left out."
