@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cascade_db.arrays import Floats, Ints
+from cascade_db.cascade.outcome import cut_off_mw
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator
 from cascade_db.cascade.protocol import Events
 from cascade_db.grid.case import Case
@@ -80,7 +81,7 @@ def replay_states(
         replays.append(
             Replay(
                 cascade.lost_mw,
-                float(np.clip(cascade.load_shed_mw[0], 0, cascade.lost_mw)),
+                cut_off_mw(cascade),
                 case.threshold_mw,
                 buses,
                 cascade.bus_lost_mw[buses],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.cascade.protocol import AcFlows, Events, Screened, Simulator
+from cascade_db.cascade.record import Cascade
 from cascade_db.grid.case import Case
 
 
@@ -24,6 +25,11 @@ class Outcome:
     worst_branch_id: int | None = None
 
 
+def cut_off_mw(cascade: Cascade) -> float:
+    """Return what the initiating outages lose before any relay acts."""
+    return float(np.clip(cascade.load_shed_mw[0], 0, cascade.lost_mw)) if len(cascade.tripped) else cascade.lost_mw
+
+
 def outcome_of(case: Case, simulator: Simulator, element: int) -> Outcome:
     """Simulate the outage of one of the case's elements."""
     outages = np.array([element])
@@ -31,9 +37,6 @@ def outcome_of(case: Case, simulator: Simulator, element: int) -> Outcome:
         lost_mw = simulator.lost_mw(outages, np.inf)
         return Outcome(lost_mw, lost_mw >= case.threshold_mw)
     cascade = simulator.cascade(outages)
-    cut_off_mw = (
-        float(np.clip(cascade.load_shed_mw[0], 0, cascade.lost_mw)) if len(cascade.tripped) else cascade.lost_mw
-    )
     loading = np.zeros(len(case.limit_mw))
     if isinstance(simulator, AcFlows):
         loading = simulator.flows_mva(outages) / case.limit_mw
@@ -44,7 +47,7 @@ def outcome_of(case: Case, simulator: Simulator, element: int) -> Outcome:
         cascade.lost_mw,
         cascade.lost_mw >= case.threshold_mw,
         " ".join(map(str, (cascade.tripped + 1).tolist())),
-        cut_off_mw,
-        cascade.lost_mw - cut_off_mw,
+        cut_off_mw(cascade),
+        cascade.lost_mw - cut_off_mw(cascade),
         *((float(loading[worst]), worst + 1) if loading[worst] > 0 else ()),
     )

@@ -24,7 +24,7 @@ def read_hazard(values: Mapping[str, Any], place: str, folder: Path, case: Case,
     reader = EventReader(scenario, folder, case, positions)
     events = read_events(scenario, folder, reader)
     if not any(any(event.probability) for event in events):
-        reader.warnings.append("Nothing can fail in this hazard, so all its figures are 0. Check its unit and curves.")
+        reader.warnings.append("Nothing can fail in this hazard. Check its unit and curves.")
     warnings, notes = list(dict.fromkeys(reader.warnings)), list(dict.fromkeys(reader.notes))
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES:] = [f"There are {counted(len(notes) - MOST_NOTES, 'more note')} like these."]
