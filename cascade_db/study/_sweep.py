@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Unpack
 
 import numpy as np
@@ -6,19 +7,17 @@ import polars as pl
 
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
-from cascade_db.prepare.redispatch import Redispatcher
 from cascade_db.progress import Progress
 from cascade_db.signatures import spelled_out
-from cascade_db.store.cases import case_records, check_name
+from cascade_db.store.cases import case_records
 from cascade_db.store.database import Location
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
-from cascade_db.store.probabilities import add_scenarios, scenario_id
-from cascade_db.study._enumerate import enumerate_up_to
-from cascade_db.study._new_case import child_recipe, prepare_child, save_child
+from cascade_db.store.probabilities import scenario_id
 from cascade_db.study._options import StudyOptions
 from cascade_db.study._scenarios import choose_scenarios, of_scenarios
 from cascade_db.study._study import Study
+from cascade_db.study._sweep_levels import finish_levels, level_name
 from cascade_db.wording import counted, quoted
 
 MOST_LEVELS = 1000
@@ -41,24 +40,23 @@ def sweep(
     require_writable(parent.database.path)
     parent.setup()
     scenarios = choose_scenarios(parent)
-    recipe = child_recipe(parent.record, load_scale=1, scopf=True)
-    redispatcher = Redispatcher(parent.case, recipe.rating)
-    with lock(parent.database.path, f"sweeping {parent.record.name}"):
-        for done, percent in enumerate(levels):
+    runnable = [one for one in scenarios if one.runnable]
+    with (
+        lock(parent.database.path, f"sweeping {parent.record.name}"),
+        closing(finish_levels(parent, levels, runnable)) as finished,
+    ):
+        parent.on_progress(Progress("Sweeping", 0, len(levels)))
+        for done, percent in enumerate(finished, 1):
             parent.on_progress(Progress("Sweeping", done, len(levels), f"{percent:g}% load"))
-            level = _level(parent, percent, redispatcher)
-            if percent == 100:
-                _note_difference(parent, level)
-            if level.record.base_lost_mw >= level.record.threshold_mw:
-                notices.warning(f"At {percent:g}% load the grid blacks out with no outage, so it has no risk to state.")
-                continue
-            with level.searching() as workers:
-                enumerate_up_to(level, workers, 2)
-            with level.database.writing() as session:
-                add_scenarios(session, level.case_id, [one for one in scenarios if one.runnable])
-    parent.on_progress(Progress("Sweeping", len(levels), len(levels)))
     with parent.database.reading() as session:
         rows = session.read("load_sweep", parent_id=parent.case_id).filter(pl.col("load_percent").is_in(levels))
+        records = {one.name: one for one in case_records(session)}
+    for percent in levels:
+        level = records[level_name(parent, percent)]
+        if level.base_lost_mw >= level.threshold_mw:
+            notices.warning(f"At {percent:g}% load the grid blacks out with no outage, so it has no risk to state.")
+        if percent == 100:
+            _note_difference(parent, parent.of_case(level.name))
     for percent, shed_mw in (
         rows.filter(pl.col("shed_mw") > 0).select("load_percent", "shed_mw").unique(maintain_order=True).rows()
     ):
@@ -66,19 +64,6 @@ def sweep(
     parent.note_layout()
     parent.note_truncation(map(scenario_id, scenarios))
     return of_scenarios(rows, scenarios)
-
-
-def _level(parent: Study, percent: float, redispatcher: Redispatcher) -> Study:
-    name = f"{parent.record.name}-load-{percent:g}"
-    with parent.database.reading() as session:
-        records = case_records(session)
-    if not any((one.name, one.parent_id, one.kind) == (name, parent.case_id, "sweep") for one in records):
-        check_name(name, records)
-        recipe = child_recipe(parent.record, load_scale=percent / 100, scopf=True)
-        prepared = prepare_child(parent, parent.case, recipe, redispatcher)
-        with parent.database.writing() as session:
-            save_child(session, parent.record, prepared, recipe, name=name, load_percent=percent)
-    return parent.of_case(name)
 
 
 def _note_difference(parent: Study, level: Study) -> None:

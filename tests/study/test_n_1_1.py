@@ -2,6 +2,7 @@ import logging
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from cascade_db import CascadeError, study
 from support.files import ingested
@@ -56,3 +57,19 @@ def test_sweep_says_when_its_full_load_is_not_the_case(tmp_path, caplog, scopf):
     with caplog.at_level(logging.WARNING, "cascade_db"):
         study.sweep(database, load=[100], workers=1)
     assert ("The 100% level differs from the case" in caplog.text) != scopf
+
+
+def test_a_sweep_is_the_same_stored_at_once_or_in_parts_and_after_a_stop(tiny, tmp_path, monkeypatch):
+    def stop(progress):
+        if progress.task == "Sweeping" and progress.done:
+            raise KeyboardInterrupt
+
+    other = tmp_path / "other.duckdb"
+    other.write_bytes(tiny.read_bytes())
+    with pytest.raises(KeyboardInterrupt):
+        study.sweep(tiny, load=[90, 110], workers=1, on_progress=stop)
+    assert study.sql(tiny, "SELECT count(*) FROM cases").item() == 2
+    quick = study.sweep(tiny, load=[90, 110], workers=1)
+    monkeypatch.setattr("cascade_db.study._sweep_levels.QUICK_ELEMENTS", 0)
+    assert_frame_equal(quick, study.sweep(other, load=[90, 110], workers=1))
+    assert quick["n2_sets"].min() > 0
