@@ -52,7 +52,7 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
     assert run_page("docs/sql.md", cli) >= 12
 
 
-@pytest.mark.parametrize("page", ["tutorial", "threats", "running"])
+@pytest.mark.parametrize("page", ["tutorial", "threats", "running", "profiles"])
 def test_a_page(page, cli):
     assert run_page(f"docs/{page}.md", cli) >= 3
 

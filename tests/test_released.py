@@ -3,9 +3,11 @@
 import inspect
 
 import pytest
+import typer.main
 
 import cascade_db
 from cascade_db import study
+from cascade_db.cli.app import app
 from support.files import rows
 from support.released import RELEASED, RELEASED_GRID, format_1
 
@@ -21,6 +23,20 @@ def test_a_function_keeps_its_arguments(name, released):
     parameters = inspect.signature(getattr(study, name)).parameters
     by_position = [argument.rstrip("/") for argument in released if argument.endswith("/")]
     assert list(parameters)[: len(by_position)] == by_position
+    assert {argument.rstrip("/") for argument in released} <= parameters.keys()
+    new = [parameter for key, parameter in parameters.items() if key not in released and key not in by_position]
+    assert all(parameter.default is not parameter.empty for parameter in new)
+
+
+@pytest.mark.parametrize(("name", "released"), RELEASED["commands"].items())
+def test_a_command_keeps_its_flags(name, released):
+    command = typer.main.get_command(app).commands[name]
+    assert set(released) <= {flag for parameter in command.params for flag in parameter.opts}
+
+
+def test_a_relation_keeps_its_columns(small):
+    query = "SELECT table_name, list(column_name || ' ' || data_type) FROM duckdb_columns() GROUP BY ALL"
+    columns = dict(rows(small, query))
     for name, released in RELEASED["relations"].items():
         assert set(released) <= set(columns[name]), name
 
