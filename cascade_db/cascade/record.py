@@ -4,26 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.arrays import Floats, Ints
 
 CAUSES = ("imbalance", "low voltage", "collapse")
 """Why load is shed: an island lacks generation, a bus's voltage is low, or an island has no power flow solution."""
 IMBALANCE, LOW_VOLTAGE, COLLAPSE = range(len(CAUSES))
 TRIP_CAUSE = "overload"
 """Why a relay trips its branch. No model here has another reason."""
-
-
-@dataclass(frozen=True)
-class Dispatch:
-    """The grid once its islands are rebalanced."""
-
-    load_mw: Floats
-    """By bus, as is the next."""
-    island: Ints
-    output_mw: Floats
-    """By unit, as is the next."""
-    is_online: Flags
-    dc_line_is_live: Flags
 
 
 @dataclass(frozen=True)

@@ -31,16 +31,20 @@ def renumber(labels: Ints, counted: Flags) -> Ints:
     return numbered
 
 
-def bridges(grid: Grid) -> Flags:
-    """Flag the branches whose outage alone splits an island (Tarjan's depth-first method)."""
-    branches, size = grid.branches, len(grid.buses.bus_id)
-    links: list[list[tuple[int, int]]] = [[] for _ in range(size)]
-    for branch in np.flatnonzero(branches.in_service).tolist():
-        start, end = int(branches.from_index[branch]), int(branches.to_index[branch])
+def bus_links(grid: Grid) -> list[list[tuple[int, int]]]:
+    """Return, by bus, the far bus and the index of each of its branches in service."""
+    branches, live = grid.branches, np.flatnonzero(grid.branches.in_service)
+    links: list[list[tuple[int, int]]] = [[] for _ in range(len(grid.buses))]
+    for branch, start, end in np.column_stack([live, branches.from_index[live], branches.to_index[live]]).tolist():
         links[start].append((end, branch))
         links[end].append((start, branch))
+    return links
 
-    is_bridge = np.zeros(len(branches), bool)
+
+def bridges(grid: Grid) -> Flags:
+    """Flag the branches whose outage alone splits an island (Tarjan's depth-first method)."""
+    links, size = bus_links(grid), len(grid.buses)
+    is_bridge = np.zeros(len(grid.branches), bool)
     depth = [-1] * size
     highest_reach = [0] * size
     for root in range(size):

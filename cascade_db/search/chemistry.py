@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
+from cascade_db.cascade.kernels.references import by_reference
+from cascade_db.cascade.kernels.vectors import WIDTH
 from cascade_db.cascade.protocol import Compiled
 from cascade_db.errors import CascadeError
-from cascade_db.search.kernels.trial import Bench, run_trials
+from cascade_db.search.kernels.trial import PROGRESS, Bench, Results, Trial, run_trials, run_trials_plainly
 from cascade_db.search.space import INDEX_BITS, SearchSpace
 
 OUTCOMES = ("found", "aborted")
@@ -42,16 +44,14 @@ class Chemistry:
             pool=np.sort(space.pool).astype(np.int64),
             scheme=np.array(scheme, np.int64),
             threshold_mw=float(space.threshold_mw),
-            stream=np.zeros(1, np.uint64),
-            is_taken=np.zeros(len(space.pool), bool),
-            current=np.zeros(scheme[0], np.int64),
-            drawn=np.zeros(scheme[0], np.int64),
+            trials=[_idle_trial(scheme) for _ in range(WIDTH)],
+            is_taken=np.zeros(8 * (len(space.pool) // 8 + 1), bool),
             masks=masks[np.argsort(sizes, kind="stable")],
             first_mask=np.r_[0, np.cumsum(np.bincount(sizes))],
-            shuffled=np.zeros_like(masks),
             memo_key=np.zeros(MEMO_SLOTS, np.uint64),
             memo_mw=np.zeros(MEMO_SLOTS),
         )
+        self._reference = by_reference(self._bench)
 
     def run(self, seed: int | str, numbers: Ints) -> Trials:
         """Run the numbered trials. Each depends only on the case, the scheme, the seed and its number."""
@@ -60,9 +60,20 @@ class Chemistry:
         key = np.uint64(int.from_bytes(digest[:8], "little"))
         simulations, lost_mw = np.zeros(len(numbers), np.int64), np.full(len(numbers), np.nan)
         sets = np.full((len(numbers), bench.scheme[-1]), -1, np.int64)
+        results = Results(numbers, simulations, sets, lost_mw)
         if isinstance(self._simulator, Compiled):
-            run_trials(self._simulator.compiled(), bench, key, numbers, simulations, sets, lost_mw)
+            run_trials(self._simulator.compiled(), self._reference, key, by_reference(results))
         else:
             with np.errstate(over="ignore"):  # the generator's arithmetic wraps around
-                run_trials.__wrapped__(self._simulator, bench, key, numbers, simulations, sets, lost_mw)  # type: ignore[attr-defined]
+                run_trials_plainly(self._simulator, bench, key, results)
         return Trials(numbers, np.isnan(lost_mw).astype(np.int64), simulations, sets, lost_mw)
+
+
+def _idle_trial(scheme: Sequence[int]) -> Trial:
+    return Trial(
+        progress=np.zeros(1, PROGRESS).view(np.recarray)[0],
+        stream=np.zeros(1, np.uint64),
+        current=np.zeros(scheme[0], np.int64),
+        drawn=np.zeros(scheme[0], np.int64),
+        shuffled=np.zeros(1 << scheme[-1], np.int64),
+    )

@@ -4,10 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.cascade.dc.cuts import cuts_of
 from cascade_db.cascade.dc.elimination import factorise
 from cascade_db.cascade.dc.factor import forward_in_place
 from cascade_db.cascade.dc.network import network_of
 from cascade_db.cascade.kernels import state
+from cascade_db.cascade.kernels.references import by_reference
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
@@ -31,10 +33,11 @@ def assemble(case: Case) -> tuple[state.Engine, Ints]:
     bus_at = np.argsort(position)
 
     branches = branch_table(case, position)
-    dispatch, islands, units, unit_index, dc_lines = dispatch_state(case, position, label[bus_at])
+    _, islands, units, unit_index, dc_lines = dispatch_state(case, position, label[bus_at])
+    dispatch, units, unit_index, dc_lines = unit_block(units, unit_index, dc_lines)
     factor.forward[position] = base_injection_mw(grid)
-    forward_in_place(factor, factor.forward)
-    load, events = islands.load, 3 * len(label) + 2 * len(dc_lines)
+    forward_in_place(by_reference(factor), factor.forward)
+    load, events = islands.load, 3 * len(label) + 2 * len(dc_lines) + len(units.bus)
     engine = state.Engine(
         tally=np.zeros(1, state.TALLY)[0],
         branches=branches,
@@ -44,6 +47,7 @@ def assemble(case: Case) -> tuple[state.Engine, Ints]:
         base=state.BaseFactor(factor.weight.copy(), factor.inverse_pivot.copy(), factor.forward.copy()),
         angle=np.zeros(len(label) + 1),
         graph=graph_of(branches, len(label)),
+        cuts=cuts_of(network.cut_labels),
         islands=islands,
         base_islands=islands.table[: label.max() + 1].copy(),
         units=units,
@@ -57,6 +61,8 @@ def assemble(case: Case) -> tuple[state.Engine, Ints]:
         elements=element_table(case),
         dispatch=dispatch,
         base_dispatch=dispatch.copy(),
+        base_label=islands.label.copy(),
+        base_load=load.copy(),
         load_mw=max(grid.load_mw, 0.0),
         negative_load_mw=float(-load[load < 0].sum()),
     )
@@ -139,8 +145,8 @@ def graph_of(branches: state.Records, size: int) -> state.Graph:
         first_link=group_starts(np.r_[start, end], size),
         links=links,
         is_closed=branches["in_matrix"].copy(),
-        visited=np.zeros(size, np.uint64),
-        queue=np.zeros(2 * size, np.uint32),
+        visited=np.zeros(size + 1, np.uint64),
+        queue=np.zeros(2 * (size + 1), np.uint32),
     )
 
 
@@ -157,7 +163,7 @@ def relays_of(branches: state.Records, is_watched: Flags, seconds: float) -> sta
     return state.Relays(
         watched=watched,
         watched_branch=index.astype(np.uint32),
-        base_safe_angle=watched["safe_angle"].copy(),
+        is_watched=np.ones(-(-len(watched) // 8) * 8, bool),  # whole words
         hot=np.zeros(len(index), np.uint32),
         hot_flow=np.zeros(len(index)),
         seconds=float(seconds),
@@ -211,6 +217,20 @@ def dispatch_state(
     units = state.Units(*(view[name] for name in state.Units._fields))
     unit_index = state.UnitIndex(*(view[name] for name in state.UnitIndex._fields))
     return block, islands, units, unit_index, view["dc_lines"]
+
+
+def unit_block(
+    units: state.Units, index: state.UnitIndex, dc_lines: state.Records
+) -> tuple[NDArray[np.uint64], state.Units, state.UnitIndex, state.Records]:
+    """Return a new block of memory with what a cascade changes in these structures, and the same ones viewing it."""
+    changing = ("output", "low", "high", "ramp", "bus", "rank", "is_online")
+    block, view = one_block(**{name: getattr(units, name) for name in changing}, row=index.row, dc_lines=dc_lines)
+    return (
+        block,
+        units._replace(**{name: view[name] for name in changing}),
+        index._replace(row=view["row"]),
+        view["dc_lines"],
+    )
 
 
 def element_table(case: Case) -> state.Elements:

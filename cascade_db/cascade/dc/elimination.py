@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.cascade.kernels.state import Factor
+from cascade_db.cascade.kernels.vectors import WIDTH, aligned, aligned_zeros
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.topology import susceptance_pu
@@ -17,6 +18,7 @@ from cascade_db.grid.topology import susceptance_pu
 CANCELLED = 1e-4
 """A bus whose susceptances cancel to this share of their size waits until its neighbours are eliminated."""
 SINGULAR = 1e-12
+NEARLY_FULL = 0.9
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Elimination:
     """It, or a bus below it, has not one or two links."""
     inverse_pivot: Floats
     column: Ints
-    """By entry of -L, as are the next two. A column of odd length is padded with the spare bus."""
+    """By entry of -L, as are the next two. A column of odd length is padded with a 0, past the last row."""
     row: Ints
     weight: Floats
 
@@ -92,17 +94,45 @@ def factorise(elimination: Elimination, needs_angle: Flags) -> tuple[Ints, Facto
     position = np.full(size + 1, size)
     position[bus_at] = np.arange(size)
 
+    narrow_count = int((kind != wide).sum()) // 2 * 2  # the lanes take these in twos
     column, row = position[elimination.column], position[elimination.row]
     entries = np.argsort(column * (size + 1) + row)
+    column, row, weight = column[entries], row[entries], elimination.weight[entries]
+    dense = first_dense(np.bincount(column[row < size], minlength=size)[narrow_count:], size)
+    column, row, weight = with_dense_columns(column, row, weight, dense, size)
     return position[:-1], Factor(
         start=np.r_[0, np.cumsum(np.bincount(column, minlength=size))].astype(np.uint32),
-        row=row[entries].astype(np.uint32),
-        weight=elimination.weight[entries],
+        row=np.where(row < size, row, column).astype(np.uint32),
+        weight=aligned(weight),
         inverse_pivot=elimination.inverse_pivot[bus_at],
         forward=np.zeros(size + 1),
-        work=np.zeros(size + 1),
-        quiet=int((kind == quiet).sum()),
-        narrow=int((kind != wide).sum()),
+        work=aligned_zeros((size + WIDTH - size % WIDTH,))[-size - 1 :],  # its vectors count from the end
+        dense=dense,
+        quiet=min(int((kind == quiet).sum()), narrow_count),
+        narrow=narrow_count,
+    )
+
+
+def first_dense(link_count: Ints, size: int) -> int:
+    """Given the links of the last columns, return the first of as many as are nearly full.
+
+    Nearly every branch's path to the root runs through these, so they take most of the time of an update.
+    """
+    count = np.arange(1, len(link_count) + 1)
+    most = count[np.cumsum(link_count[::-1]) >= NEARLY_FULL * count * (count - 1) / 2].max()
+    return size - max(int(most + 1) // WIDTH * WIDTH - 1, 0)  # with one row of padding, whole vectors
+
+
+def with_dense_columns(column: Ints, row: Ints, weight: Floats, dense: int, size: int) -> tuple[Ints, Ints, Floats]:
+    """Fill the columns from `dense` on with zeros, from the vector that holds the diagonal to one past the last row."""
+    full_column, full_row = np.meshgrid(np.arange(dense, size), np.arange(dense, size + 1), indexing="ij")
+    full, is_sparse = np.zeros(full_row.shape), column < dense
+    full[column[~is_sparse] - dense, row[~is_sparse] - dense] = weight[~is_sparse]
+    is_kept = (full_row - dense) // WIDTH >= (full_column - dense) // WIDTH
+    return (
+        np.r_[column[is_sparse], full_column[is_kept]],
+        np.r_[row[is_sparse], np.where(full_row > full_column, full_row, size)[is_kept]],
+        np.r_[weight[is_sparse], full[is_kept]],
     )
 
 

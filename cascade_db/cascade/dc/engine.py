@@ -5,50 +5,68 @@ balanced, so it carries nothing, and the matrix never becomes singular.
 """
 
 import numpy as np
+from numpy import uint64
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.compile import kernel, routine
-from cascade_db.cascade.dc.factor import copy, remove_branch, restore_path, solve_back, solve_forward, unmark_path
+from cascade_db.cascade.dc.cuts import may_split
+from cascade_db.cascade.dc.factor import (
+    copy,
+    remove_branch,
+    restore_columns,
+    restore_path,
+    solve_back,
+    solve_forward,
+    unmark_path,
+)
 from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, split_off
 from cascade_db.cascade.kernels.rebalance import rebalance
-from cascade_db.cascade.kernels.relays import flow_of, heat_up, time_to_next_trip, watch_again
+from cascade_db.cascade.kernels.relays import flow_of, heat_up, watch_again
 from cascade_db.cascade.kernels.state import Engine
 
 START_S = 1.0
 HORIZON_S = 1800.0
 REFINEMENTS = 3
 PATHS_WORTH_UNDOING = 6
-"""Past this many openings, copying the whole factor back is quicker than retracing their paths."""
+"""Past this many openings, copying all the wide columns back is quicker than retracing their paths."""
+BUSES_PER_SCATTERED_WRITE = 8
+"""About how many loads can be copied in the time that it takes to look one up."""
 
 
 @routine
-def run_cascade(engine: Engine, outages: Ints, stop_at_mw: float) -> float:
-    """Return the load lost. `list_outages` says how outages are numbered."""
-    tally, now = engine.tally, START_S
-    initiate(engine, outages)
-    applied = 0
-    while True:
-        applied = apply_openings(engine, applied)
-        step = engine.log.steps[tally.step]
-        step.time, step.islands = now, tally.islands
-        step.generation_tripped = tally.generation_tripped
-        # Losing a negative load lowers the total, so only this margin makes an early stop safe.
-        if tally.lost - engine.negative_load_mw >= stop_at_mw:
-            break
-        solve_angles(engine, engine.factor.quiet)
-        wait = time_to_next_trip(engine.relays, engine.branches, engine.angle, tally)
-        now += wait
-        if not now <= HORIZON_S:
-            break
-        tally.step += 1
-        heat_up(engine.relays, engine.branches, tally, engine.log.openings, wait)
-    return min(max(tally.lost, 0.0), engine.load_mw)
-
-
-@routine
-def initiate(engine: Engine, outages: Ints) -> None:
-    restore(engine)
+def start_cascade(engine: Engine, outages: Ints, stop_at_mw: float) -> None:
+    """Start the clock and list the outages. Each step is then `open_next`, new flows and `trip_next`."""
+    engine.tally.time, engine.tally.stop_at = START_S, stop_at_mw
     list_outages(engine, outages)
+
+
+@routine
+def open_next(engine: Engine) -> bool:
+    """Open what is listed, if anything, and say whether the cascade goes on."""
+    tally = engine.tally
+    apply_openings(engine)
+    step = engine.log.steps[tally.step]
+    step.time, step.islands = tally.time, tally.islands
+    step.generation_tripped = tally.generation_tripped
+    # Losing a negative load lowers the total, so only this margin makes an early stop safe.
+    return not tally.lost - engine.negative_load_mw >= tally.stop_at
+
+
+@routine
+def trip_next(engine: Engine, wait: float) -> bool:
+    """Let `wait` seconds pass and list the branches that trip, unless the cascade ends first. Say if it goes on."""
+    tally = engine.tally
+    tally.time += wait
+    if not tally.time <= HORIZON_S:
+        return False
+    tally.step += 1
+    heat_up(engine.relays, engine.branches, tally, engine.log.openings, wait)
+    return True
+
+
+@routine
+def loss_of(engine: Engine) -> float:
+    return min(max(engine.tally.lost, 0.0), engine.load_mw)
 
 
 @routine
@@ -87,14 +105,17 @@ def take_out(engine: Engine, member: np.int64) -> None:
 
 
 @routine
-def apply_openings(engine: Engine, first: int) -> int:
-    """Open the listed branches from `first` on, rebalance, and return how many are now open."""
+def apply_openings(engine: Engine) -> None:
+    """Open the branches that have been listed since the last call, and rebalance."""
     tally, graph = engine.tally, engine.graph
-    for opening in engine.log.openings[first : tally.opened]:
-        branch = engine.branches[opening.branch]
-        graph.is_closed[opening.branch] = False
-        engine.relays.watched[branch.watch].safe_angle = np.inf
-        first_cut, stop_cut = cut_off_buses(graph, tally, branch.start, branch.end)
+    for number in range(tally.applied, tally.opened):
+        index = engine.log.openings[number].branch
+        branch = engine.branches[index]
+        graph.is_closed[index] = False
+        engine.relays.is_watched[branch.watch] = False
+        first_cut = stop_cut = 0
+        if may_split(engine.cuts, tally, index):
+            first_cut, stop_cut = cut_off_buses(graph, tally, branch.start, branch.end)
         if first_cut < stop_cut:
             split_off(engine.islands, engine.units, engine.unit_index, tally, graph.queue[first_cut:stop_cut])
             tally.is_redispatched = True
@@ -103,14 +124,23 @@ def apply_openings(engine: Engine, first: int) -> int:
             tally.is_nudged |= remove_branch(
                 engine.factor, engine.base.inverse_pivot, branch.start, branch.end, branch.susceptance, branch.shift
             )
+    tally.applied = tally.opened
     if tally.changed:
         rebalance(engine.islands, engine.units, engine.dc_lines, tally, engine.log.sheddings)
-    return np.int64(tally.opened)  # type: ignore[return-value]
 
 
 @routine
 def solve_angles(engine: Engine, first_bus: int) -> None:
     """Solve B angle = injections, for the buses from `first_bus` up."""
+    update_forward(engine)
+    solve_back(engine.factor, engine.factor.forward, engine.angle, 0 if engine.tally.is_nudged else first_bus)
+    if engine.tally.is_nudged:
+        for _ in range(REFINEMENTS):
+            refine_angles(engine)
+
+
+@routine
+def update_forward(engine: Engine) -> None:
     factor, tally = engine.factor, engine.tally
     if tally.is_forward_stale:
         fill_injections(engine, factor.forward)
@@ -121,10 +151,6 @@ def solve_angles(engine: Engine, first_bus: int) -> None:
                 factor.forward[branch.end] -= branch.susceptance * branch.shift
         solve_forward(factor, factor.forward)
         tally.is_forward_stale = False
-    solve_back(factor, factor.forward, engine.angle, 0 if tally.is_nudged else first_bus)
-    if tally.is_nudged:
-        for _ in range(REFINEMENTS):
-            refine_angles(engine)
 
 
 @routine
@@ -162,63 +188,67 @@ def restore(engine: Engine) -> None:
     """Undo the last cascade exactly, so that no result depends on what ran before."""
     tally, factor, base = engine.tally, engine.factor, engine.base
     openings = engine.log.openings[: tally.opened]
-    if len(openings) > PATHS_WORTH_UNDOING:
-        copy(base.weight, factor.weight)
-        copy(base.inverse_pivot, factor.inverse_pivot)
-    else:
-        for opening in openings:
-            branch = engine.branches[opening.branch]
-            if not branch.in_matrix:
-                restore_path(factor, base, branch.start, branch.end)
+    first_copied = uint64(factor.narrow if len(openings) > PATHS_WORTH_UNDOING else factor.dense)
+    for opening in openings:
+        branch = engine.branches[opening.branch]
+        if not branch.in_matrix:
+            restore_path(factor, base, uint64(min(branch.start, branch.end)), first_copied)
+    restore_columns(factor, base, first_copied)
     for opening in openings:
         branch = engine.branches[opening.branch]
         unmark_path(factor, branch.start, branch.end)
         branch.in_matrix = engine.graph.is_closed[opening.branch] = True
         branch.is_listed = False
         watch_again(engine.relays, branch)
-    for index in engine.relays.hot[: tally.hot]:
-        watch_again(engine.relays, engine.branches[index])
-    if tally.is_redispatched or len(openings) > PATHS_WORTH_UNDOING:
-        copy(base.forward, factor.forward)
+    cool_relays(engine)
     if tally.is_redispatched:
-        copy(engine.base_dispatch, engine.dispatch)
-        copy(engine.base_islands, engine.islands.table)
-    tally.step = tally.opened = tally.hot = tally.sheddings = 0
+        copy(base.forward, factor.forward)
+        restore_islands(engine)
+    tally.step = tally.opened = tally.applied = tally.rank = tally.sheddings = 0
     tally.islands = len(engine.base_islands)
     tally.lost = tally.generation_tripped = 0.0
     tally.is_redispatched = tally.is_forward_stale = tally.is_nudged = False
 
 
 @routine
-def flows_after(engine: Engine, outages: Ints, flow: Floats) -> None:
-    """Fill in the flows once the outages' islands are rebalanced, before any relay trips."""
-    initiate(engine, outages)
-    apply_openings(engine, np.int64(0))  # type: ignore[arg-type]
-    solve_angles(engine, np.int64(0))  # type: ignore[arg-type]
-    for index in range(len(flow)):
-        flow[index] = flow_of(engine.branches[index], engine.angle) if engine.graph.is_closed[index] else 0.0
+def cool_relays(engine: Engine) -> None:
+    for place in range(engine.tally.hot):
+        watch_again(engine.relays, engine.branches[engine.relays.hot[place]])
+    engine.tally.hot = 0
 
 
-@kernel
-def simulate_sets(engine: Engine, sets: Ints, stop_at_mw: float, lost_mw: Floats) -> None:
-    for row in range(len(sets)):
-        lost_mw[row] = run_cascade(engine, sets[row], stop_at_mw)
+@routine
+def restore_islands(engine: Engine) -> None:
+    """The buses of an island stay in the order that the splits left them in, as no result depends on it."""
+    islands, members = engine.islands, engine.islands.members
+    for label in range(len(engine.base_islands), engine.tally.islands):
+        for slot in range(islands.table[label].first_bus, islands.table[label].stop_bus):
+            islands.label[members[slot]] = engine.base_label[members[slot]]
+    for number in range(engine.tally.sheddings):
+        entry = engine.log.sheddings[number]
+        if entry.stop_bus - entry.first_bus > len(members) // BUSES_PER_SCATTERED_WRITE:
+            copy(engine.base_load, islands.load)
+            break
+        for slot in range(entry.first_bus, entry.stop_bus):
+            islands.load[members[slot]] = engine.base_load[members[slot]]
+    copy(engine.base_dispatch, engine.dispatch)
+    copy(engine.base_islands, islands.table)
 
 
-@kernel
-def open_in_turn(engine: Engine, rounds: Ints) -> None:
-    """Open each row of branches and rebalance after it, with no flows or relays. -1 is padding."""
+@routine
+def settle_flows(engine: Engine, outages: Ints) -> None:
+    """Solve every angle once the outages' islands are rebalanced, before any relay trips."""
     restore(engine)
-    applied = 0
-    for row in range(len(rounds)):
-        list_outages(engine, rounds[row])
-        applied = apply_openings(engine, applied)
+    list_outages(engine, outages)
+    apply_openings(engine)
+    solve_angles(engine, np.int64(0))  # type: ignore[arg-type]
 
 
 @kernel
 def track_flows(engine: Engine, sets: Ints, flow: Floats, worst_flow: Floats) -> None:
     """Leave the last set's flows in `flow`, and raise `worst_flow` to each set's absolute flows."""
     for row in range(len(sets)):
-        flows_after(engine, sets[row], flow)
+        settle_flows(engine, sets[row])
         for index in range(len(flow)):
+            flow[index] = flow_of(engine.branches[index], engine.angle) if engine.graph.is_closed[index] else 0.0
             worst_flow[index] = max(worst_flow[index], abs(flow[index]))

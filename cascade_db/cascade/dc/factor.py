@@ -6,14 +6,16 @@ from numpy import uint64
 from cascade_db.arrays import Floats
 from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.kernels.state import ONE, TWO, BaseFactor, Factor
+from cascade_db.cascade.kernels.vectors import WIDTH, load, multiply, multiply_add, rarely, repeat, store
 
 SMALLEST_PIVOT = 1e-7
 """As a share of the pivot before any outage."""
+BELOW_DIAGONAL = np.triu(np.ones((WIDTH, WIDTH)), 1)
 
 
 @routine
 def solve_forward(factor: Factor, values: Floats) -> None:
-    """Replace injections p by L⁻¹ p."""
+    """Replace injections p by D⁻¹ L⁻¹ p."""
     start, row, weight = factor.start, factor.row, factor.weight
     for bus in range(uint64(factor.narrow)):
         value, entry = values[bus], TWO * uint64(bus)
@@ -25,6 +27,9 @@ def solve_forward(factor: Factor, values: Floats) -> None:
             values[row[entry]] += weight[entry] * value
             entry += TWO
             values[row[entry - ONE]] += weight[entry - ONE] * value
+    inverse_pivot = factor.inverse_pivot
+    for bus in range(uint64(len(start) - 1)):
+        values[bus] *= inverse_pivot[bus]
 
 
 @kernel
@@ -34,26 +39,23 @@ def forward_in_place(factor: Factor, values: Floats) -> None:
 
 @routine
 def solve_back(factor: Factor, forward: Floats, angle: Floats, first_bus: int) -> None:
-    """Set angle = L⁻ᵀ D⁻¹ forward, from `first_bus` up. The two arrays may be one."""
-    start, row, weight, inverse_pivot = factor.start, factor.row, factor.weight, factor.inverse_pivot
+    """Set angle = L⁻ᵀ forward, from `first_bus` up. The two arrays may be one."""
+    start, row, weight = factor.start, factor.row, factor.weight
     bus = uint64(len(start) - 1)
     entry = uint64(start[bus])
     while bus > uint64(factor.narrow):
         bus -= ONE
-        even, odd, first = forward[bus] * inverse_pivot[bus], 0.0, uint64(start[bus])
+        even, odd, first = forward[bus], 0.0, uint64(start[bus])
         while entry > first:
             entry -= TWO
-            odd += weight[entry + ONE] * angle[row[entry + ONE]]
-            even += weight[entry] * angle[row[entry]]
+            odd = multiply_add(weight[entry + ONE], angle[row[entry + ONE]], odd)
+            even = multiply_add(weight[entry], angle[row[entry]], even)
         angle[bus] = even + odd
     while bus > uint64(first_bus):
         bus -= ONE
         entry = TWO * bus
-        angle[bus] = (
-            forward[bus] * inverse_pivot[bus]
-            + weight[entry + ONE] * angle[row[entry + ONE]]
-            + weight[entry] * angle[row[entry]]
-        )
+        part = multiply_add(weight[entry + ONE], angle[row[entry + ONE]], forward[bus])
+        angle[bus] = multiply_add(weight[entry], angle[row[entry]], part)
 
 
 @routine
@@ -74,24 +76,26 @@ def remove_branch(
     work[end] -= 1.0
     bus = uint64(min(start, end))
     reactance, carried, is_nudged = -1.0 / susceptance, susceptance * shift, False
-    while True:
+    dense, size = uint64(factor.dense), uint64(len(first) - 1)
+    while bus < size:
         entry, stop = uint64(first[bus]), uint64(first[bus + ONE])
         value, inverse = work[bus], factor.inverse_pivot[bus]
-        work[bus] = 0.0
-        if entry == stop:
-            return is_nudged
-        after = reactance + value * value * inverse
-        least = SMALLEST_PIVOT * reactance * inverse
-        if abs(after * base_inverse_pivot[bus]) < abs(least):
-            after, is_nudged = least / base_inverse_pivot[bus], True
-            reactance = after - value * value * inverse
-        scale = inverse / after
-        gain = value * scale
-        factor.inverse_pivot[bus] = reactance * scale
-        factor.forward[bus] -= value * carried
-        carried += gain * factor.forward[bus]
+        after = reactance + value * inverse * value
+        if rarely(abs(after * base_inverse_pivot[bus]) < abs(SMALLEST_PIVOT * inverse * reactance)):
+            after, is_nudged = SMALLEST_PIVOT * inverse * reactance / base_inverse_pivot[bus], True
+            reactance = after - value * inverse * value
+        per_after = 1.0 / after
+        gain, kept = value * inverse * per_after, reactance * per_after
+        forward = factor.forward[bus] - value * inverse * carried
+        factor.inverse_pivot[bus], factor.forward[bus] = inverse * kept, forward * kept
+        carried += value * per_after * forward
         reactance = after
-        bus = uint64(row[entry])
+        if bus >= dense:
+            update_dense(weight, work, bus, entry, stop, value, gain)
+            bus += ONE
+            continue
+        work[bus] = 0.0
+        bus = uint64(row[entry]) if entry < stop else size
         while entry < stop:
             near, far = row[entry], row[entry + ONE]
             near_value = work[near] + value * weight[entry]
@@ -100,13 +104,31 @@ def remove_branch(
             weight[entry] -= gain * near_value
             weight[entry + ONE] -= gain * far_value
             entry += TWO
+    return is_nudged
 
 
 @routine
-def restore_path(factor: Factor, base: BaseFactor, start: np.uint32, end: np.uint32) -> None:
-    """Undo `remove_branch`. It marks the buses restored in `work`; `unmark_path` clears the marks."""
-    bus = uint64(min(start, end))
-    while factor.work[bus] == 0.0 and factor.start[bus] < factor.start[bus + ONE]:
+def update_dense(
+    weight: Floats, work: Floats, bus: uint64, entry: uint64, stop: uint64, value: float, gain: float
+) -> None:
+    """Do a dense column's part of `remove_branch`, a vector at a time. The first vector holds the bus's own row."""
+    place = uint64(len(work)) - (stop - entry)
+    values = multiply(load(work, place), load(BELOW_DIAGONAL, bus - place))
+    while True:
+        values = multiply_add(repeat(value), load(weight, entry), values)
+        store(work, place, values)
+        store(weight, entry, multiply_add(repeat(-gain), values, load(weight, entry)))
+        entry += uint64(WIDTH)
+        place += uint64(WIDTH)
+        if entry == stop:
+            return
+        values = load(work, place)
+
+
+@routine
+def restore_path(factor: Factor, base: BaseFactor, bus: uint64, stop_bus: uint64) -> None:
+    """Undo `remove_branch` from `bus` up to `stop_bus`. It marks the buses in `work`; `unmark_path` clears them."""
+    while bus < stop_bus and factor.work[bus] == 0.0 and factor.start[bus] < factor.start[bus + ONE]:
         factor.work[bus] = 1.0
         factor.inverse_pivot[bus] = base.inverse_pivot[bus]
         factor.forward[bus] = base.forward[bus]
@@ -116,6 +138,15 @@ def restore_path(factor: Factor, base: BaseFactor, start: np.uint32, end: np.uin
             factor.weight[entry] = base.weight[entry]
             factor.weight[entry + ONE] = base.weight[entry + ONE]
             entry += TWO
+
+
+@routine
+def restore_columns(factor: Factor, base: BaseFactor, bus: uint64) -> None:
+    """Copy back every column from `bus` on."""
+    entry = uint64(factor.start[bus])
+    copy(base.weight[entry:], factor.weight[entry:])
+    copy(base.inverse_pivot[bus:], factor.inverse_pivot[bus:])
+    copy(base.forward[bus:], factor.forward[bus:])
 
 
 @routine

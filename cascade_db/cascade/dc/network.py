@@ -6,8 +6,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cascade_db.arrays import Ints
+from cascade_db.cascade.dc.cuts import cut_labels
 from cascade_db.cascade.dc.elimination import Elimination, eliminated
 from cascade_db.grid.model import Grid
 from cascade_db.grid.topology import island_labels, susceptance_pu
@@ -31,6 +33,7 @@ class Network:
     """By bus: its island. The buses out of service share a last one, which is empty."""
     leaves: list[Leaves]
     elimination: Elimination
+    cut_labels: NDArray[np.uint64]
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def network_of(grid: Grid) -> Network:
 def _network(topology: _Topology) -> Network:
     label = island_labels(topology.grid)
     label[label < 0] = label.max() + 1
-    return Network(label, _leaves(topology.grid), eliminated(topology.grid))
+    return Network(label, _leaves(topology.grid), eliminated(topology.grid), cut_labels(topology.grid))
 
 
 def _leaves(grid: Grid) -> list[Leaves]:

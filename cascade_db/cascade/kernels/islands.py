@@ -7,6 +7,7 @@ from numpy import uint64
 
 from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import ONE, Graph, Indices, Islands, UnitIndex, Units
+from cascade_db.cascade.kernels.vectors import either
 
 
 @routine
@@ -17,23 +18,25 @@ def cut_off_buses(graph: Graph, tally: Any, start: np.uint32, end: np.uint32) ->
     """
     if start == end:
         return 0, 0
-    queue, visited, half = graph.queue, graph.visited, len(graph.visited)
-    tally.visit += uint64(2)
-    mark, first, head, tail = tally.visit, 0, 0, 1
-    other_mark, other_first, other_head, other_tail = mark + ONE, half, half, half + 1
+    queue, visited, half = graph.queue, graph.visited, len(graph.visited) - 1
+    visited[half] += uint64(2)
+    mark, first, head, tail = visited[half], 0, 0, 1
+    other_mark, other_first, other_head, other_tail = mark + ONE, half + 1, half + 1, half + 2
     queue[first], visited[start] = start, mark
     queue[other_first], visited[end] = end, other_mark
     while head < tail:
         bus = uint64(queue[uint64(head)])
         head += 1
+        have_met = False
         for place in range(uint64(graph.first_link[bus]), uint64(graph.first_link[bus + ONE])):
-            link = graph.links[place]
-            if graph.is_closed[link.branch] and visited[link.bus] != mark:
-                if visited[link.bus] == other_mark:
-                    return 0, 0
-                visited[link.bus] = mark
-                queue[uint64(tail)] = link.bus
-                tail += 1
+            far, is_closed = graph.links[place].bus, graph.is_closed[graph.links[place].branch]
+            last_mark = visited[far]
+            have_met |= is_closed & (last_mark == other_mark)
+            visited[far] = either(is_closed, mark, last_mark)
+            queue[uint64(tail)] = far
+            tail += is_closed & (last_mark != mark)
+        if have_met:
+            return 0, 0
         if head < tail and tail - first > other_tail - other_first:
             mark, other_mark, first, other_first = other_mark, mark, other_first, first
             head, other_head, tail, other_tail = other_head, head, other_tail, tail

@@ -11,7 +11,7 @@ from numpy import uint64
 
 from cascade_db.cascade.compile import routine, summing_routine
 from cascade_db.cascade.kernels.islands import mark_changed
-from cascade_db.cascade.kernels.state import Islands, Records, Units
+from cascade_db.cascade.kernels.state import ONE, Islands, Records, Units
 
 BALANCE_MW = 1e-6
 NO_DEMAND_MW = 1e-9
@@ -123,13 +123,17 @@ def ramp(units: Units, first: uint64, stop: uint64, supply: float, demand: float
 @routine
 def trip_smallest(units: Units, first: uint64, stop: uint64) -> float:
     """Trip the unit with the least positive output, the source's first on a tie, and return that output."""
-    least, chosen = np.inf, first
+    # Positive numbers rank as their bits do. Less 1, the bits of 0 and of negative numbers rank after them.
+    bits, rank = units.planned.view(np.uint64), units.rank
+    least = choice = ~uint64(0)
     for unit in range(first, stop):
-        output = units.planned[unit]
-        if (output > 0.0) & (output <= least) and (output < least or units.rank[unit] < units.rank[chosen]):
-            least, chosen = output, uint64(unit)
+        least = min(least, bits[unit] - ONE)
+    for unit in range(first, stop):
+        choice = min(choice, uint64(rank[unit]) << uint64(32) | unit if bits[unit] - ONE == least else ~uint64(0))
+    chosen = choice & uint64(0xFFFFFFFF)
+    output = units.planned[chosen]
     units.planned[chosen], units.stays_online[chosen] = 0.0, False
-    return least
+    return output
 
 
 @summing_routine

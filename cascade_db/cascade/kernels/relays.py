@@ -8,6 +8,7 @@ from numpy import uint64
 from cascade_db.arrays import Floats
 from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import Records, Relays
+from cascade_db.cascade.kernels.vectors import either
 
 OVERLOAD_MW = 1e-4
 TRIP_SHARE = 1 - 1e-9
@@ -20,25 +21,29 @@ def flow_of(branch: Any, angle: Floats) -> float:
 
 
 @routine
-def time_to_next_trip(relays: Relays, branches: Records, angle: Floats, tally: Any) -> float:
-    """Bring the hot branches and their flows up to date. The result is infinite if none is overloaded."""
+def find_hot(relays: Relays, angle: Floats, tally: Any) -> None:
+    """Add the branches that have passed their safe angles to the hot ones."""
     watched, hot = relays.watched, uint64(tally.hot)
     for place in range(len(watched) - 1):
         watch = watched[place]
-        if abs(angle[watch.start] - angle[watch.end]) > watch.safe_angle:
-            watch.safe_angle = np.inf  # not watched while it is hot
+        if abs(angle[watch.start] - angle[watch.end]) > watch.safe_angle and relays.is_watched[place]:
+            relays.is_watched[place] = False
             relays.hot[hot] = relays.watched_branch[place]
             hot += uint64(1)
     tally.hot = hot
 
+
+@routine
+def time_to_next_trip(relays: Relays, branches: Records, angle: Floats, tally: Any) -> float:
+    """Bring the hot branches' flows up to date. The result is infinite if none is overloaded."""
     wait = np.inf
-    for place in range(hot):
+    for place in range(tally.hot):
         index = relays.hot[place]
         branch = branches[index]
         relays.hot_flow[place] = flow = flow_of(branch, angle)
         excess = abs(flow) - branch.limit
-        if excess > OVERLOAD_MW:
-            wait = min(wait, (relays.seconds * branch.limit - branch.heat) / excess)
+        left = (relays.seconds * branch.limit - branch.heat) / excess
+        wait = min(wait, either(excess > OVERLOAD_MW, left, np.inf))
     return wait
 
 
@@ -70,4 +75,4 @@ def heat_up(relays: Relays, branches: Records, tally: Any, openings: Records, wa
 @routine
 def watch_again(relays: Relays, branch: Any) -> None:
     branch.heat = 0.0
-    relays.watched[branch.watch].safe_angle = relays.base_safe_angle[branch.watch]
+    relays.is_watched[branch.watch] = True

@@ -49,11 +49,14 @@ STEP = record_type(time=np.float64, islands=np.uint32, generation_tripped=np.flo
 TALLY = record_type(
     step=np.uint32,
     opened=np.uint32,
+    applied=np.uint32,  # how many of the openings have taken effect
+    rank=np.uint32,  # the rows of `Cuts.basis` in use
     islands=np.uint32,
     changed=np.uint32,
     hot=np.uint32,
     sheddings=np.uint32,
-    visit=np.uint64,
+    time=np.float64,
+    stop_at=np.float64,
     lost=np.float64,
     generation_tripped=np.float64,
     is_redispatched=np.bool_,
@@ -66,8 +69,9 @@ class Factor(NamedTuple):
     """B = L D Lᵀ for the susceptance matrix B, with the last bus of each base island as its reference.
 
     Column j of -L is `weight[start[j]:start[j + 1]]`, in the rows `row`, of which the first is j's parent.
-    The first `narrow` columns have two entries each, padded with a spare bus whose angle is 0.
+    The first `narrow` columns have two entries each, and all have an even number. Padding is a 0 in row j.
     No watched branch depends on the angles of the first `quiet` buses.
+    The columns from `dense` on are full, and padded to whole vectors that end with a spare bus.
     """
 
     start: Indices
@@ -75,11 +79,12 @@ class Factor(NamedTuple):
     weight: Floats
     inverse_pivot: Floats
     forward: Floats
-    """L⁻¹ times the injections."""
+    """D⁻¹ L⁻¹ times the injections."""
     work: Floats
     """All 0 between calls."""
     quiet: int
     narrow: int
+    dense: int
 
 
 class BaseFactor(NamedTuple):
@@ -107,7 +112,17 @@ class Graph(NamedTuple):
     links: Records
     is_closed: Flags
     visited: NDArray[np.uint64]
+    """By bus: the last search that reached it. The last entry numbers the searches."""
     queue: Indices
+
+
+class Cuts(NamedTuple):
+    labels: NDArray[np.uint64]
+    """One row of bits for each branch. Those of any cut sum to 0."""
+    basis: NDArray[np.uint64]
+    """Spans the labels of the open branches."""
+    pivots: NDArray[np.uint64]
+    """By row of the basis: a bit that is set in it and in no other."""
 
 
 class Units(NamedTuple):
@@ -138,7 +153,8 @@ class Relays(NamedTuple):
     watched: Records
     """The branches that could ever overload, and the angle across each that is sure to be safe."""
     watched_branch: Indices
-    base_safe_angle: Floats
+    is_watched: Flags
+    """By row of `watched`: false while the branch is hot or open."""
     hot: Indices
     """The branches that are over their limits, or still cooling."""
     hot_flow: Floats
@@ -168,6 +184,7 @@ class Engine(NamedTuple):
     base: BaseFactor
     angle: Floats
     graph: Graph
+    cuts: Cuts
     islands: Islands
     base_islands: Records
     units: Units
@@ -176,7 +193,9 @@ class Engine(NamedTuple):
     log: Log
     elements: Elements
     dispatch: NDArray[np.uint64]
-    """One block of memory under all the arrays that islanding changes, so that one copy restores them."""
+    """One block of memory under the units and the DC lines, so that one copy restores them."""
     base_dispatch: NDArray[np.uint64]
+    base_label: Indices
+    base_load: Floats
     load_mw: float
     negative_load_mw: float

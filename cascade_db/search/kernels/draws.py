@@ -38,14 +38,16 @@ def below(stream: Stream, bound: int) -> int:
 def draw_subset(stream: Stream, source: Ints, is_taken: Flags, subset: Ints) -> None:
     """Fill `subset` with a uniform draw from `source`, in its order (Floyd's method).
 
-    `is_taken` is scratch space, all False between calls.
+    `is_taken` is scratch space, all False between calls. It is read in words of 8, and has one to spare.
     """
     for last in range(len(source) - len(subset), len(source)):
         place = below(stream, last + 1)
         is_taken[last if is_taken[place] else place] = True
-    filled = place = 0
-    while filled < len(subset):
-        subset[uint64(filled)] = source[uint64(place)]
-        filled += int(is_taken[uint64(place)])
-        is_taken[uint64(place)] = False
-        place += 1
+    filled, words = 0, is_taken.view(np.uint64)
+    for word in range(len(source) // 8 + 1):
+        if words[word]:
+            for place in range(8 * word, 8 * word + 8):
+                if is_taken[place]:
+                    subset[filled] = source[place]
+                    filled += 1
+            words[word] = 0

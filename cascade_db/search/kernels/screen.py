@@ -18,7 +18,7 @@ from numpy import uint64
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.cascade.compile import kernel, routine, summing_routine
-from cascade_db.cascade.dc.engine import apply_openings, initiate, solve_angles
+from cascade_db.cascade.dc.engine import apply_openings, list_outages, restore, solve_angles
 from cascade_db.cascade.dc.factor import solve_back, solve_forward
 from cascade_db.cascade.kernels.state import Engine, Factor, Indices
 
@@ -105,8 +105,9 @@ def flag_suspects(engine: Engine, screen: Screen, prefixes: Ints, first_column: 
 @routine
 def open_prefix(engine: Engine, screen: Screen, prefix: Ints, first_column: int) -> float:
     """Bring the rows and columns up to date, and return the determinant; 0 if no set can be ruled out."""
-    initiate(engine, prefix)
-    apply_openings(engine, np.int64(0))  # type: ignore[arg-type]
+    restore(engine)
+    list_outages(engine, prefix)
+    apply_openings(engine)
     if engine.tally.lost >= screen.threshold_mw * (1 - 1e-9):
         return 0.0
     solve_angles(engine, np.int64(0))  # type: ignore[arg-type]

@@ -1,0 +1,76 @@
+"""Proving, without a search, that opening a branch splits no island.
+
+Each branch off a spanning tree gets a random label of 256 bits. A tree branch gets the exclusive or of the labels of
+the branches whose loops pass through it. A loop crosses any cut an even number of times, so the labels of a cut sum
+to 0 (cycle space sampling: Pritchard and Thurimella 2011). So a branch whose label is no sum of the open branches'
+labels completes no cut. That verdict is certain. Only the other one rests on chance, and a search then settles it.
+"""
+
+import random
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
+
+from cascade_db.cascade.compile import routine
+from cascade_db.cascade.kernels.state import ONE, Cuts
+from cascade_db.cascade.kernels.vectors import WIDTH, aligned_zeros, load, lowest_bit, store, xor_if
+from cascade_db.grid.model import Grid
+from cascade_db.grid.topology import bus_links
+
+LABEL_BITS = 64 * WIDTH
+
+
+def cut_labels(grid: Grid) -> NDArray[np.uint64]:
+    """Return one row of words for each branch."""
+    links = bus_links(grid)
+    reached_by: dict[int, tuple[int, int]] = {}
+    for root in range(len(links)):
+        queue = [] if root in reached_by else [root]
+        reached_by.setdefault(root, (root, -1))
+        for bus in queue:
+            for neighbour, branch in links[bus]:
+                if neighbour not in reached_by:
+                    reached_by[neighbour] = (bus, branch)
+                    queue.append(neighbour)
+
+    draw = random.Random(0).getrandbits
+    labels = [draw(LABEL_BITS) for _ in range(len(grid.branches))]
+    for bus, (_, tree_branch) in reversed(reached_by.items()):
+        if tree_branch >= 0:
+            total = labels[tree_branch]
+            for _, branch in links[bus]:
+                total ^= labels[branch]
+            labels[tree_branch] = total
+    table = aligned_zeros((len(labels), WIDTH), np.uint64)
+    table.flat = np.frombuffer(b"".join(label.to_bytes(8 * WIDTH, "little") for label in labels), np.uint64)
+    return table
+
+
+def cuts_of(labels: NDArray[np.uint64]) -> Cuts:
+    rows = min(len(labels), LABEL_BITS) + 1
+    return Cuts(labels, aligned_zeros((rows, WIDTH), np.uint64), np.zeros(rows, np.uint64))
+
+
+@routine
+def may_split(cuts: Cuts, tally: Any, branch: np.uint32) -> bool:
+    """Add a branch to the open ones, by a step of Gauss-Jordan elimination. Say whether its label was their sum."""
+    labels, basis, pivots, rank = cuts.labels, cuts.basis, cuts.pivots, uint64(tally.rank)
+    rest = load(labels, branch)
+    for row in range(rank):
+        rest = xor_if(
+            rest, load(basis, row), labels[branch, pivots[row] >> uint64(6)] >> (pivots[row] & uint64(63)) & ONE
+        )
+    store(basis, rank, rest)
+    word = uint64(0)
+    while not basis[rank, word]:
+        word += ONE
+        if word == WIDTH:
+            return True
+    bit = lowest_bit(basis[rank, word])
+    for row in range(rank):
+        store(basis, row, xor_if(load(basis, row), rest, basis[row, word] >> bit & ONE))
+    pivots[rank] = word << uint64(6) | bit
+    tally.rank += 1
+    return False

@@ -1,0 +1,197 @@
+"""Running up to four cascades side by side.
+
+Each lane has its own engine, and opens its own branches. Only the dearest part of a step is shared: the back solve,
+and the scan for overloads. It does in each lane of a vector exactly what `solve_back` and `find_hot` do, so no result
+depends on the lane, or on what the other lanes hold. With few lanes running, those two take over.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
+
+from cascade_db.arrays import Floats, Ints
+from cascade_db.cascade.compile import kernel, routine
+from cascade_db.cascade.dc.engine import (
+    cool_relays,
+    loss_of,
+    open_next,
+    restore,
+    solve_angles,
+    start_cascade,
+    trip_next,
+    update_forward,
+)
+from cascade_db.cascade.dc.twins import twin_of
+from cascade_db.cascade.kernels.relays import find_hot, time_to_next_trip
+from cascade_db.cascade.kernels.state import ONE, TWO, Engine, Factor, Relays
+from cascade_db.cascade.kernels.vectors import (
+    LINE,
+    WIDTH,
+    add,
+    aligned_zeros,
+    lanes_above,
+    load,
+    load_columns,
+    lowest_bit,
+    multiply_add,
+    repeat,
+    store,
+    subtract,
+)
+
+FEWEST_FOR_VECTORS = 2
+
+
+class Lanes(NamedTuple):
+    engines: list[Engine]
+    count: int
+    weight: Floats
+    """One row for each lane, as has the next. They are the engines' own factors."""
+    forward: Floats
+    angle: Floats
+    """By bus and lane."""
+    over: NDArray[np.uint8]
+    """By watched branch: one bit for each lane in which it is past its safe angle."""
+    job: Ints
+    """By lane: the caller's number for what it is running."""
+
+
+def one_lane(engine: Engine) -> Lanes:
+    unused = np.zeros((0, 0))
+    return Lanes([engine], 1, unused, unused, unused, np.zeros(0, np.uint8), np.zeros(1, np.int64))
+
+
+def all_lanes(engine: Engine) -> Lanes:
+    """Return new engines for the same case."""
+    weight, forward = _rows_of(engine.factor.weight), _rows_of(engine.factor.forward)
+    engines = [twin_of(engine, *rows) for rows in zip(weight, forward, strict=True)]
+    angle, over = aligned_zeros((len(engine.angle), WIDTH)), np.zeros(len(engine.relays.is_watched), np.uint8)
+    return Lanes(engines, WIDTH, weight, forward, angle, over, np.zeros(WIDTH, np.int64))
+
+
+def _rows_of(values: Floats) -> Floats:
+    """Each row takes an odd number of cache lines, so that the lanes do not compete for one set of the cache."""
+    rows = aligned_zeros((WIDTH, ((len(values) // LINE + 1) | 1) * LINE))
+    rows[:, : len(values)] = values
+    return rows
+
+
+@kernel
+def simulate_sets(lanes: Lanes, sets: Ints, stop_at_mw: float, in_turn: bool, lost_mw: Floats) -> None:
+    """Fill in each set's loss. A lane takes the next set as soon as its own cascade ends.
+
+    With `in_turn`, which needs a single lane, each set strikes the grid as the last one left it.
+    """
+    running = row = np.int64(0)
+    while row < len(sets) or running:
+        for lane in range(lanes.count):
+            if row < len(sets) and not running >> lane & 1:
+                if in_turn and row:
+                    cool_relays(lanes.engines[lane])
+                else:
+                    restore(lanes.engines[lane])
+                start_cascade(lanes.engines[lane], sets[row], stop_at_mw)
+                lanes.job[lane] = row
+                running |= 1 << lane
+                row += 1
+        ended = run_until_one_ends(lanes, running)
+        for lane in range(lanes.count):
+            if ended >> lane & 1:
+                lost_mw[lanes.job[lane]] = loss_of(lanes.engines[lane])
+        running ^= ended
+
+
+@routine
+def run_until_one_ends(lanes: Lanes, running: np.int64) -> np.int64:
+    """Take steps in the running lanes, and return those whose cascades have ended. Both are one bit for each lane."""
+    ended = np.int64(0)
+    while not ended:
+        shared = count = np.int64(0)
+        for lane in range(lanes.count):
+            if running >> lane & 1:
+                engine = lanes.engines[lane]
+                if not open_next(engine):
+                    ended |= 1 << lane
+                elif not engine.tally.is_nudged:
+                    shared |= 1 << lane
+                    count += 1
+        if ended:
+            break
+        if count >= FEWEST_FOR_VECTORS:
+            find_hot_together(lanes, shared)
+        else:
+            shared = np.int64(0)
+        for lane in range(lanes.count):
+            if running >> lane & 1:
+                engine = lanes.engines[lane]
+                if shared >> lane & 1:
+                    angle = lanes.angle[:, lane]
+                else:
+                    solve_angles(engine, engine.factor.quiet)
+                    find_hot(engine.relays, engine.angle, engine.tally)
+                    angle = engine.angle
+                if not trip_next(engine, time_to_next_trip(engine.relays, engine.branches, angle, engine.tally)):
+                    ended |= 1 << lane
+    return ended
+
+
+@routine
+def find_hot_together(lanes: Lanes, shared: np.int64) -> None:
+    for lane in range(WIDTH):
+        if shared >> lane & 1:
+            update_forward(lanes.engines[lane])
+    first = lanes.engines[0]
+    solve_back_together(lanes, first.factor)
+    scan_together(lanes, first.relays)
+    for lane in range(WIDTH):
+        if shared >> lane & 1:
+            take_hot(lanes.engines[lane], lanes.over, uint64(lane))
+
+
+@routine
+def take_hot(engine: Engine, over: NDArray[np.uint8], lane: uint64) -> None:
+    """Add the watched branches that are over in this lane to its hot ones. A word holds eight branches."""
+    relays, hot = engine.relays, uint64(engine.tally.hot)
+    over_words, watched_words = over.view(np.uint64), relays.is_watched.view(np.uint64)
+    for word in range(len(over_words)):
+        new = over_words[word] >> lane & watched_words[word]
+        while new:
+            place = uint64(8 * word) + (lowest_bit(new) >> uint64(3))
+            relays.is_watched[place] = False
+            relays.hot[hot] = relays.watched_branch[place]
+            hot += ONE
+            new &= new - ONE
+    engine.tally.hot = hot
+
+
+@routine
+def solve_back_together(lanes: Lanes, factor: Factor) -> None:
+    start, row, weight, angle = factor.start, factor.row, lanes.weight, lanes.angle
+    bus, quiet = uint64(len(start) - 1), uint64(factor.quiet)
+    entry = uint64(start[bus])
+    while bus > uint64(factor.narrow):
+        bus -= ONE
+        even, odd, first = load_columns(lanes.forward, bus)[0], repeat(0.0), uint64(start[bus])
+        while entry > first:
+            entry -= TWO
+            near, far = load_columns(weight, entry)
+            odd = multiply_add(far, load(angle, row[entry + ONE]), odd)
+            even = multiply_add(near, load(angle, row[entry]), even)
+        store(angle, bus, add(even, odd))
+    while bus > quiet:  # two columns at a time, as their values come in twos
+        bus -= TWO
+        forward = load_columns(lanes.forward, bus)
+        for column, value in ((bus + ONE, forward[1]), (bus, forward[0])):
+            near, far = load_columns(weight, TWO * column)
+            part = multiply_add(far, load(angle, row[TWO * column + ONE]), value)
+            store(angle, column, multiply_add(near, load(angle, row[TWO * column]), part))
+
+
+@routine
+def scan_together(lanes: Lanes, relays: Relays) -> None:
+    watched, angle, over = relays.watched, lanes.angle, lanes.over
+    for place in range(len(watched) - 1):
+        across = subtract(load(angle, watched[place].start), load(angle, watched[place].end))
+        over[place] = lanes_above(across, repeat(watched[place].safe_angle))
