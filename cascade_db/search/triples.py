@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.risk.scenario import OutageData
 from cascade_db.search.enumeration import Enumeration
 from cascade_db.search.minimal import Malignancies, blackouts_among
 from cascade_db.search.parts import Piece
@@ -58,9 +57,11 @@ class Hits:
     found: Malignancies
 
 
-def propose(screening_order: Ints, pairs: Ints, triples: Ints, outage_data: OutageData) -> Proposal:
+def propose(
+    screening_order: Ints, pairs: Ints, triples: Ints, outage_probability: Floats, segments_km: Floats
+) -> Proposal:
     """Learn from the known pairs and triples where the unknown triples are likely to be."""
-    size, branches = len(screening_order), len(outage_data.outage_probability)
+    size, branches = len(screening_order), len(outage_probability)
     danger = np.bincount(np.r_[pairs.ravel(), triples.ravel()], minlength=branches)[screening_order]
     danger = np.where(danger > np.quantile(danger, 1 - PROMOTED_SHARE), danger, 0)
     order = screening_order[np.argsort(danger, kind="stable")]
@@ -70,7 +71,7 @@ def propose(screening_order: Ints, pairs: Ints, triples: Ints, outage_data: Outa
 
     even = np.r_[np.arange(size - 1), 0] / ((size - 1) * (size - 2) // 2)
     learned = np.bincount(np.r_[middle, position[pairs].min(axis=1)], minlength=size) * (even > 0) + even
-    segments = outage_data.segments_km[order]
+    segments = segments_km[order]
     return Proposal(
         order=order,
         pairs=pairs,
@@ -78,7 +79,7 @@ def propose(screening_order: Ints, pairs: Ints, triples: Ints, outage_data: Outa
         middle_probability=EVEN_MIDDLE * even + (1 - EVEN_MIDDLE) * learned / learned.sum(),
         first_weight=np.bincount(first, minlength=size).astype(float) + 0.5,
         centre_km=(segments @ np.array([0.5, 0.5j, 0.5, 0.5j])).astype(np.complex64),
-        outage_probability=outage_data.outage_probability[order],
+        outage_probability=outage_probability[order],
     )
 
 

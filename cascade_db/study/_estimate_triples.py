@@ -92,7 +92,8 @@ def _proposal(study: Study, workers: SearchWorkers, seed: int, number: int) -> t
         triples = triples.filter(pl.col("malignancy_id").is_in(begun["counted_ids"]))
     order = screening_order(study.case.grid, workers.setup.pool)
     sets = index_sets(triples, study.branch_count).reshape(-1, 3)
-    return propose(order, study.known_sets(2), sets, outage_data), triples["malignancy_id"]
+    proposal = propose(order, study.known_sets(2), sets, outage_data.outage_probability, outage_data.segments_km)
+    return proposal, triples["malignancy_id"]
 
 
 def _start_blocks(
