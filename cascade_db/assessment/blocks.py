@@ -12,12 +12,15 @@ from cascade_db.assessment.known import Known, search_point
 from cascade_db.assessment.losses import Losses
 from cascade_db.assessment.outcomes import Outcomes, evaluate
 from cascade_db.assessment.plan import SMALL_GRID, Plan, Variant
+from cascade_db.assessment.probes import Probed, probe
 from cascade_db.assessment.sets import distinct, stacked
 from cascade_db.assessment.states import States, draw_states
 from cascade_db.cascade.protocol import NoIntactSolution
 from cascade_db.prepare.hours import Unservable
 
 BLACKS_OUT = "It blacks out with no outage."
+RARE = 1e-6
+"""A point whose known malignancies are less likely than this is probed for more."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Point:
     losses: Losses | None
     known: Known | None = None
     reason: str | None = None
+    probed: Probed | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class Block:
     hour_weight: float
     served_mw: float | None
     """The base's load, less what its dispatch shed."""
+    unfound: tuple[float, float] | None
+    """If the base was probed: `Probed.unfound` and `one_more`, times the hour's weight."""
 
 
 class Worker:
@@ -80,12 +86,13 @@ class Worker:
                     complete_k=point.known.complete_k,
                     scale=scale,
                     seed=[*seed, 2],
+                    with_shares=plan.with_shares,
                 )
             )
-        reasons, base = [point.reason for point in visit.points], visit.points[0].losses
-        return Block(
-            number, hour, visit.known_risk_mw, outcomes, reasons, scale, base.case.grid.load_mw if base else None
-        )
+        reasons, base = [point.reason for point in visit.points], visit.points[0]
+        served_mw = base.losses.case.grid.load_mw if base.losses else None
+        unfound = (scale * base.probed.unfound, scale * base.probed.one_more) if base.probed else None
+        return Block(number, hour, visit.known_risk_mw, outcomes, reasons, scale, served_mw, unfound)
 
     def search(self, variant: int, hour: int) -> Known | str:
         """Search one point in depth, or return the reason why it is left out."""
@@ -112,7 +119,7 @@ class Worker:
         return Visit(points, anchors, known_risk_mw)
 
     def _points(self, variants: list[Variant], hour: int, *, in_depth: bool) -> list[Point]:
-        plan = self.plan
+        plan, candidates = self.plan, self.plan.candidates
         known = {point_key(plan.variants[place]): sets for place, sets in plan.known.items()}
         case_at = {id(variant.hours): lru_cache(1)(variant.hours.case_at) for variant in variants}
         points: dict[tuple[int, int], Point] = {}
@@ -128,8 +135,13 @@ class Worker:
                 continue
             if losses.blacks_out(np.full((1, 1), -1))[0]:
                 points[key] = Point(None, reason=BLACKS_OUT)
-            else:
-                points[key] = Point(losses, known.get(key) or search_point(losses, plan.candidates, in_depth=in_depth))
+                continue
+            found, probed = known.get(key) or search_point(losses, candidates, in_depth=in_depth), None
+            is_open = plan.may_probe and variant is plan.variants[0]
+            if is_open and rough_probabilities(variant.outages, found.sets).sum() < RARE:
+                probed = probe(losses, found, variant.outages, [hour, in_depth])
+                found, candidates = probed.known, Known.joined([candidates, probed.known])
+            points[key] = Point(losses, found, probed=probed)
         return [points[point_key(variant)] for variant in variants]
 
 

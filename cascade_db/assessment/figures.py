@@ -63,7 +63,6 @@ class Sample:
         saved_in = joined([place * groups + one.savings.draw // plan.per_group for place, _, one in rows], np.int64)
         saved_by = joined([one.savings.element for *_, one in rows], np.int64)
         saved_mw = joined([one.savings.weighted_mw for *_, one in rows]) / draws
-        unexplored = joined([one.unexplored_weights for *_, one in rows])
         return cls(
             model=plan.variants[variant].outages,
             groups=groups * len(blocks),
@@ -76,7 +75,7 @@ class Sample:
             is_blackout=joined([one.hits.is_blackout for *_, one in rows], bool),
             entries_per_year=joined([one.hits.entries_per_year for *_, one in rows]),
             savings=sparse.csr_array((saved_mw, (saved_in, saved_by)), (groups * len(blocks), plan.size)),
-            unexplored_weight=unexplored.sum() / max(len(unexplored), 1) / draws,
+            unexplored_weight=_unexplored_weight(plan, blocks, variant),
             load_mw=float(plan.variants[variant].hours.load_mw.max()),
             left_out={block.hour: reason for block in blocks if (reason := block.reasons[variant])},
         )
@@ -100,7 +99,8 @@ class Sample:
         terms, chance = self.terms(quantity), self.terms("blackout_probability").sum()
         value, variance = float(terms.sum()), _variance(terms)
         most = {"blackout_probability": 1.0, "risk_mw": self.load_mw, "mean_lost_mw": self.load_mw}.get(quantity)
-        typical = value / chance if chance else math.inf if most is None else most
+        of_blackouts = (self.weight * self.values(quantity))[self.is_blackout].sum()
+        typical = of_blackouts / chance if chance else math.inf if most is None else most
         allowance = max(terms.max(initial=0), self.unexplored_weight * typical if self.unexplored_weight else 0)
         high = _gamma_quantile(value + allowance, variance + allowance**2, Z) if allowance < math.inf else math.inf
         return Interval(
@@ -142,6 +142,20 @@ def ratio(after: Sample, before: Sample, quantity: Quantity = "risk_mw") -> Inte
     value = float(top.sum() / bottom.sum())
     spread = math.exp(Z * math.sqrt(_variance(top / top.sum() - bottom / bottom.sum())))
     return Interval(value, value / spread, value * spread)
+
+
+def _unexplored_weight(plan: Plan, blocks: Sequence[Block], variant: int) -> float:
+    """Return the mean weight of an unexplored draw, or less where probes show that less can be missing."""
+
+    def mean_weight(some: Sequence[Block]) -> float:
+        weights = [one.unexplored_weights for block in some if (one := block.outcomes[variant])]
+        return sum(map(np.sum, weights)) / max(sum(map(len, weights)), 1) / (plan.draws * len(blocks))
+
+    if variant or not (probed := [block.unfound for block in blocks if block.unfound]):
+        return mean_weight(blocks)
+    unfound, one_more = np.sum(probed, axis=0) / len(blocks)
+    missing = unfound + one_more / len({block.hour for block in blocks if block.unfound})
+    return min(mean_weight(blocks), mean_weight([block for block in blocks if not block.unfound]) + missing)
 
 
 def _variance(terms: Floats) -> float:

@@ -60,18 +60,16 @@ def search_point(losses: Losses, candidates: Known = NOTHING_KNOWN, *, in_depth:
     found = [Known(singles, losses.lost_mw(singles))]
     pool = np.setdiff1d(np.flatnonzero(losses.case.can_fail), losses.index_of[singles])
     space = SearchSpace(losses.simulator, pool, losses.case.threshold_mw)
-    drawn_index = np.full(len(losses.case.can_fail) + 1, -1)
-    drawn_index[losses.index_of[losses.index_of >= 0]] = np.flatnonzero(losses.index_of >= 0)
 
     complete_k = 1
     if has_few_pairs(space) or (in_depth and can_enumerate(space, losses.case)):
         enumeration = Enumeration(space, screening_order(losses.case.grid, pool))
         pairs = enumeration.run(np.arange(len(enumeration.partition)))
-        found.append(Known(drawn_index[pairs.sets], pairs.lost_mw))
+        found.append(Known(losses.drawn_index[pairs.sets], pairs.lost_mw))
         complete_k = 2
-    if in_depth and (complete_k < 2 or not sum(len(part.sets) for part in found)):
+    if in_depth and (complete_k < 2 or (has_few_pairs(space) and not sum(len(part.sets) for part in found))):
         sampled = _trials(space)
-        found.append(Known(drawn_index[sampled.sets], sampled.lost_mw))
+        found.append(Known(losses.drawn_index[sampled.sets], sampled.lost_mw))
 
     is_open = (sizes_of(candidates.sets) > complete_k) & ~np.isin(candidates.sets, singles).any(axis=1)
     sets, lost_mw = candidates.sets[is_open], candidates.lost_mw[is_open]

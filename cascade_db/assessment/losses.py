@@ -20,6 +20,8 @@ class Losses:
         self.simulator = build_simulator(simulator, case)
         self.index_of = np.arange(len(case.can_fail)) if index_of is None else index_of
         self.can_fail = np.append(case.can_fail, False)[self.index_of]
+        self.drawn_index = np.full(len(case.can_fail) + 1, -1)
+        self.drawn_index[self.index_of[self.index_of >= 0]] = np.flatnonzero(self.index_of >= 0)
         self._remembered: dict[int, float] = {}
 
     def in_service(self, sets: Ints) -> Ints:

@@ -54,7 +54,14 @@ class Outcomes:
 
 
 def evaluate(
-    states: States, model: OutageModel, losses: Losses, *, complete_k: int, scale: float, seed: list[int]
+    states: States,
+    model: OutageModel,
+    losses: Losses,
+    *,
+    complete_k: int,
+    scale: float,
+    seed: list[int],
+    with_shares: bool,
 ) -> Outcomes:
     """Simulate the states. `scale` multiplies their weights."""
     weight, threshold_mw = states.weight * scale, losses.case.threshold_mw
@@ -69,6 +76,8 @@ def evaluate(
     draw, place = np.nonzero(sets >= 0)
     chance = np.where(states.is_pivotal[draw, place], 1.0, np.minimum(wanted[draw] / sizes[draw], 1))
     is_tried = np.random.default_rng(seed).random(len(draw)) < chance
+    if not with_shares:
+        is_tried &= is_blackout[draw] & (not model.is_hazard)
     draw, place, chance = draw[is_tried], place[is_tried], chance[is_tried]
     element, rest = sets[draw, place], sets[draw]
     rest[np.arange(len(draw)), place] = -1
@@ -80,7 +89,7 @@ def evaluate(
     else:
         entries = np.bincount(draw, is_cured * HOURS_PER_YEAR / model.outage_hours[element] / chance, len(sets))
     saved_mw = (lost_mw * is_blackout)[draw] - rest_mw * ~is_cured
-    matters = np.abs(saved_mw) > 1e-9 * threshold_mw
+    matters = (np.abs(saved_mw) > 1e-9 * threshold_mw) & with_shares
     is_kept = sizes > 0 if model.keeps_harmless else lost_mw > 0 if model.is_hazard else is_blackout
     hit = np.flatnonzero((weight > 0) & (is_kept | (lost_mw > 0) & model.is_hazard))
     return Outcomes(

@@ -14,6 +14,8 @@ from cascade_db.cascade.plugins import SimulatorSpec, has_ability
 from cascade_db.cascade.protocol import Screened
 from cascade_db.grid.case import Case
 
+LARGE_GRID = 20_000
+"""Beyond this many elements, a crowded set takes so long that searching with them is left to `sample`."""
 SMALL_GRID = 320
 """Up to this many elements, an hour is cheap to search, and a blackout costs little more than any other state."""
 
@@ -42,6 +44,8 @@ class Plan:
     """Sets to try in each hour that is drawn."""
     known: Mapping[int, Known] = field(default_factory=dict)
     """With only one hour: the malignancies of the variants that have been searched, by their place."""
+    with_shares: bool = True
+    """False saves the cascades that only the elements' shares need."""
 
     @property
     def hours(self) -> Hours:
@@ -62,7 +66,7 @@ class Plan:
         outages = self.variants[0].outages.mean_probability.sum()
         if not self.is_fast and self.size > 64:
             return 64 if self.size > 1000 and len(self.hours) == 1 else 256
-        if outages > 20 or self.size > 20_000:
+        if outages > 20 or self.size > LARGE_GRID:
             return 256
         if len(self.hours) == 1:
             return 2048 if len(self.variants) == 1 or self.size <= SMALL_GRID else 1024
@@ -85,6 +89,10 @@ class Plan:
         if len(self.hours) == 1:
             return 8 if self.size > SMALL_GRID or self.draws < 2048 else 2
         return int(np.clip(2 * len(self.hours), 32, 512 if self.size <= SMALL_GRID and self.is_fast else 64))
+
+    @property
+    def may_probe(self) -> bool:
+        return self.is_fast and SMALL_GRID < self.size <= LARGE_GRID and not self.variants[0].outages.is_hazard
 
     @property
     def known_share(self) -> float:

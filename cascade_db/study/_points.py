@@ -15,7 +15,7 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.assessment.anchors import LEADING
 from cascade_db.assessment.hours import Hours
 from cascade_db.assessment.known import SLOW_TRIALS, TRIALS, Known, can_enumerate
-from cascade_db.assessment.plan import Plan
+from cascade_db.assessment.plan import LARGE_GRID, Plan
 from cascade_db.assessment.rounds import Searches, search_points
 from cascade_db.assessment.sets import stacked
 from cascade_db.cascade.protocol import Screened
@@ -35,8 +35,6 @@ from cascade_db.study._state_rows import id_lists
 from cascade_db.study._study import SearchWorkers, Study
 from cascade_db.wording import counted, quoted
 
-MOST_FOR_TRIALS = 20_000
-"""On a grid of more elements, even the pilot of Random Chemistry takes minutes, so it is left to `sample`."""
 LARGEST_ANCHOR = 5
 BANDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 """The quantiles of load at which hours are grouped. Up to 24 hours each have a group of their own."""
@@ -153,7 +151,7 @@ def enumerate_if_cheap(study: Study, workers: SearchWorkers, deadline: float) ->
 def sample_if_needed(study: Study, deadline: float) -> None:
     """Run a few trials of Random Chemistry, unless larger malignancies have been looked for already."""
     trials = TRIALS if study.can(Screened) else SLOW_TRIALS
-    if not LEADING[3] < study.case.can_fail.sum() <= MOST_FOR_TRIALS or is_past(deadline) or study.is_enumerated(3):
+    if not LEADING[3] < study.case.can_fail.sum() <= LARGE_GRID or is_past(deadline) or study.is_enumerated(3):
         return
     if study.read("sampling")["trials"].sum() < trials and study.read("triple_blocks").is_empty():
         with suppress(CascadeError):  # too robust for trials; a failing simulator will fail again in the draws

@@ -71,6 +71,8 @@ def _totals(plan: Plan, blocks: Sequence[Block]) -> pl.DataFrame:
                 "fields": plan.draws // plan.per_group,
                 "unexplored_draws": len(unexplored),
                 "unexplored_weight": unexplored.sum(),
+                "unfound_probability": block.unfound[0] if block.unfound else None,
+                "find_probability": block.unfound[1] if block.unfound else None,
                 "correlation_change": model.dependence.field.repair_change,
                 "correlation_error": model.dependence.field.approximation_error,
                 "hour": block.hour,

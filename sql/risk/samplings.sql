@@ -10,7 +10,16 @@ WITH totals AS (
         max(revision) AS revision,
         sum(draws)::BIGINT AS draws,
         sum(fields)::BIGINT AS fields,
-        coalesce(sum(unexplored_weight) / nullif(sum(unexplored_draws), 0), 0) AS weight,
+        least(
+            coalesce(sum(unexplored_weight) / nullif(sum(unexplored_draws), 0), 0),
+            coalesce(
+                sum(unexplored_weight) FILTER (find_probability IS NULL)
+                    / nullif(sum(unexplored_draws) FILTER (find_probability IS NULL), 0),
+                0
+            )
+                + sum(draws * unfound_probability)
+                + sum(draws * find_probability) / count(DISTINCT hour) FILTER (find_probability IS NOT NULL)
+        ) AS weight,
         max(correlation_change) AS correlation_change,
         coalesce(max(correlation_error), 0) AS correlation_error,
         coalesce(bool_or(is_hazard), false) AS is_hazard,

@@ -48,12 +48,15 @@ moments AS (
         draws,
         coalesce(total, 0) AS mean,
         coalesce(sum_variance(total, squares, fields), 0) AS variance,
-        max(total) FILTER (quantity = 'blackout_probability') OVER (PARTITION BY case_id, scenario_id, profile) AS chance,
-        greatest(heaviest, weight * coalesce(total / chance, largest) / draws) AS allowance,
+        max(total) FILTER (quantity = 'blackout_probability') OVER sampling AS chance,
+        CASE WHEN quantity = 'mean_lost_mw' THEN max(total) FILTER (quantity = 'risk_mw') OVER sampling ELSE total END
+            / chance AS typical,
+        greatest(heaviest, weight * coalesce(typical, largest) / draws) AS allowance,
         CASE WHEN is_hazard OR quantity NOT LIKE '%per_year' THEN largest ELSE 'infinity'::DOUBLE END AS most
     FROM wanted
     LEFT JOIN sums USING (case_id, scenario_id, profile_name, quantity)
     WHERE largest IS NOT NULL
+    WINDOW sampling AS (PARTITION BY case_id, scenario_id, profile)
 )
 SELECT
     case_id,

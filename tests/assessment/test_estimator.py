@@ -104,6 +104,13 @@ def test_paired_variants_give_the_exact_ratio_and_difference(case, rho):
         assert_near(difference(sample, before), other_mw - risk_mw, 0.5)
 
 
+def test_figures_do_not_depend_on_whether_shares_are_wanted(case):
+    plan = Plan((Variant(Hours.only(case), equal_model(0.05 * SPREAD, HOURS)),))
+    [full], [bare] = (draw_paired(replace(plan, with_shares=wanted), Compute(1)) for wanted in (True, False))
+    assert [bare.figure(quantity) for quantity in FIGURES] == [full.figure(quantity) for quantity in FIGURES]
+    assert (full.shares().any(), bare.shares().any()) == (True, False)
+
+
 def test_a_variant_that_changes_nothing_has_a_ratio_of_exactly_one(case):
     base = Variant(Hours.only(case), equal_model(0.003 * SPREAD, HOURS, 0.2))
     before, after = drawn(base, replace(base, change=replace, outages=replace(base.outages)))

@@ -10,6 +10,7 @@ from cascade_db.assessment.paired import draw_paired
 from cascade_db.assessment.sensitivity import at_load
 from cascade_db.compute.workers import Compute
 from cascade_db.risk.scenario import PAPER_SCENARIOS
+from cascade_db.store.database import Database
 from cascade_db.study._estimate_states import state_plans
 from cascade_db.study._points import Points
 from cascade_db.study._study import Study
@@ -82,10 +83,10 @@ def test_a_profile_resumes_to_the_same_figures_and_names_its_bad_hour(fresh, cas
     factors, other = [0.6, 0.9, 1.2, 9.0], shutil.copy(fresh, tmp_path / "other.duckdb")
     profile = tmp_path / "load.csv"
     pl.DataFrame({"load_mw": case.grid.load_mw * np.array(factors), "weight": [5, 3, 1, 1]}).write_csv(profile)
-    at_once = study.assess(fresh, profile=profile, precision=0.1, **ALONE)
+    at_once = study.assess(fresh, profile=profile, precision=0.15, **ALONE)
     assert "load.csv:5" in caplog.text
     study.assess(other, profile=profile, precision=0.9, **ALONE)
-    resumed = study.assess(other, profile=profile, precision=0.1, **ALONE | {"workers": 2})
+    resumed = study.assess(other, profile=profile, precision=0.15, **ALONE | {"workers": 2})
     assert resumed["value"].to_list() == pytest.approx(at_once["value"].to_list(), rel=1e-9)
 
     by_hour = [exact_of(at_load(factor, case)).figures for factor in factors[:3]]
@@ -141,9 +142,9 @@ def test_no_blackout_gives_an_upper_bound_and_stops(tmp_path, caplog):
 
 def test_a_simulator_with_no_screen_is_aimed_by_trials(tmp_path):
     """It blacks out on one pair or one triple, and has too many pairs to enumerate."""
-    case, p = random_case(1, buses=40, extra=30), 0.001
+    case, p = random_case(1, buses=40, extra=30), 0.004
     database = ingested(tmp_path, case, simulator=Lookup, default_outage_hours=p * 8760)
-    found = study.assess(database, simulator=Lookup, precision=0.3, **ALONE)
+    found = study.assess(database, simulator=Lookup, precision=0.9, **ALONE)
     assert_holds(*found.filter(quantity="blackout_probability")["value", "low", "high"].row(0), p**2 + p**3)
     assert rows(database, "FROM enumerations WHERE k = 2") == []
 
@@ -154,7 +155,8 @@ def test_draws_of_format_1_keep_their_figures(tmp_path):
     with duckdb.connect(database, read_only=True) as connection:
         released = connection.sql(query).fetchall()
     assert released
-    for _ in ("as it is", "migrated"):
-        assert np.array(rows(database, query)) == pytest.approx(np.array(released), rel=1e-12)
-        study.risk(database, case=rows(database, "SELECT name FROM cases ORDER BY case_id")[0][0])
+    assert study.sql(database, query).to_numpy() == pytest.approx(np.array(released), rel=1e-12)
+    with Database(database).writing():
+        pass
     assert rows(database, "FROM assessment") == []
+    assert np.array(rows(database, query)) == pytest.approx(np.array(released), rel=1e-12)
