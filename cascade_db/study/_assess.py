@@ -3,6 +3,7 @@ from typing import Unpack
 
 import polars as pl
 
+from cascade_db.assessment.likely import with_likely_sets
 from cascade_db.assessment.plan import Plan
 from cascade_db.assessment.rounds import Searches
 from cascade_db.compute.deadlines import Duration
@@ -78,9 +79,11 @@ def assess(
         of_changes = dict(searches)
         for done, plan in enumerate(plans):
             own = goal.part(len(plans) - done)
-            estimate_states(points, plan, searches, own.part(1 + sensitivity), QUANTITIES)
+            aimed = with_likely_sets(plan, searches, own.part(4).deadline)
+            estimate_states(points, plan, aimed, own.part(1 + sensitivity), QUANTITIES)
             add_hazard_results(points, scenarios[done])
             if sensitivity:
+                of_changes.update(aimed)
                 add_sensitivities(points, plan, of_changes, own)
             plan.variants[0].outages.dependence.release()
     rows = points.of(of_scenarios(study.read("assessment"), scenarios))

@@ -2,6 +2,7 @@ from typing import Unpack
 
 import polars as pl
 
+from cascade_db.assessment.likely import with_likely_sets
 from cascade_db.compute.deadlines import Duration
 from cascade_db.notices import notices
 from cascade_db.risk.scenario import PAPER_SCENARIOS
@@ -75,7 +76,8 @@ def _estimate_all_orders(study: Study, goal: Goal, seed: int, *, repair: bool) -
     fill_function_probabilities(study, scenarios)
     searches = stored_search(study)
     for done, plan in enumerate(plans):
-        estimate_states(points, plan, searches, goal.part(len(plans) - done), ["risk_mw"])
+        own = goal.part(len(plans) - done)
+        estimate_states(points, plan, with_likely_sets(plan, searches, own.part(4).deadline), own, ["risk_mw"])
         plan.variants[0].outages.dependence.release()
     rows = of_scenarios(study.read("estimates"), scenarios)
     note_precision(rows.filter(quantity="all_orders_risk_mw"), goal)

@@ -15,6 +15,8 @@ from cascade_db.numbering import element_ids
 from cascade_db.store.session import Batch
 
 ESTIMATOR = 2
+HARMLESS_PER_ROW = 32
+"""Most of a track's states lose nothing, so one in this many is stored, with the weight of all."""
 MANY_PIVOTAL = 3
 """A blackout is seldom entered by the failure of more of its elements than this."""
 
@@ -34,7 +36,9 @@ def block_rows(plan: Plan, blocks: Sequence[Block], key: Mapping[str, object], r
             element_ids=id_lists(sets, branch_count),
         )
         tables["state_hits"] = states.filter("is_blackout").drop("is_blackout").with_columns(revision=revision)
-        tables["state_losses"] = states.filter(is_blackout=False).drop("is_blackout", "entries_per_year")
+        one_in = pl.when(lost_mw=0).then(HARMLESS_PER_ROW).otherwise(1)
+        smaller = states.filter(pl.col("draw") % one_in == 0, is_blackout=False).drop("is_blackout", "entries_per_year")
+        tables["state_losses"] = smaller.with_columns(pl.col("weight") * one_in)
         saved = _joined(savings, "draw", "element", "weighted_mw")
         tables["state_savings"] = (
             saved.select(
