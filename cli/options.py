@@ -23,12 +23,18 @@ Workers = Annotated[int | None, option("How many cores to use; by default, all."
 Simulator = Annotated[str | None, option("The simulator: dc, ac, an entry point, or module:name.", "NAME")]
 Seed = Annotated[int, option("The seed of the random draws.", "N")]
 Time = Annotated[str | None, option("Stop after this long, such as 90s, 10m, 2h or 01:30:00.", "LENGTH")]
+Profile = Annotated[list[str] | None, option("Operating points, one a row; may be repeated.", "FILE")]
+Available = Annotated[list[str] | None, option("Power available from units; may be repeated.", "FILE")]
+Dispatch = Annotated[str | None, option("balance or scopf; by default, as the case was prepared.", "RULE")]
+RestorationHours = Annotated[float | None, option("How long lost load stays unserved; usually 8.", "H")]
+ValueOfLostLoad = Annotated[float | None, option("The cost of one MWh not served.", "X")]
 Order = Annotated[int, option("Enumerate sets of up to this many branches: 2 or 3.", "K")]
 Coordinates = Annotated[Path | None, option("Bus positions, in a CSV, Excel or Parquet file.", "FILE")]
 LayoutWidth = Annotated[float | None, option("Lay the buses out this wide; 670 if there are no positions.", "KM")]
 OutageRates = Annotated[list[Path] | None, option("A table of outage rates. May be repeated.", "FILE")]
 DefaultHours = Annotated[float | None, option("Hours out a year for branches with no rate; usually 0.9158.", "H")]
 
+ASSESSED = ("assessed_before_mw", "assessed_after_mw", "assessed_change", "change_low", "change_high")
 SET_SIZES = ("k", "known", "found", "n1", "n2", "chao", "rcp", "exact")
 
 
@@ -54,3 +60,12 @@ class ScenarioOptions(CaseOptions, total=False):
 
 class StudyOptions(RunOptions, ScenarioOptions, total=False):
     """Those of a command that both simulates and takes scenarios."""
+
+
+class DecisionOptions(StudyOptions, total=False):
+    profile: Profile
+    available: Available
+    dispatch: Dispatch
+    precision: Annotated[float | None, option("The half-width of each change's interval; by default 0.1.", "X")]
+    time: Time
+    seed: Annotated[int | None, option("The seed of the random draws.", "N")]

@@ -22,7 +22,17 @@ if TYPE_CHECKING:
 MOST_ROWS = 5000
 """In a table for the eye. CSV and JSON have every row."""
 PIPED_WIDTH = 400
-_SHARES = ("share", "share_found", "n3_share_low", "n3_share_high", "change", "worst_loading")
+_SHARES = (
+    "share",
+    "share_found",
+    "n3_share_low",
+    "n3_share_high",
+    "change",
+    "worst_loading",
+    "assessed_change",
+    "change_low",
+    "change_high",
+)
 
 
 class Format(StrEnum):

@@ -4,7 +4,7 @@ Each branch is an element, whose index is the branch's. A case may list more, wh
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 
 import numpy as np
@@ -33,6 +33,15 @@ class Element:
     def opens(self, grid: Grid) -> tuple[Ints, Ints]:
         """Return the branches and the units in service that go out: those named, and those at its buses."""
         return opened_by_each([self], grid)[0]
+
+    def taken_from(self, grid: Grid) -> Grid:
+        """Return the grid with these members out of service. It may then need balancing."""
+        opened, stopped = self.opens(grid)
+        is_closed, is_online = grid.branches.in_service.copy(), grid.units.in_service.copy()
+        is_closed[opened] = False
+        is_online[stopped] = False
+        branches, units = replace(grid.branches, in_service=is_closed), replace(grid.units, in_service=is_online)
+        return replace(grid, branches=branches, units=units)
 
 
 def opened_by_each(elements: Sequence[Element], grid: Grid) -> list[tuple[Ints, Ints]]:

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import HOURS_PER_YEAR, Branches, Grid
@@ -24,6 +25,7 @@ Kind = Literal[
     "load_scale",
     "scopf",
     "secure",
+    "tighten_dispatch",
 ]
 RATE_KINDS = ("scale_outage_rate", "set_outage_hours")
 """The edits that change no cascade."""
@@ -65,6 +67,15 @@ def edit_case(case: Case, edits: Iterable[Edit]) -> Case:
                 np.append(limit_mw, limit_mw[index]),
             )
     return replace(case, grid=replace(case.grid, branches=branches), limit_mw=limit_mw)
+
+
+def dispatch_limits_mw(case: Case, edits: Iterable[Edit]) -> Floats:
+    """Return the limits that SCOPF keeps to. Relays still act at the case's own."""
+    limit_mw = case.limit_mw.copy()
+    for edit in edits:
+        if edit.kind == "tighten_dispatch":
+            limit_mw[edit.branch_index] = edit.value
+    return limit_mw
 
 
 def edit_rates(rates: Rates, edits: Iterable[Edit], branch_count: int) -> Rates:
@@ -111,6 +122,7 @@ def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
                 "set_outage_hours": f"Set the outage rate of {branch} to {value:g} hours a year.",
                 "load_scale": f"Scaled the load by {value:g}.",
                 "scopf": "Dispatched again by SCOPF.",
+                "tighten_dispatch": f"Held the dispatch to {value:,g} MW on {branch}, after any single outage.",
                 "secure": "Secured again by raising limits.",
             }[edit.kind]
         )

@@ -1,6 +1,5 @@
 """Making a listed contingency into one element of a case that can be simulated."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -28,7 +27,7 @@ class Staged:
 class Stager:
     def __init__(self, study: Study) -> None:
         self._case = study.case
-        self._first_outages = FirstOutages(study.case, json.loads(study.record.recipe)["rating"])
+        self._first_outages = FirstOutages(study.case, study.recipe.rating)
 
     def needs_own_case(self, contingency: Contingency) -> bool:
         return contingency.then is not None or needs_staging(self._case.grid, contingency)

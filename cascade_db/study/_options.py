@@ -1,13 +1,17 @@
 """The keywords that several verbs share. Each may be left out."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from cascade_db.cascade.plugins import SimulatorSpec
+from cascade_db.compute.deadlines import Duration
+from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.threats import Threats
 from cascade_db.progress import OnProgress
 
 Numbers = float | Sequence[float] | str | None
+Profiles = TableSource | Sequence[TableSource] | Any
+"""Tables, or a PyPSA network."""
 Names = str | Sequence[str] | None
 
 
@@ -34,3 +38,14 @@ class ScenarioOptions(CaseOptions, total=False):
 
 class StudyOptions(RunOptions, ScenarioOptions, total=False):
     """Those of a verb that both simulates and takes scenarios."""
+
+
+class DecisionOptions(StudyOptions, total=False):
+    """Those of a verb that compares cases on paired draws."""
+
+    profile: Profiles
+    available: Profiles
+    dispatch: str | None
+    precision: float | None
+    time: Duration
+    seed: int | None

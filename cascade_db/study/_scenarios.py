@@ -53,8 +53,20 @@ def choose_scenarios(study: Study, *, default: Sequence[Scenario] | None = None)
     return list({one.name: one for one in chosen or default or everything}.values())
 
 
-def one_scenario(study: Study) -> Scenario:
-    chosen = choose_scenarios(study, default=[STRONGEST])
+def usual_scenario(study: Study) -> Scenario:
+    """Return the one that decisions go by: the calibrated one if there is one."""
+    with study.database.reading() as session:
+        return next((one for one in stored_scenarios(session, study.case_id) if one.name == "calibrated"), STRONGEST)
+
+
+def asked_scenarios(study: Study, chosen: list[Scenario]) -> list[Scenario]:
+    """Return the chosen ones if the user named any, and otherwise the usual one."""
+    is_asked = any(study.options.get(name) is not None for name in ("rho0", "length_km", "scenario", "threats"))
+    return chosen if is_asked else [usual_scenario(study)]
+
+
+def one_scenario(study: Study, *, usual: bool = False) -> Scenario:
+    chosen = choose_scenarios(study, default=[usual_scenario(study) if usual else STRONGEST])
     if len(chosen) > 1:
         raise CascadeError("Choose one scenario: pass --scenario, or --rho0 and --length-km, but not both.")
     return chosen[0]

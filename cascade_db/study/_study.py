@@ -1,5 +1,6 @@
 """A study: one case of one database, and the workers that simulate it."""
 
+import json
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from functools import cached_property
@@ -15,6 +16,7 @@ from cascade_db.compute.workers import Compute, Workers
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.notices import notices
+from cascade_db.prepare.recipe import Recipe
 from cascade_db.progress import ignore_progress
 from cascade_db.risk.outages import OutageData
 from cascade_db.search.space import Setup
@@ -83,6 +85,10 @@ class Study:
             return load_case(session, self.case_id)
 
     @property
+    def recipe(self) -> Recipe:
+        return Recipe(**json.loads(self.record.recipe))
+
+    @property
     def branch_count(self) -> int:
         return len(self.case.limit_mw)
 
@@ -135,13 +141,15 @@ class Study:
                 "no risk to state. Ingest the grid again with --secure or --scopf."
             )
 
-    def note_truncation(self, scenario_ids: Iterable[int], most: int = 3) -> None:
+    def note_truncation(
+        self, scenario_ids: Iterable[int], *, most: int = 3, advice: str = "Run `cascadedb assess`."
+    ) -> None:
         """Say where a sum over sets of up to three outages cannot stand for the risk."""
         rows = self.read("truncation").filter(pl.col("scenario_id").is_in(list(scenario_ids))).drop_nulls("caution")
         for caution, names in rows.group_by("caution", maintain_order=True).agg("scenario").head(most).iter_rows():
             notices.warning(
                 f"Under {listed(map(quoted, names), most)}, {caution}. A sum over sets of up to three outages cannot "
-                "be trusted there, and is left out if it passes the load. Run `cascadedb assess`."
+                f"be trusted there, and is left out if it passes the load. {advice}"
             )
 
     def note_layout(self) -> None:

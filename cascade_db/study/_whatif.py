@@ -1,33 +1,41 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Unpack, cast
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 
+from cascade_db.cascade.protocol import Screened
 from cascade_db.errors import CascadeError
 from cascade_db.grid.initiators import ElementFinder
 from cascade_db.grid.model import HOURS_PER_YEAR
 from cascade_db.grid.names import BranchName, Finder
+from cascade_db.inputs.contingencies.lists import SetSource
 from cascade_db.notices import notices
 from cascade_db.numbering import element_ids
-from cascade_db.prepare.change import Change
-from cascade_db.prepare.edits import RATE_KINDS, Edit, Kind, describe_edits, edit_case
-from cascade_db.prepare.recipe import Recipe, check_positive
-from cascade_db.prepare.steps import Prepared
+from cascade_db.prepare.edits import Edit, Kind
+from cascade_db.prepare.recipe import check_positive
 from cascade_db.risk.scenario import Scenario
 from cascade_db.signatures import spelled_out
-from cascade_db.store.cases import case_records, check_name, free_name
 from cascade_db.store.database import Location
-from cascade_db.store.probabilities import add_scenarios
+from cascade_db.study._children import add_child_scenarios, changed_case, only_rates
 from cascade_db.study._enumerate import enumerate_up_to
-from cascade_db.study._inputs import announce, stored_edits
-from cascade_db.study._new_case import child_recipe, prepare_child, save_child
-from cascade_db.study._options import StudyOptions
+from cascade_db.study._goal import Goal
+from cascade_db.study._maintenance import rank_maintenance
+from cascade_db.study._options import DecisionOptions
+from cascade_db.study._paired import ASSESSED, Question, assess_children, open_question
+from cascade_db.study._points import Points
 from cascade_db.study._sample import run_trials
-from cascade_db.study._scenarios import choose_scenarios, fill_function_probabilities, of_scenarios
+from cascade_db.study._scenarios import (
+    asked_scenarios,
+    choose_scenarios,
+    fill_function_probabilities,
+    of_scenarios,
+    one_scenario,
+)
 from cascade_db.study._study import Study
+from cascade_db.wording import quoted
 
+MOST_ASSESSED = 4
 ByBranch = Mapping[BranchName, float] | Iterable[tuple[BranchName, float]] | None
 
 
@@ -47,14 +55,21 @@ def whatif(
     secure: bool = False,
     k: int = 2,
     trials: int = 0,
-    **options: Unpack[StudyOptions],
+    all_orders: bool | None = None,
+    maintenance: SetSource | None = None,
+    **options: Unpack[DecisionOptions],
 ) -> pl.DataFrame:
     """Store a changed case, search it afresh, and return `comparisons`: risk before and after, by scenario.
 
-    Both cases are enumerated up to `k`, and sampled up to `trials`. If only outage rates change, nothing
-    is simulated: the new case takes over all that is known of the old.
+    For the sum over small sets, both cases are enumerated up to `k`, and sampled up to `trials`. If only outage rates
+    change, the new case shares all that is known of the old. Beside that sum stands the risk over all orders, from
+    paired draws: for the scenarios asked for, or else the usual one. `all_orders` turns that on or off; it is on for
+    the DC simulator, and with a hazard or a profile.
+
+    With `maintenance`, a list of planned outages, it stores no case, and returns the risk that each adds.
     """
-    parent = Study(database, **options)
+    points, goal, seed = open_question(database, options)
+    parent = points.study
     parent.require_stable()
     if k not in (2, 3) or trials < 0:
         raise CascadeError("Pass --k 2 or --k 3, and --trials of 0 or more.")
@@ -77,16 +92,42 @@ def whatif(
         *([Edit("scopf")] if scopf else []),
         *([Edit("secure")] if secure else []),
     ]
+    if maintenance is not None:
+        if edits:
+            raise CascadeError("--maintenance ranks its outages on the case as it is. Store other changes first.")
+        return rank_maintenance(Question(points, one_scenario(parent, usual=True), goal, seed), maintenance)
     if not edits:
         raise CascadeError("Nothing is changed. Pass an option such as --scale-limit 817=2 or --take-out 23.")
     scenarios = choose_scenarios(parent)
     child = changed_case(parent, edits, name=name, label="whatif")
-    if not _only_rates(edits):
+    notices.info(f"The changed case is {child.record.name!r}.")
+    if not only_rates(edits):
         _search_alike(parent, child, k, trials)
     fill_function_probabilities(parent, scenarios)
-    rows = compare(child, scenarios)
+    add_child_scenarios(child, scenarios)
+    is_needed = bool(points.profile) or any(one.hazard for one in asked_scenarios(parent, scenarios))
+    if all_orders or (all_orders is None and (is_needed or parent.can(Screened))):
+        _assess(points, child, edits, asked_scenarios(parent, scenarios), goal, seed)
+    rows = of_scenarios(child.read("comparisons"), scenarios)
+    if points.profile:
+        assessed = points.of(child.read("assessed_changes")).select("scenario_id", *ASSESSED)
+        rows = rows.drop(ASSESSED).join(assessed, on="scenario_id", how="left", maintain_order="left")
     _advise(parent, child, rows)
     return rows
+
+
+def _assess(points: Points, child: Study, edits: list[Edit], scenarios: list[Scenario], goal: Goal, seed: int) -> None:
+    if len(scenarios) > MOST_ASSESSED:
+        notices.info(
+            f"The risk over all orders is for the last {MOST_ASSESSED} of the scenarios. Ask for others by name."
+        )
+    for left, scenario in zip(
+        range(min(len(scenarios), MOST_ASSESSED), 0, -1), scenarios[-MOST_ASSESSED:], strict=True
+    ):
+        try:
+            assess_children(Question(points, scenario, goal.part(left), seed), [(child, edits)])
+        except CascadeError as error:  # such as correlations that only small sets can have
+            notices.warning(f"Under {quoted(scenario.name)} there is no risk over all orders. {error}")
 
 
 def _search_alike(parent: Study, child: Study, k: int, trials: int) -> None:
@@ -112,61 +153,7 @@ def _advise(parent: Study, child: Study, rows: pl.DataFrame) -> None:
         if shed_mw:
             notices.warning(f"The new dispatch sheds {shed_mw:,.2f} MW, so a lower risk is not shown as a saving.")
     parent.note_layout()
-    child.note_truncation(rows["scenario_id"])
-
-
-def changed_case(parent: Study, edits: list[Edit], *, name: str | None, label: str) -> Study:
-    """Return the child with these edits, storing it unless it exists. So a command that was stopped resumes."""
-    with parent.database.reading() as session:
-        records = case_records(session)
-        children = [one for one in records if (one.parent_id, one.kind) == (parent.case_id, "whatif")]
-        same = [
-            one.name for one in children if name in (None, one.name) and stored_edits(session, one.case_id) == edits
-        ]
-    if same:
-        name = same[0]
-    else:
-        name = name or free_name(f"{parent.record.name}-{label}", records)
-        check_name(name, records)
-        prepared, recipe = prepare_edited(parent, edits)
-        with parent.database.writing() as session:
-            save_child(session, parent.record, prepared, recipe, name=name, edits=edits)
-        announce(prepared.changes)
-    notices.info(f"The changed case is {name!r}.")
-    return parent.of_case(name)
-
-
-def prepare_edited(parent: Study, edits: list[Edit]) -> tuple[Prepared, Recipe]:
-    whole = {edit.kind: edit.value for edit in edits if edit.element_id is None}
-    recipe = child_recipe(
-        parent.record,
-        load_scale=cast(float, whole.get("load_scale", 1.0)),
-        scopf="scopf" in whole,
-        secure="secure" in whole,
-    )
-    case, branches = edit_case(parent.case, edits), parent.read("branches").sort("branch_id")
-    if _only_rates(edits):
-        nothing = np.empty(0, np.int64), np.empty(0)
-        prepared = Prepared(case, [], branches["flow_mw"].to_numpy(), *nothing, parent.record.base_lost_mw, None, 0.0)
-    else:
-        prepared = prepare_child(parent, case, recipe)
-    if prepared.base_lost_mw >= prepared.case.threshold_mw:
-        raise CascadeError(
-            f"After this change the grid blacks out with no further outage, losing {prepared.base_lost_mw:,.1f} MW. "
-            "Add --scopf to redispatch, or --secure to raise the limits."
-        )
-    sentences = [Change("edit", 1, sentence) for sentence in describe_edits(parent.case, edits)]
-    return replace(prepared, changes=sentences + prepared.changes), recipe
-
-
-def compare(child: Study, scenarios: Sequence[Scenario]) -> pl.DataFrame:
-    with child.database.writing() as session:
-        add_scenarios(session, child.case_id, scenarios)
-    return of_scenarios(child.read("comparisons"), scenarios)
-
-
-def _only_rates(edits: list[Edit]) -> bool:
-    return all(edit.kind in RATE_KINDS for edit in edits)
+    child.note_truncation(rows["scenario_id"], advice="Go by the risk over all orders.")
 
 
 def _valued(id_of: Callable[[BranchName], int], kind: Kind, values: ByBranch) -> list[Edit]:

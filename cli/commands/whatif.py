@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated, Unpack
 
 from cascade_db import study
@@ -25,8 +26,14 @@ def command(
     name: Annotated[str | None, o.option("The new case's name.", "NAME", "--name")] = None,
     k: o.Order = 2,
     trials: Annotated[int, o.option("Also sample both cases up to this many trials, for N-3 risk.", "N")] = 0,
+    all_orders: Annotated[
+        bool | None, o.flag("--all-orders/--no-all-orders", "Also compare the risk over all orders; usual with dc.")
+    ] = None,
+    maintenance: Annotated[
+        Path | None, o.option("Rank these planned outages by the risk that each adds.", "FILE")
+    ] = None,
     form: o.Form = Format.table,
-    **options: Unpack[o.StudyOptions],
+    **options: Unpack[o.DecisionOptions],
 ) -> None:
     """Change a case, search it again, and print its risk before and after.
 
@@ -46,10 +53,16 @@ def command(
         name=name,
         k=k,
         trials=trials,
+        all_orders=all_orders,
+        maintenance=maintenance,
         on_progress=display,
         **options,
     )
-    show(rows, form, ["scenario", "largest_k", "risk_before_mw", "risk_after_mw", "change", "basis"])
+    if maintenance is None:
+        show(rows, form, ["scenario", "largest_k", "risk_before_mw", "risk_after_mw", "change", "basis", *o.ASSESSED])
+    else:
+        columns = ["rank", "outage", "added_mw", "low", "high", "cut_off_mw", "unsafe_hours", "note"]
+        show(rows.filter(week=0) if form == Format.table else rows, form, columns)
 
 
 def _items(values: list[str] | None) -> list[str]:

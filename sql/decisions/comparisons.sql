@@ -34,18 +34,6 @@ totals AS (
     JOIN depths USING (case_id)
     WHERE k <= largest_k
     GROUP BY case_id, is_after, scenario_id, largest_k
-),
-cut_off AS (
-    SELECT
-        cases.case_id,
-        coalesce(sum(greatest(earlier.load_mw, 0)) FILTER (earlier.in_service AND NOT later.in_service), 0)
-            * coalesce((SELECT product(amount) FROM case_edits WHERE case_id = cases.case_id AND edit = 'load_scale'), 1)
-            AS cut_off_mw
-    FROM cases
-    JOIN point_buses AS later USING (case_id)
-    JOIN point_buses AS earlier ON earlier.case_id = parent_id AND earlier.bus_id = later.bus_id
-    WHERE kind = 'whatif'
-    GROUP BY cases.case_id
 )
 SELECT
     case_id,
@@ -67,12 +55,21 @@ SELECT
     CASE WHEN is_comparable THEN later.n2_mw END AS n2_after_mw,
     greatest(earlier.weakest_basis, later.weakest_basis) AS basis,
     cut_off_mw,
-    shed_mw
+    shed_mw,
+    assessed_before_mw,
+    assessed_after_mw,
+    assessed_low_mw,
+    assessed_high_mw,
+    assessed_change,
+    change_low,
+    change_high
 FROM (SELECT * FROM totals WHERE NOT is_after) AS earlier
 JOIN (SELECT * FROM totals WHERE is_after) AS later USING (case_id, scenario_id, largest_k)
 JOIN depths USING (case_id, largest_k)
 JOIN scenarios USING (case_id, scenario_id)
 JOIN cases USING (case_id)
 JOIN (SELECT case_id AS parent_id, load_mw AS parent_mw FROM cases) AS parents USING (parent_id)
-JOIN cut_off USING (case_id)
+JOIN cut_off_load USING (case_id)
+LEFT JOIN (SELECT case_id, scenario_id, COLUMNS('^(assessed|change)_') FROM assessed_changes WHERE profile IS NULL)
+    AS assessed USING (case_id, scenario_id)
 ORDER BY case_id, rho0 NULLS LAST, length_km, scenario;

@@ -3,6 +3,7 @@
 import logging
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -13,22 +14,23 @@ from cascade_db.digests import code_digest
 from support.files import ingested, rows
 from support.grids import make_case, make_grid
 
+whatif = partial(study.whatif, all_orders=False)
 INDEPENDENT = {"rho0": 0, "length_km": 0}
 CHANGES = "SELECT name, largest_k, change FROM comparisons WHERE rho0 = 0 AND length_km = 0 ORDER BY name"
 
 
 def test_a_new_operating_point_does_not_copy_the_network(small):
-    study.whatif(small, load_scale=0.9, take_out=[21])
-    study.whatif(small, scale_outage_rate={3: 0.5})
+    whatif(small, load_scale=0.9, take_out=[21])
+    whatif(small, scale_outage_rate={3: 0.5})
     study.sweep(small, load=[80])
     assert rows(small, "SELECT count(*) FROM network_branches") == [(32,)]
-    study.whatif(small, scale_limit={3: 2})
+    whatif(small, scale_limit={3: 2})
     assert rows(small, "SELECT list(network_id ORDER BY case_id) FROM cases") == [([1, 1, 1, 1, 5],)]
 
 
 def test_triples_are_compared_only_after_the_same_search(studied):
-    study.whatif(studied, name="wide", set_limit={1: 9000})
-    study.whatif(studied, case="wide", name="wider", set_limit={1: 9500}, trials=200)
+    whatif(studied, name="wide", set_limit={1: 9000})
+    whatif(studied, case="wide", name="wider", set_limit={1: 9500}, trials=200)
     assert rows(studied, CHANGES)[1] == ("wider", 3, pytest.approx(0))
     study.sample(studied, case="wide", trials=100)
     assert rows(studied, CHANGES)[1] == ("wider", 2, pytest.approx(0))
@@ -37,17 +39,17 @@ def test_triples_are_compared_only_after_the_same_search(studied):
 def test_load_that_an_edit_cuts_off_is_a_loss(tmp_path):
     lines = [(0, 1, 0.1, 500), (0, 1, 0.1, 500), (1, 2, 0.1, 500)]
     database = ingested(tmp_path, make_case(make_grid([0, 70, 30], lines, [(0, 100, 0, 200)])))
-    row = study.whatif(database, take_out=[3], load_scale=1.5, **INDEPENDENT).row(0, named=True)
+    row = whatif(database, take_out=[3], load_scale=1.5, **INDEPENDENT).row(0, named=True)
     assert (row["cut_off_mw"], row["risk_after_mw"]) == pytest.approx((45, 45 + 105 * (0.9158 / 8760) ** 2))
-    shedding = study.whatif(database, set_limit={1: 10, 2: 10}, scopf=True, **INDEPENDENT).row(0, named=True)
+    shedding = whatif(database, set_limit={1: 10, 2: 10}, scopf=True, **INDEPENDENT).row(0, named=True)
     assert (shedding["shed_mw"], shedding["change"]) == (pytest.approx(90), None)
 
 
 def test_merge_keeps_what_ifs_that_differ_and_scenarios_that_are_new(small, tmp_path):
     other = shutil.copy(small, tmp_path / "other.duckdb")
     study.enumerate_sets(other)
-    study.whatif(small, scale_outage_rate={3: 0.5})
-    expected = study.whatif(other, scale_outage_rate={4: 0.5}, threats={"name": "calm"})["change"].item()
+    whatif(small, scale_outage_rate={3: 0.5})
+    expected = whatif(other, scale_outage_rate={4: 0.5}, threats={"name": "calm"})["change"].item()
     study.update(other, default_outage_hours=9)
     for _ in range(2):
         study.merge(small, other)

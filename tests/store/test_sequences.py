@@ -84,7 +84,7 @@ def act(verb, file, other, chance):
         file.edits[name] = (*file.edits[case], (kind, branch_id))
         study.enumerate_sets(file.path, case=case, **QUICK)
         with suppress(KeyboardInterrupt):
-            study.whatif(file.path, case=case, name=name, **edit, **stop, **QUICK)
+            study.whatif(file.path, case=case, name=name, all_orders=False, **edit, **stop, **QUICK)
     elif verb == "enumerate":
         study.enumerate_sets(file.path, case=case, k=3, **QUICK)
     elif verb == "sample":

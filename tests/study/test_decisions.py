@@ -47,7 +47,7 @@ def test_new_outage_rates_need_no_simulation(studied, small_case, monkeypatch):
     monkeypatch.setattr(workers.Workers, "map", None)
     [(branch_id,)] = rows(studied, "SELECT min(branch_id) FROM malignancy_branches WHERE k = 2")
     p = np.where(np.arange(len(small_case.limit_mw)) == branch_id - 1, 5 * P, P)
-    result = study.whatif(studied, scale_outage_rate={branch_id: 5}, **INDEPENDENT)
+    result = study.whatif(studied, scale_outage_rate={branch_id: 5}, all_orders=False, **INDEPENDENT)
     assert result["n2_after_mw"].item() == pytest.approx(plain_risk(small_case, p))
 
     study.update(studied, default_outage_hours=2 * 0.9158)
