@@ -55,8 +55,8 @@ def ingest(
 ) -> pl.DataFrame:
     """Prepare a grid and store it as a case, making the database if need be. Return its row of `cases`.
 
-    `grid` is a file, a named MATPOWER case, or a pandapower or PyPSA network. `initiators` ("units", "buses",
-    "substations") and `elements` (a table of named groups) add to what can fail. What was changed or
+    `grid` is a file, a named MATPOWER case, or a pandapower, PyPSA or pypowsybl network. `initiators` ("units",
+    "buses", "substations") and `elements` (a table of named groups) add to what can fail. What was changed or
     assumed is logged, and stored in `case_changes`.
     """
     path = Path(database).expanduser()
