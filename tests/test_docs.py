@@ -52,7 +52,9 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
     assert run_page("docs/sql.md", cli) >= 12
 
 
-@pytest.mark.parametrize("page", ["tutorial", "threats", "running", "profiles"])
+@pytest.mark.parametrize(
+    "page", ["tutorial", "elements", "decisions", "paper", "threats", "running", "profiles", "calibration"]
+)
 def test_a_page(page, cli):
     assert run_page(f"docs/{page}.md", cli) >= 3
 
