@@ -3,10 +3,28 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import reading, scaling, screen, search, store
+from benchmarks import ac, dispatch, gains, hazards, reading, scaling, screen, search, store
 from benchmarks.bench import Bench
 
 PARTS = {
+    "gain-trials": gains.trials,
+    "gain-n-2": gains.pairs,
+    "gain-n-3-sample": gains.sampled_triples,
+    "gain-n-3": gains.triples,
+    "gain-all-orders": gains.all_orders,
+    "gain-sweep": gains.sweep,
+    "gain-scopf": dispatch.levels,
+    "gain-demo": gains.first_demo,
+    "gain-n-1": gains.largest_n_1,
+    "correlated-70k": gains.correlated_70k,
+    "elements": gains.element_pairs,
+    "n-1-1": dispatch.n_1_1,
+    "profiles": dispatch.profiles,
+    "storms": hazards.storms,
+    "earthquake": hazards.earthquake,
+    "ac": ac.rivals,
+    "ac-trials": ac.trials,
+    "ac-agreement": ac.agreement,
     "trials": search.trials,
     "stages": search.stages,
     "steps": search.steps,
@@ -31,7 +49,7 @@ def main():
         parser.error(f"the real cases are not in {arguments.shared}; pass --shared")
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(arguments.shared, Path(folder))
+        bench = Bench(arguments.shared.resolve(), Path(folder))
         for name in arguments.parts or PARTS:
             print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
             PARTS[name](bench)

@@ -2,16 +2,14 @@
 
 import runpy
 import shutil
-import subprocess
 import sys
 import time
-from contextlib import suppress
 from functools import cached_property
 from types import SimpleNamespace
 
 import numpy as np
-import psutil
 
+from benchmarks.release import Version, install_release, timed_process
 from cascade_db import study
 from cascade_db.study._study import Study
 
@@ -39,6 +37,11 @@ class Bench:
         return database
 
     @cached_property
+    def versions(self):
+        packages = {"release": install_release(self.folder), "today": None}
+        return {name: Version(name, self.folder, self.shared, folder) for name, folder in packages.items()}
+
+    @cached_property
     def reference(self):
         return SimpleNamespace(**runpy.run_path(self.shared / "reference/plain_cascade.py"))
 
@@ -58,16 +61,7 @@ def seconds(function, *arguments, **options):
 
 def command(*arguments):
     """Run the command line. Return its seconds, and the peak MB of all its processes together."""
-    start, peak = time.perf_counter(), 0
-    line = [sys.executable, "-m", "cascade_db.cli", *map(str, arguments)]
-    process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
-        time.sleep(0.1)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, line)
-    return time.perf_counter() - start, peak / 1e6
+    return timed_process([sys.executable, "-m", "cascade_db.cli", *map(str, arguments)])
 
 
 def show(what, values, unit, target=""):

@@ -32,7 +32,7 @@ def trials(bench):
     show("reference, Polish trial", reference_s * 1e3, "ms")
     show("Polish trial", polish_s * 1e3, "ms")
     show("10,000-bus trial", large_s * 1e3, "ms")
-    show("trials per second, over the reference's", reference_s.mean() / polish_s.mean(), "×", "at least 300")
+    show("trials per second, over the reference's", reference_s.mean() / polish_s.mean(), "×", "at least 700")
     show("10,000-bus trial, over a Polish one", large_s.mean() / polish_s.mean(), "×", "at most 15")
     pairs_s = seconds(study.enumerate_sets, bench.copy(bench.polish), workers=1)
     show("all Polish pairs", pairs_s, "s")
