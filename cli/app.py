@@ -1,7 +1,7 @@
 """The `cascadedb` program."""
 
 import errno
-import importlib.util
+import importlib
 import io
 import os
 import sys
@@ -23,8 +23,6 @@ INTERRUPTED = 130
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, names in COMMANDS.items():
     for name in names:
-        if not importlib.util.find_spec(f"cascade_db.cli.commands.{name.replace('-', '_')}"):
-            continue
         module = importlib.import_module(f"cascade_db.cli.commands.{name.replace('-', '_')}")
         app.command(name, rich_help_panel=panel)(module.command)
 

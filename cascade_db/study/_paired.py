@@ -11,6 +11,7 @@ import polars as pl
 from cascade_db.assessment.figures import RESTORATION_HOURS, Quantity, Sample, difference, ratio
 from cascade_db.assessment.hours import Hours
 from cascade_db.assessment.known import Known
+from cascade_db.assessment.likely import with_likely_sets
 from cascade_db.assessment.paired import draw_paired, ratios_within
 from cascade_db.grid.point import OperatingPoint
 from cascade_db.mitigation.variants import Alternative, Baseline, Variants
@@ -79,7 +80,8 @@ class Question:
             return None
         with study.searching() as workers:
             enumerate_if_cheap(study, workers, self.goal.part(3).deadline)
-        found = stored_search(study)[0, 0]
+        [plan] = state_plans(Points(study), [self.scenario], self.seed, repair=False)
+        found = with_likely_sets(plan, stored_search(study), self.goal.part(4).deadline)[0, 0]
         return found if isinstance(found, Known) else None
 
     def stream(self, purpose: int) -> tuple[int, ...]:

@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammaincinv, gammaln, ndtri
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.constants import HOURS_PER_YEAR
+from cascade_db.grid.model import HOURS_PER_YEAR
 from cascade_db.risk.calibration.outages import Outages
 
 PRIOR_OUTAGES = (0.3, 8.0)

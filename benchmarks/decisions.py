@@ -1,0 +1,55 @@
+"""Choosing a plan in a hurricane, and checking each of its steps with plain draws."""
+
+import json
+
+import numpy as np
+import polars as pl
+
+from benchmarks.bench import command, show
+from cascade_db import study
+from cascade_db.study._study import Study
+
+PLAIN_DRAWS, BUDGET = 10_000, 12
+ACTIONS = (("harden", 100, 10.0, 1.0), ("uprate", 80, 1.5, 2.0), ("parallel", 20, None, 5.0))
+"""Each with its count, factor and cost."""
+
+
+def budget(bench):
+    """A plan from 200 options for Ike on Texas, beside plain Monte Carlo of each changed case."""
+    database, coordinates = bench.folder / "plan.duckdb", bench.shared / "data/texas/coordinates.csv"
+    threats, options = bench.folder / "ike.toml", bench.folder / "options.csv"
+    track = json.dumps(str(bench.shared / "data/hazards/ike_2008.txt"))
+    threats.write_text(f'[[scenario]]\nname = "Ike"\nhazard = {{ track = {track} }}\n')
+    study.ingest(database, "case_ACTIVSg2000", coordinates=coordinates)
+    study.assess(database, threats=threats, precision=0.2)
+    exposure = Study(database).read("hazard_exposure").sort("outage_probability", descending=True)
+    ids, probability = exposure["branch_id"].to_list(), exposure["outage_probability"].to_list()
+    rows = [(action, one, factor, cost) for action, count, factor, cost in ACTIONS for one in ids[:count]]
+    pl.DataFrame(rows, ["action", "branch", "factor", "cost"], orient="row").write_csv(options)
+
+    elapsed, _ = command("recommend", database, "--scenario", "Ike", "--options", options, "--budget", BUDGET)
+    show("recommend", elapsed, "s", "600 s")
+    chances, branch_count = dict(zip(ids, probability, strict=True)), Study(database).branch_count
+    before, unhardened = _plain_mw(database, None, chances), dict(chances)
+    for step in study.sql(database, "FROM recommendations").iter_rows(named=True):
+        if step["edit"] == "scale_outage_rate":
+            chances[step["branch_id"]] *= step["amount"]
+        elif step["edit"] == "add_parallel":
+            branch_count += 1
+            chances[branch_count] = unhardened[step["branch_id"]]
+        after = _plain_mw(database, step["name"], chances)
+        ratio = after.mean() / before.mean()
+        half = 1.96 * (after - ratio * before).std() / before.mean() / np.sqrt(PLAIN_DRAWS)
+        stated = [step[column] for column in ("change_low", "assessed_change", "change_high")]
+        show(f"step {step['step']}, {step['edit']} {step['label']}", 100 * np.array(stated), "%")
+        show("  by plain draws", 100 * (ratio - 1 + half * np.array([-1, 0, 1])), "%")
+
+
+def _plain_mw(database, case, chances):
+    """Return the blackout's size in each draw. A branch has the same random numbers in every case."""
+    ids = np.array(list(chances))
+    fails = np.array([np.random.default_rng(one).random(PLAIN_DRAWS) < chances[one] for one in chances]).T
+    rows = study.simulate_sets(database, [ids[row].tolist() for row in fails if row.any()], case=case)
+    lost_mw = np.zeros(PLAIN_DRAWS)
+    lost_mw[fails.any(axis=1)] = rows["lost_mw"] * rows["blackout"]
+    return lost_mw
