@@ -3,7 +3,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import ac, dispatch, gains, hazards, reading, scaling, screen, search, store
+from benchmarks import ac, decisions, dispatch, gains, hazards, reading, scaling, screen, search, store
 from benchmarks.bench import Bench
 
 PARTS = {
@@ -22,6 +22,7 @@ PARTS = {
     "profiles": dispatch.profiles,
     "storms": hazards.storms,
     "earthquake": hazards.earthquake,
+    "budget": decisions.budget,
     "ac": ac.rivals,
     "ac-trials": ac.trials,
     "ac-agreement": ac.agreement,
