@@ -42,7 +42,8 @@ def with_likely_sets(plan: Plan, searches: Searches, deadline: float) -> Searche
         return searches
     losses = Losses(base.hours.case_at(0), plan.simulator, base.index_of)
     probability, random = base.outages.mean_probability * losses.can_fail, np.random.default_rng([*plan.seed, 4])
-    if losses.blacks_out(_draw(probability, PILOT_DRAWS, random)).mean() >= COMMON:
+    is_crowded = 2 * probability.sum() > MOST_OUTAGES
+    if is_crowded or losses.blacks_out(_draw(probability, PILOT_DRAWS, random)).mean() >= COMMON:
         return searches
     return {**searches, (0, 0): likely_sets(losses, probability, known, random, deadline)}
 

@@ -18,6 +18,8 @@ from cascade_db.store.probabilities import scenario_id
 from cascade_db.study._points import Points
 
 REPLAYS = 3000
+REPLAYED_BUSES = 8_000_000
+"""Replays times buses, which bounds the work on a large grid."""
 SLOW_REPLAYS = 300
 """For a slow simulator, or a profile with more hours than this, each of which must be dispatched again."""
 
@@ -42,7 +44,8 @@ def add_hazard_results(points: Points, scenario: Scenario) -> None:
     random = np.random.default_rng(scenario_id(scenario))
     is_quick = study.can(Screened) and drawn["hour"].n_unique() <= SLOW_REPLAYS
     weight = (drawn["weight"] / drawn["draws"]).to_numpy()
-    picked, weight = pick(weight, drawn["lost_mw"].to_numpy(), REPLAYS if is_quick else SLOW_REPLAYS, random)
+    wanted = max(min(REPLAYS, REPLAYED_BUSES // len(study.case.grid.buses)) * is_quick, SLOW_REPLAYS)
+    picked, weight = pick(weight, drawn["lost_mw"].to_numpy(), wanted, random)
     drawn = drawn[picked].with_columns(weight=weight, group=pl.struct("seed", "block", "field").rank("dense") - 1)
     drawn = drawn.sort("hour", maintain_order=True)
 

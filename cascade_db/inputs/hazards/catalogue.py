@@ -35,7 +35,7 @@ def read_events(scenario: Entry, folder: Path, reader: EventReader) -> list[Even
     kinds = [_kind(entry) for entry in entries]
     if "fragility" in scenario and set(kinds) == {"probabilities"}:
         raise scenario.error("a table of probabilities needs no fragility curves; remove them")
-    events, misses = [], []
+    events, misses = list[Event](), list[str]()
     for entry, kind, rate in zip(entries, kinds, rates, strict=True):
         try:
             event = reader.read(entry, kind, with_times=len(entries) == 1)

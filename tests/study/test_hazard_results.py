@@ -1,0 +1,122 @@
+"""Hazards' results against sums over every state of a small grid."""
+
+from itertools import compress, product
+
+import numpy as np
+import polars as pl
+import pytest
+
+from cascade_db import study
+from cascade_db.assessment.replay import pick
+from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.risk.scenario import Scenario
+from support.files import ingested, rows
+from support.hazards import hurdat, scattered
+
+BRANCHES = np.array([1, 2, 3, 5, 8, 9, 12, 14])
+EVENTS = {0.02: np.array([0.3, 0.5, 0.2, 0.4, 0.3, 0.6, 0.2, 1]), 0.3: np.array([0.1, 0, 0.1, 0.05, 0.2, 0.1, 0, 0.1])}
+
+
+def every_state(probability):
+    for is_out in product([False, True], repeat=len(probability)):
+        if chance := np.where(is_out, probability, 1 - probability).prod():
+            yield list(compress(range(len(probability)), is_out)), chance
+
+
+def assert_near(found, exact):
+    """Take rows of value, low and high. Twice the 95% interval leaves no room for chance, and it must be narrow."""
+    (value, low, high), exact = np.array(found, float).T, np.array(exact)
+    assert (np.abs(value - exact) <= high - low).all(), (found, exact)
+    assert (high - low)[exact.argmax()] < 0.25 * exact.max()
+
+
+def test_a_catalogue_gives_the_exact_losses_by_cause_bus_size_and_event(small, small_case):
+    events = [
+        {"probabilities": pl.DataFrame({"branch": BRANCHES, "p": own}), "events_per_year": rate}
+        for rate, own in EVENTS.items()
+    ]
+    assessed = study.assess(small, threats={"name": "ice", "hazard": {"events": events}}, precision=0.03, workers=1)
+    simulator = DcSimulator(small_case)
+    states = [(rate, *one) for rate, own in EVENTS.items() for one in every_state(own)]
+    cascades = [simulator.cascade(BRANCHES[out] - 1) for _, out, _ in states]
+    rate, chance = np.array([(rate, chance) for rate, _, chance in states]).T
+    weight = rate * chance / sum(EVENTS)
+    lost_mw = np.array([one.lost_mw for one in cascades])
+    cut_off_mw = np.array([one.load_shed_mw[0] for one in cascades])
+    blackout_mw = lost_mw * (lost_mw >= small_case.threshold_mw)
+
+    figures = {name: figure for name, *figure in assessed["quantity", "value", "low", "high"].rows()}
+    assert_near([figures["blackouts_per_year"]], [(rate * chance) @ (blackout_mw > 0)])
+    load = rows(small, "SELECT value, low, high FROM hazard_load")
+    assert_near(load, [weight @ cut_off_mw, weight @ (lost_mw - cut_off_mw)])
+    assert load[0][0] + load[1][0] == pytest.approx(figures["mean_lost_mw"][0])
+
+    by_bus = np.array([one.bus_lost_mw for one in cascades])
+    buses = np.array(rows(small, "SELECT bus_id - 1, probability, mean_lost_mw, low, high FROM hazard_buses"))
+    index = buses[:, 0].astype(int)
+    assert_near(buses[:, 2:], (weight @ by_bus)[index])
+    np.testing.assert_allclose(buses[:, 1], (weight @ (by_bus > 0))[index], atol=0.03)
+    assert len(index) == by_bus.any(axis=0).sum()
+
+    sizes = np.array(rows(small, "SELECT lost_mw, probability, low, high FROM hazard_losses"))
+    assert sizes[0, 0] < 0.01 < small_case.threshold_mw < sizes[-1, 0]
+    assert_near(sizes[:, 1:], [weight @ (lost_mw >= size) for size in sizes[:, 0]])
+    by_event = rows(small, "SELECT risk_mw, low, high FROM event_risk ORDER BY event")
+    assert_near(by_event, [(chance * (rate == own)) @ blackout_mw for own in EVENTS])
+
+    study.update(small, default_outage_hours=2)
+    assert rows(small, "SELECT count(*) FROM hazard_figures") == [(0,)]
+
+
+def test_a_tracks_failures_in_time_order_match_plain_draws(small_case, tmp_path):
+    database = ingested(tmp_path, small_case, coordinates=scattered(small_case))
+    (tmp_path / "anna.txt").write_text(hurdat(wind=85))
+    threats = {"name": "Anna", "hazard": {"track": tmp_path / "anna.txt"}}
+    study.assess(database, threats=threats, workers=1)
+    [(definition,)] = rows(database, "SELECT definition FROM scenarios WHERE scenario = 'Anna'")
+    [event] = Scenario.from_json(definition).hazard.events
+    branches, times = np.array(event.element_ids) - 1, np.array(event.failure_hours) + event.start_hours
+    simulator, random, middle = DcSimulator(small_case), np.random.default_rng(0), np.ceil(np.median(times))
+    losses = np.zeros((8000, 2))
+    for row in losses:
+        failures = sorted(
+            (random.choice(times[one]), branches[one])
+            for one in np.flatnonzero(random.random(len(branches)) < event.probability)
+        )
+        if failures:
+            so_far = np.r_[0, simulator.lost_mw_in_turn(np.array([[branch] for _, branch in failures]))]
+            row[:] = so_far[sum(hours <= middle for hours, _ in failures)], so_far[-1]
+    is_blackout = losses[:, 1] >= small_case.threshold_mw
+    found = rows(database, "SELECT value, low, high FROM hazard_load WHERE quantity LIKE 'in_order%'")
+    assert_near(found, [is_blackout.mean(), (is_blackout * losses[:, 1]).mean(), losses[:, 1].mean()])
+    timeline = np.array(rows(database, "SELECT epoch(time) / 3600, mean_lost_mw, low, high FROM hazard_timeline"))
+    assert 0.1 < losses[:, 0].mean() / losses[:, 1].mean() < 0.95
+    assert_near(timeline[timeline[:, 0] == middle, 1:], [losses[:, 0].mean()])
+    assert timeline[-1, 1] == pytest.approx(found[2][0])
+
+
+def test_picking_states_keeps_sums_unbiased():
+    random = np.random.default_rng(0)
+    weight, lost_mw = random.lognormal(0, 1.5, 2000), random.lognormal(0, 2, 2000) * (random.random(2000) < 0.5)
+    values = np.column_stack([lost_mw, lost_mw == 0, lost_mw * random.random(2000)])
+    picks = [pick(weight, lost_mw, 200, random) for _ in range(300)]
+    assert max(len(picked) for picked, _ in picks) <= 200
+    np.testing.assert_allclose(np.mean([new @ values[picked] for picked, new in picks], 0), weight @ values, rtol=0.01)
+
+
+def test_the_shared_storm_lies_within_its_intervals(shared, tmp_path):
+    folder, database = shared / "data" / "small", tmp_path / "small.duckdb"
+    study.ingest(database, folder / "grid.m", coordinates=folder / "coordinates.csv", outage_rates=folder / "rates.csv")
+    found = study.assess(database, threats=folder / "storm.toml", workers=1)
+    both = found.join(pl.read_csv(folder / "expected.csv").filter(study="storm"), on="quantity")
+    assert both.select(pl.col("value_right").is_between("low", "high")).to_series().to_list() == [True, True]
+
+
+def test_replays_follow_each_hour_of_a_profile(small, small_case):
+    certain = {"name": "fire", "hazard": {"probabilities": pl.DataFrame({"branch": BRANCHES, "p": 1.0})}}
+    profile = pl.DataFrame({"hour": [1, 2], "load_mw": small_case.grid.load_mw * np.array([0.5, 1])})
+    assessed = study.assess(small, threats=certain, profile=profile, precision=0.3, workers=1)
+    mean_mw = assessed.filter(quantity="mean_lost_mw")["value"].item()
+    assert 0 < mean_mw < DcSimulator(small_case).lost_mw(BRANCHES - 1)
+    for query in ("sum(value) FROM hazard_load", "sum(mean_lost_mw) FROM hazard_buses"):
+        assert rows(small, f"SELECT {query} WHERE profile IS NOT NULL") == [(pytest.approx(mean_mw),)]
