@@ -83,7 +83,7 @@ def test_a_mistyped_name_gets_suggestions():
 
 
 def test_a_damaged_file_gives_a_sound_case_or_a_refusal(tmp_path, long):
-    count, accepted = 1500 if long else 200, 0
+    count, accepted = 1500 if long else 300, 0
     for text in damaged(CLEAN, count, more_junk=["%", "...", ";", "*", "^", "=", "mpc.bus", "Inf", "1/0"]):
         try:
             prepared = prepare(read(tmp_path, text))

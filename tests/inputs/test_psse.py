@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cascade_db import CascadeError
+from cascade_db import CascadeError, study
 from cascade_db.grid.names import branch_labels, unit_labels
 from cascade_db.inputs.grids.draft import Caution
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.prepare.steps import prepare
 from support.damage import damaged, saved_again
+from support.files import rows
 from support.raw import raw_text, transformer
 
 SUBSTATION = Path(__file__).with_name("substation.raw")
@@ -119,9 +120,9 @@ def test_impedance_correction(read, revision, table):
 def test_dc_lines_and_other_devices(read):
     source = read(raw_text(**LINKS))
     lines = source.grid.dc_lines
-    rows = list(zip(lines.from_index + 1, lines.to_index + 1, lines.from_mw, lines.to_mw, strict=True))
+    found = list(zip(lines.from_index + 1, lines.to_index + 1, lines.from_mw, lines.to_mw, strict=True))
     expected = [(1, 3, 49 + 10 * 0.098**2, 49), (3, 1, 10, 9.5), (1, 2, 10, 10), (3, 1, 5, 5), (2, 1, -7, -7)]
-    assert_allclose(rows, expected)
+    assert_allclose(found, expected)
     assert source.grid.buses.load_mw[2] == 41
     assert [note[:3] for note in source.notes if isinstance(note, Caution)] == ["GNE"]
 
@@ -244,3 +245,17 @@ def test_random_transformers_give_the_flows_of_pypowsybl(read, tmp_path):
     network = pypowsybl.network.load(str(tmp_path / "case.raw"))
     pypowsybl.loadflow.run_dc(network, pypowsybl.loadflow.Parameters(distributed_slack=False))
     assert_allclose(prepare(grid).flow_mw[3:], network.get_2_windings_transformers()["p1"], atol=1e-3)
+
+
+def test_the_three_rts_gmlc_files_agree(shared, tmp_path):
+    folder, database = shared / "data/rts_gmlc", tmp_path / "rts.duckdb"
+    for file in ("RTS_GMLC.m", "RTS-GMLC.RAW", "pandapower_net.json"):
+        study.ingest(database, folder / file, coordinates=folder / "bus.csv", outage_rates=folder / "branch.csv")
+    query = """
+        SELECT reactance_pu * tap, rate_a_mw, outage_probability FROM branches WHERE case_id = {}
+        ORDER BY least(from_bus, to_bus), greatest(from_bus, to_bus), branch_id"""
+    matpower, raw, panda = (np.array(rows(database, query.format(case_id))) for case_id in (1, 2, 3))
+    assert_allclose(raw, matpower, rtol=1e-6)
+    assert_allclose(panda, matpower, rtol=1e-4)
+    assert matpower[0, 2] == pytest.approx(0.24 * 16 / 8760)
+    assert rows(database, "SELECT case_id FROM case_changes WHERE detail LIKE '%no ramp rates%'") == [(2,), (3,)]
