@@ -3,7 +3,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import ac, decisions, dispatch, gains, hazards, reading, scaling, screen, search, store
+from benchmarks import ac, assessment, decisions, dispatch, gains, hazards, reading, scaling, screen, search, store
 from benchmarks.bench import Bench
 
 PARTS = {
@@ -20,6 +20,9 @@ PARTS = {
     "elements": gains.element_pairs,
     "n-1-1": dispatch.n_1_1,
     "profiles": dispatch.profiles,
+    "texas-year": assessment.texas_year,
+    "rts-year": assessment.rts_year,
+    "sensitivities": assessment.sensitivities,
     "storms": hazards.storms,
     "earthquake": hazards.earthquake,
     "budget": decisions.budget,

@@ -83,13 +83,14 @@ class Sample:
     def values(self, quantity: Quantity) -> Floats:
         """Return what each hit counts for. Energy is for the default restoration time, and scales with it."""
         blackout_mw = self.lost_mw * self.is_blackout
-        return {
-            "blackout_probability": self.is_blackout * 1.0,
+        by_quantity: dict[Quantity, Floats] = {
+            "blackout_probability": self.is_blackout.astype(float),
             "risk_mw": blackout_mw,
             "blackouts_per_year": self.is_blackout * self.entries_per_year,
             "energy_mwh_per_year": blackout_mw * self.entries_per_year * RESTORATION_HOURS,
             "mean_lost_mw": self.lost_mw,
-        }[quantity]
+        }
+        return by_quantity[quantity]
 
     def terms(self, quantity: Quantity = "risk_mw") -> Floats:
         return np.bincount(self.group, self.weight * self.values(quantity), self.groups).astype(float)

@@ -89,11 +89,8 @@ def can_enumerate(space: SearchSpace, case: Case) -> bool:
     if not isinstance(space.simulator, Screened) or comb(len(space.pool), 2) > MOST_PAIRS:
         return False
     enumeration = Enumeration(space, screening_order(case.grid, space.pool))
-    parts = (
-        np.linspace(0, len(enumeration.partition), PROBED_PARTS, endpoint=False)
-        + len(enumeration.partition) / PROBED_PARTS / 2
-    )
-    parts = np.unique(parts.astype(np.int64))
+    middles = (np.arange(PROBED_PARTS) + 0.5) * len(enumeration.partition) / PROBED_PARTS
+    parts = np.unique(middles.astype(np.int64))
     suspects = sum(len(enumeration.candidates(piece)) for piece in enumeration.partition.pieces(parts))
     return suspects * len(enumeration.partition) / len(parts) <= MOST_SUSPECTS
 

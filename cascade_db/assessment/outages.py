@@ -92,4 +92,4 @@ class OutageModel:
         return replace(self, probability=np.maximum(self.mean_probability, raised))
 
     def could_happen(self, sets: Ints) -> Flags:
-        return (np.append(self.mean_probability, 1.0)[sets] > 0).all(axis=1)
+        return np.asarray((np.append(self.mean_probability, 1.0)[sets] > 0).all(axis=1))

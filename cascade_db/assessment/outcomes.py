@@ -18,7 +18,7 @@ from cascade_db.assessment.losses import Losses
 from cascade_db.assessment.outages import OutageModel
 from cascade_db.assessment.sets import packed, sizes_of
 from cascade_db.assessment.states import States
-from cascade_db.grid.model import HOURS_PER_YEAR
+from cascade_db.year import HOURS_PER_YEAR
 
 NEW_BLACKOUT, HOLDS_KNOWN, HARMLESS = 16.0, 0.4, 0.1
 """How many elements of such a state are put back, on average. Those that are pivotal always are."""

@@ -12,8 +12,6 @@ import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints, Texts
 
-HOURS_PER_YEAR = 8760.0
-
 
 def optional(value: object) -> Any:
     """Declare a column that a source may lack. Left out, it has this value in every row."""

@@ -110,7 +110,7 @@ class Appraiser:
         """
         network = self._network(choice - self._hardening)
         if network.trips is None:
-            return (self._branch >= 0) * 1.0
+            return (self._branch >= 0).astype(float)
         risk_mw = self.states.weight[self.states.subsample] * network.lost_mw / self.states.chance
         if among is not None and (before := self._network(choice - self._hardening - {among}).trips) is not None:
             risk_mw = risk_mw * before[:, among]
@@ -131,7 +131,7 @@ class Appraiser:
         """By option: roughly what its hardening alone gains, for many options at once."""
         states, size = self.states, len(self._variants.model.mean_probability)
         terms = np.broadcast_to((states.weight * (states.lost_mw - self._constant_mw))[:, None], states.sets.shape)
-        by_element = np.bincount(states.sets[states.sets >= 0], terms[states.sets >= 0], size)
+        by_element = np.bincount(states.sets[states.sets >= 0], terms[states.sets >= 0], size).astype(float)
         return by_element[[self._drawn_element(option) for option in self.options]]
 
     def _drawn_element(self, option: Option) -> int:

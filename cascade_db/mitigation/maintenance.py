@@ -86,7 +86,7 @@ def draw_by_week(plan: Plan, week: Ints, compute: Compute, searches: Searches) -
         return [replace(one, weight=one.weight * np.broadcast_to(factor, len(week))[one.hour]) for one in drawn]
 
     by_week = {number: samples(blocks[place * visits : (place + 1) * visits], 1) for place, number in enumerate(weeks)}
-    return {0: samples(blocks, len(weeks) * np.bincount(week, plan.hours.weights)[week]), **by_week}
+    return {0: samples(blocks, len(weeks) * np.bincount(week, plan.hours.weights)[week].astype(float)), **by_week}
 
 
 def _draw_hours(hours: Hours, is_inside: np.ndarray, count: int, seed: list[int]) -> tuple[Ints, Floats]:

@@ -10,10 +10,11 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
-from cascade_db.grid.model import HOURS_PER_YEAR, Branches, Grid
+from cascade_db.grid.model import Branches, Grid
 from cascade_db.grid.names import source_ends
 from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_indices
+from cascade_db.year import HOURS_PER_YEAR
 
 Kind = Literal[
     "scale_limit",

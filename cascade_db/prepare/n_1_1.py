@@ -54,13 +54,8 @@ class FirstOutages:
 
     def redispatch(self, branches: Indices, units: Indices = (), buses: Indices = ()) -> Redispatch:
         """Take these out, and dispatch what is left by SCOPF. Raise a CascadeError if there is no way to."""
-        case, point = self._case, self._case.point
-        opened, stopped = Element("", "group", tuple(branches), tuple(units), tuple(buses)).opens(case.grid)
-        is_closed, is_online = point.branch_in_service.copy(), point.unit_in_service.copy()
-        is_closed[opened] = False
-        is_online[stopped] = False
-        point = replace(point, branch_in_service=is_closed, unit_in_service=is_online)
-        grid = supplied_part(point.on(case.grid))
+        case = self._case
+        grid = supplied_part(Element.group("", branches, units, buses).taken_from(case.grid))
         dispatch = self._redispatcher.dispatch(grid)
         require_load(dispatch.grid)
         return Redispatch(

@@ -11,12 +11,12 @@ from cascade_db.errors import CascadeError
 from cascade_db.inputs.profiles.read import ProfileSource, read_profile
 from cascade_db.notices import notices
 from cascade_db.prepare.recipe import check_positive
-from cascade_db.risk.scenario import PAPER_SCENARIOS, Scenario
+from cascade_db.risk.scenario import Scenario
 from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
-from cascade_db.store.probabilities import scenario_id, stored_scenarios
+from cascade_db.store.probabilities import scenario_id
 from cascade_db.study._assess_notes import note_assumptions, note_findings
 from cascade_db.study._estimate_states import estimate_states, note_precision, state_plans
 from cascade_db.study._goal import Goal
@@ -30,11 +30,10 @@ from cascade_db.study._points import (
     store_profile,
     stored_search,
 )
-from cascade_db.study._scenarios import STRONGEST, choose_scenarios, fill_function_probabilities, of_scenarios
+from cascade_db.study._scenarios import choose_scenarios, fill_function_probabilities, of_scenarios, usual_scenarios
 from cascade_db.study._sensitivity import add_sensitivities
 from cascade_db.study._study import Study, check_seed
 
-CALIBRATED = "calibrated"
 QUANTITIES = ("blackout_probability", "risk_mw", "mean_lost_mw", "blackouts_per_year", "lost_mw_per_year")
 
 Profiles = ProfileSource | Sequence[ProfileSource] | None
@@ -63,10 +62,7 @@ def assess(
     the calibrated one if there is one, and otherwise independence beside the paper's strongest correlation.
     """
     check_seed(seed)
-    if restoration_hours is not None:
-        check_positive("--restoration-hours", restoration_hours)
-    if value_of_lost_load is not None and not 0 < value_of_lost_load < float("inf"):
-        raise CascadeError(f"--value-of-lost-load is {value_of_lost_load:g}. Give the cost of one MWh, above 0.")
+    check_costing(restoration_hours, value_of_lost_load)
     goal, study = Goal.of(precision, time), Study(database, **options)
     require_writable(study.database.path)
     points = read_points(study, profile, available, dispatch)
@@ -93,6 +89,13 @@ def assess(
     return rows
 
 
+def check_costing(restoration_hours: float | None, value_of_lost_load: float | None) -> None:
+    if restoration_hours is not None:
+        check_positive("--restoration-hours", restoration_hours)
+    if value_of_lost_load is not None and not 0 < value_of_lost_load < float("inf"):
+        raise CascadeError(f"--value-of-lost-load is {value_of_lost_load:g}. Give the cost of one MWh, above 0.")
+
+
 def read_points(study: Study, profile: Profiles, available: Profiles, dispatch: str | None) -> Points:
     if all(given is None or (isinstance(given, list | tuple) and not given) for given in (profile, available)):
         if dispatch is not None:
@@ -105,12 +108,6 @@ def read_points(study: Study, profile: Profiles, available: Profiles, dispatch: 
         notices.warning(note)
     points.hours  # noqa: B018  (refuses an unknown rule before anything is stored)
     return points
-
-
-def usual_scenarios(study: Study) -> list[Scenario]:
-    with study.database.reading() as session:
-        calibrated = [one for one in stored_scenarios(session, study.case_id) if one.name == CALIBRATED]
-    return calibrated or [PAPER_SCENARIOS[0], STRONGEST]
 
 
 def search(points: Points, plan: Plan, deadline: float) -> Searches:

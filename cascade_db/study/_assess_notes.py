@@ -1,6 +1,5 @@
 """What an assessment says beside its figures: where the risk lies, and what it rests on."""
 
-import json
 import math
 from collections.abc import Sequence
 
@@ -13,6 +12,7 @@ from cascade_db.risk.outages import DEFAULT_OUTAGE_HOURS
 from cascade_db.risk.scenario import Scenario
 from cascade_db.store.probabilities import scenario_id
 from cascade_db.study._points import Points
+from cascade_db.study._scenarios import is_scenario_asked
 from cascade_db.wording import counted, listed, quoted
 
 FEW_VISITS = 30
@@ -58,15 +58,14 @@ def note_assumptions(
 ) -> None:
     """Name each assumption that is still a default, with the option that sets it."""
     study, usual, defaults = points.study, Recipe(), []
-    recipe = Recipe(**json.loads(study.record.recipe))
     if not all(scenario.hazard for scenario in scenarios):
         rates = study.read("outage_rates").join(study.read("elements").select("element_id"), on="element_id")
         if count := int(rates["is_default"].sum()):
             defaults.append(f"the outage rates of {counted(count, 'element')} (`calibrate`, or --outage-rates)")
         if count := rates["outage_hours"].null_count():
             defaults.append(f"outages of {DEFAULT_OUTAGE_HOURS:g} hours for {counted(count, 'element')} (the same)")
-    if not any(study.options.get(name) is not None for name in ("rho0", "length_km", "scenario", "threats")):
-        defaults += ["the correlation, which is the paper's and not measured (`calibrate`)"] * (len(scenarios) > 1)
+    if not is_scenario_asked(study) and len(scenarios) > 1:
+        defaults.append("the correlation, which is the paper's and not measured (`calibrate`)")
     if restoration_hours is None:
         defaults.append(f"{RESTORATION_HOURS:g} hours to restore load (--restoration-hours)")
     if not points.profile:
@@ -79,7 +78,7 @@ def note_assumptions(
     defaults += [
         f"{words} (ingest --{name.replace('_', '-')})"
         for name, words in settings.items()
-        if getattr(recipe, name) == getattr(usual, name)
+        if getattr(study.recipe, name) == getattr(usual, name)
     ]
     if defaults:
         notices.info("Still defaults:\n" + "\n".join(f"  - {default}" for default in defaults))

@@ -9,7 +9,7 @@ import polars as pl
 from cascade_db.errors import CascadeError
 from cascade_db.grid.coordinates import Coordinates
 from cascade_db.grid.elements import Element
-from cascade_db.grid.model import HOURS_PER_YEAR, Grid
+from cascade_db.grid.model import Grid
 from cascade_db.grid.rates import Rates
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.element_rates import RESPONSE_MINUTES, RateReader, default_notes, default_rates
@@ -28,6 +28,7 @@ from cascade_db.store.inputs import record_inputs
 from cascade_db.store.outages import load_rates, save_rates
 from cascade_db.store.session import Session
 from cascade_db.wording import counted, valid_text
+from cascade_db.year import HOURS_PER_YEAR
 
 DEFAULT_WIDTH_KM = 670.0
 LONGEST_RESPONSE_MINUTES = 1440

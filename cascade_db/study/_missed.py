@@ -43,7 +43,9 @@ def find_missed(study: Study, workers: SearchWorkers, trials: int, seed: int) ->
     own = build_simulator(study.simulator, case)
     single_mw = np.concatenate(workers.gather("Checking N-1", Job(partial(_start_singles, live)), len(live)))
     is_blackout = single_mw >= case.threshold_mw
-    other_mw = {(index,): lost_mw for index, lost_mw in zip(live[is_blackout], single_mw[is_blackout], strict=True)}
+    other_mw: dict[tuple[int, ...], float] = {
+        (index,): lost_mw for index, lost_mw in zip(live[is_blackout], single_mw[is_blackout], strict=True)
+    }
 
     pool = live[~is_blackout]
     try:
@@ -56,7 +58,7 @@ def find_missed(study: Study, workers: SearchWorkers, trials: int, seed: int) ->
             if not np.isnan(lost_mw):
                 other_mw[tuple(members[members >= 0])] = lost_mw
 
-    sets = pad_sets(sorted(other_mw) or [[-1]])[: len(other_mw)]
+    sets = pad_sets(sorted(other_mw) or [(-1,)])[: len(other_mw)]
     rows = set_rows(sets, lost_mw_of_sets(own, sets), study.branch_count).with_columns(
         pl.coalesce("element_ids", "branch_ids").alias("element_ids"),
         pl.Series("branch_ids", [(case.opened_by(row)[0] + 1).tolist() for row in sets], pl.List(pl.Int32)),

@@ -1,6 +1,5 @@
 """The operating points that are assessed, and the search that each kind needs first."""
 
-import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -48,13 +47,9 @@ class Points:
     profile: Profile | None = None
     dispatch: str | None = None
 
-    @cached_property
-    def _recipe(self) -> dict[str, object]:
-        return json.loads(self.study.record.recipe)
-
     @property
     def usual_rule(self) -> str:
-        return "scopf" if self._recipe["scopf"] else "balance"
+        return "scopf" if self.study.recipe.scopf else "balance"
 
     @property
     def rule(self) -> Rule:
@@ -74,8 +69,7 @@ class Points:
 
     def at_load(self, factor: float) -> Hours:
         assert self.profile
-        rating = str(self._recipe["rating"])
-        dispatcher = Dispatcher(self.study.case, self.profile, self.rule, rating, load_scale=factor)
+        dispatcher = Dispatcher(self.study.case, self.profile, self.rule, self.study.recipe.rating, load_scale=factor)
         return Hours(dispatcher.case_at, self.profile.weights, self.profile.load_mw * factor)
 
     def of(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -128,7 +122,11 @@ def search_hours(points: Points, plan: Plan, deadline: float) -> Searches:
                 rows = pl.DataFrame({"element_ids": lists, "lost_mw": np.r_[0.0, found.lost_mw]})
             else:
                 rows = pl.DataFrame({"left_out": [found]})
-            keys = {"profile_digest": pl.lit(points.digest), "hour": point[1], "position": pl.int_range(pl.len())}
+            keys = {
+                "profile_digest": pl.lit(points.digest),
+                "hour": pl.lit(point[1]),
+                "position": pl.int_range(pl.len()),
+            }
             writer.add({"hour_searches": rows.with_columns(**keys)})
     if len(searches) == len(plan.hours.representative()) and all(isinstance(one, str) for one in searches.values()):
         assert points.profile

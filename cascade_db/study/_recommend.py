@@ -16,13 +16,13 @@ from cascade_db.mitigation.tightening import MARGINS, carriers, tightening
 from cascade_db.notices import notices
 from cascade_db.numbering import element_ids
 from cascade_db.prepare.edits import Edit
-from cascade_db.prepare.recipe import check_positive
 from cascade_db.prepare.singles import worst_flows_mw
 from cascade_db.risk.scenario import pair_correlations
 from cascade_db.signatures import spelled_out
 from cascade_db.store.cases import descendants
 from cascade_db.store.database import Location
 from cascade_db.store.probabilities import scenario_id
+from cascade_db.study._assess import check_costing
 from cascade_db.study._children import add_child_scenarios, changed_case
 from cascade_db.study._enumerate import enumerate_up_to
 from cascade_db.study._options import DecisionOptions
@@ -74,10 +74,7 @@ def recommend(
         raise CascadeError("Pass --options and --budget together, with a budget of 0 or more in the options' currency.")
     if safer_dispatch and (options is not None or shared.get("profile") or shared.get("available")):
         raise CascadeError("--safer-dispatch is for the case's own operating point. Leave out --options and --profile.")
-    if restoration_hours is not None:
-        check_positive("--restoration-hours", restoration_hours)
-    if value_of_lost_load is not None and not 0 < value_of_lost_load < math.inf:
-        raise CascadeError(f"--value-of-lost-load is {value_of_lost_load:g}. Give the cost of one MWh, above 0.")
+    check_costing(restoration_hours, value_of_lost_load)
     points, goal, seed = open_question(database, shared)
     base, listed = points.study, None if options is None else _read(options, points.study)
     question = Question(points, one_scenario(base, usual=True), goal, seed)

@@ -53,16 +53,25 @@ def choose_scenarios(study: Study, *, default: Sequence[Scenario] | None = None)
     return list({one.name: one for one in chosen or default or everything}.values())
 
 
-def usual_scenario(study: Study) -> Scenario:
-    """Return the one that decisions go by: the calibrated one if there is one."""
+def usual_scenarios(study: Study) -> list[Scenario]:
+    """Return the calibrated one if there is one, and otherwise independence and the paper's strongest correlation."""
     with study.database.reading() as session:
-        return next((one for one in stored_scenarios(session, study.case_id) if one.name == "calibrated"), STRONGEST)
+        calibrated = [one for one in stored_scenarios(session, study.case_id) if one.name == "calibrated"]
+    return calibrated or [PAPER_SCENARIOS[0], STRONGEST]
+
+
+def usual_scenario(study: Study) -> Scenario:
+    """Return the one that decisions go by."""
+    return usual_scenarios(study)[-1]
+
+
+def is_scenario_asked(study: Study) -> bool:
+    return any(study.options.get(name) is not None for name in ("rho0", "length_km", "scenario", "threats"))
 
 
 def asked_scenarios(study: Study, chosen: list[Scenario]) -> list[Scenario]:
     """Return the chosen ones if the user named any, and otherwise the usual one."""
-    is_asked = any(study.options.get(name) is not None for name in ("rho0", "length_km", "scenario", "threats"))
-    return chosen if is_asked else [usual_scenario(study)]
+    return chosen if is_scenario_asked(study) else [usual_scenario(study)]
 
 
 def one_scenario(study: Study, *, usual: bool = False) -> Scenario:

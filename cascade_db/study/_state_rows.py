@@ -10,9 +10,9 @@ from cascade_db.arrays import Ints
 from cascade_db.assessment.blocks import Block
 from cascade_db.assessment.plan import Plan
 from cascade_db.assessment.sets import sizes_of, stacked
-from cascade_db.grid.model import HOURS_PER_YEAR
 from cascade_db.numbering import element_ids
 from cascade_db.store.session import Batch
+from cascade_db.year import HOURS_PER_YEAR
 
 ESTIMATOR = 2
 HARMLESS_PER_ROW = 32

@@ -7,7 +7,6 @@ import polars as pl
 from cascade_db.cascade.protocol import Screened
 from cascade_db.errors import CascadeError
 from cascade_db.grid.initiators import ElementFinder
-from cascade_db.grid.model import HOURS_PER_YEAR
 from cascade_db.grid.names import BranchName, Finder
 from cascade_db.inputs.contingencies.lists import SetSource
 from cascade_db.notices import notices
@@ -34,6 +33,7 @@ from cascade_db.study._scenarios import (
 )
 from cascade_db.study._study import Study
 from cascade_db.wording import quoted
+from cascade_db.year import HOURS_PER_YEAR
 
 MOST_ASSESSED = 4
 ByBranch = Mapping[BranchName, float] | Iterable[tuple[BranchName, float]] | None

@@ -19,11 +19,11 @@ SHOWN_ELEMENTS, SHOWN_HOURS = 10, 5
 @spelled_out
 def command(
     database: o.Database,
-    profile: Annotated[list[str] | None, o.option("Operating points, one a row; may be repeated.", "FILE")] = None,
-    available: Annotated[list[str] | None, o.option("Power available from units; may be repeated.", "FILE")] = None,
-    dispatch: Annotated[str | None, o.option("balance or scopf; by default, as the case was prepared.", "RULE")] = None,
-    restoration_hours: Annotated[float | None, o.option("How long lost load stays unserved; usually 8.", "H")] = None,
-    value_of_lost_load: Annotated[float | None, o.option("The cost of one MWh not served.", "X")] = None,
+    profile: o.Profile = None,
+    available: o.Available = None,
+    dispatch: o.Dispatch = None,
+    restoration_hours: o.RestorationHours = None,
+    value_of_lost_load: o.ValueOfLostLoad = None,
     sensitivity: Annotated[bool, o.flag("--sensitivity", "Also change each assumption in turn.")] = False,
     precision: Precision = None,
     time: o.Time = None,

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from cascade_db import CascadeError
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.inputs.tables.attributes import read_groups
+from cascade_db.inputs.tables.element_rates import RateReader, default_rates
 from cascade_db.inputs.tables.positions import read_coordinates
-from cascade_db.inputs.tables.rates import read_outage_rates
 from support.grids import make_grid
 
 GRID = make_grid([0, 5, 5], [(0, 1, 0.1, 0), (1, 2, 0.1, 0), (2, 1, 0.1, 0)], [(0, 10, 0, 20)])
@@ -37,6 +37,12 @@ SAVINGS = {
 def saved(folder, text):
     (path := folder / "table.csv").write_bytes(text.encode())
     return path
+
+
+def read_outage_rates(source, grid, default_hours):
+    reader = RateReader(grid, (), default_rates(grid, (), 0, 30), None, [])
+    reader.read([source], default_hours)
+    return reader.rates.probability, reader.notes[1:]
 
 
 @pytest.mark.parametrize("saving", SAVINGS)

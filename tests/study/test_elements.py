@@ -150,3 +150,11 @@ def test_an_ordinary_day_of_rts_gmlc_is_no_blackout(shared, tmp_path):
     assert (units, expected_out) == (158, pytest.approx((0.5 / mttf.filter(mttf > 0)).sum()))
     [(chance,)] = rows(database, "SELECT sum(probability) FROM set_risk WHERE rho0 = 0 AND length_km = 0")
     assert chance == pytest.approx(0.5 / 1100 + 0.5 / 967, rel=0.05)  # two large units, whose FOR adds up to 15%
+
+
+def test_the_shared_study_with_groups_lies_within_its_intervals(shared, tmp_path):
+    folder, database = shared / "data/small", tmp_path / "groups.duckdb"
+    study.ingest(database, folder / "grid.m", outage_rates=folder / "rates.csv", elements=folder / "elements.csv")
+    found = study.assess(database, rho0=0, length_km=0, workers=1)
+    both = found.join(pl.read_csv(folder / "expected.csv").filter(study="elements"), on="quantity")
+    assert both.select(pl.col("value_right").is_between("low", "high")).to_series().to_list() == [True] * 4

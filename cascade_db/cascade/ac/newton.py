@@ -93,11 +93,11 @@ def fill_jacobian(network: Network, jacobian: Jacobian, island: Indices) -> None
         for place in range(uint64(network.first_mutual[index]), uint64(network.first_mutual[index + ONE])):
             mutual = network.mutuals[place]
             term = (mutual.admittance * voltage[mutual.bus]).conjugate() * voltage[index]
-            at = uint64(mutual.block)
-            blocks[at] += term.imag
-            blocks[at + mutual.across] += term.real
-            blocks[at + THREE - mutual.across] -= is_free * term.real
-            blocks[at + THREE] += is_free * term.imag
+            block = uint64(mutual.block)
+            blocks[block] += term.imag
+            blocks[block + mutual.across] += term.real
+            blocks[block + THREE - mutual.across] -= is_free * term.real
+            blocks[block + THREE] += is_free * term.imag
 
 
 @routine

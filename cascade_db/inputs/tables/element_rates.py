@@ -13,7 +13,7 @@ from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.elements import Element
 from cascade_db.grid.initiators import ElementFinder
-from cascade_db.grid.model import HOURS_PER_YEAR, Grid
+from cascade_db.grid.model import Grid
 from cascade_db.grid.rates import Rates
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables import keys as k
@@ -22,6 +22,7 @@ from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, header_key, read_table
 from cascade_db.risk.outages import DEFAULT_OUTAGE_HOURS
 from cascade_db.wording import counted, listed
+from cascade_db.year import HOURS_PER_YEAR
 
 RESPONSE_MINUTES = 30.0
 DEFAULT_PER_YEAR = {"unit": 5.0, "bus": 0.01, "substation": 0.001, "group": 0.01}

@@ -4,13 +4,13 @@ import numpy as np
 
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
-from cascade_db.grid.model import HOURS_PER_YEAR, Grid
+from cascade_db.grid.model import Grid
 from cascade_db.grid.rates import Rates
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.tables.keys import BRANCH_KEYS, branch_of_rows, names_branches
-from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import Table, header_key, read_table
+from cascade_db.inputs.tables.keys import branch_of_rows
+from cascade_db.inputs.tables.table import Table, header_key
 from cascade_db.wording import counted, listed, quoted
+from cascade_db.year import HOURS_PER_YEAR
 
 DEFAULT_HOURS = 0.9158
 """A year, for every branch, as in Clarfeld et al. (2020)."""
@@ -67,12 +67,6 @@ def default_probability(hours: float) -> float:
     return hours / HOURS_PER_YEAR
 
 
-def read_outage_rates(source: TableSource, grid: Grid, default_hours: float | None) -> tuple[Floats, list[str]]:
-    """Return the probability by branch index, and notes."""
-    rates, notes = branch_rates(read_table(source, _fits, f"{BRANCH_KEYS}, with {RATE_KEYS}"), grid, default_hours)
-    return rates.probability, notes
-
-
 def branch_rates(table: Table, grid: Grid, default_hours: float | None) -> tuple[Rates, list[str]]:
     """Return the rates by branch index, and notes. Only `default_hours` lets a branch be left out."""
     problems, notes = Problems(), list[str]()
@@ -116,10 +110,6 @@ def durations(table: Table, probability: Floats, problems: Problems) -> Floats:
 
 def has_rate(keys: set[str]) -> bool:
     return bool(keys & {*HOURS, *PROBABILITY} or (keys & set(FREQUENCY) and keys & set(DURATION)))
-
-
-def _fits(keys: set[str]) -> bool:
-    return names_branches(keys) and has_rate(keys)
 
 
 def _require_yearly(table: Table, column: int) -> None:

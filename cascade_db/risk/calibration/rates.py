@@ -16,8 +16,8 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammaincinv, gammaln, ndtri
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.grid.model import HOURS_PER_YEAR
 from cascade_db.risk.calibration.outages import Outages
+from cascade_db.year import HOURS_PER_YEAR
 
 PRIOR_OUTAGES = (0.3, 8.0)
 """The range of a and k. No log proves branches all alike, nor a quiet one perfectly reliable."""

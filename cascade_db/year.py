@@ -1,0 +1,3 @@
+"""The year by which outage rates are counted."""
+
+HOURS_PER_YEAR = 8760.0
