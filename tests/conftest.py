@@ -18,6 +18,12 @@ def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="repeat the statistical, kill and reference tests in full")
 
 
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--long"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
+
+
 @pytest.fixture
 def long(request):
     return request.config.getoption("--long")

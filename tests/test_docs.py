@@ -53,7 +53,8 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorial", "elements", "decisions", "paper", "threats", "running", "profiles", "calibration"]
+    "page",
+    ["tutorial", "elements", "decisions", "paper", "threats", "running", "profiles", "calibration", "hazards", "ac"],
 )
 def test_a_page(page, cli):
     assert run_page(f"docs/{page}.md", cli) >= 3

@@ -5,7 +5,7 @@ from cascade_db.extras import import_extra
 
 
 def test_an_absent_extra_gives_the_command():
-    with pytest.raises(CascadeError, match=r'Reading needs not_there. Run: pip install "cascadedb\[more\]"'):
+    with pytest.raises(CascadeError, match=r'Reading needs not_there.*run: pip install "\.\[more\]"'):
         import_extra("not_there", "more", "Reading")
 
 

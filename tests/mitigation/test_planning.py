@@ -20,6 +20,7 @@ from cascade_db.risk.scenario import PAPER_SCENARIOS
 from cascade_db.study._study import Study
 from support.files import ingested, rows
 from support.grids import make_case, make_grid, random_case
+from support.seeds import seeds
 
 INDEPENDENT = {"rho0": 0, "length_km": 0}
 
@@ -59,10 +60,8 @@ def choose(case, p, options, budget):
     return Planner(baseline, Compute(1), (0,)).choose(options, budget)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_plan_is_within_5_percent_of_the_best(seed, long):
-    if seed > 1 and not long:
-        pytest.skip("the other grids run under --long")
+@seeds(2, 20)
+def test_a_plan_is_within_5_percent_of_the_best(seed):
     case, random = random_case(seed, buses=6, extra=4, threshold=0.2), np.random.default_rng(seed)
     p = random.uniform(0.01, 0.2, 10) * (1 if seed % 2 else 0.02)
     options = [

@@ -20,6 +20,7 @@ from cascade_db.risk.distance import branch_distance_km
 from support.files import ingested
 from support.grids import random_case
 from support.oracle import brute_force
+from support.seeds import seeds
 
 CASE = random_case(2, buses=7, extra=5, threshold=0.3)
 BRANCHES = len(CASE.limit_mw)
@@ -138,10 +139,8 @@ def check(file):
 VERBS = ["scale_limit", "scale_outage_rate", "stopped", "enumerate", "sample", "update", "redefine", "delete", "merge"]
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_no_sequence_leaves_a_false_figure(tmp_path, seed, long):
-    if seed and not long:
-        pytest.skip("the other seeds run under --long")
+@seeds(1, 12)
+def test_no_sequence_leaves_a_false_figure(tmp_path, seed):
     chance = random.Random(seed)
     first = File(ingested(tmp_path, CASE), None, None)
     new_inputs(first, chance)
