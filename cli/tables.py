@@ -74,12 +74,14 @@ def show_report(tables: Mapping[str, pl.DataFrame], form: Format) -> None:
                     show(rows, form, rows.columns)
                     continue
                 for row in rows.iter_rows(named=True):
-                    value = (
-                        f"{row['value']}{f' ({basis})' if (basis := row['basis']) else ''}. " if "value" in row else ""
-                    )
-                    out.print(
-                        Text.assemble(plain(f"{row['topic']}: ", "bold"), plain(value + row["text"])), soft_wrap=True
-                    )
+                    out.print(_sentence(row), soft_wrap=True)
+
+
+def _sentence(row: dict[str, Any]) -> Text:
+    aside = row.get("basis") or row.get("interval")
+    value = f"{row['value']}{f' ({aside})' if aside else ''}. " if row.get("value") else ""
+    command = f" Run: {row['command']}" if row.get("command") else ""
+    return Text.assemble(plain(f"{row['topic']}: ", "bold"), plain(value + row["text"] + command))
 
 
 def _stdout() -> Console:

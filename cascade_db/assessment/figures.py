@@ -17,9 +17,9 @@ from cascade_db.assessment.blocks import Block
 from cascade_db.assessment.outages import OutageModel
 from cascade_db.assessment.plan import Plan
 from cascade_db.assessment.sets import stacked
+from cascade_db.year import RESTORATION_HOURS
 
 Z = 1.959964
-RESTORATION_HOURS = 8.0
 
 Quantity = Literal["blackout_probability", "risk_mw", "blackouts_per_year", "energy_mwh_per_year", "mean_lost_mw"]
 

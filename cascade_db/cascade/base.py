@@ -7,11 +7,11 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.protocol import Indices
-from cascade_db.cascade.record import IMBALANCE, Cascade
 from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
 from cascade_db.grid.point import bus_load_mw
 from cascade_db.grid.topology import renumber
+from cascade_db.record import IMBALANCE, Cascade
 
 
 class EngineSimulator(ABC):

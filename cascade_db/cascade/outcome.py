@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.cascade.protocol import AcFlows, Events, Screened, Simulator
-from cascade_db.cascade.record import Cascade
 from cascade_db.grid.case import Case
+from cascade_db.record import Cascade
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.record import Cascade
 from cascade_db.errors import CascadeError
+from cascade_db.record import Cascade
 
 if TYPE_CHECKING:
     from cascade_db.cascade.dc.simulator import DcSimulator

@@ -1,5 +1,6 @@
 """Everything that a report shows, read in one sitting so that it is of one moment."""
 
+import shlex
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +9,20 @@ import polars as pl
 from cascade_db.store.session import Session
 
 SUMMARY_RELATIONS = (
-    *("case_changes", "branches", "sampling", "set_sizes", "leading_pair", "accumulation_fit", "enumerations"),
-    *("total_risk", "estimates", "branch_risk"),
+    *("case_changes", "branches", "elements", "scenarios", "sampling", "set_sizes", "leading_pair", "accumulation_fit"),
+    *("total_risk", "estimates", "branch_risk", "truncation", "profiles", "assessment", "assessment_settings"),
+    *("return_periods", "element_risk", "sensitivities", "drawn_hours", "hazard_notes", "hazard_events"),
 )
 PAGE_RELATIONS = (
-    *("buses", "accumulation", "bound_history", "pair_frequencies", "pair_coverage", "size_percentiles"),
-    *("distance_percentiles", "branch_frequencies", "exceedance", "disagreements"),
+    *("buses", "units", "case_elements", "accumulation", "bound_history", "pair_frequencies", "pair_coverage"),
+    *("size_percentiles", "distance_percentiles", "branch_frequencies", "exceedance", "disagreements"),
+    *("confirmed_risk", "calibration", "profile_hours", "hourly_risk", "hazard_exposure", "hazard_outlines"),
+    *("hazard_losses", "hazard_load", "hazard_buses", "hazard_timeline", "event_risk", "maintenance"),
 )
 OF_ONE_SCENARIO = ("risk_by_size", "explained_risk", "propagating_branches", "bus_risk")
-OF_CHILDREN = ("load_sweep", "comparisons", "recommendations")
+OF_CHILDREN = ("load_sweep", "recommendations")
+OF_BOTH = ("comparisons", "assessed_changes")
+"""Of the case itself, if it is a what-if, and of its own what-ifs."""
 TOP = 10
 
 
@@ -24,16 +30,16 @@ TOP = 10
 class Facts:
     case: dict[str, Any]
     scenario_id: int
-    """The scenario that the findings and rankings are about."""
+    """The scenario that the report opens on, and that the paper's rankings are for."""
     frames: dict[str, pl.DataFrame]
+    address: tuple[str, ...]
+    """The words of a command line that name the file, and the case if it takes that."""
 
     def __getitem__(self, relation: str) -> pl.DataFrame:
         return self.frames[relation]
 
     def row(self, relation: str, **equal: Any) -> dict[str, Any]:
-        """Return the first matching row, or an empty dict."""
-        rows = self[relation].filter(**equal) if equal else self[relation]
-        return rows.row(0, named=True) if len(rows) else {}
+        return first(self[relation].filter(**equal) if equal else self[relation])
 
     @property
     def total(self) -> dict[str, Any]:
@@ -43,20 +49,43 @@ class Facts:
     def trials(self) -> int:
         return int(self["sampling"]["trials"].sum())
 
+    @property
+    def has_sets(self) -> bool:
+        return bool(self["set_sizes"]["known"].sum())
+
     def top(self, relation: str, scenario_id: int | None = None) -> pl.DataFrame:
         """Return a scenario's rows of highest risk."""
         rows = self[relation].filter(pl.col("risk_mw") > 0, scenario_id=scenario_id or self.scenario_id)
         ids = next(name for name in ("malignancy_id", "branch_id", "bus_id") if name in rows.columns)
         return rows.sort("risk_mw", ids, descending=[True, False]).head(TOP)
 
+    def command(self, verb: str, *words: object) -> str:
+        """Write a command on this case, to be run in the folder where the report was made."""
+        plug_in = () if self.case["simulator_is_built_in"] else ("--simulator", self.case["simulator"])
+        return shlex.join(["cascadedb", verb, *self.address, *map(str, words), *plug_in])
 
-def gather_facts(session: Session, case_id: int, scenario_id: int, *, for_page: bool) -> Facts:
+
+def first(rows: pl.DataFrame) -> dict[str, Any]:
+    """Return the first row, or an empty dict."""
+    return rows.row(0, named=True) if len(rows) else {}
+
+
+def gather_facts(
+    session: Session, case_id: int, scenario_id: int, *, path: str, is_built_in: bool, for_page: bool
+) -> Facts:
     names = SUMMARY_RELATIONS + PAGE_RELATIONS if for_page else SUMMARY_RELATIONS
     frames = {name: session.read(name, case_id=case_id) for name in names}
     frames |= {name: session.read(name, parent_id=case_id) for name in OF_CHILDREN}
-    frames["comparisons"] = pl.concat([session.read("comparisons", case_id=case_id), frames["comparisons"]])
+    cases = session.read("cases")
+    case = first(cases.filter(case_id=case_id)) | {"simulator_is_built_in": is_built_in}
+    for name in OF_BOTH:
+        own = [] if case["parent_id"] is None else [session.read(name, case_id=case_id)]
+        frames[name] = pl.concat([*own, session.read(name, parent_id=case_id)])
     if for_page:
         frames |= {name: session.read(name, case_id=case_id, scenario_id=scenario_id) for name in OF_ONE_SCENARIO}
     frames["set_risk"] = session.query("top_sets", case_id=case_id, most=TOP)
-    frames["edits"] = session.read("case_changes", topic="edit").sort("case_id", "position")
-    return Facts(session.read("cases", case_id=case_id).row(0, named=True), scenario_id, frames)
+    edits = session.read("case_changes", topic="edit").sort("case_id", "position")
+    frames["edits"] = edits.group_by("case_id").agg(edits=pl.col("detail").str.join(" "))
+    is_only = cases.filter(pl.col("parent_id").is_null())["case_id"].to_list() == [case_id]
+    file = f"./{path}" if path.startswith("-") else path
+    return Facts(case, scenario_id, frames, (file,) if is_only else (file, "--case", case["name"]))

@@ -1,25 +1,11 @@
-"""The findings and assumptions, in plain words."""
+"""The paper's figures, which are sums over sets of up to three outages, in plain words."""
 
 from dataclasses import dataclass
 from typing import Any
 
-import polars as pl
-
 from cascade_db.report.facts import Facts
-from cascade_db.report.words import figure, percent, span, whole
+from cascade_db.report.words import figure, is_independent, percent, scenario_words, span, whole
 from cascade_db.wording import counted, listed
-
-ASSUMED_TOPICS = {
-    "coordinates": "Distances",
-    "outage_rates": "Outage rates",
-    "limits": "Limits",
-    "derive_limits": "Derived limits",
-    "secure": "Raised limits",
-    "balance": "Dispatch",
-    "scopf": "Dispatch",
-    "n1_check": "Single outages",
-    "edit": "Change",
-}
 
 
 @dataclass(frozen=True)
@@ -30,42 +16,14 @@ class Finding:
     basis: str = ""
 
 
-def headline(facts: Facts) -> str:
-    known = dict(facts["set_sizes"].filter(pl.col("known") > 0, pl.col("k") <= 3).select("k", "known").iter_rows())
-    if not known:
-        return "No blackout-causing outages are known yet"
-    nouns = {1: "single branch", 2: "pair", 3: "triple"}
-    return f"Outages known to start a blackout: {listed(counted(count, nouns[k]) for k, count in known.items())}"
-
-
-def lede(facts: Facts) -> str:
-    case, in_service = facts.case, int(facts["branches"]["in_service"].sum())
-    return (
-        f"The grid has {counted(in_service, 'branch')} in service and {whole(case['load_mw'])} MW of load. A blackout "
-        f"is a cascade that loses {whole(case['threshold_mw'])} MW or more. Risk adds up probability times MW lost, "
-        "over the smallest sets of up to three branches whose joint outage starts one."
-    )
-
-
 def findings(facts: Facts) -> list[Finding]:
-    if not facts["set_sizes"]["known"].sum() and facts.total["basis"] != "exact":
-        return [Finding("Risk", "not known", "Run `cascadedb enumerate` and `cascadedb sample` to search the grid.")]
-    return [_independent(facts), _correlated(facts), _completeness(facts), *_leaders(facts), *_all_orders(facts)]
+    if not facts.has_sets and facts.total["basis"] != "exact":
+        return [Finding("Risk", "not known", f"Run `{facts.command('assess')}` to search the grid.")]
+    correlated = [] if is_independent(facts.total) else [_correlated(facts)]
+    return [_independent(facts), *correlated, _completeness(facts), *_leaders(facts), *_all_orders(facts)]
 
 
-def assumptions(facts: Facts) -> list[tuple[str, str]]:
-    case = facts.case
-    model = (
-        f"DC power flow, with no voltages or dynamics. A relay trips after {case['relay_seconds']:g} s at twice its "
-        f"limit, or the equivalent; units ramp for {case['ramp_minutes']:g} min after each split; nobody intervenes."
-        if case["simulator"] == "dc"
-        else f"The plug-in simulator {case['simulator']}."
-    )
-    changes = facts["case_changes"].sort("position").select("topic", "detail")
-    return [("Model", model), *((ASSUMED_TOPICS.get(topic, "Input"), detail) for topic, detail in changes.iter_rows())]
-
-
-def best_risk(facts: Facts, total: dict[str, Any]) -> tuple[str, float | None, str]:
+def _best_risk(facts: Facts, total: dict[str, Any]) -> tuple[str, float | None, str]:
     """Return a scenario's most defensible risk: in words, as one number, and what kind it is."""
     estimate = facts.row("estimates", quantity="total_risk_mw", scenario_id=total["scenario_id"])
     if estimate and estimate["basis"] != "exact":
@@ -77,25 +35,18 @@ def best_risk(facts: Facts, total: dict[str, Any]) -> tuple[str, float | None, s
     return f"{span(*map(figure, bounds))} MW", low, total["basis"]
 
 
-def scenario_words(total: dict[str, Any]) -> str:
-    if total["rho0"] is None:
-        return total["scenario"]
-    if not total["rho0"] or not total["length_km"]:
-        return "Independent outages"
-    return f"ρ0 = {total['rho0']:g}, L = {total['length_km']:g} km"
-
-
 def _independent(facts: Facts) -> Finding:
-    words, _, basis = best_risk(facts, facts.row("total_risk", rho0=0.0))
+    words, _, basis = _best_risk(facts, facts.row("total_risk", rho0=0.0))
     text = "The load expected to be lost at a random moment, if each branch fails by itself."
     return Finding("Risk if outages are independent", words, text, basis)
 
 
 def _correlated(facts: Facts) -> Finding:
-    words, value, basis = best_risk(facts, facts.total)
-    independent = best_risk(facts, facts.row("total_risk", rho0=0.0))[1]
-    text = f"When one event can strike several branches ({scenario_words(facts.total)})"
-    text += f", risk is {value / independent:.1f} times as high." if value and independent else "."
+    words, value, basis = _best_risk(facts, facts.total)
+    independent = _best_risk(facts, facts.row("total_risk", rho0=0.0))[1]
+    text = f"{scenario_words(facts.total)}: one event can strike several branches."
+    if value and independent:
+        text += f" The risk is {value / independent:.1f} times as high."
     if facts.case["synthetic_layout"]:
         text += " This rests on a synthetic layout, not on geography."
     return Finding("Risk if outages are correlated", words, text, basis)
@@ -121,15 +72,12 @@ def _order_completeness(facts: Facts, k: int) -> tuple[str, str]:
         if sizes["bounds_crossed"]:
             least, most, how = most, least, "heuristic bounds, which cross"
     else:
-        return (
-            "unknown",
-            f"No trial has found one of the {noun}; run `cascadedb sample` or `cascadedb enumerate --k {k}`.",
-        )
+        return "unknown", f"No trial has found one of the {noun}; run `{facts.command('enumerate', '--k', k)}`."
     least, most = max(least, known), most and max(most, known)
     shares = span(percent(known / most), percent(known / least)).replace("% to", " to") if known and most else "some"
     text = f"{whole(known)} {noun} are known, of {span(whole(least), whole(most))} ({how})."
     if k == 3 and not estimate:
-        text += " Both can be well under the truth: `cascadedb estimate` has no such bias."
+        text += f" Both can be well under the truth: `{facts.command('estimate')}` has no such bias."
     return f"{shares} of", text
 
 
@@ -140,7 +88,7 @@ def _leaders(facts: Facts) -> list[Finding]:
     first, worst = branches.row(0, named=True), sets.row(0, named=True)
     text = (
         f"Branch {first['branch_id']}, {first['label']}, is in sets that carry {percent(first['share'])} of the known "
-        f"risk. The riskiest set, {' + '.join(map(str, worst['branch_ids']))}, loses {whole(worst['lost_mw'])} MW."
+        f"risk. The riskiest set, {' + '.join(map(str, worst['element_ids']))}, loses {whole(worst['lost_mw'])} MW."
     )
     return [Finding("Branches that matter most", listed(branches["branch_id"].head(3)), text)]
 
@@ -152,8 +100,8 @@ def _all_orders(facts: Facts) -> list[Finding]:
     )
     if not risk:
         return []
-    truncated = best_risk(facts, facts.total)[1]
-    text = f"Any number of branches out, with {scenario_words(facts.total)}."
+    truncated = _best_risk(facts, facts.total)[1]
+    text = f"{scenario_words(facts.total)}, with any number of branches out."
     text += f" The chance of a blackout is {figure(chance['value'])}."
     if truncated and risk["value"]:
         text += f" The sum over sets of up to three is {truncated / risk['value']:.2f} times this."

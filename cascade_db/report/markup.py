@@ -7,7 +7,7 @@ import polars as pl
 
 
 class Band(NamedTuple):
-    """How a map draws the branches that have at least this share of the known risk."""
+    """How a map draws the branches that have at least this share of the risk."""
 
     least: float
     label: str
@@ -30,7 +30,11 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
+
+
+def bus_words(bus_id: int, name: str | None) -> str:
+    return f"{name} (bus {bus_id})" if name else f"bus {bus_id}"
 
 
 def render(template: str, **values: Any) -> str:
@@ -50,17 +54,17 @@ def placed(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
     return branches.with_columns(**ends).filter("in_service", pl.all_horizontal(pl.col(ends).is_finite()))
 
 
-def map_data(buses: pl.DataFrame, branches: pl.DataFrame) -> dict[str, list[Any]] | None:
+def map_data(buses: pl.DataFrame, items: pl.DataFrame) -> dict[str, list[Any]] | None:
     """Return the columns that `GridMap` in map.js takes, or None if nothing can be drawn."""
-    branches = placed(buses, branches)
-    if branches.is_empty():
+    items = placed(buses, items)
+    if items.is_empty():
         return None
     positions = buses.select(pl.col("x_km", "y_km").fill_nan(0).fill_null(0).round(3))
     return {
         "x": positions["x_km"].to_list(),
         "y": positions["y_km"].to_list(),
-        "from": branches["from_index"].to_list(),
-        "to": branches["to_index"].to_list(),
-        "id": branches["branch_id"].to_list(),
-        "label": branches["label"].to_list(),
+        "from": items["from_index"].to_list(),
+        "to": items["to_index"].to_list(),
+        "id": items["branch_id"].to_list(),
+        "label": items["label"].to_list(),
     }

@@ -6,12 +6,14 @@ import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.record import COLLAPSE, LOW_VOLTAGE, Cascade
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import branch_labels
-from cascade_db.report.markup import map_data, render
+from cascade_db.record import COLLAPSE, LOW_VOLTAGE, Cascade
+from cascade_db.report.markup import bus_words, map_data, render
 from cascade_db.report.words import figure, percent
-from cascade_db.wording import counted
+from cascade_db.wording import counted, listed
+
+NAMED_IN_STEP, NAMED_IN_ALL = 3, 20
 
 
 def replay_page(
@@ -39,7 +41,9 @@ def replay_page(
             "limit_mw": limit_mw,
         }
     )
-    steps = [_step(step, branches, outages, cascade, flow_unit) for step in range(len(cascade.time_s))]
+    names = [bus_words(*bus) for bus in zip(grid.buses.bus_id.tolist(), grid.buses.name, strict=True)]
+    steps = [_step(step, branches, outages, cascade, flow_unit, names) for step in range(len(cascade.time_s))]
+    losing = _largest_losses(cascade.bus_lost_mw)
     verdict = "A blackout" if cascade.lost_mw >= threshold_mw else "No blackout"
     share = percent(cascade.lost_mw / grid.load_mw if grid.load_mw > 0 else 0)
     if len(cascade.tripped):
@@ -52,11 +56,20 @@ def replay_page(
         headline=f"{verdict}: {figure(cascade.lost_mw)} MW lost, {share} of the load",
         detail=f"{course} A loss of {figure(threshold_mw)} MW or more counts as a blackout.",
         synthetic_layout=synthetic_layout,
+        losses=[(names[bus], figure(cascade.bus_lost_mw[bus])) for bus in losing[:NAMED_IN_ALL]],
+        losing=counted(len(losing), "bus"),
         data={"grid": map_data(buses, branches), "steps": steps},
     )
 
 
-def _step(step: int, branches: pl.DataFrame, outages: Ints, cascade: Cascade, flow_unit: str) -> dict[str, Any]:
+def _largest_losses(lost_mw: Floats) -> list[int]:
+    """Return the buses that lose load, those that lose most first."""
+    return np.argsort(-lost_mw, kind="stable")[: (lost_mw > 0).sum()].tolist()
+
+
+def _step(
+    step: int, branches: pl.DataFrame, outages: Ints, cascade: Cascade, flow_unit: str, bus_names: list[str]
+) -> dict[str, Any]:
     trips = cascade.tripped_step == step
     opened = branches[np.asarray(outages, np.int64) if step == 0 else cascade.tripped[trips]]
     names = [f"Branch {row['branch_id']}, {row['label']}," for row in opened.iter_rows(named=True)]
@@ -73,7 +86,7 @@ def _step(step: int, branches: pl.DataFrame, outages: Ints, cascade: Cascade, fl
     return {
         "time": f"{cascade.time_s[step]:,.1f} s",
         "events": events,
-        "effects": _effects(step, cascade),
+        "effects": _effects(step, cascade, bus_names),
         "total": f"{figure(lost_mw)} MW lost, {counted(cascade.islands[step], 'island')}",
         "opened": opened["branch_id"].to_list(),
         "buses": cascade.shed_bus[shed].tolist(),
@@ -81,14 +94,16 @@ def _step(step: int, branches: pl.DataFrame, outages: Ints, cascade: Cascade, fl
     }
 
 
-def _effects(step: int, cascade: Cascade) -> list[str]:
+def _effects(step: int, cascade: Cascade, bus_names: list[str]) -> list[str]:
     effects = []
     if step and cascade.islands[step] > cascade.islands[step - 1]:
         effects.append(f"The grid is now in {cascade.islands[step]} islands")
     if cascade.generation_tripped_mw[step] > 0:
         effects.append(f"{figure(cascade.generation_tripped_mw[step])} MW of generation trips")
     if cascade.load_shed_mw[step] > 0:
-        effects.append(f"{figure(cascade.load_shed_mw[step])} MW of load is shed")
+        now = cascade.shed_step == step
+        losing = (bus_names[bus] for bus in _largest_losses(np.bincount(cascade.shed_bus[now], cascade.shed_mw[now])))
+        effects.append(f"{figure(cascade.load_shed_mw[step])} MW of load is shed, at {listed(losing, NAMED_IN_STEP)}")
     for cause, words in ((COLLAPSE, "voltage collapse"), (LOW_VOLTAGE, "low voltage")):
         if (shed_mw := cascade.shed_by(cause)[step]) > 0:
             effects.append(f"{figure(shed_mw)} MW of it for {words}")

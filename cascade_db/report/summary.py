@@ -1,17 +1,23 @@
-"""The report's tables, which the terminal and the page both show."""
+"""The tables that `report` returns, and the terminal shows."""
 
 from dataclasses import asdict
 
 import polars as pl
 
+from cascade_db.report.answers import answers
+from cascade_db.report.assumptions import assumptions, warnings
 from cascade_db.report.facts import Facts
-from cascade_db.report.findings import assumptions, findings
+from cascade_db.report.findings import findings
+from cascade_db.report.outlook import Outlook, distinct_totals, outlooks
+
+_ASSESSED = ("assessed_before_mw", "assessed_after_mw", "assessed_change", "change_low", "change_high")
 
 
-def distinct_totals(facts: Facts) -> pl.DataFrame:
-    """Keep one of the scenarios that all mean independent outages, beside those that differ."""
-    repeats = ((pl.col("rho0") == 0) != (pl.col("length_km") == 0)).fill_null(False)
-    return facts["total_risk"].filter(~repeats | (pl.col("scenario_id") == facts.scenario_id))
+def first_screen(outlook: Outlook) -> pl.DataFrame:
+    rows = [("Scenario", outlook.title, "", "", "")]
+    rows += [(one.topic, one.value, one.interval, one.text, one.command) for one in answers(outlook)]
+    rows += [("Warning", "", "", text, "") for text in warnings(outlook)]
+    return pl.DataFrame(rows, ["topic", "value", "interval", "text", "command"], orient="row")
 
 
 def summary_tables(facts: Facts) -> dict[str, pl.DataFrame]:
@@ -19,8 +25,9 @@ def summary_tables(facts: Facts) -> dict[str, pl.DataFrame]:
     fits = facts["accumulation_fit"].select("k", fit="asymptote", fit_verdict="verdict")
     totals = distinct_totals(facts)
     shown = pl.col("scenario_id").is_in(totals["scenario_id"].implode()).fill_null(True)
-    edits = facts["edits"].group_by("case_id").agg(edits=pl.col("detail").str.join(" "))
     return {
+        "summary": first_screen(outlooks(facts)[0]),
+        "assessment": facts["assessment"],
         "findings": pl.DataFrame([asdict(finding) for finding in findings(facts)]),
         "sampling": facts["sampling"].select("scheme", "seed", "trials", "aborted", "simulations"),
         "set_sizes": facts["set_sizes"]
@@ -39,10 +46,22 @@ def summary_tables(facts: Facts) -> dict[str, pl.DataFrame]:
         "comparisons": facts["comparisons"]
         .filter(scenario=facts.total["scenario"])
         .join(facts["recommendations"], on="case_id", how="anti", maintain_order="left")
-        .join(edits, on="case_id", how="left", maintain_order="left")
-        .select("name", "edits", "largest_k", "risk_before_mw", "risk_after_mw", "change", "basis"),
+        .join(facts["edits"], on="case_id", how="left", maintain_order="left")
+        .select(
+            "name",
+            "edits",
+            "largest_k",
+            "risk_before_mw",
+            "risk_after_mw",
+            "change",
+            "basis",
+            *_ASSESSED,
+            "cut_off_mw",
+            "shed_mw",
+        ),
         "recommendations": facts["recommendations"].select(
-            "scenario", "step", "edit", "branch_id", "label", "amount", "largest_k", "risk_after_mw", "change", "basis"
+            *("scenario", "step", "edit", "branch_id", "label", "amount", "largest_k", "risk_after_mw", "change"),
+            *("basis", "plan_name", "spent", "risk_before_mw", *_ASSESSED),
         ),
         "assumptions": pl.DataFrame(assumptions(facts), ["topic", "text"], orient="row"),
     }

@@ -1,4 +1,6 @@
-"""Numbers as a reader wants to see them."""
+"""Numbers and names as a reader wants to see them."""
+
+from typing import Any
 
 UNKNOWN = "not known"
 
@@ -10,6 +12,11 @@ def figure(value: float | None) -> str:
     if abs(value) >= 99.95:
         return f"{value:,.0f}"
     return f"{value:.1e}".replace("e-0", "e-") if 0 < abs(value) < 1e-4 else f"{value:.3g}"
+
+
+def rough(value: float | None) -> str:
+    """Write three significant digits, as is fit for a figure with sampling error."""
+    return figure(value if value is None or abs(value) < 1000 else float(f"{value:.3g}"))
 
 
 def whole(value: float | None) -> str:
@@ -27,8 +34,43 @@ def percent(share: float | None) -> str:
     return f"{share:.1%}" if 0 < abs(share) < 0.1 or 0.99 < share < 1 - 1e-9 else f"{share:.0%}"
 
 
+def signed(change: float | None) -> str:
+    return UNKNOWN if change is None else ("+" if change > 0 else "−" if change < 0 else "") + percent(abs(change))
+
+
 def span(low: str, high: str) -> str:
     """Join two written bounds, once if they read the same."""
     if low == high:
         return low
     return f"at least {low}" if high == UNKNOWN else f"{low} to {high}"
+
+
+def is_independent(scenario: dict[str, Any]) -> bool:
+    return scenario["rho0"] is not None and not (scenario["rho0"] and scenario["length_km"])
+
+
+def scenario_words(scenario: dict[str, Any]) -> str:
+    if scenario["rho0"] is None:
+        return scenario["scenario"]
+    if is_independent(scenario):
+        return "Independent outages"
+    return f"Correlated outages (ρ0 = {scenario['rho0']:g}, L = {scenario['length_km']:g} km)"
+
+
+def element_words(element: str | None, branch_id: int | None) -> str:
+    return element or "" if branch_id is None else f"branch {branch_id} ({element})"
+
+
+def action_words(step: dict[str, Any]) -> str:
+    """Say what a row of `recommendations` does."""
+    what, amount = element_words(step["label"], step["branch_id"]), step["amount"]
+    match step["edit"]:
+        case "scale_outage_rate":
+            return f"Harden {what}, to fail {percent(amount)} as often"
+        case "scale_limit":
+            return f"Multiply the limit of {what} by {amount:g}"
+        case "add_parallel":
+            return f"Build a circuit beside {what}"
+        case "tighten_dispatch":
+            return f"Keep a margin of {percent(amount)}" if amount else "Dispatch at least cost"
+    raise ValueError(step["edit"])

@@ -1,6 +1,7 @@
 """Users' own SQL."""
 
 import re
+from collections.abc import Callable
 
 import duckdb
 import polars as pl
@@ -17,18 +18,20 @@ Connection = duckdb.DuckDBPyConnection
 _FROM_UDF = re.compile(r"CascadeError: (.*)")
 
 
-def open_with_udfs(database: Database, *, read_only: bool) -> duckdb.DuckDBPyConnection:
+def open_with_udfs(
+    database: Database, simulating: Callable[[], udfs.Losses], *, read_only: bool
+) -> duckdb.DuckDBPyConnection:
     session = database.open(read_only=read_only)
     if session.before_query:
         session.before_query(" ".join([*relations(), *sql.texts("macros")]))
-    udfs.register(session.connection)
+    udfs.register(session.connection, simulating)
     return session.connection
 
 
-def run_sql(database: Database, query: str, *, read_only: bool) -> pl.DataFrame:
+def run_sql(database: Database, query: str, simulating: Callable[[], udfs.Losses], *, read_only: bool) -> pl.DataFrame:
     """Return the last statement's rows. Statements that write are one transaction."""
     try:
-        with explained(database.path), open_with_udfs(database, read_only=read_only) as connection:
+        with explained(database.path), open_with_udfs(database, simulating, read_only=read_only) as connection:
             connection.begin()
             rows = _frame(connection, valid_text(query))
             connection.commit()

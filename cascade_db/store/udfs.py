@@ -1,6 +1,8 @@
 """The Python functions that SQL can call. No stored view does."""
 
 import uuid
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import duckdb
@@ -14,9 +16,15 @@ from cascade_db.errors import CascadeError
 from cascade_db.risk.copula import joint_probability
 from cascade_db.risk.distance import branch_distance_km, outage_correlation
 
+Losses = Callable[[int, list[list[int | None]]], list[float]]
+"""Gives the MW that a case loses after each list of element ids goes out."""
 
-def register(connection: duckdb.DuckDBPyConnection) -> None:
+
+def register(connection: duckdb.DuckDBPyConnection, simulating: Callable[[], Losses]) -> None:
+    """`simulating` is called when a query first needs a cascade."""
+    losses = cache(simulating)
     functions: dict[str, Any] = {
+        "cascade_loss": (lambda case_id, ids: _cascade_loss(losses(), case_id, ids), ["BIGINT", "BIGINT[]"]),
         "joint_probability": (_joint_probability, ["DOUBLE[]", "DOUBLE[]"]),
         "student_joint_probability": (_student_joint_probability, ["DOUBLE[]", "DOUBLE[]", "DOUBLE"]),
         "branch_distance_km": (_branch_distance_km, ["DOUBLE[]", "DOUBLE[]"]),
@@ -27,6 +35,14 @@ def register(connection: duckdb.DuckDBPyConnection) -> None:
         own_name, arguments = f"{name}_{uuid.uuid4().hex[:8]}", ", ".join("abc"[: len(parameters)])
         connection.create_function(own_name, function, parameters, "DOUBLE", type=PythonUDFType.ARROW)
         connection.execute(f"CREATE TEMP MACRO {name}({arguments}) AS {own_name}({arguments})")
+
+
+def _cascade_loss(losses: Losses, case_id: pa.ChunkedArray, ids: pa.ChunkedArray) -> pa.Array:
+    cases, result = np.asarray(case_id), np.zeros(len(ids))
+    for one in np.unique(cases).tolist():
+        rows = np.flatnonzero(cases == one)
+        result[rows] = losses(one, ids.take(rows).to_pylist())
+    return pa.array(result)
 
 
 def _joint_probability(p: pa.ChunkedArray, rho: pa.ChunkedArray) -> pa.Array:

@@ -1,3 +1,4 @@
+import os
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -33,6 +34,7 @@ from cascade_db.study._points import (
 from cascade_db.study._scenarios import choose_scenarios, fill_function_probabilities, of_scenarios, usual_scenarios
 from cascade_db.study._sensitivity import add_sensitivities
 from cascade_db.study._study import Study, check_seed
+from cascade_db.wording import valid_text
 
 QUANTITIES = ("blackout_probability", "risk_mw", "mean_lost_mw", "blackouts_per_year", "lost_mw_per_year")
 
@@ -97,12 +99,19 @@ def check_costing(restoration_hours: float | None, value_of_lost_load: float | N
 
 
 def read_points(study: Study, profile: Profiles, available: Profiles, dispatch: str | None) -> Points:
-    if all(given is None or (isinstance(given, list | tuple) and not given) for given in (profile, available)):
+    sources = [
+        (option, source)
+        for option, given in (("--profile", profile), ("--available", available))
+        for source in (given if isinstance(given, list | tuple) else [] if given is None else [given])
+    ]
+    if not sources:
         if dispatch is not None:
             raise CascadeError("--dispatch is for the hours of a profile. Give --profile too, or leave it out.")
         study.require_stable()
         return Points(study)
-    points = Points(study, read_profile(profile, available, study.case.grid), dispatch)
+    words = [valid_text(word) for pair in sources for word in pair if isinstance(word, str | os.PathLike)]
+    arguments = words + (["--dispatch", dispatch] if dispatch else []) if len(words) == 2 * len(sources) else None
+    points = Points(study, read_profile(profile, available, study.case.grid), dispatch, arguments)
     assert points.profile
     for note in points.profile.notes:
         notices.warning(note)

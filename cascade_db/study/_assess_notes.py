@@ -1,19 +1,20 @@
 """What an assessment says beside its figures: where the risk lies, and what it rests on."""
 
-import math
 from collections.abc import Sequence
 
 import polars as pl
 
-from cascade_db.assessment.figures import RESTORATION_HOURS
 from cascade_db.notices import notices
 from cascade_db.prepare.recipe import Recipe
+from cascade_db.report.answers import most_sensitive
+from cascade_db.report.words import rough
 from cascade_db.risk.outages import DEFAULT_OUTAGE_HOURS
 from cascade_db.risk.scenario import Scenario
 from cascade_db.store.probabilities import scenario_id
 from cascade_db.study._points import Points
 from cascade_db.study._scenarios import is_scenario_asked
 from cascade_db.wording import counted, listed, quoted
+from cascade_db.year import RESTORATION_HOURS
 
 FEW_VISITS = 30
 
@@ -33,22 +34,18 @@ def note_findings(points: Points, scenarios: Sequence[Scenario], figures: pl.Dat
         sentences = [
             _frequency(figures.filter(scenario_id=own_id)),
             _leading_elements(elements.filter(scenario_id=own_id)),
-            most_sensitive(ratios.filter(scenario_id=own_id)),
+            _sensitivity(ratios.filter(scenario_id=own_id)),
         ]
         if any(sentences):
             notices.info(f"Under {quoted(scenario.name)}: {' '.join(filter(None, sentences))}")
 
 
-def most_sensitive(ratios: pl.DataFrame) -> str:
-    """Name the change with the largest effect for its size: |log ratio / log factor|, at the interval's nearer end."""
-    nearer = pl.max_horizontal(pl.col("low").log(), -pl.col("high").log(), 0)
-    rows = ratios.drop_nulls(["ratio", "factor"]).with_columns(effect=nearer / pl.col("factor").log().abs())
-    if not len(rows := rows.filter(pl.col("effect") > 0, pl.col("note").is_null())):
+def _sensitivity(ratios: pl.DataFrame) -> str:
+    if not (row := most_sensitive(ratios)):
         return ""
-    row = rows.sort("effect", descending=True).row(0, named=True)
     return (
         f"The risk is most sensitive to the {row['assumption']}: {row['change']} multiplies it by "
-        f"{_rough(row['ratio'])} ({_rough(row['low'])} to {_rough(row['high'])}), "
+        f"{rough(row['ratio'])} ({rough(row['low'])} to {rough(row['high'])}), "
         f"and {row['top_ten_kept']} of the top ten elements stay."
     )
 
@@ -92,9 +89,9 @@ def note_assumptions(
 def _frequency(figures: pl.DataFrame) -> str:
     for per_year, low, high in figures.filter(quantity="blackouts_per_year")["value", "low", "high"].iter_rows():
         if 0 < per_year < 1 and low > 0:
-            return f"One blackout in {_rough(1 / per_year)} years ({_rough(1 / high)} to {_rough(1 / low)})."
+            return f"One blackout in {rough(1 / per_year)} years ({rough(1 / high)} to {rough(1 / low)})."
         if per_year >= 1:
-            return f"{_rough(per_year)} blackouts a year ({_rough(low)} to {_rough(high)})."
+            return f"{rough(per_year)} blackouts a year ({rough(low)} to {rough(high)})."
     return ""
 
 
@@ -129,11 +126,3 @@ def _note_hours(points: Points, drawn: pl.DataFrame, searched: pl.DataFrame) -> 
         )
     if len(profile) > 1 and (drawn.group_by("scenario_id").agg(pl.sum("visits"))["visits"] < FEW_VISITS).any():
         notices.warning(f"Fewer than {FEW_VISITS} hours were drawn, so even the intervals are unsure. Allow more time.")
-
-
-def _rough(number: float) -> str:
-    """Write three significant figures, with no exponent."""
-    if not 0 < number < math.inf:
-        return f"{number:g}"
-    places = 2 - math.floor(math.log10(number))
-    return f"{round(number, places):,.{max(places, 0)}f}"

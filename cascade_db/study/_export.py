@@ -6,14 +6,18 @@ import polars as pl
 
 from cascade_db.cells import for_csv
 from cascade_db.errors import CascadeError
+from cascade_db.grid.substations import substations
 from cascade_db.notices import notices
 from cascade_db.report.files import replacing, write_text
-from cascade_db.report.geojson import branch_features
+from cascade_db.report.geojson import layers
+from cascade_db.report.sheets import sheets_for_people
 from cascade_db.report.workbook import write_workbook
-from cascade_db.store.cases import find_case
+from cascade_db.store.cases import case_records, find_case
 from cascade_db.store.database import Database, Location
-from cascade_db.store.grids import NETWORK_TABLES
+from cascade_db.store.grids import NETWORK_TABLES, load_case
 from cascade_db.store.session import Session, relations
+from cascade_db.study._report import Reporter
+from cascade_db.study._study import Study
 from cascade_db.wording import listed, quoted, valid_text
 
 FORMATS = ("parquet", "csv", "xlsx", "geojson")
@@ -29,9 +33,10 @@ def export(
     format: str = "parquet",
     tables: Sequence[str] = (),
 ) -> pl.DataFrame:
-    """Write tables and views as Parquet, CSV or one Excel workbook, or branches and their risk as GeoJSON.
+    """Write tables and views as Parquet, CSV or one Excel workbook, or the grid and its risk as GeoJSON.
 
     It takes every case and relation, unless `case` or `tables` name some. Returns the files and their row counts.
+    Unless `tables` is given, a workbook opens on a summary and a few sheets for people.
     """
     format = {"excel": "xlsx"}.get(format.lower(), format.lower())
     if format not in FORMATS:
@@ -39,19 +44,22 @@ def export(
     if unknown := [quoted(name) for name in tables if name not in relations()]:
         raise CascadeError(f"There is no table or view {listed(unknown)}. `cascadedb sql` with no query lists them.")
     opened, written = Database(database), []
+    for_people = dict(_sheets_for_people(opened, case)) if format == "xlsx" and not tables else {}
     with opened.reading() as session:
         if format == "geojson":
-            path, record = Path(folder, "branches.geojson"), find_case(session, case)
-            text, count = branch_features(session, record)
-            write_text(path, text)
-            written.append((valid_text(path), "branches", count))
+            record = find_case(session, case)
+            for name, (text, count) in layers(
+                session, record, substations(load_case(session, record.case_id).grid)
+            ).items():
+                write_text(path := Path(folder, f"{name}.geojson"), text)
+                written.append((valid_text(path), name, count))
         elif format == "xlsx":
             path, sheets = Path(folder, f"{opened.path.stem}.xlsx"), dict(_frames(session, case, tables))
             if long := [name for name, rows in sheets.items() if len(rows) > MOST_SHEET_ROWS and not tables]:
                 notices.warning(f"Left out {listed(long)}, with over {MOST_SHEET_ROWS:,} rows. Name them with --table.")
             sheets = {name: rows for name, rows in sheets.items() if name not in long}
             with replacing(path) as scratch:
-                write_workbook(scratch, sheets.items())
+                write_workbook(scratch, (for_people | sheets).items(), for_people)
             written += [(valid_text(path), name, len(rows)) for name, rows in sheets.items()]
         else:
             for name, rows in _frames(session, case, tables):
@@ -59,6 +67,12 @@ def export(
                     (rows.write_parquet if format == "parquet" else for_csv(rows).write_csv)(file)
                 written.append((valid_text(path), name, len(rows)))
     return pl.DataFrame(written, ["file", "relation", "rows"], orient="row")
+
+
+def _sheets_for_people(database: Database, case: str | None) -> Iterator[tuple[str, pl.DataFrame]]:
+    with database.reading() as session:
+        names = [case] if case is not None else [one.name for one in case_records(session) if one.parent_id is None]
+    return sheets_for_people([Reporter(Study(database, case=name)).facts() for name in names])
 
 
 def _frames(session: Session, case: str | None, tables: Sequence[str]) -> Iterator[tuple[str, pl.DataFrame]]:

@@ -46,6 +46,8 @@ class Points:
     study: Study
     profile: Profile | None = None
     dispatch: str | None = None
+    arguments: list[str] | None = None
+    """The words of a command line that give this profile, if it came from files."""
 
     @property
     def usual_rule(self) -> str:
@@ -95,6 +97,7 @@ def store_profile(points: Points) -> None:
         "hour_count": len(profile),
         "least_load_mw": profile.load_mw[profile.load_mw > 0].min(initial=profile.load_mw.max()),
         "peak_load_mw": profile.load_mw.max(),
+        "arguments": points.arguments,
     }
     with study.database.writing() as session:
         before = session.read("profiles", case_id=study.case_id, profile=points.name)["profile_digest"]

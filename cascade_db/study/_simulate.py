@@ -8,12 +8,12 @@ import polars as pl
 from cascade_db.arrays import Ints
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator
 from cascade_db.cascade.protocol import AcFlows, Events
-from cascade_db.cascade.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE, TRIP_CAUSE, Cascade
 from cascade_db.grid.case import Case
 from cascade_db.grid.names import BranchName, Finder, branch_labels, folded
 from cascade_db.inputs.contingencies.lists import parse_contingency
 from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.notices import notices
+from cascade_db.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE, TRIP_CAUSE, Cascade
 from cascade_db.report.files import write_text
 from cascade_db.report.replay import replay_page
 from cascade_db.store.database import Location

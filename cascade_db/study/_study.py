@@ -20,7 +20,7 @@ from cascade_db.prepare.recipe import Recipe
 from cascade_db.progress import ignore_progress
 from cascade_db.risk.outages import OutageData
 from cascade_db.search.space import Setup
-from cascade_db.store.cases import find_case, lineage
+from cascade_db.store.cases import CaseRecord, find_case, lineage
 from cascade_db.store.database import Database, Location
 from cascade_db.store.grids import load_case
 from cascade_db.store.opening import require_writable
@@ -63,12 +63,7 @@ class Study:
         given = self.options.get("simulator")
         spec = self.record.simulator if given is None and self.record.simulator in BUILT_IN else given
         require_simulator(self.record.simulator, spec)
-        if (stored := self.record.simulator_version) not in (None, simulator_version(spec)):
-            own = f" If its answers are the same, give it the attribute simulator_version = {stored!r}."
-            raise CascadeError(
-                f"The simulator {self.record.simulator!r} has changed since this case was stored, and results of two "
-                f"versions must not mix. Ingest the grid again.{'' if self.record.simulator in BUILT_IN else own}"
-            )
+        require_same_version(self.record, spec)
         return spec
 
     def can(self, ability: type) -> bool:
@@ -158,6 +153,15 @@ class Study:
                 "Distances come from a synthetic layout, so correlated risk is only indicative. "
                 "Give real positions with `cascadedb update --coordinates`."
             )
+
+
+def require_same_version(record: CaseRecord, spec: SimulatorSpec) -> None:
+    if (stored := record.simulator_version) not in (None, simulator_version(spec)):
+        own = f" If its answers are the same, give it the attribute simulator_version = {stored!r}."
+        raise CascadeError(
+            f"The simulator {record.simulator!r} has changed since this case was stored, and results of two "
+            f"versions must not mix. Ingest the grid again.{'' if record.simulator in BUILT_IN else own}"
+        )
 
 
 def check_seed(seed: int) -> None:

@@ -27,4 +27,8 @@ def command(
         figure_format=figure_format,
         **options,
     )
-    show_report(tables, form)
+    if form == Format.table:
+        assessed = tables["assessment"].select("scenario", "profile", "quantity", "value", "low", "high", "unit")
+        show_report({**tables, "assessment": assessed}, form)
+    else:
+        show_report(tables, form)

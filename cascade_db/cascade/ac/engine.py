@@ -16,7 +16,7 @@ from cascade_db.cascade.dc.factor import copy
 from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, split_off
 from cascade_db.cascade.kernels.rebalance import rebalance
 from cascade_db.cascade.kernels.relays import OVERLOAD_MW, heat_up
-from cascade_db.cascade.record import IMBALANCE
+from cascade_db.record import IMBALANCE
 
 
 @kernel

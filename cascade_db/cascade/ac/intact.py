@@ -12,12 +12,12 @@ from cascade_db.cascade.ac.newton import LEAST_PU
 from cascade_db.cascade.ac.state import Phasors
 from cascade_db.cascade.dc.assembly import base_injection_mw
 from cascade_db.cascade.protocol import NoIntactSolution
-from cascade_db.cascade.record import COLLAPSE, Cascade
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
 from cascade_db.grid.point import bus_load_mw
 from cascade_db.grid.topology import island_labels, susceptance_pu
+from cascade_db.record import COLLAPSE, Cascade
 from cascade_db.wording import listed
 
 OR_DC = "The DC simulator needs none of this."

@@ -11,7 +11,7 @@ from cascade_db.cascade.ac.state import AcEngine
 from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.rebalance import BALANCE_MW, NO_DEMAND_MW, dc_export, drop_dc_lines
 from cascade_db.cascade.kernels.state import Indices
-from cascade_db.cascade.record import COLLAPSE, IMBALANCE, LOW_VOLTAGE
+from cascade_db.record import COLLAPSE, IMBALANCE, LOW_VOLTAGE
 
 COLLAPSE_CUTS = 10
 LOW_SHARE = 0.9

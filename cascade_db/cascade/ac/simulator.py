@@ -14,8 +14,8 @@ from cascade_db.cascade.ac.state import Phasors
 from cascade_db.cascade.base import EngineSimulator
 from cascade_db.cascade.dc.engine import HORIZON_S
 from cascade_db.cascade.protocol import Indices
-from cascade_db.cascade.record import COLLAPSE
 from cascade_db.grid.case import Case
+from cascade_db.record import COLLAPSE
 
 
 class AcSimulator(EngineSimulator):

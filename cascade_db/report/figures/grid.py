@@ -5,27 +5,38 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from cascade_db.report.figures.style import FAINT, MUTED, blank
+from cascade_db.report.figures.style import BLUE, FAINT, MUTED, blank
 from cascade_db.report.markup import RISK_BANDS
 
 
-def risk_map(axes: Axes, branches: pl.DataFrame) -> None:
-    """Draw branches from x1, y1 to x2, y2, coloured by `share` of the known risk where that is above 0."""
+def risk_map(axes: Axes, branches: pl.DataFrame, title: str = "Share of the risk") -> None:
+    """Draw branches from x1, y1 to x2, y2, coloured by `share` where that is above 0."""
     segments = branches.select("x1", "y1", "x2", "y2").to_numpy().reshape(-1, 2, 2)
     share = branches["share"].fill_null(0).to_numpy()
     axes.add_collection(LineCollection(list(segments), colors=FAINT, linewidths=0.4))
     band_index = np.searchsorted([band.least for band in RISK_BANDS], share, side="right") - 1
     for index, (_, label, color, width) in enumerate(RISK_BANDS):
-        # The nudge leaves a dot where a transformer has no length.
-        chosen = segments[(band_index == index) & (share > 0)] + [[0, 0], [1e-3, 0]]
-        if len(chosen):
+        if len(chosen := segments[(band_index == index) & (share > 0)]):
             lines = LineCollection(list(chosen), colors=color, linewidths=0.6 * width, capstyle="round")
             axes.add_collection(lines).set_label(label)
+            spots = chosen[(chosen[:, 0] == chosen[:, 1]).all(axis=1), 0]  # such as transformers
+            axes.scatter(
+                *spots.T, s=(1 + width) ** 2, facecolors="white", edgecolors=color, linewidths=0.3 * width, zorder=3
+            )
     axes.autoscale_view()
     blank(axes)
     _scale_bar(axes)
     if share.any():
-        axes.legend(title="Share of the risk", loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
+        axes.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
+
+
+def footprint(axes: Axes, branches: pl.DataFrame, outlines: pl.DataFrame) -> None:
+    """Draw branches whose `share` is their chance of failing, under the rows of `hazard_outlines`."""
+    risk_map(axes, branches, "Chance of failing")
+    lines = [np.column_stack(line) for line in outlines["x_km", "y_km"].iter_rows()]
+    axes.add_collection(LineCollection(lines, colors=BLUE, linewidths=1.5, zorder=4), autolim=False)
+    for collection in axes.collections:
+        collection.set_rasterized(len(branches) > 500)
 
 
 def _scale_bar(axes: Axes) -> None:

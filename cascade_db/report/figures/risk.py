@@ -24,7 +24,7 @@ def strength_and_length(axes: Axes, totals: pl.DataFrame) -> None:
         plot.set_xlabel(f"{label}, with {_LABELS[fixed].format(rows[fixed][0])}", color=color)
         plot.set_xticks(rows[varied] if len(rows) <= 7 else np.linspace(0, rows[varied][-1], 5))
         plot.tick_params(axis="x", labelcolor=color)
-    axes.set(ylabel="Risk (MW)", ylim=0)
+    axes.set(ylabel="Sum over sets of up to three (MW)", ylim=0)
 
 
 def n3_share(axes: Axes, totals: pl.DataFrame) -> None:
@@ -67,10 +67,10 @@ def by_size(axes: Axes, bands: pl.DataFrame) -> None:
 
 
 def exceedance(axes: Axes, curves: pl.DataFrame) -> None:
-    lines = curves.filter(pl.col("probability") > 0).sort("lost_mw").partition_by("scenario")
+    lines = curves.sort("lost_mw").partition_by("scenario")
     lines.sort(key=lambda rows: rows["probability"][0])
     for rows, color in zip(lines, shades(len(lines)), strict=True):
-        axes.plot(rows["lost_mw"], rows["probability"], color=color, label=rows["scenario"][0])
+        axes.plot(rows["lost_mw"], rows["probability"], color=color, label=rows["words"][0])
         low = np.maximum(rows["low"].to_numpy(), rows["probability"].to_numpy() / 10)
         axes.fill_between(rows["lost_mw"], low, rows["high"].cast(float), color=color, alpha=0.2, lw=0)
     axes.set(xlabel="Load lost (MW)", ylabel="Probability of losing at least this", yscale="log")
@@ -78,7 +78,7 @@ def exceedance(axes: Axes, curves: pl.DataFrame) -> None:
     plain_numbers(axes.xaxis)
     axes.yaxis.set_major_formatter("{x:g}")  # the default labels are math text, which is switched off
     axes.yaxis.set_minor_formatter(LogFormatter())
-    axes.legend(axes.lines[::-1], [rows["scenario"][0] for rows in reversed(lines)])
+    axes.legend(axes.lines[::-1], [rows["words"][0] for rows in reversed(lines)])
 
 
 def _at_greatest(rows: pl.DataFrame, column: str) -> pl.DataFrame:

@@ -40,15 +40,18 @@ _SETTINGS: dict[Any, Any] = {
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
-def rendered(drawing: Drawing, file_format: str, size_inches: tuple[float, float]) -> bytes:
-    """Return a figure's file. The same data give the same bytes, whatever the user's Matplotlib style."""
+def rendered(drawing: Drawing, file_format: str, size_inches: tuple[float, float], *, for_page: bool = False) -> bytes:
+    """Return a figure's file. The same data give the same bytes, whatever the user's Matplotlib style.
+
+    A page's figures leave their lettering to the browser, which makes them far smaller.
+    """
     with mpl.rc_context():
         mpl.rcdefaults()
-        mpl.rcParams.update(_SETTINGS)
+        mpl.rcParams.update(_SETTINGS | ({"svg.fonttype": "none"} if for_page else {}))
         figure = Figure(size_inches, layout="constrained")
         drawing(figure.add_subplot())
         file = io.BytesIO()
-        figure.savefig(file, format=file_format, dpi=300, metadata=_UNDATED[file_format])
+        figure.savefig(file, format=file_format, dpi=130 if for_page else 300, metadata=_UNDATED[file_format])
     return file.getvalue()
 
 

@@ -1,46 +1,55 @@
-"use strict";
-
-/** A number with about three significant digits, as the rest of the page writes it. */
-function figure(value) {
-  if (value !== 0 && Math.abs(value) < 1e-4) return value.toExponential(1);
-  const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
-  return value.toLocaleString("en-US", digits);
-}
-
-/** Build an element. Strings become text nodes, so a name can never become markup. */
-function element(tag, properties, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
-
 /**
- * A grid on a canvas, with zoom, pan and hover.
+ * A grid on a canvas, with zoom, pan, hover and picking.
  *
- * `grid` has x and y (km) by bus, and from, to (bus positions), id and label by branch.
- * `describe(branch)` returns the lines of a branch's tooltip, after its name.
+ * `grid` has x and y (km) by bus, and from, to (bus positions), id and label by item. An item is a branch or, with a
+ * negative id, another element. Items with the same two ends lie side by side. One with no length, such as a
+ * transformer, is a ring beside its site, or a square if it is no branch.
+ * `describe(item)` returns the lines of an item's tooltip, after its name.
  */
 class GridMap {
   constructor(root, grid, describe) {
-    Object.assign(this, { root, grid, describe, layers: [], hovered: -1, selected: [], frame: 0 });
+    Object.assign(this, { root, grid, describe, layers: [], hovered: -1, selected: [], frame: 0, marked: new Set() });
     this.canvas = root.querySelector("canvas");
     this.tip = root.querySelector(".tip");
-    this.everything = grid.id.map((_, branch) => branch);
+    this.everything = grid.id.map((_, item) => item);
     this.whole = this.boxAround(this.everything);
+    this.bundle();
     this.show(this.whole);
     this.listen();
     new ResizeObserver(() => this.draw()).observe(this.canvas);
+    matchMedia("print").addEventListener("change", () => this.draw());
   }
 
-  /** Layers are drawn in order over the grey grid: {branches, width} or {buses, radii}, with a color. */
+  /** Find the items that share both ends. */
+  bundle() {
+    const { x, y, from, to } = this.grid;
+    const bundles = new Map();
+    const ends = this.everything.map((item) => [from[item], to[item]].map((bus) => `${x[bus]} ${y[bus]}`));
+    this.isSpot = ends.map(([first, second]) => first === second);
+    this.side = ends.map(([first, second]) => (first < second ? 1 : -1));
+    this.bundles = ends.map((pair, item) => {
+      const key = pair.sort().join();
+      if (!bundles.has(key)) bundles.set(key, []);
+      bundles.get(key).push(item);
+      return bundles.get(key);
+    });
+  }
+
+  title(item) {
+    const id = this.grid.id[item];
+    return id > 0 ? `Branch ${id}` : this.grid.label[item];
+  }
+
+  /** Layers are drawn in order over the grey grid: {branches, width}, {lines, width} or {buses, radii}, with a color. */
   paint(layers) {
     this.layers = layers;
     this.draw();
   }
 
-  /** Outline these branches and bring them into view. */
+  /** Outline these items and bring them into view. */
   select(branches) {
     this.selected = branches;
+    if (!branches.length) return this.reset();
     const box = this.boxAround(branches);
     const least = Math.max(this.whole.width, this.whole.height) / 5;
     this.show({ ...box, width: Math.max(1.6 * box.width, least), height: Math.max(1.6 * box.height, least) });
@@ -71,12 +80,38 @@ class GridMap {
     return 0.92 * Math.min(this.canvas.clientWidth / this.view.width, this.canvas.clientHeight / this.view.height);
   }
 
-  /** Each bus's position on the canvas, in CSS pixels. */
-  project() {
+  /** Where a point given in km lies on the canvas, in CSS pixels. */
+  projection() {
     const { scale, view } = this;
     const [midX, midY] = [this.canvas.clientWidth / 2, this.canvas.clientHeight / 2];
-    this.px = this.grid.x.map((x) => midX + (x - view.x) * scale);
-    this.py = this.grid.y.map((y) => midY - (y - view.y) * scale);
+    return [(x) => midX + (x - view.x) * scale, (y) => midY - (y - view.y) * scale];
+  }
+
+  /** Find each item's two ends on the canvas. Grey items part as the map zooms in, and coloured ones always. */
+  project() {
+    const { x, y, from, to } = this.grid;
+    const [across, down] = this.projection();
+    [this.px, this.py] = [x.map(across), y.map(down)];
+    this.marked = new Set([...this.selected, ...this.layers.flatMap((layer) => (layer.width >= 2 && layer.branches) || [])]);
+    const zoomed = Math.max(this.whole.width, this.whole.height) / Math.max(this.view.width, this.view.height);
+    this.detail = Math.min(1, (12 * zoomed) / Math.sqrt(x.length));
+    this.ends = this.everything.map((item) => {
+      const [ax, ay, bx, by] = [this.px[from[item]], this.py[from[item]], this.px[to[item]], this.py[to[item]]];
+      let bundle = this.bundles[item];
+      if (bundle.length === 1 && !this.isSpot[item]) return [ax, ay, bx, by];
+      let room = this.detail;
+      if (room < 1 && this.marked.has(item)) [room, bundle] = [1, bundle.filter((one) => this.marked.has(one))];
+      const lane = bundle.indexOf(item);
+      if (this.isSpot[item]) {
+        // A sunflower's spiral keeps any number of them apart.
+        const [radius, angle] = [room * 11 * Math.sqrt(lane + 0.6), 2.4 * lane - 0.8];
+        const [atX, atY] = [ax + radius * Math.cos(angle), ay + radius * Math.sin(angle)];
+        return [atX, atY, atX, atY];
+      }
+      const shift = (this.side[item] * room * 9 * (lane - (bundle.length - 1) / 2)) / Math.hypot(bx - ax, by - ay);
+      const [dx, dy] = [(ay - by) * shift, (bx - ax) * shift];
+      return [ax + dx, ay + dy, bx + dx, by + dy];
+    });
   }
 
   /** Zoom about a point given in pixels from the canvas's centre. */
@@ -106,25 +141,45 @@ class GridMap {
     const pen = canvas.getContext("2d");
     pen.scale(devicePixelRatio, devicePixelRatio);
     this.project();
-    this.stroke(pen, { branches: this.everything, color: "#c3cad3", width: 0.8, cap: "butt" });
+    this.stroke(pen, { branches: this.everything, color: "#c3cad3", width: 0.8, cap: "butt", size: this.detail });
     this.stroke(pen, { branches: this.selected, color: "#5cc8ff", width: 13 });
     if (this.hovered >= 0) this.stroke(pen, { branches: [this.hovered], color: "#5cc8ff", width: 9 });
-    for (const layer of this.layers) layer.buses ? this.dot(pen, layer) : this.stroke(pen, layer);
+    for (const layer of this.layers) {
+      if (layer.buses) this.dot(pen, layer);
+      else if (layer.lines) this.trace(pen, layer);
+      else this.stroke(pen, { size: layer.width < 2 ? Math.max(this.detail, 0.4) : 1, ...layer });
+    }
     this.drawScaleBar(pen);
   }
 
-  stroke(pen, { branches, color, width, cap = "round" }) {
-    const { px, py } = this;
-    const { from, to } = this.grid;
-    Object.assign(pen, { strokeStyle: color, lineWidth: width, lineCap: cap });
-    for (const branch of branches) {
+  stroke(pen, { branches, color, width, cap = "round", size = 1 }) {
+    Object.assign(pen, { strokeStyle: color, lineCap: cap });
+    for (const item of branches) {
+      const [ax, ay, bx, by] = this.ends[item];
       // One path per line: a single path of thousands of crossing lines is far slower to fill.
       pen.beginPath();
-      pen.moveTo(px[from[branch]], py[from[branch]]);
-      // A transformer may have no length; the nudge leaves it a dot.
-      pen.lineTo(px[to[branch]] + 0.01, py[to[branch]]);
+      pen.lineWidth = this.isSpot[item] ? Math.min(width, 1 + 0.45 * width) : width;
+      const radius = 4.5 * size;
+      if (!this.isSpot[item]) {
+        pen.moveTo(ax, ay);
+        pen.lineTo(bx, by);
+      } else if (this.grid.id[item] > 0) pen.arc(ax, ay, radius, 0, 2 * Math.PI);
+      else pen.rect(ax - radius, ay - radius, 2 * radius, 2 * radius);
       pen.stroke();
     }
+  }
+
+  /** Lines are lists of x and of y, in km. */
+  trace(pen, { lines, color, width }) {
+    const [across, down] = this.projection();
+    Object.assign(pen, { strokeStyle: color, lineWidth: width, lineCap: "butt" });
+    pen.setLineDash([7, 4]);
+    for (const [x, y] of lines) {
+      pen.beginPath();
+      x.forEach((km, point) => pen.lineTo(across(km), down(y[point])));
+      pen.stroke();
+    }
+    pen.setLineDash([]);
   }
 
   dot(pen, { buses, radii, color }) {
@@ -146,20 +201,17 @@ class GridMap {
     pen.fillText(`${figure(km)} km`, 12, bottom - 5);
   }
 
-  /** The branch under a point, or -1. Coloured branches are easier to hit than grey ones. */
+  /** The item under a point, or -1. Coloured items, and those with no length, are easier to hit than grey lines. */
   branchAt(x, y) {
-    const { px, py } = this;
-    const { from, to } = this.grid;
     let [nearest, least] = [-1, 8];
-    const consider = (branch, head) => {
-      const [ax, ay] = [px[from[branch]], py[from[branch]]];
-      const [dx, dy] = [px[to[branch]] - ax, py[to[branch]] - ay];
+    this.ends.forEach(([ax, ay, bx, by], item) => {
+      const [dx, dy] = [bx - ax, by - ay];
       const along = Math.max(0, Math.min(1, ((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy || 1)));
+      const isMarked = this.marked.has(item);
+      const head = 3 * isMarked + (this.isSpot[item] ? 5 * (isMarked ? 1 : this.detail) : 0);
       const gap = Math.hypot(x - ax - along * dx, y - ay - along * dy) - head;
-      if (gap <= least) [nearest, least] = [branch, gap];
-    };
-    for (const branch of this.everything) consider(branch, 0);
-    for (const layer of this.layers) for (const branch of layer.branches ?? []) consider(branch, layer.width);
+      if (gap <= least) [nearest, least] = [item, gap];
+    });
     return nearest;
   }
 
@@ -170,8 +222,9 @@ class GridMap {
     const { tip, canvas } = this;
     tip.hidden = branch < 0;
     if (branch < 0) return;
-    const lines = [this.grid.label[branch], ...this.describe(branch)].map((line) => element("div", {}, line));
-    tip.replaceChildren(element("strong", {}, `Branch ${this.grid.id[branch]}`), ...lines);
+    const name = this.grid.id[branch] > 0 ? [this.grid.label[branch]] : [];
+    const lines = [...name, ...this.describe(branch)].map((line) => element("div", {}, line));
+    tip.replaceChildren(element("strong", {}, this.title(branch)), ...lines);
     const place = (at, size, room) => `${Math.max(0, at + 14 + size > room ? at - 14 - size : at + 14)}px`;
     tip.style.left = place(x, tip.offsetWidth, canvas.clientWidth);
     tip.style.top = place(y, tip.offsetHeight, canvas.clientHeight);
@@ -182,7 +235,7 @@ class GridMap {
     const fromCentre = (event) => [event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2];
     root.querySelector(".zoom-in").onclick = () => this.zoom(1.8);
     root.querySelector(".zoom-out").onclick = () => this.zoom(1 / 1.8);
-    root.querySelector(".zoom-reset").onclick = () => this.reset();
+    root.querySelector(".zoom-reset").onclick = () => this.show(this.whole);
     canvas.ondblclick = (event) => this.zoom(2, ...fromCentre(event));
     canvas.onwheel = (event) => {
       // Until the reader has clicked the map, the wheel scrolls the page past it.
@@ -204,8 +257,11 @@ class GridMap {
   listenToPointers() {
     const { canvas } = this;
     const held = new Map();
+    let dragged = 0;
+    canvas.onclick = ({ offsetX: x, offsetY: y }) => dragged < 5 && this.onpick?.(this.branchAt(x, y));
     canvas.onpointerdown = (event) => {
       canvas.setPointerCapture(event.pointerId);
+      dragged = 0;
       held.set(event.pointerId, [event.offsetX, event.offsetY]);
       this.hover(event.offsetX, event.offsetY);
     };
@@ -216,6 +272,7 @@ class GridMap {
       const [oldX, oldY] = held.get(pointerId);
       const other = [...held].find(([id]) => id !== pointerId)?.[1];
       held.set(pointerId, [x, y]);
+      if ((dragged += Math.hypot(x - oldX, y - oldY)) < 5) return;
       if (!other) return this.pan(x - oldX, y - oldY);
       const spread = (atX, atY) => Math.hypot(atX - other[0], atY - other[1]) || 1;
       this.zoom(spread(x, y) / spread(oldX, oldY), other[0] - canvas.clientWidth / 2, other[1] - canvas.clientHeight / 2);

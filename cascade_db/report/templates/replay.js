@@ -19,6 +19,9 @@ function lossesUntil(end) {
 }
 const mostLost = [...lossesUntil(last).values()].reduce((a, b) => Math.max(a, b), 0);
 
+const keep = remembering(() => ({ step: slider.valueAsNumber }), ({ step }) => jumpTo(step));
+addEventListener("pagehide", () => pause());
+
 function goTo(step) {
   step = Math.max(0, Math.min(last, step));
   slider.value = step;
@@ -47,6 +50,7 @@ play.onclick = () => {
   play.textContent = "Pause";
   timer = setInterval(() => {
     goTo(slider.valueAsNumber + 1);
+    keep();
     if (slider.valueAsNumber === last) pause();
   }, Math.max(150, Math.min(900, 20000 / steps.length)));
 };
@@ -54,6 +58,7 @@ play.onclick = () => {
 function jumpTo(step) {
   pause();
   goTo(step);
+  keep();
 }
 slider.oninput = () => jumpTo(slider.valueAsNumber);
 document.getElementById("back").onclick = () => jumpTo(slider.valueAsNumber - 1);

@@ -1,0 +1,118 @@
+"""The assessed figures: sizes, hours, assumptions and plans."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator
+
+from cascade_db.report.figures.style import BLUE, FAINT, GREEN, INK, MUTED, ORANGE, PURPLE, plain_numbers
+
+MOST_POINTS = 730
+"""Of the load curve. A longer profile shows the peak of each run of hours."""
+
+
+def return_periods(axes: Axes, periods: pl.DataFrame) -> None:
+    top = 30 * periods["years"].to_numpy().max()
+    axes.plot(periods["lost_mw"], periods["years"], color=BLUE, marker="o" if len(periods) == 1 else "")
+    high = periods["high"].fill_null(top).clip(upper_bound=top)
+    axes.fill_between(periods["lost_mw"], periods["low"], high, color=BLUE, alpha=0.2, lw=0)
+    axes.set(xlabel="Load lost (MW)", ylabel="Years between blackouts this large", yscale="log")
+    _plain_log(axes)
+
+
+def losses(axes: Axes, losses: pl.DataFrame, threshold_mw: float) -> None:
+    axes.plot(losses["lost_mw"], losses["probability"], color=BLUE)
+    axes.fill_between(losses["lost_mw"], losses["low"], losses["high"], color=BLUE, alpha=0.2, lw=0)
+    axes.axvline(threshold_mw, color=MUTED, lw=1.2, ls=":")
+    axes.set(xlabel="Load lost (MW)", ylabel="Chance of losing this or more", xscale="log", ylim=0)
+    plain_numbers(axes.xaxis)
+
+
+def timeline(axes: Axes, hours: pl.DataFrame) -> None:
+    time = hours["time"].to_numpy()
+    axes.plot(time, hours["mean_lost_mw"], color=BLUE)
+    axes.fill_between(time, hours["low"].fill_null(0), hours["high"].fill_null(0), color=BLUE, alpha=0.2, lw=0)
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.set(xlabel="Time (UTC)", ylabel="Load lost (MW)", ylim=0)
+    plain_numbers(axes.yaxis)
+
+
+def year(axes: Axes, hours: pl.DataFrame, drawn: pl.DataFrame) -> None:
+    run = -(-len(hours) // MOST_POINTS)
+    peaks = hours.group_by(pl.col("hour") // run * run).agg(pl.max("load_mw")).sort("hour")
+    load = axes.twinx()
+    load.plot(peaks["hour"], peaks["load_mw"], color=FAINT, lw=1.2, marker="s" if len(hours) <= 24 else "")
+    load.set(ylabel="Load (MW), in grey", ylim=0, zorder=axes.zorder - 1)
+    load.grid(False)
+    risky = drawn.filter(pl.col("risk_mw") > 0)
+    axes.vlines(risky["hour"], 0, risky["risk_mw"], color=ORANGE, lw=1)
+    axes.plot(risky["hour"], risky["risk_mw"], "o", color=ORANGE, ms=3, rasterized=len(risky) > 1000)
+    ticks = np.unique(np.linspace(0, len(hours) - 1, 5).round().astype(int))
+    axes.set_xticks(ticks, [time[:16].replace(" ", "\n") for time in hours["time"].gather(ticks)], size=9)
+    axes.set(ylabel="Risk in the hour (MW)", ylim=0, facecolor="none")
+    plain_numbers(axes.yaxis, load.yaxis)
+
+
+def sensitivities(axes: Axes, ratios: pl.DataFrame) -> None:
+    """A ratio of 0, or an interval with no end, runs to the edge."""
+    values = ratios["ratio", "low", "high"].to_numpy()
+    known = np.r_[values[np.isfinite(values) & (values > 0)], 0.5, 2]
+    edges = max(known.min(), 1e-3) / 1.3, min(known.max(), 1e4) * 1.3
+    ratio, low, high = np.clip(np.nan_to_num(values, nan=np.inf), *edges).T
+    rows = np.arange(len(ratios))
+    axes.barh(rows, ratio - 1, 0.6, 1, color=np.where(ratio > 1, ORANGE, BLUE).tolist(), alpha=0.75)
+    axes.hlines(rows, low, high, color=INK, lw=1.2)
+    axes.axvline(1, color=MUTED, lw=1)
+    axes.set_yticks(rows, [f"{name.capitalize()} {change}" for name, change in ratios["assumption", "change"].rows()])
+    axes.set(xscale="log", xlim=edges, ylim=(len(rows) - 0.4, -0.6), xlabel="Times the risk")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if edges[1] < 300 * edges[0] else (1,)))
+    axes.yaxis.grid(False)
+    plain_numbers(axes.xaxis)
+
+
+def fit(axes: Axes, classes: pl.DataFrame) -> None:
+    rows = np.arange(len(classes))
+    axes.vlines(rows, classes["observed_low"], classes["observed_high"], color=FAINT, lw=16)
+    axes.plot(rows, classes["observed"], "_", color=INK, ms=16, mew=2, label="The log")
+    for name, label, color, marker in (
+        ("expected", "The fit", ORANGE, "o"),
+        ("expected_by_paper", "The paper's strongest", PURPLE, "^"),
+        ("expected_if_independent", "Independent", GREEN, "v"),
+    ):
+        axes.plot(rows, classes[name], marker, color=color, label=label)
+    least = min((value for value in classes["expected_if_independent"] if value), default=1)
+    axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.3)
+    axes.set_xticks(rows, ["\n".join(words.rsplit(" ", 1)) for words in classes["words"]], size=9)
+    axes.set(ylabel="Hours out together", xlim=(-0.5, len(rows) - 0.5), ylim=(0, 3 * max(axes.dataLim.y1, least)))
+    axes.xaxis.grid(False)
+    plain_numbers(axes.yaxis)
+    axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, handletextpad=0.3)
+
+
+def spending(axes: Axes, steps: pl.DataFrame, is_dispatch: bool) -> None:
+    """Draw a plan's risk after each step, from the risk with none."""
+    steps = steps.drop_nulls("after_mw")
+    before = steps["before_mw"][0]
+    name, label = ("step", "Upgrades") if steps["spent"].has_nulls() else ("spent", "Spent")
+    if is_dispatch:
+        name, label = "dispatch_cost", "Cost of the dispatch an hour"
+    ends = [
+        (steps["before_mw"] * (1 + steps[end])).fill_null(steps["after_mw"]) for end in ("change_low", "change_high")
+    ]
+    columns = np.array([steps[name], steps["after_mw"], *ends], float)
+    x, risk_mw, low, high = columns if is_dispatch else np.column_stack([[0, before, before, before], columns])
+    axes.plot(x, risk_mw, "o-", color=BLUE, drawstyle="default" if is_dispatch else "steps-post")
+    axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, step=None if is_dispatch else "post")
+    axes.vlines(x, low, high, color=BLUE, lw=1)
+    axes.set(xlabel=label, ylabel="Risk (MW)", ylim=0)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=name == "step"))
+    plain_numbers(axes.xaxis, axes.yaxis)
+
+
+def _plain_log(axes: Axes) -> None:
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.locator_params(axis="x", nbins=6)
+    plain_numbers(axes.xaxis, axes.yaxis)
