@@ -1,5 +1,6 @@
 """A block: one visit to one hour, in which the same random numbers draw states for every variant."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,7 +9,7 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.assessment.anchors import Anchors, choose_anchors
 from cascade_db.assessment.chain import rough_probabilities
-from cascade_db.assessment.known import Known, search_point
+from cascade_db.assessment.known import Known, search_point, search_singles
 from cascade_db.assessment.losses import Losses
 from cascade_db.assessment.outcomes import Outcomes, evaluate
 from cascade_db.assessment.plan import SMALL_GRID, Plan, Variant
@@ -16,6 +17,7 @@ from cascade_db.assessment.probes import Probed, probe
 from cascade_db.assessment.sets import distinct, stacked
 from cascade_db.assessment.states import States, draw_states
 from cascade_db.cascade.protocol import NoIntactSolution
+from cascade_db.grid.case import Case
 from cascade_db.prepare.hours import Unservable
 
 BLACKS_OUT = "It blacks out with no outage."
@@ -99,6 +101,12 @@ class Worker:
         point = self._points([self.plan.variants[variant]], hour, in_depth=True)[0]
         return point.known or str(point.reason)
 
+    def check(self, hour: int) -> Known | str:
+        """Try every single outage in one hour of the base, or return the reason why the hour is left out."""
+        base = self.plan.variants[0]
+        losses = self._losses(base, base.hours.case_at, hour)
+        return losses if isinstance(losses, str) else search_singles(losses)
+
     def _prepare_visit(self, hour: int) -> Visit:
         plan, points = self.plan, self._points(list(self.plan.variants), hour, in_depth=False)
         sets, shares, known_risk_mw = [], [np.empty(0)], np.zeros(len(points))
@@ -126,15 +134,8 @@ class Worker:
         for variant in variants:
             if (key := point_key(variant)) in points:
                 continue
-            try:
-                case = case_at[id(variant.hours)](hour)
-                case = variant.change(case) if variant.change else case
-                losses = Losses(case, plan.simulator, variant.index_of)
-            except (Unservable, NoIntactSolution) as error:
-                points[key] = Point(None, reason=getattr(error, "reason", str(error)))
-                continue
-            if losses.blacks_out(np.full((1, 1), -1))[0]:
-                points[key] = Point(None, reason=BLACKS_OUT)
+            if isinstance(losses := self._losses(variant, case_at[id(variant.hours)], hour), str):
+                points[key] = Point(None, reason=losses)
                 continue
             found, probed = known.get(key) or search_point(losses, candidates, in_depth=in_depth), None
             is_open = plan.may_probe and variant is plan.variants[0]
@@ -143,6 +144,14 @@ class Worker:
                 found, candidates = probed.known, Known.joined([candidates, probed.known])
             points[key] = Point(losses, found, probed=probed)
         return [points[point_key(variant)] for variant in variants]
+
+    def _losses(self, variant: Variant, case_at: Callable[[int], Case], hour: int) -> Losses | str:
+        try:
+            case = case_at(hour)
+            losses = Losses(variant.change(case) if variant.change else case, self.plan.simulator, variant.index_of)
+        except (Unservable, NoIntactSolution) as error:
+            return getattr(error, "reason", str(error))
+        return BLACKS_OUT if losses.blacks_out(np.full((1, 1), -1))[0] else losses
 
 
 def point_key(variant: Variant) -> tuple[int, int]:

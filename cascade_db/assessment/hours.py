@@ -12,6 +12,7 @@ SEARCHED_QUANTILES = (0.02, 0.25, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)
 """Of the load: the representative hours, which are searched in depth."""
 UNAIMED = 0.2
 """The share of hours drawn by their weight alone, which caps every hour's importance weight at its inverse."""
+MOST_BY_SINGLES = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,8 @@ class Hours:
     weights: Floats
     """They sum to 1."""
     load_mw: Floats
+    single_risk_mw: Floats | None = None
+    """If the hours were checked: the risk of each one's single outages that cause a blackout."""
 
     @classmethod
     def only(cls, case: Case) -> "Hours":
@@ -38,8 +41,18 @@ class Hours:
     def probabilities(self, seen: dict[int, Floats]) -> Floats:
         """Return the probability of drawing each hour, given the known risk of some, by variant.
 
-        It goes by weight × risk. An hour not seen yet is given the root mean square risk of those seen at a like
-        load, or half that of the hour next to it if that is more.
+        Some draws go by the risk of single outages, where that is known, and the others by the rest of the risk.
+        """
+        if self.single_risk_mw is None or not (single_mw := self.weights @ self.single_risk_mw):
+            return self._by_likeness(seen)
+        rest = {hour: np.maximum(risk_mw - self.single_risk_mw[hour], 0) for hour, risk_mw in seen.items()}
+        rest_mw = np.mean([risk_mw.max() for risk_mw in rest.values()] or [0.0])
+        share = min(single_mw / (single_mw + rest_mw), MOST_BY_SINGLES)
+        return share * self.weights * self.single_risk_mw / single_mw + (1 - share) * self._by_likeness(rest)
+
+    def _by_likeness(self, seen: dict[int, Floats]) -> Floats:
+        """Go by weight × risk. An hour not seen yet is given the root mean square risk of those seen at a like load,
+        or half that of the hour next to it if that is more.
         """
         hours = np.array(sorted(seen), np.int64)
         by_variant = np.array([seen[hour] for hour in hours.tolist()])

@@ -55,9 +55,8 @@ def search_point(losses: Losses, candidates: Known = NOTHING_KNOWN, *, in_depth:
     ):
         is_blackout = losses.blacks_out(candidates.sets)
         return Known(candidates.sets[is_blackout], candidates.lost_mw[is_blackout])
-    singles = np.flatnonzero(losses.can_fail)[:, None]
-    singles = singles[losses.blacks_out(singles)]
-    found = [Known(singles, losses.lost_mw(singles))]
+    found = [search_singles(losses)]
+    singles = found[0].sets
     pool = np.setdiff1d(np.flatnonzero(losses.case.can_fail), losses.index_of[singles])
     space = SearchSpace(losses.simulator, pool, losses.case.threshold_mw)
 
@@ -76,6 +75,12 @@ def search_point(losses: Losses, candidates: Known = NOTHING_KNOWN, *, in_depth:
     is_blackout = losses.blacks_out(sets)
     known = Known.joined([*found, Known(sets[is_blackout], lost_mw[is_blackout])])
     return Known(packed(known.sets), known.lost_mw, complete_k)
+
+
+def search_singles(losses: Losses) -> Known:
+    singles = np.flatnonzero(losses.can_fail)[:, None]
+    singles = singles[losses.blacks_out(singles)]
+    return Known(singles, losses.lost_mw(singles), 1)
 
 
 def has_few_pairs(space: SearchSpace) -> bool:

@@ -35,8 +35,8 @@ def headline(outlook: Outlook) -> str:
     if not often:
         return f"The chance of a blackout in this event is {percent(outlook.figure('blackout_probability')['value'])}"
     if often["value"] >= 1:
-        return f"Expect about {rough(often['value'])} blackouts a year"
-    return f"Expect a blackout about once in {rough(1 / often['value'])} years"
+        return f"Expect about {rough(often['value'], 2)} blackouts a year"
+    return f"Expect a blackout about once in {rough(1 / often['value'], 2)} years"
 
 
 def lede(outlook: Outlook) -> str:
@@ -91,7 +91,9 @@ def _how_often(outlook: Outlook) -> Answer:
     periods = outlook["return_periods"].filter(pl.col("years") <= 10 / often["value"])
     if len(periods) > 1:
         large = periods.row(-1, named=True)
-        text += f" One of {whole(large['lost_mw'])} MW or more comes once in {rough(large['years'])} years."
+        years = large["years"]
+        rate = f"once in {rough(years)} years" if years > 1 else f"{rough(1 / years)} times a year"
+        text += f" One of {whole(large['lost_mw'])} MW or more comes {rate}."
     return Answer("How often", f"{rough(often['value'])} blackouts a year", _between(often), text.strip())
 
 

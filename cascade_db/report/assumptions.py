@@ -84,6 +84,8 @@ def _of_hours(outlook: Outlook) -> list[str]:
     if not outlook.profile:
         return [] if outlook.is_hazard else ["One operating point stands for the whole year."]
     found, hours = [], outlook["drawn_hours"]
+    if count := (checked := outlook["hour_checks"])["lost_mw"].count():
+        found.append(f"The grid is not N-1 secure in {count:,} of {counted(len(checked), 'hour')} checked.")
     if count := hours["left_out"].count():
         found.append(f"{count:,} of {counted(len(hours), 'hour')} drawn cannot be served, and add nothing to the risk.")
     if count := int((hours["load_mw"] - hours["served_mw"] > 0.01).sum()):

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cascade_db.record import Cascade
-from cascade_db.report.facts import Facts
+from cascade_db.report.facts import Facts, first
 from cascade_db.report.markup import RISK_BANDS, bus_words, map_data
 from cascade_db.report.outlook import Outlook
 from cascade_db.report.words import figure, percent, span
@@ -152,6 +152,7 @@ def _colours(outlook: Outlook, top: pl.DataFrame, place: dict[int, int]) -> dict
             [element, int(band), percent(share), "" if low is None else span(percent(max(low, 0)), percent(high))]
             for band, (element, share, low, high) in zip(bands, rows.iter_rows(), strict=True)
         ],
+        "caution": first(outlook["truncation"]).get("caution"),
         "leaders": leaders.head(8).to_list(),
         "sets": [
             [place[set_id], figure(risk_mw)] for set_id, risk_mw in top["malignancy_id", "risk_mw"].head(6).rows()

@@ -12,6 +12,7 @@ SUMMARY_RELATIONS = (
     *("case_changes", "branches", "elements", "scenarios", "sampling", "set_sizes", "leading_pair", "accumulation_fit"),
     *("total_risk", "estimates", "branch_risk", "truncation", "profiles", "assessment", "assessment_settings"),
     *("return_periods", "element_risk", "sensitivities", "drawn_hours", "hazard_notes", "hazard_events"),
+    "hour_checks",
 )
 PAGE_RELATIONS = (
     *("buses", "units", "case_elements", "accumulation", "bound_history", "pair_frequencies", "pair_coverage"),

@@ -59,7 +59,9 @@ def layers(session: Session, case: CaseRecord, substations: Substations) -> dict
     outlines = read("hazard_outlines").join(
         read("hazard_events").drop("intensity"), on=("scenario_id", "event", "inputs_digest")
     )
-    outlines = outlines.filter(inputs_digest=case.inputs_digest).join(read("scenarios"), on="scenario_id")
+    outlines = outlines.filter(inputs_digest=case.inputs_digest).join(
+        read("scenarios")["scenario_id", "scenario"], on="scenario_id"
+    )
 
     features: dict[str, list[Feature]] = {
         "branches": [(_line([spots[row["from_bus"]], spots[row["to_bus"]]]), row) for row in branches.to_dicts()],

@@ -38,7 +38,7 @@ class Outlook:
 
     @property
     def title(self) -> str:
-        return scenario_words(self.scenario) + (f", over {self.profile}" if self.profile else "")
+        return scenario_words(self.scenario) + (f", over the profile {self.profile}" if self.profile else "")
 
     @property
     def is_assessed(self) -> bool:

@@ -122,6 +122,9 @@ def _with_losses(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _change_note(rows: pl.DataFrame) -> str:
-    note = "Before and after come from draws of their own, so the change is surer than either."
+    note = (
+        "Before and after come from the same fresh draws, so the change is surer than either. "
+        "The risk before differs from the assessed one only by sampling error."
+    )
     shedding = " Load that a dispatch sheds is a certain loss, so a cut that rests on it is not shown as a change."
     return (note if rows["assessed_after_mw"].count() else "") + (shedding if rows["shed_mw"].sum() else "")

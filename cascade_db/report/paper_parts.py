@@ -45,12 +45,12 @@ def _sums(facts: Facts) -> Table:
         Column("Times independent", "multiple", figure),
         Column("Scaled to Chao's count (MW)", "chao_mw", figure),
         Column("Scaled to RCP's count (MW)", "rcp_mw", figure),
-        Column("Far from the whole risk, as", "caution"),
+        Column("Cannot be trusted, as", "caution"),
     ]
     if_bound = pl.when(pl.col("basis") == "heuristic bound")
     rows = _named(rows).with_columns(chao_mw=if_bound.then("risk_low_mw"), rcp_mw=if_bound.then("risk_high_mw"))
     note = (
-        "Each sum is a part of the risk, not a second estimate of it. Chao's and the RCP count are the paper's "
+        "A sum leaves sets out, so it is no second estimate of the risk. Chao's and the RCP count are the paper's "
         "heuristics for how many sets exist. They are no interval: both can fall short."
     )
     return Table("total_risk", "Probability times load lost, over sets of up to three outages", rows, columns, note)

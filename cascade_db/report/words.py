@@ -11,12 +11,12 @@ def figure(value: float | None) -> str:
         return UNKNOWN
     if abs(value) >= 99.95:
         return f"{value:,.0f}"
-    return f"{value:.1e}".replace("e-0", "e-") if 0 < abs(value) < 1e-4 else f"{value:.3g}"
+    return f"{value:.2e}".replace("e-0", "e-") if 0 < abs(value) < 1e-4 else f"{value:.3g}"
 
 
-def rough(value: float | None) -> str:
-    """Write three significant digits, as is fit for a figure with sampling error."""
-    return figure(value if value is None or abs(value) < 1000 else float(f"{value:.3g}"))
+def rough(value: float | None, digits: int = 3) -> str:
+    """Write only a few significant digits, as is fit for a figure with sampling error."""
+    return figure(None if value is None else float(f"{value:.{digits}g}"))
 
 
 def whole(value: float | None) -> str:
@@ -51,14 +51,18 @@ def is_independent(scenario: dict[str, Any]) -> bool:
 
 def scenario_words(scenario: dict[str, Any]) -> str:
     if scenario["rho0"] is None:
-        return scenario["scenario"]
+        return "Calibrated from the outage log" if scenario["scenario"] == "calibrated" else scenario["scenario"]
     if is_independent(scenario):
         return "Independent outages"
     return f"Correlated outages (ρ0 = {scenario['rho0']:g}, L = {scenario['length_km']:g} km)"
 
 
 def element_words(element: str | None, branch_id: int | None) -> str:
-    return element or "" if branch_id is None else f"branch {branch_id} ({element})"
+    """A branch's label is from-to-circuit, and then its buses' names in brackets if they have any."""
+    if branch_id is None or element is None:
+        return element or ""
+    ends, _, names = element.partition(" (")
+    return f"branch {branch_id} ({names.removesuffix(')') or ends})"
 
 
 def action_words(step: dict[str, Any]) -> str:

@@ -22,6 +22,7 @@ from cascade_db.study._assess_notes import note_assumptions, note_findings
 from cascade_db.study._estimate_states import estimate_states, note_precision, state_plans
 from cascade_db.study._goal import Goal
 from cascade_db.study._hazard_results import add_hazard_results
+from cascade_db.study._hour_checks import with_checked_hours
 from cascade_db.study._options import StudyOptions
 from cascade_db.study._points import (
     Points,
@@ -73,6 +74,8 @@ def assess(
         plans = state_plans(points, scenarios, seed, repair=repair_correlations)
         _store_settings(points, scenarios, restoration_hours, value_of_lost_load)
         searches = search(points, plans[0], goal.part(3).deadline)
+        checked_by = goal.part(3).deadline
+        plans = [with_checked_hours(points, plan, checked_by) for plan in plans]
         fill_function_probabilities(study, scenarios)
         of_changes = dict(searches)
         for done, plan in enumerate(plans):

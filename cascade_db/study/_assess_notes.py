@@ -27,9 +27,10 @@ def note_findings(points: Points, scenarios: Sequence[Scenario], figures: pl.Dat
             for name in ("element_risk", "drawn_hours", "sensitivities")
         )
         searched = session.read("hour_searches", case_id=study.case_id, profile_digest=points.digest, position=0)
+        checked = session.read("hour_checks", case_id=study.case_id, profile_digest=points.digest)
     ids = [scenario_id(scenario) for scenario in scenarios]
     if points.profile:
-        _note_hours(points, hours.filter(pl.col("scenario_id").is_in(ids)), searched)
+        _note_hours(points, hours.filter(pl.col("scenario_id").is_in(ids)), searched, checked)
     for scenario, own_id in zip(scenarios, ids, strict=True):
         sentences = [
             _frequency(figures.filter(scenario_id=own_id)),
@@ -105,16 +106,23 @@ def _leading_elements(elements: pl.DataFrame) -> str:
     return f"Most risk goes with {listed(names)}." if names else ""
 
 
-def _note_hours(points: Points, drawn: pl.DataFrame, searched: pl.DataFrame) -> None:
+def _note_hours(points: Points, drawn: pl.DataFrame, searched: pl.DataFrame, checked: pl.DataFrame) -> None:
     assert points.profile
     profile = points.profile
-    seen = pl.concat([rows.select("hour", "left_out") for rows in (drawn, searched)]).unique("hour").sort("hour")
+    seen = (
+        pl.concat([rows.select("hour", "left_out") for rows in (drawn, searched, checked)]).unique("hour").sort("hour")
+    )
     if len(left_out := seen.drop_nulls()):
         lines = [f"  {profile.place(hour)}: {profile.times[hour]}: {why}" for hour, why in left_out.head(5).iter_rows()]
         notices.warning(
             f"Of {counted(len(seen), 'hour')} tried, {len(left_out):,} cannot be served or black out with no outage. "
             "Such hours add nothing to the figures, which are too low for that. Correct them, or try --dispatch scopf. "
             "The view drawn_hours lists those drawn.\n" + "\n".join(lines)
+        )
+    if count := checked["lost_mw"].count():
+        notices.warning(
+            f"Of {counted(len(checked), 'hour')} checked, {count:,} are not N-1 secure: one outage causes a blackout. "
+            "The table hour_checks lists them, and --dispatch scopf would secure them."
         )
     shed = (
         drawn.unique("hour").select((pl.col("load_mw") - pl.col("served_mw")).alias("mw")).filter(pl.col("mw") > 0.01)

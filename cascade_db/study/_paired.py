@@ -29,6 +29,7 @@ from cascade_db.study._assess import read_points
 from cascade_db.study._children import only_rates
 from cascade_db.study._estimate_states import state_plans
 from cascade_db.study._goal import Goal
+from cascade_db.study._hour_checks import with_checked_hours
 from cascade_db.study._options import DecisionOptions, StudyOptions
 from cascade_db.study._points import Points, enumerate_if_cheap, sample_if_needed, stored_search
 from cascade_db.study._study import Study, check_seed
@@ -62,7 +63,8 @@ class Question:
     def baseline(self) -> Baseline:
         [plan] = state_plans(self.points, [self.scenario], self.seed, repair=False)
         dependence = plan.variants[0].outages.dependence
-        return Baseline(self.points.hours, self.scenario, dependence.outage_data, dependence.can_fail, plan.simulator)
+        hours = with_checked_hours(self.points, plan, self.goal.part(3).deadline).hours
+        return Baseline(hours, self.scenario, dependence.outage_data, dependence.can_fail, plan.simulator)
 
     @cached_property
     def is_searched(self) -> bool:

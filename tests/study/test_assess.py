@@ -97,6 +97,27 @@ def test_a_profile_resumes_to_the_same_figures_and_names_its_bad_hour(fresh, cas
     assert rows(fresh, "FROM estimates WHERE quantity = 'all_orders_risk_mw'") == []
 
 
+def test_a_large_grids_few_insecure_hours_are_found_before_the_draws(tmp_path, caplog):
+    """Bus 2 hangs on two circuits, and one cannot carry it in three of 600 hours. The total load is always the same."""
+    branches = [(0, 1, 0.1, 60)] * 2 + [(0, 2, 0.1, 0)] * 340
+    database = ingested(
+        tmp_path, make_case(make_grid([0, 50, 250], branches, [(0, 300, 0, 400)])), default_outage_hours=8.76
+    )
+    insecure = [17, 333, 502]
+    load_mw = np.where(np.isin(np.arange(600), insecure), 100.0, 50.0)
+    profile = pl.DataFrame({"hour": range(600), "bus 2": load_mw, "bus 3": 300 - load_mw})
+    rows = study.assess(database, profile=profile, rho0=0, length_km=0, precision=0.3, workers=1)
+    assert (
+        study.sql(database, "SELECT hour FROM hour_checks WHERE element_ids = [1, 2] ORDER BY hour")["hour"].to_list()
+        == insecure
+    )
+    assert "Of 600 hours checked, 3 are not N-1 secure" in caplog.text
+    exact_mw = 3 / 600 * 100 * (1 - 0.999**2) + 597 / 600 * 50 * 0.001**2
+    low, high = rows.filter(quantity="risk_mw")["low", "high"].row(0)
+    assert low < exact_mw < high < 1.5 * exact_mw
+    assert study.sql(database, "SELECT count(*) FROM state_blocks").item() < 200
+
+
 def test_a_profile_with_no_usable_hour_is_refused(fresh, case):
     with pytest.raises(CascadeError, match="None of the 2 hours"):
         study.assess(fresh, profile=pl.DataFrame({"load_mw": [9 * case.grid.load_mw, 10 * case.grid.load_mw]}), **ALONE)

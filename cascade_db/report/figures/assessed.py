@@ -13,12 +13,21 @@ MOST_POINTS = 730
 
 
 def return_periods(axes: Axes, periods: pl.DataFrame) -> None:
-    top = 30 * periods["years"].to_numpy().max()
+    """Leave out the far tail, which would flatten the rest."""
+    periods = periods.filter(pl.col("years") <= 1e4 * pl.col("years").min())
+    least, most = periods["years"][0], periods["years"][-1]
+    top = 3 * most
     axes.plot(periods["lost_mw"], periods["years"], color=BLUE, marker="o" if len(periods) == 1 else "")
     high = periods["high"].fill_null(top).clip(upper_bound=top)
     axes.fill_between(periods["lost_mw"], periods["low"], high, color=BLUE, alpha=0.2, lw=0)
-    axes.set(xlabel="Load lost (MW)", ylabel="Years between blackouts this large", yscale="log")
-    _plain_log(axes)
+    axes.set(xlabel="Load lost (MW)", ylabel="Years between blackouts this large")
+    if most > 10 * least:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 300 * least else (1,)))
+    else:
+        axes.set_ylim(0)
+    axes.locator_params(axis="x", nbins=6)
+    plain_numbers(axes.xaxis, axes.yaxis)
 
 
 def losses(axes: Axes, losses: pl.DataFrame, threshold_mw: float) -> None:
@@ -108,11 +117,4 @@ def spending(axes: Axes, steps: pl.DataFrame, is_dispatch: bool) -> None:
     axes.vlines(x, low, high, color=BLUE, lw=1)
     axes.set(xlabel=label, ylabel="Risk (MW)", ylim=0)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=name == "step"))
-    plain_numbers(axes.xaxis, axes.yaxis)
-
-
-def _plain_log(axes: Axes) -> None:
-    low, high = axes.get_ylim()
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axes.locator_params(axis="x", nbins=6)
     plain_numbers(axes.xaxis, axes.yaxis)

@@ -43,6 +43,7 @@ function list(id, heading, entries) {
 }
 
 const note = (...parts) => element("p", { className: "note" }, ...parts);
+const caution = () => (outlook.caution ? [note(`The sets' risks do not add up to the whole, as ${outlook.caution}.`)] : []);
 const heading = (words) => element("h3", { tabIndex: -1 }, words);
 const back = (words, change) => element("button", { className: "back", onclick: () => go(change) }, `← ${words}`);
 
@@ -50,6 +51,7 @@ function overview() {
   const parts = [
     ...list("leaders", `Largest shares of ${outlook.whole}`, outlook.leaders.map((id) => elementEntry(id))),
     ...list("worst", "Riskiest sets, and their risk", outlook.sets.map(setEntry)),
+    ...caution(),
   ];
   const unknown = note("No set is known yet: ", element("code", {}, side.dataset.search));
   return data.sets.length ? parts : [...parts, unknown];
@@ -68,6 +70,7 @@ function aboutElement(id) {
     note(own ? `In ${counted(own.count, "known set")}.` : unknown),
     ...list("sets", "Its riskiest sets, and their risk", own?.sets.map(setEntry) ?? []),
     ...list("partners", "Its partners, and the risk of the sets that they share", own?.partners.map(partner) ?? []),
+    ...(own ? caution() : []),
     ...list("beside", "In the same place", beside.map((other) => elementEntry(other))),
   ];
 }
