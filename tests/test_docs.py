@@ -7,6 +7,7 @@ from pathlib import Path
 import nbclient
 import nbformat
 import pytest
+from polars.testing import assert_frame_equal
 
 from cascade_db import study
 from support.dictionary import dictionary
@@ -50,11 +51,28 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
     assert run_page("README.md", cli) >= 4
     assert Path(DEMO).with_name("report.html").is_file()
     assert run_page("docs/sql.md", cli) >= 12
+    queries = [one.text for one in blocks((ROOT / "docs/sql.md").read_text(encoding="utf-8")) if one.language == "sql"]
+    alone = [study.sql(DEMO, query) for query in queries[1:]]
+    study.whatif(DEMO, scale_outage_rate={169: 10}, all_orders=False)
+    for query, rows in zip(queries[1:], alone, strict=True):
+        assert_frame_equal(study.sql(DEMO, query), rows, check_row_order=False)
 
 
 @pytest.mark.parametrize(
     "page",
-    ["tutorial", "elements", "decisions", "paper", "threats", "running", "profiles", "calibration", "hazards", "ac"],
+    [
+        "tutorial",
+        "elements",
+        "decisions",
+        "paper",
+        "threats",
+        "running",
+        "profiles",
+        "calibration",
+        "hazards",
+        "ac",
+        "report",
+    ],
 )
 def test_a_page(page, cli):
     assert run_page(f"docs/{page}.md", cli) >= 3

@@ -309,7 +309,8 @@ def test_the_printed_commands_fill_their_lines(browser, whole, small, cli, tmp_p
 
     database = small if is_new else shutil.copy(whole, tmp_path / "a study.duckdb")
     study.report(database, html=tmp_path / "before.html")
-    assert len(commands := printed(tmp_path / "before.html")) >= 3
+    commands = printed(tmp_path / "before.html")
+    assert len(commands) >= 3
     commands = commands if long or is_new else commands[:1]
     for command in commands:
         cli(*shlex.split(command)[1:])

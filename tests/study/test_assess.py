@@ -112,7 +112,9 @@ def test_a_large_grids_few_insecure_hours_are_found_before_the_draws(tmp_path, c
         == insecure
     )
     assert "Of 600 hours checked, 3 are not N-1 secure" in caplog.text
-    exact_mw = 3 / 600 * 100 * (1 - 0.999**2) + 597 / 600 * 50 * 0.001**2
+    lost_mw = study.sql(database, "SELECT cascade_loss(1, [1, 2])").item()
+    assert lost_mw == 300  # the one unit cannot ramp down so far, and trips
+    exact_mw = lost_mw * (3 / 600 * (1 - 0.999**2) + 597 / 600 * 0.001**2)
     low, high = rows.filter(quantity="risk_mw")["low", "high"].row(0)
     assert low < exact_mw < high < 1.5 * exact_mw
     assert study.sql(database, "SELECT count(*) FROM state_blocks").item() < 200
