@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba import extending
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -51,10 +51,15 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Let kernels call a function. Called from Python, it runs as plain Python."""
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
+    return cast(Function, extending.register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
 
 
 def summing_routine(function: Function) -> Function:
     """A routine whose sums may be taken in any order, so that they use vector instructions."""
     options = OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
+    return cast(Function, extending.register_jitable(no_cfunc_wrapper=True, **options)(function))
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let kernels call a function that writes LLVM itself. They leave out its first argument, the typing context."""
+    return extending.intrinsic(function)

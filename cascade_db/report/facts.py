@@ -89,4 +89,4 @@ def gather_facts(
     frames["edits"] = edits.group_by("case_id").agg(edits=pl.col("detail").str.join(" "))
     is_only = cases.filter(pl.col("parent_id").is_null())["case_id"].to_list() == [case_id]
     file = f"./{path}" if path.startswith("-") else path
-    return Facts(case, scenario_id, frames, (file,) if is_only else (file, "--case", case["name"]))
+    return Facts(case, scenario_id, frames, (file,) if is_only else (file, "--case", str(case["name"])))

@@ -63,8 +63,8 @@ def _figures(outlook: Outlook) -> Iterator[Part]:
         yield periods_table(outlook)
     if len(losses := outlook["hazard_losses"]):
         note = "In one event, with the 95% band. The dotted line is the blackout threshold."
-        data = {"losses": losses, "threshold_mw": outlook.facts.case["threshold_mw"]}
-        yield Panel("hazard_losses", "The chance of losing at least each size", note, partial(assessed.losses, **data))
+        drawing = partial(assessed.losses, losses=losses, threshold_mw=outlook.facts.case["threshold_mw"])
+        yield Panel("hazard_losses", "The chance of losing at least each size", note, drawing)
     rows = outlook["hazard_load"].with_columns(words=quantity_words(""))
     columns = [Column("Figure", "words"), Column("Value", "value", rough), interval(rough)]
     yield Table("hazard_load", "How the load is lost", rows, columns, "From a sample of the draws, run again in full.")
@@ -76,17 +76,10 @@ def _figures(outlook: Outlook) -> Iterator[Part]:
 def _hazard(outlook: Outlook) -> Iterator[Part]:
     if len(exposure := outlook["hazard_exposure"]):
         note = "Each branch's chance of failing. A blue line is a storm's path, or encloses the worst of a footprint."
-        data = {
-            "branches": placed_branches(outlook.facts).join(
-                exposure["branch_id", "outage_probability"].rename({"outage_probability": "share"}),
-                on="branch_id",
-                how="left",
-            ),
-            "outlines": outlook["hazard_outlines"],
-        }
-        yield Panel(
-            "hazard_footprint", "The hazard on the grid", note, partial(grid.footprint, **data), size_inches=(5.8, 4.4)
-        )
+        chances = exposure.select("branch_id", share="outage_probability")
+        branches = placed_branches(outlook.facts).join(chances, on="branch_id", how="left")
+        drawing = partial(grid.footprint, branches=branches, outlines=outlook["hazard_outlines"])
+        yield Panel("hazard_footprint", "The hazard on the grid", note, drawing, size_inches=(5.8, 4.4))
     columns = [Column("Bus", "bus_id"), Column("Name", "name"), Column("Chance of a loss", "probability", percent)]
     columns += [Column("Mean loss (MW)", "mean_lost_mw", rough), interval(rough)]
     buses = outlook["hazard_buses"].head(TOP).with_columns(pl.col("name").replace("", None))
@@ -99,8 +92,8 @@ def _hazard(outlook: Outlook) -> Iterator[Part]:
 def _year(outlook: Outlook) -> Iterator[Part]:
     if len(drawn := outlook["drawn_hours"].drop_nulls("risk_mw")):
         note = "Each stem is an hour that was drawn, and is a rough figure. Risky hours are drawn more often."
-        data = {"hours": outlook["profile_hours"].sort("hour"), "drawn": drawn}
-        yield Panel("year", "Risk over the year", note, partial(assessed.year, **data))
+        drawing = partial(assessed.year, hours=outlook["profile_hours"].sort("hour"), drawn=drawn)
+        yield Panel("year", "Risk over the year", note, drawing)
     columns = [
         Column("Load (MW)", "from_mw", whole, "to_mw"),
         Column("Share of the year", "weight", percent),

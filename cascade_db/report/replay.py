@@ -102,7 +102,10 @@ def _effects(step: int, cascade: Cascade, bus_names: list[str]) -> list[str]:
         effects.append(f"{figure(cascade.generation_tripped_mw[step])} MW of generation trips")
     if cascade.load_shed_mw[step] > 0:
         now = cascade.shed_step == step
-        losing = (bus_names[bus] for bus in _largest_losses(np.bincount(cascade.shed_bus[now], cascade.shed_mw[now])))
+        losing = (
+            bus_names[bus]
+            for bus in _largest_losses(np.bincount(cascade.shed_bus[now], cascade.shed_mw[now]).astype(float))
+        )
         effects.append(f"{figure(cascade.load_shed_mw[step])} MW of load is shed, at {listed(losing, NAMED_IN_STEP)}")
     for cause, words in ((COLLAPSE, "voltage collapse"), (LOW_VOLTAGE, "low voltage")):
         if (shed_mw := cascade.shed_by(cause)[step]) > 0:

@@ -138,9 +138,9 @@ def _add_bridges(engine: Engine, bridges: Bridges, columns: Records, responses: 
         mixture += responses.of_buses(buses[some]) @ shares[some].sum(axis=1, keepdims=True) / shares.sum()
     for some in blocks:
         spread += np.abs(responses.of_buses(buses[some]) - mixture) @ shares[some]
-    for block, sides, some in zip(table, bridges.sides.reshape(-1, BLOCK), columns.reshape(-1, BLOCK), strict=True):
+    for block, sides, own in zip(table, bridges.sides.reshape(-1, BLOCK), columns.reshape(-1, BLOCK), strict=True):
         if sides["is_bounded"].any():
-            sign = np.where(sides["mainland_bus"] == some["start"], 1.0, -1.0)
+            sign = np.where(sides["mainland_bus"] == own["start"], 1.0, -1.0)
             np.copyto(block, sign * (responses.of_buses(sides["mainland_bus"]) - mixture), where=sides["is_bounded"])
     return spread.max(axis=1)
 

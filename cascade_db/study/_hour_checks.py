@@ -21,7 +21,9 @@ from cascade_db.study._points import Points
 
 MOST_HOURS, MOST_WORK = 10_000, 1.2e11
 """Past either, a random sample of the hours is checked. An hour's work is the square of the number of elements."""
-_COLUMNS = {"hour": pl.Int64, "element_ids": pl.List(pl.Int64), "lost_mw": pl.Float64, "left_out": pl.String}
+_COLUMNS = pl.Schema(
+    {"hour": pl.Int64(), "element_ids": pl.List(pl.Int64), "lost_mw": pl.Float64(), "left_out": pl.String()}
+)
 
 
 def with_checked_hours(points: Points, plan: Plan, deadline: float) -> Plan:
@@ -32,7 +34,9 @@ def with_checked_hours(points: Points, plan: Plan, deadline: float) -> Plan:
     [base], study = plan.variants, points.study
     rows = study.read("hour_checks", profile_digest=points.digest).drop_nulls("lost_mw").explode("element_ids")
     probability = base.outages.mean_probability[element_indices(rows["element_ids"].to_numpy(), study.branch_count)]
-    risk_mw = np.bincount(rows["hour"].to_numpy(), probability * rows["lost_mw"].to_numpy(), len(plan.hours))
+    risk_mw = np.bincount(rows["hour"].to_numpy(), probability * rows["lost_mw"].to_numpy(), len(plan.hours)).astype(
+        float
+    )
     return replace(plan, variants=(replace(base, hours=replace(base.hours, single_risk_mw=risk_mw)),))
 
 

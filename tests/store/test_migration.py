@@ -72,15 +72,19 @@ def test_it_is_read_whole_on_read_only_media(old, as_released):
 
 
 def test_it_is_migrated_whole_with_the_users_own_tables(old, as_released):
-    changes = "SELECT name, scenario, risk_before_mw, risk_after_mw FROM {} WHERE largest_k = 2 ORDER BY ALL"
-    before = [rows(old, changes.format(view)) for view in ("comparisons", "recommendations")]
+    # A what-if of rates alone comes to share its parent's triples, so only its sum over pairs must stay.
+    changes = [
+        "SELECT name, scenario, n2_before_mw, n2_after_mw FROM comparisons",
+        "SELECT name, scenario, risk_before_mw, risk_after_mw FROM recommendations WHERE edit = 'scale_limit'",
+    ]
+    before = [rows(old, query) for query in changes]
     with duckdb.connect(old) as connection:
         connection.execute("CREATE TABLE elements AS SELECT 7; CREATE VIEW mine AS SELECT max(branch_id) FROM branches")
     study.sql(old, "SELECT 1", write=True)
     with duckdb.connect(old, read_only=True) as connection:
         assert_same(released_rows(connection), as_released)
-    for view, expected in zip(("comparisons", "recommendations"), before, strict=True):
-        actual = {(name, scenario): risks for name, scenario, *risks in rows(old, changes.format(view))}
+    for query, expected in zip(changes, before, strict=True):
+        actual = {(name, scenario): risks for name, scenario, *risks in rows(old, query)}
         assert expected and all(actual[name, scenario] == pytest.approx(risks) for name, scenario, *risks in expected)
     assert rows(old, "SELECT format_version FROM store_format") == [(2,)]
     assert rows(old, "FROM elements_1, mine") == [(7, 16)]

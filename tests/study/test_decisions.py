@@ -78,7 +78,13 @@ def test_recommend_against_brute_force(small, small_case):
 def test_hardening_against_brute_force(small, small_case):
     step = study.recommend(small, upgrades=1, harden=True, **INDEPENDENT)
     halved = P * (1 - np.eye(len(small_case.limit_mw)) / 2)
-    assert step["risk_after_mw"].item() == pytest.approx(min(plain_risk(small_case, p) for p in halved))
+    [(pairs_mw,)] = rows(
+        small,
+        f"SELECT n2_after_mw FROM comparisons WHERE case_id = {step['case_id'].item()} AND rho0 = 0 AND length_km = 0",
+    )
+    assert pairs_mw == pytest.approx(min(plain_risk(small_case, p) for p in halved))
+    assert step["largest_k"].item() == 3  # it shares the triples that verifying it found
+    assert step["risk_after_mw"].item() == pytest.approx(pairs_mw, rel=1e-3)
 
 
 def test_the_rankings_share_out_the_risk(studied):

@@ -12,11 +12,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy import uint64
 
 from cascade_db.cascade.ac.state import Jacobian, Phasors
-from cascade_db.cascade.compile import routine
+from cascade_db.cascade.compile import intrinsic, routine
 from cascade_db.cascade.kernels.state import ONE, TWO, Indices
 
 THREE = uint64(3)

@@ -44,7 +44,7 @@ def cut_labels(grid: Grid) -> NDArray[np.uint64]:
                 total ^= labels[branch]
             labels[tree_branch] = total
     table = aligned_zeros((len(labels), WIDTH), np.uint64)
-    table.flat = np.frombuffer(b"".join(label.to_bytes(8 * WIDTH, "little") for label in labels), np.uint64)
+    table.reshape(-1)[:] = np.frombuffer(b"".join(label.to_bytes(8 * WIDTH, "little") for label in labels), np.uint64)
     return table
 
 

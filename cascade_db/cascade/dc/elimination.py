@@ -66,7 +66,7 @@ def eliminated(grid: Grid) -> Elimination:
     link_count = np.array([len(column.links) for column in columns], np.int64)
     odd = np.flatnonzero(link_count % 2)  # the kernels take entries in twos
     return Elimination(
-        order=np.lexsort((turn, link_count, height)),
+        order=np.lexsort(np.array([turn, link_count, height])),
         parent=np.array(parent),
         is_wide=np.array(is_wide),
         inverse_pivot=np.array([1 / column.pivot if column.links else 0.0 for column in columns]),

@@ -46,7 +46,7 @@ FEWEST_FOR_VECTORS = 2
 
 class Lanes(NamedTuple):
     engines: list[Engine]
-    count: int
+    size: int
     weight: Floats
     """One row for each lane, as has the next. They are the engines' own factors."""
     forward: Floats
@@ -86,7 +86,7 @@ def simulate_sets(lanes: Lanes, sets: Ints, stop_at_mw: float, in_turn: bool, lo
     """
     running = row = np.int64(0)
     while row < len(sets) or running:
-        for lane in range(lanes.count):
+        for lane in range(lanes.size):
             if row < len(sets) and not running >> lane & 1:
                 if in_turn and row:
                     cool_relays(lanes.engines[lane])
@@ -97,7 +97,7 @@ def simulate_sets(lanes: Lanes, sets: Ints, stop_at_mw: float, in_turn: bool, lo
                 running |= 1 << lane
                 row += 1
         ended = run_until_one_ends(lanes, running)
-        for lane in range(lanes.count):
+        for lane in range(lanes.size):
             if ended >> lane & 1:
                 lost_mw[lanes.job[lane]] = loss_of(lanes.engines[lane])
         running ^= ended
@@ -109,7 +109,7 @@ def run_until_one_ends(lanes: Lanes, running: np.int64) -> np.int64:
     ended = np.int64(0)
     while not ended:
         shared = count = np.int64(0)
-        for lane in range(lanes.count):
+        for lane in range(lanes.size):
             if running >> lane & 1:
                 engine = lanes.engines[lane]
                 if not open_next(engine):
@@ -123,7 +123,7 @@ def run_until_one_ends(lanes: Lanes, running: np.int64) -> np.int64:
             find_hot_together(lanes, shared)
         else:
             shared = np.int64(0)
-        for lane in range(lanes.count):
+        for lane in range(lanes.size):
             if running >> lane & 1:
                 engine = lanes.engines[lane]
                 if shared >> lane & 1:

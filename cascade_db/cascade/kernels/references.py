@@ -111,7 +111,7 @@ def _unbox(kind: Any, reference: Any, context: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = TupleType
 
-    def generic_resolve(self, kind: TupleType, name: str) -> Any:
+    def generic_resolve(self, kind: TupleType, name: str) -> Any:  # type: ignore[override]
         return kind.kinds[kind.names.index(name)] if name in kind.names else None
 
 

@@ -21,7 +21,13 @@ def risk_map(axes: Axes, branches: pl.DataFrame, title: str = "Share of the risk
             axes.add_collection(lines).set_label(label)
             spots = chosen[(chosen[:, 0] == chosen[:, 1]).all(axis=1), 0]  # such as transformers
             axes.scatter(
-                *spots.T, s=(1 + width) ** 2, facecolors="white", edgecolors=color, linewidths=0.3 * width, zorder=3
+                spots[:, 0],
+                spots[:, 1],
+                s=(1 + width) ** 2,
+                facecolors="white",
+                edgecolors=color,
+                linewidths=0.3 * width,
+                zorder=3,
             )
     axes.autoscale_view()
     blank(axes)

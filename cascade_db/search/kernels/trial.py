@@ -86,7 +86,7 @@ def run_trials(lanes: Lanes, bench: Bench, key: uint64, results: Results) -> Non
     """Keep one trial under way in each lane. `running` and `ended` hold one bit for each lane."""
     running = row = np.int64(0)
     while True:
-        for lane in range(lanes.count):
+        for lane in range(lanes.size):
             trial = bench.trials[lane]
             while not running >> lane & 1:
                 if draw_unknown_set(bench, trial, results):
@@ -101,7 +101,7 @@ def run_trials(lanes: Lanes, bench: Bench, key: uint64, results: Results) -> Non
         if not running:
             return
         ended = run_until_one_ends(lanes, running)
-        for lane in range(lanes.count):
+        for lane in range(lanes.size):
             if ended >> lane & 1:
                 take_loss(bench, bench.trials[lane], results, loss_of(lanes.engines[lane]))
         running ^= ended
