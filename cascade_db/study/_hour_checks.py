@@ -1,7 +1,7 @@
 """The N-1 check of a profile's hours.
 
-On a large grid, a few hours in which one outage is enough can carry nearly all the risk, and their load does not give
-them away. Drawing an hour costs thirty times as much as checking it, so the hours are checked first.
+A few hours in which one outage is enough can carry nearly all the risk, and their load does not give them away. Draws
+that met none would give a narrow interval round a figure far too low. Checking an hour costs much less than drawing it.
 """
 
 from collections.abc import Callable
@@ -28,10 +28,10 @@ _COLUMNS = pl.Schema(
 
 def with_checked_hours(points: Points, plan: Plan, deadline: float) -> Plan:
     """Return the plan, aimed at the hours that are not N-1 secure. SCOPF leaves no such hours to find."""
-    if not (plan.may_probe and points.rule == "balance" and len(plan.hours) > plan.first_blocks):
+    [base], study = plan.variants, points.study
+    if not plan.is_fast or base.outages.is_hazard or points.rule == "scopf" or len(plan.hours) <= plan.first_blocks:
         return plan
     _check(points, plan, deadline)
-    [base], study = plan.variants, points.study
     rows = study.read("hour_checks", profile_digest=points.digest).drop_nulls("lost_mw").explode("element_ids")
     probability = base.outages.mean_probability[element_indices(rows["element_ids"].to_numpy(), study.branch_count)]
     risk_mw = np.bincount(rows["hour"].to_numpy(), probability * rows["lost_mw"].to_numpy(), len(plan.hours)).astype(

@@ -97,9 +97,10 @@ def test_a_profile_resumes_to_the_same_figures_and_names_its_bad_hour(fresh, cas
     assert rows(fresh, "FROM estimates WHERE quantity = 'all_orders_risk_mw'") == []
 
 
-def test_a_large_grids_few_insecure_hours_are_found_before_the_draws(tmp_path, caplog):
+@pytest.mark.parametrize("others", [20, 340])
+def test_a_few_insecure_hours_are_found_before_the_draws(tmp_path, caplog, others):
     """Bus 2 hangs on two circuits, and one cannot carry it in three of 600 hours. The total load is always the same."""
-    branches = [(0, 1, 0.1, 60)] * 2 + [(0, 2, 0.1, 0)] * 340
+    branches = [(0, 1, 0.1, 60)] * 2 + [(0, 2, 0.1, 0)] * others
     database = ingested(
         tmp_path, make_case(make_grid([0, 50, 250], branches, [(0, 300, 0, 400)])), default_outage_hours=8.76
     )
@@ -117,7 +118,7 @@ def test_a_large_grids_few_insecure_hours_are_found_before_the_draws(tmp_path, c
     exact_mw = lost_mw * (3 / 600 * (1 - 0.999**2) + 597 / 600 * 0.001**2)
     low, high = rows.filter(quantity="risk_mw")["low", "high"].row(0)
     assert low < exact_mw < high < 1.5 * exact_mw
-    assert study.sql(database, "SELECT count(*) FROM state_blocks").item() < 200
+    assert study.sql(database, "SELECT count(*) FROM state_blocks").item() <= (200 if others > 320 else 512)
 
 
 def test_a_profile_with_no_usable_hour_is_refused(fresh, case):
