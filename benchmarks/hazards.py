@@ -26,10 +26,10 @@ def storms(bench):
 
 
 def earthquake(bench):
-    """The Loma Prieta ShakeMap on the western grid, with substations that fail whole."""
+    """The Loma Prieta ShakeMap on the western grid, with substations that fail whole, for a minute."""
     database, coordinates = bench.folder / "western.duckdb", bench.shared / "data/western/coordinates.csv"
     study.ingest(database, "case_ACTIVSg10k", coordinates=coordinates, initiators="substations")
-    for quantity, figure in _assessed(bench, database, "footprint", "loma_prieta_1989_grid.xml").items():
+    for quantity, figure in _assessed(bench, database, "footprint", "loma_prieta_1989_grid.xml", time="1m").items():
         show(quantity, figure, "")
 
 
@@ -43,9 +43,9 @@ def plain_draws(database, count):
     return {"blackout_probability": blackout * 1.0, "risk_mw": blackout * lost_mw, "mean_lost_mw": lost_mw}
 
 
-def _assessed(bench, database, kind, name, target=""):
+def _assessed(bench, database, kind, name, target="", time="10m"):
     threats, path = bench.folder / "hazard.toml", json.dumps(str(bench.shared / "data/hazards" / name))
     threats.write_text(f'[[scenario]]\nname = "{name}"\nhazard = {{ {kind} = {path} }}\n')
-    elapsed, _ = command("assess", database, "--threats", threats, "--workers", 2, "--time", "10m", "--precision", 0.05)
+    elapsed, _ = command("assess", database, "--threats", threats, "--workers", 2, "--time", time, "--precision", 0.05)
     show(f"{name}, assess", elapsed, "s", target)
     return {row[0]: row[1:] for row in Study(database).read("assessment")["quantity", "value", "low", "high"].rows()}

@@ -11,7 +11,7 @@ from itertools import takewhile
 def texts(kind: str) -> dict[str, str]:
     """Return the SQL of the "macros", "views" or "queries" by name, each after those that it reads."""
     found = {name: text for name, text in _files().items() if _kind(text) == kind}
-    needs = {name: sorted((found.keys() - {name}) & reads(text)) for name, text in found.items()}
+    needs = {name: sorted((found.keys() - {name}) & (reads(text) | _calls(text))) for name, text in found.items()}
     return {name: found[name] for name in TopologicalSorter(needs).static_order()}
 
 
@@ -30,6 +30,10 @@ def _kind(text: str) -> str:
 def reads(text: str) -> set[str]:
     """Return the names that follow FROM or JOIN."""
     return set(re.findall(r"\b(?:FROM|JOIN) (\w+)", text))
+
+
+def _calls(text: str) -> set[str]:
+    return set(re.findall(r"(\w+)\(", text))
 
 
 def meaning(text: str) -> str:

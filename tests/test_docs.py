@@ -6,6 +6,7 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -50,6 +51,11 @@ def empty_folder(tmp_path, monkeypatch):
 def test_the_readme_and_the_queries_on_its_demo(cli):
     assert run_page("README.md", cli) >= 4
     assert Path(DEMO).with_name("report.html").is_file()
+    tables = study.report(DEMO)
+    answered = tables["summary"].filter(pl.col("value") != "")["topic"]
+    assert {"How often", "How large", "How costly", "Where", "What to do"} <= set(answered)
+    low, high = tables["assessment"].filter(quantity="risk_mw", scenario="rho0=0.15, L=300 km")["low", "high"].row(0)
+    assert 0.85 * low < tables["recommendations"]["assessed_before_mw"].item() < high
     assert run_page("docs/sql.md", cli) >= 12
     queries = [one.text for one in blocks((ROOT / "docs/sql.md").read_text(encoding="utf-8")) if one.language == "sql"]
     alone = [study.sql(DEMO, query) for query in queries[1:]]

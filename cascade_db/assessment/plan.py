@@ -70,13 +70,13 @@ class Plan:
             return 256
         if len(self.hours) == 1:
             return 2048 if len(self.variants) == 1 or self.size <= SMALL_GRID else 1024
-        return 8 * int(np.clip(self.size // 4, 16, 1024))
+        return 16 * int(np.clip(self.size // 8, 8, 512))
 
     @cached_property
     def per_field(self) -> int:
         """How many states share one background. Where that decides the loss, each has its own."""
         is_rare = self.variants[0].outages.mean_probability.mean() < 1e-3 and not self.variants[0].outages.is_hazard
-        return 8 if is_rare and self.size > SMALL_GRID and self.is_fast else 1
+        return 16 if is_rare and self.size > SMALL_GRID and self.is_fast else 1
 
     @property
     def per_group(self) -> int:

@@ -19,7 +19,7 @@ from scipy import sparse
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.assessment.anchors import Anchors
-from cascade_db.assessment.chain import follow_chain
+from cascade_db.assessment.chain import chances, follow_chain
 from cascade_db.assessment.outages import OutageModel
 from cascade_db.assessment.sets import from_members, sizes_of, stacked
 from cascade_db.risk.field import Singles
@@ -84,8 +84,8 @@ def _draw(model: OutageModel, anchors: Anchors, random: np.random.Generator, fie
     density = np.bincount(draw, terms, draws)
     holder, anchor = anchors.inside(states, is_out)
     members = anchors.sets[anchor]
-    chain = follow_chain(model, members, event[holder], stress=stress[holder[:, None], members].astype(float))
-    density = anchors.empty_share + density + np.bincount(holder, anchors.set_share[anchor] / chain.chance, draws)
+    chance = chances(model, members, event[holder], stress[holder[:, None], members])
+    density = anchors.empty_share + density + np.bincount(holder, anchors.set_share[anchor] / chance, draws)
     is_possible = np.bincount(draw, probability == 0, draws) == 0
 
     row, place = np.nonzero((members >= 0) & anchors.is_malignant[anchor, None])

@@ -44,7 +44,9 @@ class EngineSimulator(ABC):
     def cascade(self, outages: Indices, *, units: Indices = (), buses: Indices = ()) -> Cascade:
         """Simulate in full and return the record. A bus outage takes out the bus's branches and units."""
         grid = self.case.grid
-        more_branches, more_units = Element("", "group", (), tuple(units), tuple(buses)).opens(grid)
+        more_branches = more_units = np.empty(0, np.int64)
+        if len(units) or len(buses):
+            more_branches, more_units = Element("", "group", (), tuple(units), tuple(buses)).opens(grid)
         elements = np.append(np.array(outages, np.int64), more_branches)
         ranks = (np.cumsum(grid.units.in_service) - 1)[more_units]
         everything = np.append(self._canonical(elements[None]), self._element_count + ranks)

@@ -56,6 +56,20 @@ def process_pool(key: str, setup: AnySetup, workers: int) -> Iterator[Pool]:
 
 
 @contextmanager
+def meanwhile(function: Callable[[], object]) -> Iterator[None]:
+    """Run work that only saves time on a spare core, if there is one. It is dropped when the block ends."""
+    import loky
+
+    executor = loky.ProcessPoolExecutor(1)
+    try:
+        if loky.cpu_count() > 1:
+            executor.submit(function)
+        yield
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+@contextmanager
 def dask_pool(key: str, setup: AnySetup, scheduler: Any) -> Iterator[Pool]:
     """A plug-in carries the setup, so that each worker gets it once, even one that joins late."""
     distributed = import_extra("distributed", "dask", "--scheduler")

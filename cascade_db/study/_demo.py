@@ -1,21 +1,34 @@
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
-import polars as pl
+import numpy as np
 
+from cascade_db.compute.pools import meanwhile
 from cascade_db.errors import CascadeError
+from cascade_db.grid.case import Case
+from cascade_db.inputs.grids.read import read_grid
+from cascade_db.notices import notices
+from cascade_db.prepare.balance import balance
 from cascade_db.progress import OnProgress, Progress, ignore_progress
+from cascade_db.report.answers import EXAMPLE_VALUE
+from cascade_db.report.notebook import Report
+from cascade_db.search.enumeration import Enumeration
+from cascade_db.search.screen import screening_order
+from cascade_db.search.space import Setup
 from cascade_db.store.cases import case_records
 from cascade_db.store.database import Database
 from cascade_db.study._assess import assess
 from cascade_db.study._explain import explain
 from cascade_db.study._ingest import ingest
+from cascade_db.study._options import WorkOptions
+from cascade_db.study._recommend import recommend
 from cascade_db.study._report import report
 from cascade_db.study._sample import sample
 
 GRID = "case2383wp"
 DATABASE, PAGE = "demo.duckdb", "report.html"
-PRECISION = 0.25
+PRECISION, HARDENING = 0.25, 10.0
 
 
 def demo(
@@ -24,20 +37,41 @@ def demo(
     trials: int = 3000,
     workers: int | None = None,
     on_progress: OnProgress = ignore_progress,
-) -> dict[str, pl.DataFrame]:
-    """Assess MATPOWER's Polish grid, secured, into a folder. Return the assessment and the report's tables."""
+) -> Report:
+    """Assess MATPOWER's Polish grid, secured, into a folder. Harden one branch, and return the report's tables."""
     database = Path(folder, DATABASE)
     try:
         database.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise CascadeError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from error
-    if not _holds_grid(database):
-        ingest(database, GRID, secure=True, on_progress=on_progress)
-    sample(database, case=GRID, until=trials, workers=workers, on_progress=on_progress)
-    assessment = assess(database, case=GRID, precision=PRECISION, workers=workers, on_progress=on_progress)
-    explain(database, case=GRID, top=200, workers=workers, on_progress=on_progress)
+    work: WorkOptions = {"case": GRID, "workers": workers, "on_progress": on_progress}
+    with nullcontext() if workers == 1 else meanwhile(_compile_screen):
+        if not _holds_grid(database):
+            ingest(database, GRID, secure=True, on_progress=on_progress)
+        sample(database, until=trials, **work)
+    notices.info(f"The demo values lost load at {EXAMPLE_VALUE:,} a MWh, which is only an example.")
+    assess(database, value_of_lost_load=EXAMPLE_VALUE, precision=PRECISION, **work)
+    recommend(
+        database,
+        upgrades=1,
+        harden=True,
+        factor=HARDENING,
+        value_of_lost_load=EXAMPLE_VALUE,
+        precision=PRECISION,
+        **work,
+    )
+    explain(database, top=200, **work)
     on_progress(Progress("Drawing the report", 0, None))
-    return {"assessment": assessment} | report(database, case=GRID, html=Path(folder, PAGE))
+    return report(database, case=GRID, html=Path(folder, PAGE))
+
+
+def _compile_screen() -> None:
+    """Leave the screen's kernels in the cache, while a first run compiles the engine's."""
+    grid = balance(read_grid("case9").grid)[0]
+    space = Setup(Case(grid, grid.branches.rate_a_mw, grid.load_mw), np.arange(len(grid.branches)))()
+    enumeration = Enumeration(space, screening_order(grid, space.pool))
+    for piece in enumeration.partition.pieces(np.arange(len(enumeration.partition))):
+        enumeration.candidates(piece)
 
 
 def _holds_grid(database: Path) -> bool:

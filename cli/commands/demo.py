@@ -6,7 +6,6 @@ import typer
 
 from cascade_db import study
 from cascade_db.cli import options as o
-from cascade_db.cli.commands.assess import show_assessment
 from cascade_db.cli.tables import Format, show_report
 from cascade_db.cli.terminal import display, say
 
@@ -25,14 +24,13 @@ def command(
     """
     tables = study.demo(folder, trials=trials, workers=workers, on_progress=display)
     if form == Format.table:
-        show_assessment(folder / "demo.duckdb", tables["assessment"])
-        show_report({"worst_sets": tables["worst_sets"].head(5)}, form)
+        show_report({"summary": tables["summary"], "worst_sets": tables["worst_sets"].head(5)}, form)
     else:
-        names = ("assessment", "findings", "risk", "worst_sets", "worst_branches")
+        names = ("summary", "assessment", "findings", "risk", "worst_sets", "worst_branches")
         show_report({name: tables[name] for name in names}, form)
     database, worst = shlex.quote(str(folder / "demo.duckdb")), tables["worst_sets"]["branch_ids"][0]
     say(f"\nOpen {folder / 'report.html'} in a browser. Then try:", "bold")
     say(f"  cascadedb simulate {database} {' '.join(map(str, worst))} --html replay.html")
-    say(f"  cascadedb assess {database} --value-of-lost-load 10000 --sensitivity")
+    say(f"  cascadedb assess {database} --value-of-lost-load 10000 --sensitivity --precision 0.1")
     say(f"  cascadedb recommend {database} --upgrades 3")
     say(f'  cascadedb sql {database} "FROM malignancies ORDER BY lost_mw DESC LIMIT 5"')

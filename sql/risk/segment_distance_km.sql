@@ -1,7 +1,2 @@
 -- The mean of the four distances from one segment's ends to the other. Each is [x1, y1, x2, y2].
-CREATE MACRO segment_distance_km(a, b) AS (
-    point_to_segment_km(a[1] - b[1], a[2] - b[2], b[3] - b[1], b[4] - b[2])
-    + point_to_segment_km(a[3] - b[1], a[4] - b[2], b[3] - b[1], b[4] - b[2])
-    + point_to_segment_km(b[1] - a[1], b[2] - a[2], a[3] - a[1], a[4] - a[2])
-    + point_to_segment_km(b[3] - a[1], b[4] - a[2], a[3] - a[1], a[4] - a[2])
-) / 4;
+CREATE MACRO segment_distance_km(a, b) AS ends_distance_km(a[1], a[2], a[3], a[4], b[1], b[2], b[3], b[4]);

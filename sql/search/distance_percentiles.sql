@@ -5,7 +5,10 @@ WITH pool AS (
     SELECT
         case_id,
         branch_id,
-        segment_km,
+        segment_km[1] AS x1,
+        segment_km[2] AS y1,
+        segment_km[3] AS x2,
+        segment_km[4] AS y2,
         row_number() OVER (PARTITION BY case_id ORDER BY branch_id) - 1 AS place
     FROM branch_segments
     ANTI JOIN (SELECT case_id, branch_id FROM malignancy_branches WHERE k = 1) AS singles USING (case_id, branch_id)
@@ -30,7 +33,7 @@ random_pairs AS (
         draws.case_id,
         least(one.branch_id, other.branch_id) AS branch_1,
         greatest(one.branch_id, other.branch_id) AS branch_2,
-        segment_distance_km(one.segment_km, other.segment_km) AS distance_km
+        ends_distance_km(one.x1, one.y1, one.x2, one.y2, other.x1, other.y1, other.x2, other.y2) AS distance_km
     FROM draws
     JOIN pool AS one ON one.case_id = draws.case_id AND one.place = first_place
     JOIN pool AS other ON other.case_id = draws.case_id AND other.place = second_place
