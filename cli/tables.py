@@ -81,7 +81,7 @@ def _sentence(row: dict[str, Any]) -> Text:
     aside = row.get("basis") or row.get("interval")
     value = f"{row['value']}{f' ({aside})' if aside else ''}. " if row.get("value") else ""
     command = f" Run: {row['command']}" if row.get("command") else ""
-    return Text.assemble(plain(f"{row['topic']}: ", "bold"), plain(value + row["text"] + command))
+    return Text.assemble(plain(f"{row['topic']}: ", "bold"), plain((value + row["text"] + command).rstrip()))
 
 
 def _stdout() -> Console:

@@ -17,7 +17,7 @@ NAMED = 3
 
 @dataclass(frozen=True)
 class Answer:
-    """One figure with its interval. With no value it is one line, with the command that gives it one."""
+    """One figure with its interval. With no value it is one line. The command works out what it lacks."""
 
     topic: str
     value: str = ""
@@ -124,8 +124,10 @@ def _how_sure(outlook: Outlook) -> Answer:
     ratios, topic = outlook["sensitivities"], "How sure"
     draws = f"The intervals cover the sampling error of {counted(outlook.figure('risk_mw')['draws'], 'draw')} only."
     if ratios.is_empty():
-        text = f"{draws} The assumptions can matter far more."
-        return Answer(topic, text=text, command=outlook.command("assess", "--sensitivity"))
+        row = outlook.figure("blackouts_per_year") or outlook.figure("blackout_probability")
+        width = max(row["high"] - row["value"], row["value"] - row["low"]) / row["value"]
+        text = f"That is for how often. {draws} The assumptions can matter far more, and are not tested yet."
+        return Answer(topic, f"Within {percent(width)}", text=text, command=outlook.command("assess", "--sensitivity"))
     if not (row := most_sensitive(ratios)):
         return Answer(topic, "No assumption stands out", text=f"No change moved the risk beyond its interval. {draws}")
     text = f"A change of {row['change']} multiplies the risk by {rough(row['ratio'])} ({_between(row)}). {draws}"

@@ -28,7 +28,7 @@ from cascade_db.study._sample import sample
 
 GRID = "case2383wp"
 DATABASE, PAGE = "demo.duckdb", "report.html"
-PRECISION, HARDENING = 0.25, 10.0
+PRECISION = 0.25
 
 
 def demo(
@@ -38,7 +38,7 @@ def demo(
     workers: int | None = None,
     on_progress: OnProgress = ignore_progress,
 ) -> Report:
-    """Assess MATPOWER's Polish grid, secured, into a folder. Harden one branch, and return the report's tables."""
+    """Assess MATPOWER's Polish grid, secured, into a folder. Harden two branches, and return the report's tables."""
     database = Path(folder, DATABASE)
     try:
         database.parent.mkdir(parents=True, exist_ok=True)
@@ -53,9 +53,8 @@ def demo(
     assess(database, value_of_lost_load=EXAMPLE_VALUE, precision=PRECISION, **work)
     recommend(
         database,
-        upgrades=1,
+        upgrades=2,
         harden=True,
-        factor=HARDENING,
         value_of_lost_load=EXAMPLE_VALUE,
         precision=PRECISION,
         **work,
