@@ -115,6 +115,6 @@ def spending(axes: Axes, steps: pl.DataFrame, is_dispatch: bool) -> None:
     axes.plot(x, risk_mw, "o-", color=BLUE, drawstyle="default" if is_dispatch else "steps-post")
     axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, step=None if is_dispatch else "post")
     axes.vlines(x, low, high, color=BLUE, lw=1)
-    axes.set(xlabel=label, ylabel="Risk (MW)", ylim=0)
+    axes.set(xlabel=label, ylabel="Risk (MW)", ylim=(0, 1.08 * high.max() or 1))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=name == "step"))
     plain_numbers(axes.xaxis, axes.yaxis)
