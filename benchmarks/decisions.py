@@ -9,7 +9,9 @@ from benchmarks.bench import command, show
 from cascade_db import study
 from cascade_db.study._study import Study
 
-PLAIN_DRAWS, BUDGET = 10_000, 12
+PLAIN_DRAWS, BUDGET = 4000, 12
+WEAK_SPANS = '[{ for = "spans", unit = "mph sustained", median = 168, beta = 0.25 }]'
+"""About 55 outages are then expected. With the default curve, plain draws meet too few blackouts to check anything."""
 ACTIONS = (("harden", 100, 10.0, 1.0), ("uprate", 80, 1.5, 2.0), ("parallel", 20, None, 5.0))
 """Each with its count, factor and cost."""
 
@@ -19,9 +21,9 @@ def budget(bench):
     database, coordinates = bench.folder / "plan.duckdb", bench.shared / "data/texas/coordinates.csv"
     threats, options = bench.folder / "ike.toml", bench.folder / "options.csv"
     track = json.dumps(str(bench.shared / "data/hazards/ike_2008.txt"))
-    threats.write_text(f'[[scenario]]\nname = "Ike"\nhazard = {{ track = {track} }}\n')
+    threats.write_text(f'[[scenario]]\nname = "Ike"\nhazard = {{ track = {track} }}\nfragility = {WEAK_SPANS}\n')
     study.ingest(database, "case_ACTIVSg2000", coordinates=coordinates)
-    study.assess(database, threats=threats, precision=0.2)
+    assessed = study.assess(database, threats=threats, precision=0.1).filter(quantity="risk_mw")
     exposure = Study(database).read("hazard_exposure").sort("outage_probability", descending=True)
     ids, probability = exposure["branch_id"].to_list(), exposure["outage_probability"].to_list()
     rows = [(action, one, factor, cost) for action, count, factor, cost in ACTIONS for one in ids[:count]]
@@ -31,6 +33,8 @@ def budget(bench):
     show("recommend", elapsed, "s", "600 s")
     chances, branch_count = dict(zip(ids, probability, strict=True)), Study(database).branch_count
     before, unhardened = _plain_mw(database, None, chances), dict(chances)
+    show(f"the risk, with {sum(probability):.0f} outages expected", assessed["low", "value", "high"].row(0), "MW")
+    show("  by plain draws", before.mean() + 1.96 * before.std() / np.sqrt(PLAIN_DRAWS) * np.array([-1, 0, 1]), "MW")
     for step in study.sql(database, "FROM recommendations").iter_rows(named=True):
         if step["edit"] == "scale_outage_rate":
             chances[step["branch_id"]] *= step["amount"]
@@ -41,7 +45,7 @@ def budget(bench):
         ratio = after.mean() / before.mean()
         half = 1.96 * (after - ratio * before).std() / before.mean() / np.sqrt(PLAIN_DRAWS)
         stated = [step[column] for column in ("change_low", "assessed_change", "change_high")]
-        show(f"step {step['step']}, {step['edit']} {step['label']}", 100 * np.array(stated), "%")
+        show(f"step {step['step']}, {step['edit']} {step['branch_id']}", 100 * np.array(stated), "%")
         show("  by plain draws", 100 * (ratio - 1 + half * np.array([-1, 0, 1])), "%")
 
 
