@@ -13,6 +13,7 @@ from scipy import special
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.assessment.outages import OutageModel
+from cascade_db.risk.field import Singles
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def follow_chain(
     return Chain(stress, np.maximum(chance, 1e-250), correlation, (innovations**2).sum(axis=1))
 
 
-def chances(model: OutageModel, sets: Ints, event: Ints, stress: Floats) -> Floats:
+def chances(model: OutageModel, sets: Ints, event: Ints, stress: Singles) -> Floats:
     """Return each set's chance at the given stresses. For independent outages that is just its probability."""
     if model.dependence.field.blocks or model.dependence.scenario.degrees_of_freedom is not None:
         return follow_chain(model, sets, event, stress=stress.astype(float)).chance
