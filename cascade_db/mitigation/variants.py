@@ -10,7 +10,7 @@ import numpy as np
 from cascade_db.arrays import Flags, Ints
 from cascade_db.assessment.hours import Hours
 from cascade_db.assessment.known import NOTHING_KNOWN, Known
-from cascade_db.assessment.outages import OutageModel
+from cascade_db.assessment.outages import Dependence, OutageModel
 from cascade_db.assessment.plan import Plan, Variant
 from cascade_db.assessment.rounds import Searches
 from cascade_db.cascade.plugins import SimulatorSpec
@@ -33,6 +33,8 @@ class Baseline:
     outage_data: OutageData
     can_fail: Flags
     simulator: SimulatorSpec = None
+    dependence: Dependence | None = None
+    """That of these elements, if it is built already."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ class Variants:
             copied_from=np.r_[data.copied_from, data.copied_from[originals]],
         )
         self.model = OutageModel.of(baseline.scenario, self._data, can_fail=baseline.can_fail[self._origin])
+        if baseline.dependence and not self._added:
+            self.model = replace(self.model, dependence=baseline.dependence)
         self._changes: dict[tuple[Edit, ...], Callable[[Case], Case] | None] = {(): None}
 
     @property

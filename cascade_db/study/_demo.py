@@ -28,7 +28,7 @@ from cascade_db.study._sample import sample
 
 GRID = "case2383wp"
 DATABASE, PAGE = "demo.duckdb", "report.html"
-PRECISION = 0.25
+PRECISION = 0.35
 
 
 def demo(

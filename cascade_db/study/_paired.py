@@ -64,7 +64,7 @@ class Question:
         [plan] = state_plans(self.points, [self.scenario], self.seed, repair=False)
         dependence = plan.variants[0].outages.dependence
         hours = with_checked_hours(self.points, plan, self.goal.part(3).deadline).hours
-        return Baseline(hours, self.scenario, dependence.outage_data, dependence.can_fail, plan.simulator)
+        return Baseline(hours, self.scenario, dependence.outage_data, dependence.can_fail, plan.simulator, dependence)
 
     @cached_property
     def is_searched(self) -> bool:
@@ -82,8 +82,11 @@ class Question:
             return None
         with study.searching() as workers:
             enumerate_if_cheap(study, workers, self.goal.part(3).deadline)
-        [plan] = state_plans(Points(study), [self.scenario], self.seed, repair=False)
-        found = with_likely_sets(plan, stored_search(study), self.goal.part(4).deadline)[0, 0]
+        searches = stored_search(study)
+        if self.scenario.hazard:
+            [plan] = state_plans(Points(study), [self.scenario], self.seed, repair=False)
+            searches = with_likely_sets(plan, searches, self.goal.part(4).deadline)
+        found = searches[0, 0]
         return found if isinstance(found, Known) else None
 
     def stream(self, purpose: int) -> tuple[int, ...]:
