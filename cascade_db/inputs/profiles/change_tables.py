@@ -35,6 +35,7 @@ CONSTANTS = {
     for number, name in enumerate((f"CT_{name}" for name in names.split()), 1)
 } | {**BUS_TYPES, **BUS, **BRANCH, **GEN}
 WIDTH = 7
+LINES_AT_ONCE = 50_000
 
 _PREAMBLE = re.compile(r"function\b[^\n]*+|define_constants\b|\[[\w\s,.~]*+\]\s*+=\s*+idx_\w++")
 _OPENING = re.compile(r"\w++\s*+=\s*+\[")
@@ -57,10 +58,9 @@ def change_table_series(path: Path, grid: Grid) -> Series:
 
     entries: dict[Target | None, list[Ints]] = {}
     places = pl.DataFrame({"table": table, "row": row, "column": column}).with_row_index("entry")
-    for table_id, row_id, column_id, own in (
-        places.group_by("table", "row", "column", maintain_order=True).agg("entry").iter_rows()
-    ):
-        entries.setdefault(_target(grid, table_id, row_id, column_id, by_zone=by_zone), []).append(np.array(own))
+    groups = places.group_by("table", "row", "column", maintain_order=True).agg("entry")
+    for table_id, row_id, column_id, own in zip(*groups, strict=True):
+        entries.setdefault(_target(grid, table_id, row_id, column_id, by_zone=by_zone), []).append(own.to_numpy())
     is_unread = ~np.isin(how, (REPLACE, MULTIPLY, ADD))
     for own in entries.get(None, []):
         is_unread[own] = True
@@ -123,10 +123,14 @@ def _matrix(text: str, name: str) -> tuple[Ints, Floats]:
         scanner.skip_separators()
     if scanner.peek():
         scanner.fail("the file goes on after its change table", "It is read as data. Write it with savechgtab.")
+    lines = pl.DataFrame({"row": pl.Series([body]).str.split("\n").explode()}).with_row_index("line", first_line)
+    numbers, changes = zip(*(_changes(some, name) for some in lines.iter_slices(LINES_AT_ONCE)), strict=True)
+    return np.concatenate(numbers), np.concatenate(changes)
+
+
+def _changes(lines: pl.DataFrame, name: str) -> tuple[Ints, Floats]:
     rows = (
-        pl.DataFrame({"row": pl.Series([body]).str.replace_all("[%#][^\n]*", "").str.split("\n").explode()})
-        .with_row_index("line", first_line)
-        .with_columns(pl.col("row").str.split(";"))
+        lines.with_columns(pl.col("row").str.replace("[%#].*", "").str.split(";"))
         .explode("row")
         .with_columns(words=pl.col("row").str.extract_all(r"[^\s,]+"))
         .filter(pl.col("words").list.len() > 0)
