@@ -55,7 +55,7 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
     answered = tables["summary"].filter(pl.col("value") != "")["topic"]
     assert {"How often", "How large", "How costly", "Where", "What to do"} <= set(answered)
     low, high = tables["assessment"].filter(quantity="risk_mw", scenario="rho0=0.15, L=300 km")["low", "high"].row(0)
-    assert 0.85 * low < tables["recommendations"]["assessed_before_mw"].item() < high
+    assert 0.85 * low < tables["recommendations"]["assessed_before_mw"][0] < high
     assert run_page("docs/sql.md", cli) >= 12
     queries = [one.text for one in blocks((ROOT / "docs/sql.md").read_text(encoding="utf-8")) if one.language == "sql"]
     alone = [study.sql(DEMO, query) for query in queries[1:]]

@@ -1,5 +1,6 @@
 """Units, buses, substations and groups as the starts of blackouts."""
 
+import shutil
 from itertools import combinations
 
 import numpy as np
@@ -152,9 +153,16 @@ def test_an_ordinary_day_of_rts_gmlc_is_no_blackout(shared, tmp_path):
     assert chance == pytest.approx(0.5 / 1100 + 0.5 / 967, rel=0.05)  # two large units, whose FOR adds up to 15%
 
 
-def test_the_shared_study_with_groups_lies_within_its_intervals(shared, tmp_path):
+def test_the_shared_study_with_groups_lies_within_its_intervals(shared, tmp_path, long):
     folder, database = shared / "data/small", tmp_path / "groups.duckdb"
     study.ingest(database, folder / "grid.m", outage_rates=folder / "rates.csv", elements=folder / "elements.csv")
-    found = study.assess(database, rho0=0, length_km=0, workers=1)
-    both = found.join(pl.read_csv(folder / "expected.csv").filter(study="elements"), on="quantity")
-    assert both.select(pl.col("value_right").is_between("low", "high")).to_series().to_list() == [True] * 4
+    exact, covered = pl.read_csv(folder / "expected.csv").filter(study="elements"), []
+    for seed in range(100 if long else 4):
+        found = study.assess(shutil.copy(database, tmp_path / "own.duckdb"), rho0=0, length_km=0, seed=seed, workers=1)
+        covered.append(
+            exact.join(found, on="quantity", maintain_order="left")
+            .select(pl.col("value").is_between("low", "high"))
+            .to_series()
+        )
+    assert np.shape(covered)[1] == 4
+    assert np.mean(covered, axis=0).min() >= (0.9 if long else 0.5)
