@@ -13,7 +13,6 @@ from scipy import special
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.assessment.outages import OutageModel
-from cascade_db.risk.field import Singles
 
 
 @dataclass(frozen=True)
@@ -52,14 +51,6 @@ def follow_chain(
             )
     stress = np.einsum("nij,nj->ni", factor, innovations)
     return Chain(stress, np.maximum(chance, 1e-250), correlation, (innovations**2).sum(axis=1))
-
-
-def chances(model: OutageModel, sets: Ints, event: Ints, stress: Singles) -> Floats:
-    """Return each set's chance at the given stresses. For independent outages that is just its probability."""
-    if model.dependence.field.blocks or model.dependence.scenario.degrees_of_freedom is not None:
-        return follow_chain(model, sets, event, stress=stress.astype(float)).chance
-    steps = np.where(sets >= 0, np.maximum(model.by_event[event[:, None], sets], 1e-50), 1.0)
-    return np.maximum(steps.prod(axis=1), 1e-250)
 
 
 def rough_probabilities(model: OutageModel, sets: Ints) -> Floats:

@@ -64,6 +64,11 @@ class OutageModel:
         return cls(dependence, probability, None, hazard.events_per_year, shares, hazard.has_times)
 
     @property
+    def is_independent(self) -> bool:
+        """Under a hazard, given the event."""
+        return not self.dependence.field.blocks and self.dependence.scenario.degrees_of_freedom is None
+
+    @property
     def is_hazard(self) -> bool:
         return self.outage_hours is None
 
@@ -84,7 +89,7 @@ class OutageModel:
     def raised(self) -> "OutageModel | None":
         """The model with a few outages at once, if it has fewer and they are independent."""
         expected = self.mean_probability.sum()
-        if self.dependence.field.blocks or self.dependence.scenario.degrees_of_freedom or self.is_hazard:
+        if not self.is_independent or self.is_hazard:
             return None
         if not 0 < expected < RAISED_OUTAGES:
             return None

@@ -19,7 +19,7 @@ from scipy import sparse
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.assessment.anchors import Anchors
-from cascade_db.assessment.chain import chances, follow_chain
+from cascade_db.assessment.chain import follow_chain
 from cascade_db.assessment.outages import OutageModel
 from cascade_db.assessment.sets import from_members, sizes_of, stacked
 from cascade_db.risk.field import Singles
@@ -61,14 +61,11 @@ def _draw(model: OutageModel, anchors: Anchors, random: np.random.Generator, fie
     draws, size = fields * per_field, len(anchors.single_share)
     chosen = anchors.choose(random.random(draws))
     event = np.repeat(random.choice(len(model.event_shares), fields, p=model.event_shares), per_field)
-    stress = _draw_stress(model, random, chosen, event, per_field)
-    limits = model.limits.astype(np.float32)
-    is_out = stress <= (limits[event] if len(limits) > 1 else limits)
-    if model.raised is not None:
-        is_raised = (
-            (sizes_of(chosen) == 1) & ~anchors.is_malignant_alone[chosen[:, 0]] & (random.random(draws) < RAISED)
-        )
-        is_out[is_raised] = stress[is_raised] <= model.raised.limits.astype(np.float32)
+    if model.is_independent:
+        stress, is_out = None, _draw_independent(model, anchors, random, chosen, event)
+    else:
+        stress, limits = _draw_stress(model, random, chosen, event, per_field), model.limits.astype(np.float32)
+        is_out = stress <= (limits[event] if len(limits) > 1 else limits)
     row, place = np.nonzero(chosen >= 0)
     is_out[row, chosen[row, place]] = True  # whatever the rounding
     draw, element = np.divmod(np.flatnonzero(is_out), size)
@@ -84,7 +81,13 @@ def _draw(model: OutageModel, anchors: Anchors, random: np.random.Generator, fie
     density = np.bincount(draw, terms, draws)
     holder, anchor = anchors.inside(states, is_out)
     members = anchors.sets[anchor]
-    chance = chances(model, members, event[holder], stress[holder[:, None], members])
+    if stress is None:
+        steps = np.where(members >= 0, model.by_event[event[holder, None], members], 1.0)
+        chance = np.maximum(np.maximum(steps, 1e-50).prod(axis=1), 1e-250)
+    else:
+        chance = follow_chain(
+            model, members, event[holder], stress=stress[holder[:, None], members].astype(float)
+        ).chance
     density = anchors.empty_share + density + np.bincount(holder, anchors.set_share[anchor] / chance, draws)
     is_possible = np.bincount(draw, probability == 0, draws) == 0
 
@@ -94,6 +97,27 @@ def _draw(model: OutageModel, anchors: Anchors, random: np.random.Generator, fie
     is_pivotal = np.bincount(entry, minlength=len(draw)) + is_alone == np.maximum(known[draw], 1)
     sets = from_members(draw, element, draws)
     return States(sets, is_possible / density, event, known > 0, from_members(draw, is_pivotal * 1, draws) > 0)
+
+
+def _draw_independent(
+    model: OutageModel, anchors: Anchors, random: np.random.Generator, chosen: Ints, event: Ints
+) -> Flags:
+    """Compare a uniform number with each probability. Its first 16 bits nearly always decide, and are cheap to draw."""
+    draws, size = len(chosen), len(anchors.single_share)
+    coarse = random.bit_generator.random_raw(-(-draws * size // 4)).view(np.uint16)[: draws * size].reshape(draws, size)
+    by_draw, by_element, for_raising = random.random(draws), random.random(size), random.random(draws)
+    used, kind = np.unique(event, return_inverse=True)
+    probability = model.by_event[used]
+    if model.raised is not None:
+        is_raised = (sizes_of(chosen) == 1) & ~anchors.is_malignant_alone[chosen[:, 0]] & (for_raising < RAISED)
+        kind, probability = kind + is_raised * len(used), np.vstack([probability, model.raised.by_event[used]])
+    levels = probability * 2**16
+    highest = np.minimum(levels, 2**16 - 1).astype(np.uint16)
+    is_out = coarse <= (highest[kind] if len(highest) > 1 else highest)
+    draw, element = np.divmod(np.flatnonzero(is_out), size)
+    fine = (by_draw[draw] + by_element[element]) % 1  # uniform, and independent within a draw
+    is_out[draw, element] = coarse[draw, element] + fine < levels[kind[draw], element]
+    return is_out
 
 
 def _others_ratio(model: OutageModel, raised: OutageModel, draw: Ints, element: Ints) -> Floats:

@@ -6,11 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 
+from cascade_db.assessment.anchors import Anchors
 from cascade_db.assessment.figures import difference, ratio
 from cascade_db.assessment.hours import Hours
 from cascade_db.assessment.paired import draw_paired, ratios_within
 from cascade_db.assessment.plan import Plan, Variant
 from cascade_db.assessment.sensitivity import at_load
+from cascade_db.assessment.states import _draw_independent
 from cascade_db.compute.workers import Compute
 from cascade_db.grid.elements import Element
 from cascade_db.inputs.grids.read import read_grid
@@ -115,6 +117,20 @@ def test_a_variant_that_changes_nothing_has_a_ratio_of_exactly_one(case):
     base = Variant(Hours.only(case), equal_model(0.003 * SPREAD, HOURS, 0.2))
     before, after = drawn(base, replace(base, change=replace, outages=replace(base.outages)))
     assert ratio(after, before) == (1, 1, 1)
+
+
+def test_independent_draws_have_their_probabilities_however_small():
+    """The smallest two lie below what the first 16 bits can tell apart, and the third just above."""
+    probability = np.repeat([0, 3e-6, 1.2e-5, 2e-5, 0.3, 1], 1000)
+    model = equal_model(probability, np.full(len(probability), 10.0))
+    none = np.zeros(len(probability))
+    anchors = Anchors(1.0, none, none > 0, np.empty((0, 1), np.int64), np.empty(0), np.empty(0, bool))
+    chosen, event, counts = np.full((500, 1), -1), np.zeros(500, np.int64), np.zeros(6)
+    for seed in range(60):
+        is_out = _draw_independent(model, anchors, np.random.default_rng(seed), chosen, event)
+        counts += [np.count_nonzero(part) for part in np.split(is_out, 6, axis=1)]
+    expected = 3e7 * probability[::1000]
+    assert (np.abs(counts - expected) <= 4 * np.sqrt(expected * (1 - probability[::1000]))).all()
 
 
 @pytest.mark.parametrize("name", ["independent", "correlated", "profile"])
