@@ -40,7 +40,7 @@ def original(seed, has_shift):
     units = replace(grid.units, output_mw=output_mw, min_mw=0 * output_mw, max_mw=2 * output_mw + 7)
     grid = replace(grid, buses=replace(grid.buses, load_mw=load_mw), units=units)
     limit_mw = prepare(grid, Recipe(limits_from_flows=1.05)).case.limit_mw
-    rating = (np.ceil(limit_mw / MW_PER_AMPERE) + 1e-6) * MW_PER_AMPERE  # the UCTE writer cuts off fractions
+    rating = (np.ceil(limit_mw / MW_PER_AMPERE) + 1e-12) * MW_PER_AMPERE  # the UCTE writer cuts off fractions
     case = make_case(with_branches(grid, rate_b_mw=rating), THRESHOLD)
     return case, malignancies(case)
 
