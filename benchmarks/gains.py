@@ -6,6 +6,7 @@ import tempfile
 import numpy as np
 
 from benchmarks.bench import SCHEME, command, show
+from cascade_db import study
 
 ROUNDS = 3
 SAMPLED_PARTS = 250
@@ -129,6 +130,7 @@ def correlated_70k(bench):
     took_s, peak_mb = command("estimate", database, "--all-orders", "--rho0", 0.15, "--length-km", 300, "--time", "60s")
     show("estimate --all-orders --time 60s", took_s, "s")
     show("its peak memory", peak_mb, "MB", "under 4,000")
+    show("states drawn", study.sql(database, "SELECT coalesce(sum(draws), 0)::DOUBLE FROM samplings").item(), "")
 
 
 def first_demo(bench):
