@@ -36,8 +36,9 @@ _NAMES = (
     "group",
 )
 _WORD = re.compile(r'"([^"]*)"|([^\s,;|\[\]"]+)')
-_BEFORE_COMMENT = re.compile(r'(?:"[^"]*+"|[^#]|(?<=\w)#(?=\w*+:))*+')
-_NAME = re.compile(r'(?:(?:"[^"]*+"|[^":])*+:)*+')
+# Before Python 3.11.5, a possessive group keeps what its last, failed round read (gh-106052). An atomic one does not.
+_BEFORE_COMMENT = re.compile(r'(?:"[^"]*+"|[^#"]++|"|(?<=\w)#(?=\w*+:))*')
+_NAME = re.compile(r'(?:(?>(?:"[^"]*+"|[^":]++)*):)*')
 
 
 def entries(source: TableSource, finder: Finder) -> Iterator[Entry]:
