@@ -43,6 +43,7 @@ class Version:
     def __init__(self, name, folder, shared, packages=None):
         self.name, self.folder, self._shared = name, folder / f"{name}-work", shared
         self._environment = os.environ | ({"PYTHONPATH": str(packages)} if packages else {})
+        self._environment.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles the release, but not an editable install
         self.folder.mkdir()
 
     def command(self, *arguments, **variables):

@@ -35,7 +35,9 @@ def test_a_grid_with_no_ratings_and_no_blackout_gets_a_bound_and_warnings(tmp_pa
     assert all(words in warnings for words in ("No branch has a rating", "Every outage rate", "synthetic layout"))
 
 
-@pytest.mark.parametrize(("kind", "opening"), [("png", b"\x89PNG"), ("pdf", b"%PDF")])
+@pytest.mark.parametrize(
+    ("kind", "opening"), [("png", b"\x89PNG"), pytest.param("pdf", b"%PDF", marks=pytest.mark.long)]
+)
 def test_figures_as_files(studied, tmp_path, kind, opening):
     study.report(studied, figures=tmp_path / "figures", figure_format=kind)
     files = {path.stem: path.read_bytes() for path in (tmp_path / "figures").iterdir()}

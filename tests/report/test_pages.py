@@ -300,8 +300,10 @@ def test_the_replay_names_buses_and_survives_back(browser, whole, view, tmp_path
         assert (page.input_value("#step"), page.inner_text("#status")[:9]) == ("2", "Step 2 of")
 
 
-@pytest.mark.parametrize("is_new", [True, False], ids=["with no results", "for a profile"])
-def test_the_printed_commands_fill_their_lines(browser, whole, small, cli, tmp_path, long, is_new):
+@pytest.mark.parametrize(
+    "is_new", [True, pytest.param(False, marks=pytest.mark.long)], ids=["with no results", "for a profile"]
+)
+def test_the_printed_commands_fill_their_lines(browser, whole, small, cli, tmp_path, is_new):
     def printed(file):
         with opened(browser, file) as page:
             page.select_option("#scenario", index=int(not is_new))
@@ -311,7 +313,6 @@ def test_the_printed_commands_fill_their_lines(browser, whole, small, cli, tmp_p
     study.report(database, html=tmp_path / "before.html")
     commands = printed(tmp_path / "before.html")
     assert len(commands) >= 3
-    commands = commands if long or is_new else commands[:1]
     for command in commands:
         cli(*shlex.split(command)[1:])
     study.report(database, html=tmp_path / "after.html")

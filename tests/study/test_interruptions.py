@@ -79,6 +79,7 @@ def test_a_killed_estimate_resumes(tmp_path):
     assert resumed["value"].to_list() == pytest.approx(whole["value"].to_list(), rel=1e-9)
 
 
+@pytest.mark.long
 def test_a_killed_sweep_resumes(small, fresh):
     process = start("sweep", small, "--load", "90:95")
     wait_for(lambda: count(small, "cases") > 2)

@@ -35,7 +35,8 @@ def test_trials_find_only_true_pairs(polish, pairs, long):
     assert set(study.import_sets(polish, sampled)["verdict"]) == {"malignancy"}
 
 
-def test_five_doubled_limits(polish, shared, tmp_path, long):
+@pytest.mark.long
+def test_five_doubled_limits(polish, shared, tmp_path):
     folder, plain = shared / "data/polish", reference(shared)
     head, branches = (folder / "polish.m").read_text().split("mpc.branch = [")
     lines = branches.split(";")
@@ -51,23 +52,23 @@ def test_five_doubled_limits(polish, shared, tmp_path, long):
     assert found == pytest.approx(stored_sets(polish, 3), abs=1e-6)
     assert change["risk_after_mw"].item() == pytest.approx(risk["known_risk_mw"].sum(), rel=1e-9)
 
-    grid, some = plain.read_grid(edited), dict(sorted(found.items())[:: 1 if long else 8])  # the reference is slow
-    assert {ids: plain.cascade(grid, np.array(ids) - 1)[0] for ids in some} == pytest.approx(some, abs=1e-3)
+    grid = plain.read_grid(edited)
+    assert {ids: plain.cascade(grid, np.array(ids) - 1)[0] for ids in found} == pytest.approx(found, abs=1e-3)
     published = listed_sets(folder / "n2_sizes_five_upgraded.csv")
     simulated = study.simulate_sets(polish, list(published), case="edited")["lost_mw"]
     assert simulated.to_list() == pytest.approx(list(published.values()), rel=5e-6, abs=1e-3)  # six digits
 
 
-def test_stored_cascades_match_the_reference(polish, shared):
+def test_stored_cascades_match_the_reference(polish, shared, long):
     plain = reference(shared)
     grid = plain.read_grid(shared / "data/polish/polish.m")
-    study.explain(polish, top=25)
+    study.explain(polish, top=(top := 25 if long else 8))
     trips = "(SELECT list(branch_id ORDER BY position) FROM cascade_trips t WHERE t.malignancy_id = m.malignancy_id)"
     query = f"""
         SELECT branch_ids, m.lost_mw, sum(l.lost_mw), any_value({trips})
         FROM malignancies m JOIN cascade_losses l USING (malignancy_id) GROUP BY branch_ids, m.lost_mw"""
     cascades = rows(polish, query)
-    assert len(cascades) == 25
+    assert len(cascades) == top
     for ids, lost_mw, by_bus_mw, tripped in cascades:
         assert by_bus_mw == pytest.approx(lost_mw)
         assert (tripped or []) == [index + 1 for index in plain.cascade(grid, np.array(ids) - 1)[1]]
