@@ -66,13 +66,15 @@ def profiles(bench):
     year = named_cases()["case_ACTIVSg2000"].with_name("scenarios_ACTIVSg2000.m")
     area_mw = read_profile(year, None, grid).loads.group_mw
     for suffix, write in ((".m", _change_table), (".csv", _wide_table)):
-        taken = []
-        for years in (1, 10):
-            path = Path(bench.folder, f"{years}{suffix}")
-            path.write_text(write(np.tile(area_mw, (years, 1))))
-            taken.append(min(seconds(read_profile, path, None, grid) for _ in range(3)))
-        show(f"8,784 hours from {suffix}", taken[0], "s")
-        show("ten times the hours", taken[1] / taken[0], "×", "at most 10")
+        short, long = (Path(bench.folder, f"{years}{suffix}") for years in (1, 10))
+        short.write_text(write(area_mw))
+        long.write_text(write(np.tile(area_mw, (10, 1))))
+        taken = np.array(
+            [[seconds(read_profile, path, None, grid) for path in [short] * 10 + [long]] for _ in range(7)]
+        )
+        year_s = taken[:, :-1].mean(axis=1)
+        show(f"8,784 hours from {suffix}", year_s, "s")
+        show("ten times the hours", taken[:, -1] / year_s, "×", "at most 10")
 
 
 def _change_table(area_mw):

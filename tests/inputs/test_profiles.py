@@ -191,7 +191,9 @@ chgtab = [
 """
 
 
-def test_a_change_table_has_an_hour_for_each_label(read):
+@pytest.mark.parametrize("at_once", [1, 50, 10**6])
+def test_a_change_table_has_an_hour_for_each_label(read, monkeypatch, at_once):
+    monkeypatch.setattr("cascade_db.inputs.profiles.change_tables.CHARACTERS_AT_ONCE", at_once)
     profile = read(CHANGES, suffix=".m")
     first, second = (profile.grid_at(GRID, hour) for hour in (0, 1))
     assert profile.weights.tolist() == [0.75, 0.25]
@@ -213,7 +215,8 @@ def test_a_change_table_has_an_hour_for_each_label(read):
         ("];\n", "", "ends within"),
     ],
 )
-def test_a_change_table_that_does_more_is_refused(read, old, new, message):
+def test_a_change_table_that_does_more_is_refused(read, monkeypatch, old, new, message):
+    monkeypatch.setattr("cascade_db.inputs.profiles.change_tables.CHARACTERS_AT_ONCE", 50)
     with pytest.raises(CascadeError, match=message):
         read(CHANGES.replace(old, new), suffix=".m")
 

@@ -75,7 +75,7 @@ class Scanner:
 
 def _without_block_comments(text: str) -> str:
     """Empty the lines from each %{ to its %}, which may nest."""
-    if "%{" not in text and "#{" not in text:
+    if "{" not in text or ("%{" not in text and "#{" not in text):  # one character is far quicker to look for
         return text
     kept, start, depth = [], 0, 0
     for mark in _BLOCK_MARK.finditer(text):

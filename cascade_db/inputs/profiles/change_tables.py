@@ -35,7 +35,7 @@ CONSTANTS = {
     for number, name in enumerate((f"CT_{name}" for name in names.split()), 1)
 } | {**BUS_TYPES, **BUS, **BRANCH, **GEN}
 WIDTH = 7
-LINES_AT_ONCE = 50_000
+CHARACTERS_AT_ONCE = 1_000_000
 
 _PREAMBLE = re.compile(r"function\b[^\n]*+|define_constants\b|\[[\w\s,.~]*+\]\s*+=\s*+idx_\w++")
 _OPENING = re.compile(r"\w++\s*+=\s*+\[")
@@ -53,12 +53,12 @@ def change_table_series(path: Path, grid: Grid) -> Series:
         raise CascadeError(f"{path.name} has an empty change table. Check that it was saved in full.")
     label, probability, table, row, column, how, value = changes.T
     labels, first, hour = np.unique(label, return_index=True, return_inverse=True)
-    areas = {f"{area:g}" for area in np.unique(row[table == AREA_LOADS])}
+    places = pl.DataFrame({"table": table, "row": row, "column": column}).with_row_index("entry")
+    groups = places.group_by("table", "row", "column", maintain_order=True).agg("entry")
+    areas = {f"{area:g}" for area in groups.filter(table=AREA_LOADS)["row"]}
     by_zone = not areas <= set(grid.buses.area) and areas <= set(grid.buses.zone)
 
     entries: dict[Target | None, list[Ints]] = {}
-    places = pl.DataFrame({"table": table, "row": row, "column": column}).with_row_index("entry")
-    groups = places.group_by("table", "row", "column", maintain_order=True).agg("entry")
     for table_id, row_id, column_id, own in zip(*groups, strict=True):
         entries.setdefault(_target(grid, table_id, row_id, column_id, by_zone=by_zone), []).append(own.to_numpy())
     is_unread = ~np.isin(how, (REPLACE, MULTIPLY, ADD))
@@ -81,7 +81,7 @@ def change_table_series(path: Path, grid: Grid) -> Series:
     for target in filter(None, entries):
         values = columns[target] = np.full(len(labels), _unchanged(grid, target))
         own = np.sort(np.concatenate(entries[target]))
-        is_replaced = len(np.unique(hour[own])) == len(own) and (how[own] == REPLACE).all()
+        is_replaced = np.bincount(hour[own]).max() == 1 and (how[own] == REPLACE).all()
         values[hour[own]] = value[own] if is_replaced else np.nan_to_num(values[hour[own]], nan=usual_mw(grid, target))
         for at in [] if is_replaced else own.tolist():
             now = values[hour[at]]
@@ -123,9 +123,19 @@ def _matrix(text: str, name: str) -> tuple[Ints, Floats]:
         scanner.skip_separators()
     if scanner.peek():
         scanner.fail("the file goes on after its change table", "It is read as data. Write it with savechgtab.")
-    lines = pl.DataFrame({"row": pl.Series([body]).str.split("\n").explode()}).with_row_index("line", first_line)
-    numbers, changes = zip(*(_changes(some, name) for some in lines.iter_slices(LINES_AT_ONCE)), strict=True)
+    numbers, changes = zip(*(_changes(some, name) for some in _slices(body, first_line)), strict=True)
     return np.concatenate(numbers), np.concatenate(changes)
+
+
+def _slices(body: str, line: int) -> Iterator[pl.DataFrame]:
+    """Yield the text's numbered lines, as many at a time as stay in the processor's cache."""
+    start = 0
+    while start <= len(body):
+        end = body.find("\n", start + CHARACTERS_AT_ONCE)
+        end = len(body) if end < 0 else end
+        rows = body[start:end].split("\n")
+        yield pl.DataFrame({"row": rows}).with_row_index("line", line)
+        start, line = end + 1, line + len(rows)
 
 
 def _changes(lines: pl.DataFrame, name: str) -> tuple[Ints, Floats]:
