@@ -113,7 +113,7 @@ def all_orders(bench):
     def measure(version, turn):
         return version.command("estimate", version.polish, *options, "--seed", turn)[0], None
 
-    in_turns(bench, measure, "5")
+    in_turns(bench, measure, "5", rounds=6)
 
 
 def sweep(bench):
