@@ -1,4 +1,4 @@
-"""The N-2 screen beside other tools. Each starts from a loaded grid, and flags the pairs that overload a branch."""
+"""The N-2 screen beside other tools. Each starts from a loaded grid, and flags the pairs that could trip a relay."""
 
 import re
 import time
@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from benchmarks.bench import show, space_of
 from cascade_db.grid.topology import bridges
-from cascade_db.search.screen import Tile
+from cascade_db.search.screen import Tile, safe_flows_mw
 
 FIRSTS, LASTS = 32, 64
 
@@ -20,7 +20,7 @@ def ours(space, firsts, lasts):
     )
 
 
-def with_lightsim2grid(path, case, pairs):
+def with_lightsim2grid(path, case, safe_mw, pairs):
     from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContingencyAnalysisCPP
     from lightsim2grid.network import init_from_matpower
 
@@ -32,14 +32,14 @@ def with_lightsim2grid(path, case, pairs):
             analysis.add_nk(pair)
         analysis.compute(np.ones(len(case.grid.buses.bus_id), complex), 10, 1e-8)
         analysis.compute_power_flows()
-        is_over = (np.abs(analysis.get_power_flows()) > case.limit_mw + 1e-4).any(axis=1)
+        is_over = (np.abs(analysis.get_power_flows()) > safe_mw).any(axis=1)
         by_pair = dict(zip(map(frozenset, analysis.my_defaults()), is_over, strict=True))
         return [by_pair[frozenset(pair)] for pair in pairs]
 
     return run
 
 
-def with_pypowsybl(path, case, pairs):
+def with_pypowsybl(path, case, safe_mw, pairs):
     import pypowsybl
 
     network = pypowsybl.network.load(str(path))
@@ -52,12 +52,12 @@ def with_pypowsybl(path, case, pairs):
         analysis.add_branch_flow_factor_matrix(ids, network.get_generators().index[:1].tolist(), "flows")
         result = analysis.run(network)
         flows = (result.get_reference_matrix("flows", str(number)).to_numpy() for number in range(len(pairs)))
-        return [(np.abs(flow) > case.limit_mw + 1e-4).any() for flow in flows]
+        return [(np.abs(flow) > safe_mw).any() for flow in flows]
 
     return run
 
 
-def with_pandapower(path, case, pairs):
+def with_pandapower(path, case, safe_mw, pairs):
     import pandapower
     from pandapower.converter.matpower import from_mpc
 
@@ -66,7 +66,7 @@ def with_pandapower(path, case, pairs):
     def overloads(pair):
         net.line["in_service"] = ~net.line.index.isin(pair)
         pandapower.rundcpp(net)
-        return (np.abs(net.res_line["p_from_mw"]) > case.limit_mw + 1e-4).any()
+        return (np.abs(net.res_line["p_from_mw"]) > safe_mw).any()
 
     overloads(pairs[0])  # compiles its kernels
     return lambda: [overloads(pair) for pair in pairs]
@@ -89,7 +89,8 @@ def rivals(bench):
     warnings.simplefilter("ignore")
     space, path, best_s = space_of(bench.polish), as_lines_only(bench), np.inf
     case = space.simulator.case
-    chosen = np.random.default_rng(0).choice(np.flatnonzero(~bridges(case.grid)), FIRSTS + LASTS, replace=False)
+    safe_mw, weights = safe_flows_mw(case), np.abs(space.simulator.flows_mw()) * ~bridges(case.grid)
+    chosen = np.random.default_rng(0).choice(len(weights), FIRSTS + LASTS, replace=False, p=weights / weights.sum())
     firsts, lasts = np.split(chosen, [FIRSTS])
     pairs, flagged = [[int(first), int(last)] for first in firsts for last in lasts], ours(space, firsts, lasts)
 
@@ -107,7 +108,7 @@ def rivals(bench):
     for load in (with_lightsim2grid, with_pypowsybl, with_pandapower):
         name = load.__name__.removeprefix("with_")
         try:
-            best_s = min(best_s, timed(name, load(path, case, pairs)))
+            best_s = min(best_s, timed(name, load(path, case, safe_mw, pairs)))
         except ImportError:
             print(f'  {name} is not installed: pip install ".[bench]"')
     if np.isfinite(best_s):
