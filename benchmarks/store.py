@@ -39,7 +39,7 @@ def volume(bench):
     """Made-up trials that find 100,000 distinct triples, through the real writer."""
     database, random = bench.copy(bench.polish), np.random.default_rng(0)
     members = np.array([random.choice(2896, 3, replace=False) for _ in range(SETS)])
-    sets = set_rows(members, random.uniform(1300, 12_000, SETS))
+    sets = set_rows(members, random.uniform(1300, 12_000, SETS), 2896)
     write_rate = 1e6 / seconds(write_made_up_trials, database, sets, range(1, 1_000_001))
     show("writer, first million trials, pricing every set", write_rate, "trials/s")
     show("cores that it feeds", write_rate * trial_seconds(Chemistry(space_of(bench.polish), SCHEME), 0, 2000), "cores")

@@ -1,6 +1,7 @@
 """The `cascadedb` program."""
 
 import errno
+import gc
 import importlib
 import io
 import os
@@ -61,6 +62,8 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    gc.set_threshold(200_000, 20, 100)  # the libraries' many objects are never garbage, and slow to look through
+    sys.setswitchinterval(0.0005)  # a worker that leaves a kernel gets its turn at Python sooner
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks ρ, and many names
     try:
@@ -71,4 +74,5 @@ def main() -> None:
         say("Stopped. What was finished is stored, and the same command goes on from there.", "yellow")
         sys.stdout.flush()
         os._exit(status)  # a worker thread cannot be stopped in the middle of a task
+    gc.freeze()  # or Python looks through them all again as it exits
     sys.exit(status)
