@@ -1,5 +1,7 @@
 """Secure dispatch, N-1-1, and the reading of profiles."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,16 @@ from benchmarks.bench import command, seconds, show
 from cascade_db.inputs.grids.read import named_cases, read_grid
 from cascade_db.inputs.profiles.read import read_profile
 
+FIRST_READ = """
+import sys, time
+from pathlib import Path
+from cascade_db.inputs.grids.read import read_grid
+from cascade_db.inputs.profiles.read import read_profile
+grid = read_grid("case_ACTIVSg2000").grid
+start = time.perf_counter()
+read_profile(Path(sys.argv[1]), None, grid)
+print(time.perf_counter() - start)
+"""
 LEVELS = """
 import json, sys, time
 from cascade_db.prepare import limits
@@ -73,8 +85,15 @@ def profiles(bench):
             [[seconds(read_profile, path, None, grid) for path in [short] * 10 + [long]] for _ in range(7)]
         )
         year_s = taken[:, :-1].mean(axis=1)
-        show(f"8,784 hours from {suffix}", year_s, "s")
+        show(f"8,784 hours from {suffix}, again and again in one process", year_s, "s")
         show("ten times the hours", taken[:, -1] / year_s, "×", "at most 10")
+        first = np.array([[_first_read_s(path) for path in (short, long)] for _ in range(7)])
+        show("once in a new process, as a command reads them", first[:, 0], "s")
+        show("ten times the hours", first[:, 1] / first[:, 0], "×", "at most 10")
+
+
+def _first_read_s(path):
+    return float(subprocess.check_output([sys.executable, "-c", FIRST_READ, path]))
 
 
 def _change_table(area_mw):

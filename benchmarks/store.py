@@ -27,7 +27,7 @@ def memory(bench):
 
 def write_made_up_trials(database, sets, numbers):
     random = np.random.default_rng(numbers.start)
-    with Study(database, None).writer("sample", {}) as writer:
+    with Study(database).writer("sample", {}) as writer:
         for first in numbers[::TASK]:
             found = sets[random.integers(len(sets), size=TASK)]
             fixed = {"scheme": pl.lit(SCHEME_TEXT), "seed": 0, "outcome": pl.lit("found"), "simulations": 100}
