@@ -52,12 +52,6 @@ class Scanner:
         self.position = match.end()
         return match[0]
 
-    def skip(self, pattern: re.Pattern[str]) -> range:
-        """Pass the pattern and return where it stood, which spares a copy of a long text."""
-        start, match = self.position, self.sees(pattern)
-        self.position = match.end() if match else start
-        return range(start, self.position)
-
     def accept(self, symbol: str) -> bool:
         self.skip_blanks()
         found = self.peek(len(symbol)) == symbol

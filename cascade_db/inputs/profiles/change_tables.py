@@ -116,24 +116,24 @@ def _matrix(text: str, name: str) -> tuple[Ints, Floats]:
         scanner.skip_separators()
     if not scanner.take(_OPENING):
         scanner.fail("this is no change table, which is one matrix of seven columns", "Write it with savechgtab.")
-    first_line, body = scanner.line, scanner.skip(_BODY)
+    first_line, body = scanner.line, scanner.take(_BODY)
     scanner.expect("]")
     scanner.skip_separators()
     while scanner.take(_CLOSING):
         scanner.skip_separators()
     if scanner.peek():
         scanner.fail("the file goes on after its change table", "It is read as data. Write it with savechgtab.")
-    numbers, changes = zip(*(_changes(some, name) for some in _slices(scanner.text, body, first_line)), strict=True)
+    numbers, changes = zip(*(_changes(some, name) for some in _slices(body, first_line)), strict=True)
     return np.concatenate(numbers), np.concatenate(changes)
 
 
-def _slices(text: str, body: range, line: int) -> Iterator[pl.DataFrame]:
-    """Yield the body's numbered lines, as many at a time as stay in the processor's cache."""
-    start = body.start
-    while start <= body.stop:
-        end = text.find("\n", start + CHARACTERS_AT_ONCE, body.stop)
-        end = body.stop if end < 0 else end
-        rows = text[start:end].split("\n")
+def _slices(body: str, line: int) -> Iterator[pl.DataFrame]:
+    """Yield the text's numbered lines, as many at a time as stay in the processor's cache."""
+    start = 0
+    while start <= len(body):
+        end = body.find("\n", start + CHARACTERS_AT_ONCE)
+        end = len(body) if end < 0 else end
+        rows = body[start:end].split("\n")
         yield pl.DataFrame({"row": rows}).with_row_index("line", line)
         start, line = end + 1, line + len(rows)
 
