@@ -1,7 +1,5 @@
 """Secure dispatch, N-1-1, and the reading of profiles."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -87,13 +85,10 @@ def profiles(bench):
         year_s = taken[:, :-1].mean(axis=1)
         show(f"8,784 hours from {suffix}, again and again in one process", year_s, "s")
         show("ten times the hours", taken[:, -1] / year_s, "×", "at most 10")
-        first = np.array([[_first_read_s(path) for path in (short, long)] for _ in range(7)])
+        today = bench.versions["today"]
+        first = np.array([[today.python(FIRST_READ, path) for path in (short, long)] for _ in range(7)])
         show("once in a new process, as a command reads them", first[:, 0], "s")
         show("ten times the hours", first[:, 1] / first[:, 0], "×", "at most 10")
-
-
-def _first_read_s(path):
-    return float(subprocess.check_output([sys.executable, "-c", FIRST_READ, path]))
 
 
 def _change_table(area_mw):
