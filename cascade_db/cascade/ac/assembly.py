@@ -9,14 +9,13 @@ from cascade_db.cascade.dc.assembly import (
     dispatch_state,
     element_table,
     graph_of,
-    group_starts,
     one_block,
-    relays_of,
     require_balance,
 )
 from cascade_db.cascade.dc.elimination import Elimination
 from cascade_db.cascade.dc.network import network_of
-from cascade_db.cascade.kernels.state import OPENING, SHEDDING, STEP, TALLY, Log, Records
+from cascade_db.cascade.dc.watching import relays_of
+from cascade_db.cascade.kernels.state import OPENING, SHEDDING, STEP, TALLY, Log, Records, group_starts
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
 
@@ -75,6 +74,7 @@ def assemble(case: Case, voltage: state.Phasors) -> tuple[state.AcEngine, Ints]:
         jacobian=jacobian,
         two_ports=two_ports,
         flow=np.zeros(len(branches)),
+        was_hot=np.zeros(len(branches), bool),
         min_mvar=min_mvar,
         max_mvar=max_mvar,
         is_unsettled=view["is_unsettled"],

@@ -15,7 +15,7 @@ from cascade_db.cascade.dc.engine import START_S, list_outages
 from cascade_db.cascade.dc.factor import copy
 from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, split_off
 from cascade_db.cascade.kernels.rebalance import rebalance
-from cascade_db.cascade.kernels.relays import OVERLOAD_MW, heat_up
+from cascade_db.cascade.kernels.relays import heat_up, make_hot, time_to_next_trip
 from cascade_db.record import IMBALANCE
 
 
@@ -42,7 +42,8 @@ def simulate_sets(engine: AcEngine, sets: Ints, stop_at_mw: float, horizon_s: fl
             step.time, step.islands, step.generation_tripped = now, tally.islands, tally.generation_tripped
             if tally.lost >= stop_at_lost_mw:
                 break
-            wait = time_to_next_trip(engine)
+            find_hot(engine)
+            wait = time_to_next_trip(engine.relays, tally)
             now += wait
             if not now <= horizon_s:
                 break
@@ -57,7 +58,7 @@ def restore(engine: AcEngine) -> None:
     for block in range(len(engine.changing)):
         copy(engine.intact[block], engine.changing[block])
     tally = engine.tally
-    tally.step = tally.opened = tally.sheddings = tally.changed = 0
+    tally.step = tally.opened = tally.sheddings = tally.changed = tally.hot = 0
     tally.islands = engine.intact_islands
     tally.lost = tally.generation_tripped = 0.0
     for label in range(engine.intact_islands):
@@ -76,7 +77,7 @@ def open_branches(engine: AcEngine, first: np.int64) -> np.int64:
         network.buses[branch.end].own -= port.to_to
         network.mutuals[port.from_mutual].admittance = network.mutuals[port.to_mutual].admittance = 0.0
         mark_changed(islands, tally, islands.label[branch.start])
-        first_cut, stop_cut = cut_off_buses(graph, tally, branch.start, branch.end)
+        first_cut, stop_cut = cut_off_buses(graph, branch.start, branch.end)
         if first_cut < stop_cut:
             split_off(islands, engine.units, engine.unit_index, tally, graph.queue[first_cut:stop_cut])
     return np.int64(tally.opened)
@@ -103,11 +104,12 @@ def rebalance_islands(engine: AcEngine) -> None:
 
 
 @routine
-def time_to_next_trip(engine: AcEngine) -> float:
-    """Set each branch's MVA at its more loaded end, and list the hot ones. Infinite if none is overloaded."""
-    relays, solved = engine.relays, engine.network.solved
-    wait = np.inf
-    hot = 0
+def find_hot(engine: AcEngine) -> None:
+    """Set each branch's MVA at its more loaded end, and add the overloaded ones to the hot ones."""
+    hot, tally, solved = engine.relays.hot, engine.tally, engine.network.solved
+    was_hot = engine.was_hot
+    for place in range(tally.hot):
+        was_hot[hot.branch[place]] = True
     for index in range(len(engine.flow)):
         engine.flow[index] = 0.0
         if not engine.graph.is_closed[index]:
@@ -118,11 +120,7 @@ def time_to_next_trip(engine: AcEngine) -> float:
         received = end * (port.to_from * start + port.to_to * end)
         square = max((sent * sent.conjugate()).real, (received * received.conjugate()).real)
         engine.flow[index] = flow = engine.network.base_mva * math.sqrt(square)
-        excess = flow - branch.limit
-        if excess > 0.0 or branch.heat > 0.0:
-            relays.hot[hot], relays.hot_flow[hot] = index, flow
-            hot += 1
-            if excess > OVERLOAD_MW:
-                wait = min(wait, (relays.seconds * branch.limit - branch.heat) / excess)
-    engine.tally.hot = hot
-    return wait
+        if flow > branch.limit and not was_hot[index]:
+            make_hot(hot, tally, np.uint32(index), branch.limit)
+    for place in range(tally.hot):
+        hot.flow[place], was_hot[hot.branch[place]] = engine.flow[hot.branch[place]], False

@@ -16,9 +16,8 @@ from numpy import uint64
 
 from cascade_db.cascade.ac.state import Jacobian, Phasors
 from cascade_db.cascade.compile import intrinsic, routine
-from cascade_db.cascade.kernels.state import ONE, TWO, Indices
+from cascade_db.cascade.kernels.state import ONE, THREE, TWO, Indices
 
-THREE = uint64(3)
 HALF = uint64(4)
 WIDTH = uint64(8)
 """The numbers in an entry, of which `HALF` are one block."""

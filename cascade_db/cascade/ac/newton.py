@@ -13,10 +13,10 @@ import math
 
 from numpy import uint64
 
-from cascade_db.cascade.ac.factor import THREE, WIDTH, factorise, solve_back, solve_forward
+from cascade_db.cascade.ac.factor import WIDTH, factorise, solve_back, solve_forward
 from cascade_db.cascade.ac.state import Jacobian, Network
 from cascade_db.cascade.compile import routine
-from cascade_db.cascade.kernels.state import ONE, TWO, Indices
+from cascade_db.cascade.kernels.state import ONE, THREE, TWO, Indices
 
 TOLERANCE_PU = 1e-8
 MOST_STEPS = 30

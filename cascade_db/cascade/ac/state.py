@@ -111,6 +111,8 @@ class AcEngine(NamedTuple):
     jacobian: Jacobian
     two_ports: Records
     flow: Floats
+    was_hot: Flags
+    """By branch. It is scratch space, all false between calls."""
     min_mvar: Floats
     """By unit's rank, as is the next."""
     max_mvar: Floats

@@ -3,13 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.arrays import Floats, Ints
+from cascade_db.cascade.dc.core import core_of
 from cascade_db.cascade.dc.cuts import cuts_of
-from cascade_db.cascade.dc.elimination import factorise
-from cascade_db.cascade.dc.factor import forward_in_place
+from cascade_db.cascade.dc.elimination import factorise, with_ancestors
+from cascade_db.cascade.dc.factor import carry_injections
 from cascade_db.cascade.dc.network import network_of
+from cascade_db.cascade.dc.pockets import survey_pockets
+from cascade_db.cascade.dc.watching import may_overload, pockets_of, relays_of
 from cascade_db.cascade.kernels import state
 from cascade_db.cascade.kernels.references import by_reference
+from cascade_db.cascade.kernels.state import group_starts
+from cascade_db.cascade.kernels.vectors import WIDTH
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
@@ -26,33 +31,41 @@ def assemble(case: Case) -> tuple[state.Engine, Ints]:
     label = network.label
     require_balance(grid, label)
 
-    is_watched = may_overload(case)
-    needs_angle = np.zeros(len(label), bool)
-    needs_angle[grid.branches.from_index[is_watched]] = needs_angle[grid.branches.to_index[is_watched]] = True
-    position, factor = factorise(network.elimination, needs_angle)
+    supply_mw, draw_mw = most_power_mw(case)
+    is_watched = may_overload(case, supply_mw, draw_mw)
+    survey = survey_pockets(case, network.elimination, is_watched, supply_mw, draw_mw)
+    ends = np.column_stack([grid.branches.from_index, grid.branches.to_index])
+    needs_angle = np.r_[ends[is_watched & (survey.of_branch < 0)], survey.gates].ravel()
+    sources = np.r_[grid.units.bus_index[grid.units.in_service], dc_injection_mw(grid)[0]]
+    position, factor = factorise(network.elimination, needs_angle, sources)
     bus_at = np.argsort(position)
 
     branches = branch_table(case, position)
     _, islands, units, unit_index, dc_lines = dispatch_state(case, position, label[bus_at])
     dispatch, units, unit_index, dc_lines = unit_block(units, unit_index, dc_lines)
-    factor.forward[position] = base_injection_mw(grid)
-    forward_in_place(by_reference(factor), factor.forward)
+    factor.work[position], factor.injection[position] = base_injection_mw(grid), net_injection_mw(grid)
+    carry_injections(by_reference(factor))
+    relays = relays_of(branches, is_watched, case.relay_seconds, survey._replace(gates=position[survey.gates]))
+    is_needed = with_ancestors(network.elimination, ends[is_watched].ravel())
     load, events = islands.load, 3 * len(label) + 2 * len(dc_lines) + len(units.bus)
     engine = state.Engine(
         tally=np.zeros(1, state.TALLY)[0],
         branches=branches,
-        shifters=np.flatnonzero(branches["shift"]).astype(np.uint32),
         dc_lines=dc_lines,
         factor=factor,
-        base=state.BaseFactor(factor.weight.copy(), factor.inverse_pivot.copy(), factor.forward.copy()),
+        base=state.BaseFactor(*(getattr(factor, name).copy() for name in state.BaseFactor._fields)),
+        core=core_of(factor),
         angle=np.zeros(len(label) + 1),
+        correction=np.zeros(len(label) + 1),
         graph=graph_of(branches, len(label)),
         cuts=cuts_of(network.cut_labels),
         islands=islands,
         base_islands=islands.table[: label.max() + 1].copy(),
         units=units,
         unit_index=unit_index,
-        relays=relays_of(branches, is_watched, case.relay_seconds),
+        relays=relays,
+        pockets=pockets_of(np.where(is_needed, survey.of_bus, -1)[bus_at], survey.of_branch[is_watched]),
+        over=np.zeros(len(relays.is_watched), np.uint8),
         log=state.Log(
             openings=np.zeros(len(branches), state.OPENING),
             sheddings=np.zeros(events, state.SHEDDING),
@@ -69,16 +82,17 @@ def assemble(case: Case) -> tuple[state.Engine, Ints]:
     return engine, position
 
 
+def net_injection_mw(grid: Grid) -> Floats:
+    units, (dc_bus, dc_mw), injection = grid.units, dc_injection_mw(grid), -bus_load_mw(grid)
+    np.add.at(injection, np.r_[units.bus_index, dc_bus], np.r_[np.where(units.in_service, units.output_mw, 0.0), dc_mw])
+    return injection
+
+
 def base_injection_mw(grid: Grid) -> Floats:
     """Return the net injection by bus, with each phase shift as a pair of injections."""
-    units, branches, (dc_bus, dc_mw) = grid.units, grid.branches, dc_injection_mw(grid)
+    branches, injection = grid.branches, net_injection_mw(grid)
     shifted = np.where(branches.in_service, susceptance_pu(grid) * branches.shift_rad * grid.base_mva, 0.0)
-    injection = -bus_load_mw(grid)
-    np.add.at(
-        injection,
-        np.r_[units.bus_index, dc_bus, branches.from_index, branches.to_index],
-        np.r_[np.where(units.in_service, units.output_mw, 0.0), dc_mw, shifted, -shifted],
-    )
+    np.add.at(injection, np.r_[branches.from_index, branches.to_index], np.r_[shifted, -shifted])
     return injection
 
 
@@ -102,21 +116,15 @@ def unit_limits(case: Case) -> tuple[Floats, Floats, Floats]:
     return (np.minimum(units.min_mw, units.output_mw), np.maximum(max_mw, units.output_mw), rate * case.ramp_minutes)
 
 
-def may_overload(case: Case) -> Flags:
-    """Flag the limited branches, except radial ones that can carry all that lies beyond them."""
-    grid, branches, size = case.grid, case.grid.branches, len(case.grid.buses.bus_id)
+def most_power_mw(case: Case) -> tuple[Floats, Floats]:
+    """Return the most that each bus can supply in any cascade, and the most that it can draw."""
+    grid, size = case.grid, len(case.grid.buses.bus_id)
     low, high, _ = unit_limits(case)
     online, (dc_bus, dc_mw) = grid.units.in_service, dc_injection_mw(grid)
     bus = np.r_[np.arange(size), grid.units.bus_index[online], dc_bus]
     most_in = np.bincount(bus, np.maximum(np.r_[-bus_load_mw(grid), high[online], dc_mw], 0))
     most_out = np.bincount(bus, np.maximum(np.r_[bus_load_mw(grid), -low[online], -dc_mw], 0))
-
-    is_watched = branches.in_service & np.isfinite(case.limit_mw)
-    for radial, leaf, stem in network_of(grid).leaves:
-        is_watched[radial] &= np.maximum(most_in[leaf], most_out[leaf]) > case.limit_mw[radial]
-        np.add.at(most_in, stem, most_in[leaf])
-        np.add.at(most_out, stem, most_out[leaf])
-    return is_watched
+    return most_in, most_out
 
 
 def branch_table(case: Case, position: Ints) -> state.Records:
@@ -130,43 +138,19 @@ def branch_table(case: Case, position: Ints) -> state.Records:
     return table
 
 
-def group_starts(group: NDArray[np.integer], count: int) -> state.Indices:
-    """Return where each group starts, and the last one stops, once the entries are sorted by group."""
-    return np.r_[0, np.cumsum(np.bincount(group, minlength=count))].astype(np.uint32)
-
-
 def graph_of(branches: state.Records, size: int) -> state.Graph:
     live = np.flatnonzero(branches["in_matrix"])
     start, end = branches["start"][live], branches["end"][live]
     order = np.argsort(np.r_[start, end], kind="stable")
-    links = np.zeros(len(order), state.LINK)
-    links["bus"], links["branch"] = np.r_[end, start][order], np.r_[live, live][order]
+    links = np.zeros(len(order) + 2 * WIDTH, state.LINK)  # a search copies them in whole vectors
+    links["bus"][: len(order)], links["branch"][: len(order)] = np.r_[end, start][order], np.r_[live, live][order]
     return state.Graph(
         first_link=group_starts(np.r_[start, end], size),
         links=links,
         is_closed=branches["in_matrix"].copy(),
         visited=np.zeros(size + 1, np.uint64),
         queue=np.zeros(2 * (size + 1), np.uint32),
-    )
-
-
-def relays_of(branches: state.Records, is_watched: Flags, seconds: float) -> state.Relays:
-    """List the watched branches, in the order of their buses. All others share a spare last row."""
-    index = np.flatnonzero(is_watched)
-    index = index[np.argsort(np.minimum(branches["start"], branches["end"])[index], kind="stable")]
-    chosen = branches[index]
-    watched = np.zeros(len(index) + 1, state.WATCH)
-    watched["start"][:-1], watched["end"][:-1] = chosen["start"], chosen["end"]
-    watched["safe_angle"][:-1] = chosen["limit"] / np.abs(chosen["susceptance"]) - np.abs(chosen["shift"])
-    branches["watch"] = len(index)
-    branches["watch"][index] = np.arange(len(index))
-    return state.Relays(
-        watched=watched,
-        watched_branch=index.astype(np.uint32),
-        is_watched=np.ones(-(-len(watched) // 8) * 8, bool),  # whole words
-        hot=np.zeros(len(index), np.uint32),
-        hot_flow=np.zeros(len(index)),
-        seconds=float(seconds),
+        waiting=np.zeros(2 * len(links), state.LINK),
     )
 
 

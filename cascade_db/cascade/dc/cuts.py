@@ -7,7 +7,6 @@ labels completes no cut. That verdict is certain. Only the other one rests on ch
 """
 
 import random
-from typing import Any
 
 import numpy as np
 from numpy import uint64
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 
 from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import ONE, Cuts
-from cascade_db.cascade.kernels.vectors import WIDTH, aligned_zeros, load, lowest_bit, store, xor_if
+from cascade_db.cascade.kernels.vectors import WIDTH, aligned_zeros, exclusive_or, highest_bit, load, lowest_bit, store
 from cascade_db.grid.model import Grid
 from cascade_db.grid.topology import bus_links
 
@@ -49,28 +48,30 @@ def cut_labels(grid: Grid) -> NDArray[np.uint64]:
 
 
 def cuts_of(labels: NDArray[np.uint64]) -> Cuts:
-    rows = min(len(labels), LABEL_BITS) + 1
-    return Cuts(labels, aligned_zeros((rows, WIDTH), np.uint64), np.zeros(rows, np.uint64))
+    return Cuts(labels, aligned_zeros((LABEL_BITS + 2, WIDTH), np.uint64), np.zeros(WIDTH, np.uint64))
 
 
 @routine
-def may_split(cuts: Cuts, tally: Any, branch: np.uint32) -> bool:
+def may_split(cuts: Cuts, branch: np.uint32) -> bool:
     """Add a branch to the open ones, by a step of Gauss-Jordan elimination. Say whether its label was their sum."""
-    labels, basis, pivots, rank = cuts.labels, cuts.basis, cuts.pivots, uint64(tally.rank)
-    rest = load(labels, branch)
-    for row in range(rank):
-        rest = xor_if(
-            rest, load(basis, row), labels[branch, pivots[row] >> uint64(6)] >> (pivots[row] & uint64(63)) & ONE
-        )
-    store(basis, rank, rest)
-    word = uint64(0)
-    while not basis[rank, word]:
-        word += ONE
+    basis, rest, spare, rows = cuts.basis, load(cuts.labels, branch), uint64(LABEL_BITS), uint64(0)
+    for word in range(WIDTH):
+        if not cuts.pivots[word]:
+            continue
+        bits, first = cuts.labels[branch, word] & cuts.pivots[word], uint64(64 * word)
+        rows = first + highest_bit(cuts.pivots[word]) + ONE
+        while bits:
+            rest = exclusive_or(rest, load(basis, first + lowest_bit(bits)))
+            bits &= bits - ONE
+    store(basis, spare + ONE, rest)
+    word = 0
+    while not basis[spare + ONE, word]:
+        word += 1
         if word == WIDTH:
             return True
-    bit = lowest_bit(basis[rank, word])
-    for row in range(rank):
-        store(basis, row, xor_if(load(basis, row), rest, basis[row, word] >> bit & ONE))
-    pivots[rank] = word << uint64(6) | bit
-    tally.rank += 1
+    bit = lowest_bit(basis[spare + ONE, word])
+    for row in range(rows):
+        store(basis, row, exclusive_or(load(basis, row), load(basis, spare + (basis[row, word] >> bit & ONE))))
+    store(basis, uint64(64 * word) + bit, rest)
+    cuts.pivots[word] |= ONE << bit
     return False

@@ -37,10 +37,13 @@ class Elimination:
     order: Ints
     """The buses by height in the elimination tree, and then by their number of links."""
     parent: Ints
-    """By bus, as are the next two. A root of the tree is its own."""
+    """By bus, as is the next. A root of the tree is its own."""
     is_wide: Flags
     """It, or a bus below it, has not one or two links."""
+    narrow_levels: list[Ints]
+    """The other buses, by rising height."""
     inverse_pivot: Floats
+    """By bus."""
     column: Ints
     """By entry of -L, as are the next two. A column of odd length is padded with a 0, past the last row."""
     row: Ints
@@ -65,10 +68,13 @@ def eliminated(grid: Grid) -> Elimination:
     columns.sort(key=lambda column: column.bus)
     link_count = np.array([len(column.links) for column in columns], np.int64)
     odd = np.flatnonzero(link_count % 2)  # the kernels take entries in twos
+    order = np.lexsort(np.array([turn, link_count, height]))
+    narrow = order[~np.array(is_wide)[order]]
     return Elimination(
-        order=np.lexsort(np.array([turn, link_count, height])),
+        order=order,
         parent=np.array(parent),
         is_wide=np.array(is_wide),
+        narrow_levels=np.split(narrow, np.flatnonzero(np.diff(np.array(height)[narrow])) + 1),
         inverse_pivot=np.array([1 / column.pivot if column.links else 0.0 for column in columns]),
         column=np.r_[np.repeat(np.arange(size), link_count), odd],
         row=np.array([bus for column in columns for bus in column.links] + [size] * len(odd), np.int64),
@@ -76,20 +82,26 @@ def eliminated(grid: Grid) -> Elimination:
     )
 
 
-def factorise(elimination: Elimination, needs_angle: Flags) -> tuple[Ints, Factor]:
+def with_ancestors(elimination: Elimination, buses: Ints) -> Flags:
+    """Flag these buses and those above them. Wide buses are all flagged."""
+    is_reached = elimination.is_wide.copy()
+    is_reached[buses] = True
+    for level in elimination.narrow_levels:
+        is_reached[elimination.parent[level[is_reached[level]]]] = True
+    return is_reached
+
+
+def factorise(elimination: Elimination, needs_angle: Ints, sources: Ints) -> tuple[Ints, Factor]:
     """Return each bus's position for the kernels, and the factor in that order, with no injections yet.
+
+    `needs_angle` lists the buses to solve at every step, and `sources` those with a unit or a DC line.
 
     Children still come before parents. Columns of one height in the elimination tree are independent, so they
     go side by side, and the processor can overlap them.
     """
-    size, is_needed = len(needs_angle), needs_angle.copy()
-    reached = np.flatnonzero(is_needed)
-    while len(reached):
-        reached = elimination.parent[reached]
-        reached = reached[~is_needed[reached]]
-        is_needed[reached] = True
-    quiet, narrow, wide = range(3)
-    kind = np.where(elimination.is_wide, wide, np.where(is_needed, narrow, quiet))
+    size, (loads_only, quiet, narrow, wide) = len(elimination.order), range(4)
+    flags = [elimination.is_wide, with_ancestors(elimination, needs_angle), with_ancestors(elimination, sources)]
+    kind = np.select(flags, [wide, narrow, quiet], loads_only)
     bus_at = elimination.order[np.argsort(kind[elimination.order].astype(np.uint8), kind="stable")]
     position = np.full(size + 1, size)
     position[bus_at] = np.arange(size)
@@ -106,9 +118,11 @@ def factorise(elimination: Elimination, needs_angle: Flags) -> tuple[Ints, Facto
         weight=aligned(weight),
         inverse_pivot=elimination.inverse_pivot[bus_at],
         forward=np.zeros(size + 1),
+        injection=np.zeros(size),
         work=aligned_zeros((size + WIDTH - size % WIDTH,))[-size - 1 :],  # its vectors count from the end
         dense=dense,
-        quiet=min(int((kind == quiet).sum()), narrow_count),
+        loads_only=min(int((kind == loads_only).sum()), narrow_count),
+        quiet=min(int((kind <= quiet).sum()), narrow_count),
         narrow=narrow_count,
     )
 

@@ -9,25 +9,26 @@ from numpy import uint64
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.compile import kernel, routine
+from cascade_db.cascade.dc.core import factor_core
 from cascade_db.cascade.dc.cuts import may_split
 from cascade_db.cascade.dc.factor import (
+    add_forward,
+    carry_up,
     copy,
     remove_branch,
     restore_columns,
     restore_path,
     solve_back,
-    solve_forward,
-    unmark_path,
 )
 from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, split_off
 from cascade_db.cascade.kernels.rebalance import rebalance
-from cascade_db.cascade.kernels.relays import flow_of, heat_up, watch_again
+from cascade_db.cascade.kernels.relays import flow_of, heat_up
 from cascade_db.cascade.kernels.state import Engine
 
 START_S = 1.0
 HORIZON_S = 1800.0
 REFINEMENTS = 3
-PATHS_WORTH_UNDOING = 6
+PATHS_WORTH_UNDOING = 4
 """Past this many openings, copying all the wide columns back is quicker than retracing their paths."""
 BUSES_PER_SCATTERED_WRITE = 8
 """About how many loads can be copied in the time that it takes to look one up."""
@@ -108,22 +109,25 @@ def take_out(engine: Engine, member: np.int64) -> None:
 def apply_openings(engine: Engine) -> None:
     """Open the branches that have been listed since the last call, and rebalance."""
     tally, graph = engine.tally, engine.graph
+    is_batch = tally.is_intact and tally.opened >= engine.core.fewest
+    tally.is_intact = False
     for number in range(tally.applied, tally.opened):
         index = engine.log.openings[number].branch
         branch = engine.branches[index]
         graph.is_closed[index] = False
         engine.relays.is_watched[branch.watch] = False
         first_cut = stop_cut = 0
-        if may_split(engine.cuts, tally, index):
-            first_cut, stop_cut = cut_off_buses(graph, tally, branch.start, branch.end)
+        if may_split(engine.cuts, index):
+            first_cut, stop_cut = cut_off_buses(graph, branch.start, branch.end)
         if first_cut < stop_cut:
             split_off(engine.islands, engine.units, engine.unit_index, tally, graph.queue[first_cut:stop_cut])
             tally.is_redispatched = True
         else:
             branch.in_matrix = False
-            tally.is_nudged |= remove_branch(
-                engine.factor, engine.base.inverse_pivot, branch.start, branch.end, branch.susceptance, branch.shift
-            )
+            tally.is_nudged |= remove_branch(engine, branch, is_batch)
+        if is_batch and (number + 1 == tally.opened or tally.waiting == engine.core.most):
+            tally.is_nudged |= factor_core(engine.factor, engine.core, tally)
+            is_batch = False
     tally.applied = tally.opened
     if tally.changed:
         rebalance(engine.islands, engine.units, engine.dc_lines, tally, engine.log.sheddings)
@@ -141,22 +145,31 @@ def solve_angles(engine: Engine, first_bus: int) -> None:
 
 @routine
 def update_forward(engine: Engine) -> None:
-    factor, tally = engine.factor, engine.tally
-    if tally.is_forward_stale:
-        fill_injections(engine, factor.forward)
-        for index in engine.shifters:
-            branch = engine.branches[index]
-            if branch.in_matrix:
-                factor.forward[branch.start] += branch.susceptance * branch.shift
-                factor.forward[branch.end] -= branch.susceptance * branch.shift
-        solve_forward(factor, factor.forward)
-        tally.is_forward_stale = False
+    """Carry what has changed in the injections into the forward solve."""
+    factor, tally, islands = engine.factor, engine.tally, engine.islands
+    if not tally.is_forward_stale:
+        return
+    work, first_bus = factor.work, uint64(factor.loads_only)
+    sheddings = engine.log.sheddings[tally.carried : tally.sheddings]
+    for entry in sheddings:
+        if entry.stop_bus - entry.first_bus > len(work) // BUSES_PER_SCATTERED_WRITE:
+            first_bus = uint64(0)
+    fill_injections(engine, work, first_bus)
+    for bus in range(first_bus, uint64(len(factor.injection))):
+        work[bus], factor.injection[bus] = work[bus] - factor.injection[bus], work[bus]
+    for entry in sheddings[: len(sheddings) if first_bus else 0]:
+        for member in islands.members[entry.first_bus : entry.stop_bus]:
+            if member < first_bus:
+                carry_up(factor, uint64(member), -islands.load[member] - factor.injection[member])
+                factor.injection[member] = -islands.load[member]
+    add_forward(factor, factor.forward, first_bus)
+    tally.carried, tally.is_forward_stale = tally.sheddings, False
 
 
 @routine
-def fill_injections(engine: Engine, injection: Floats) -> None:
+def fill_injections(engine: Engine, injection: Floats, first_bus: uint64) -> None:
     load, units = engine.islands.load, engine.units
-    for bus in range(len(load)):
+    for bus in range(first_bus, uint64(len(load))):
         injection[bus] = -load[bus]
     for unit in range(len(units.bus)):
         injection[units.bus[unit]] += units.output[unit]
@@ -169,18 +182,18 @@ def fill_injections(engine: Engine, injection: Floats) -> None:
 @routine
 def refine_angles(engine: Engine) -> None:
     """Correct the angles for the power that their flows leave unbalanced at each bus."""
-    factor = engine.factor
+    factor, correction = engine.factor, engine.correction
     residual = factor.work
-    fill_injections(engine, residual)
+    fill_injections(engine, residual, uint64(0))
     for branch in engine.branches:
         if branch.in_matrix:
             residual[branch.start] -= flow_of(branch, engine.angle)
             residual[branch.end] += flow_of(branch, engine.angle)
-    solve_forward(factor, residual)
-    solve_back(factor, residual, residual, np.int64(0))  # type: ignore[arg-type]
-    for bus in range(len(residual)):
-        engine.angle[bus] += residual[bus]
-        residual[bus] = 0.0
+    add_forward(factor, correction, uint64(0))
+    solve_back(factor, correction, correction, np.int64(0))  # type: ignore[arg-type]
+    for bus in range(len(correction)):
+        engine.angle[bus] += correction[bus]
+        correction[bus] = 0.0
 
 
 @routine
@@ -193,28 +206,33 @@ def restore(engine: Engine) -> None:
         branch = engine.branches[opening.branch]
         if not branch.in_matrix:
             restore_path(factor, base, uint64(min(branch.start, branch.end)), first_copied)
-    restore_columns(factor, base, first_copied)
-    for opening in openings:
-        branch = engine.branches[opening.branch]
-        unmark_path(factor, branch.start, branch.end)
         branch.in_matrix = engine.graph.is_closed[opening.branch] = True
         branch.is_listed = False
-        watch_again(engine.relays, branch)
+        engine.relays.is_watched[branch.watch] = True
+    restore_columns(factor, base, first_copied)
     cool_relays(engine)
+    for word in range(len(engine.cuts.pivots)):
+        engine.cuts.pivots[word] = 0
     if tally.is_redispatched:
         copy(base.forward, factor.forward)
+        copy(base.injection, factor.injection)
         restore_islands(engine)
-    tally.step = tally.opened = tally.applied = tally.rank = tally.sheddings = 0
+    tally.step = tally.opened = tally.applied = tally.sheddings = tally.carried = 0
     tally.islands = len(engine.base_islands)
     tally.lost = tally.generation_tripped = 0.0
     tally.is_redispatched = tally.is_forward_stale = tally.is_nudged = False
+    tally.is_intact = True
 
 
 @routine
 def cool_relays(engine: Engine) -> None:
-    for place in range(engine.tally.hot):
-        watch_again(engine.relays, engine.branches[engine.relays.hot[place]])
-    engine.tally.hot = 0
+    """Also put the pockets to sleep."""
+    tally = engine.tally
+    for place in range(tally.hot):
+        engine.relays.is_watched[engine.branches[engine.relays.hot.branch[place]].watch] = True
+    for place in range(tally.awake_pockets):
+        engine.relays.is_watched[engine.pockets.awake[place]] = True
+    tally.hot = tally.awake_pockets = tally.awake_buses = tally.awake_watches = 0
 
 
 @routine

@@ -1,40 +1,70 @@
 """Solving with the factored susceptance matrix, and taking branches out of it."""
 
+from typing import Any
+
 import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Floats
 from cascade_db.cascade.compile import kernel, routine
-from cascade_db.cascade.kernels.state import ONE, TWO, BaseFactor, Factor
-from cascade_db.cascade.kernels.vectors import WIDTH, load, multiply, multiply_add, rarely, repeat, store
-
-SMALLEST_PIVOT = 1e-7
-"""As a share of the pivot before any outage."""
-BELOW_DIAGONAL = np.triu(np.ones((WIDTH, WIDTH)), 1)
+from cascade_db.cascade.dc.core import wait_at_edge
+from cascade_db.cascade.kernels.state import ONE, SMALLEST_PIVOT, TWO, BaseFactor, Engine, Factor
+from cascade_db.cascade.kernels.vectors import (
+    BELOW_DIAGONAL,
+    WIDTH,
+    load,
+    multiply,
+    multiply_add,
+    rarely,
+    repeat,
+    store,
+    update_pair,
+)
 
 
 @routine
-def solve_forward(factor: Factor, values: Floats) -> None:
-    """Replace injections p by D⁻¹ L⁻¹ p."""
-    start, row, weight = factor.start, factor.row, factor.weight
-    for bus in range(uint64(factor.narrow)):
-        value, entry = values[bus], TWO * uint64(bus)
-        values[row[entry]] += weight[entry] * value
-        values[row[entry + ONE]] += weight[entry + ONE] * value
-    for bus in range(uint64(factor.narrow), uint64(len(start) - 1)):
-        value, entry, stop = values[bus], uint64(start[bus]), uint64(start[uint64(bus) + ONE])
+def add_forward(factor: Factor, forward: Floats, first_bus: uint64) -> None:
+    """Add D⁻¹ L⁻¹ p to `forward`. The injections p are in `work`, from `first_bus` on, and are cleared."""
+    start, row, weight, work = factor.start, factor.row, factor.weight, factor.work
+    narrow, dense, size = uint64(factor.narrow), uint64(factor.dense), uint64(len(start) - 1)
+    for bus in range(first_bus, narrow):
+        value, entry = work[bus], TWO * uint64(bus)
+        work[row[entry]] += weight[entry] * value
+        work[row[entry + ONE]] += weight[entry + ONE] * value
+    for bus in range(narrow, dense):
+        value, entry, stop = work[bus], uint64(start[bus]), uint64(start[uint64(bus) + ONE])
         while entry < stop:
-            values[row[entry]] += weight[entry] * value
+            work[row[entry]] += weight[entry] * value
             entry += TWO
-            values[row[entry - ONE]] += weight[entry - ONE] * value
-    inverse_pivot = factor.inverse_pivot
-    for bus in range(uint64(len(start) - 1)):
-        values[bus] *= inverse_pivot[bus]
+            work[row[entry - ONE]] += weight[entry - ONE] * value
+    for bus in range(dense, size):
+        values, entry, stop = repeat(work[bus]), uint64(start[bus]), uint64(start[uint64(bus) + ONE])
+        while entry < stop:
+            place = size + ONE - (stop - entry)
+            store(work, place, multiply_add(values, load(weight, entry), load(work, place)))
+            entry += uint64(WIDTH)
+    for bus in range(first_bus, size):
+        forward[bus] += work[bus] * factor.inverse_pivot[bus]
+        work[bus] = 0.0
 
 
 @kernel
-def forward_in_place(factor: Factor, values: Floats) -> None:
-    solve_forward(factor, values)
+def carry_injections(factor: Factor) -> None:
+    add_forward(factor, factor.forward, uint64(0))
+
+
+@routine
+def carry_up(factor: Factor, bus: uint64, injection: float) -> None:
+    """Do the part of `add_forward` that lies before `loads_only`, for an injection at one bus."""
+    row, weight, work = factor.row, factor.weight, factor.work
+    work[bus] += injection
+    while bus < uint64(factor.loads_only):
+        value, entry = work[bus], TWO * bus
+        factor.forward[bus] += value * factor.inverse_pivot[bus]
+        work[row[entry]] += weight[entry] * value
+        work[row[entry + ONE]] += weight[entry + ONE] * value
+        work[bus] = 0.0
+        bus = uint64(row[entry])
 
 
 @routine
@@ -53,31 +83,35 @@ def solve_back(factor: Factor, forward: Floats, angle: Floats, first_bus: int) -
         angle[bus] = even + odd
     while bus > uint64(first_bus):
         bus -= ONE
-        entry = TWO * bus
-        part = multiply_add(weight[entry + ONE], angle[row[entry + ONE]], forward[bus])
-        angle[bus] = multiply_add(weight[entry], angle[row[entry]], part)
+        angle[bus] = narrow_angle(factor, forward, angle, bus)
 
 
 @routine
-def remove_branch(
-    factor: Factor, base_inverse_pivot: Floats, start: np.uint32, end: np.uint32, susceptance: float, shift: float
-) -> bool:
-    """Change the factor to that of B - b a aᵀ, where a is +1 at `start` and -1 at `end`.
+def narrow_angle(factor: Factor, forward: Floats, angle: Floats, bus: uint64) -> float:
+    row, weight, entry = factor.row, factor.weight, TWO * bus
+    part = multiply_add(weight[entry + ONE], angle[row[entry + ONE]], forward[bus])
+    return multiply_add(weight[entry], angle[row[entry]], part)  # type: ignore[no-any-return]
+
+
+@routine
+def remove_branch(engine: Engine, branch: Any, stop_at_core: bool) -> bool:
+    """Change the factor to that of B - b a aᵀ, where a is +1 at the branch's start and -1 at its end.
 
     This is the rank-one method C1 of Gill, Golub, Murray and Saunders (1974). It touches only the
     path from the branch to the root of the elimination tree, and carries `forward` along, less the
-    branch's phase-shift injections. The branch must not be a bridge.
+    branch's phase-shift injections. The branch must not be a bridge. After `stop_at_core`, `factor_core` must follow.
 
     Negative reactances can cancel a pivot. It is then nudged off zero, and the result is True:
     solutions need refining from then on.
     """
+    factor, base_inverse_pivot = engine.factor, engine.base.inverse_pivot
     first, row, weight, work = factor.start, factor.row, factor.weight, factor.work
-    work[start] += 1.0
-    work[end] -= 1.0
-    bus = uint64(min(start, end))
-    reactance, carried, is_nudged = -1.0 / susceptance, susceptance * shift, False
+    work[branch.start] += 1.0
+    work[branch.end] -= 1.0
+    bus = uint64(min(branch.start, branch.end))
+    reactance, carried, is_nudged = -1.0 / branch.susceptance, branch.susceptance * branch.shift, False
     dense, size = uint64(factor.dense), uint64(len(first) - 1)
-    while bus < size:
+    while bus < (dense if stop_at_core else size):
         entry, stop = uint64(first[bus]), uint64(first[bus + ONE])
         value, inverse = work[bus], factor.inverse_pivot[bus]
         after = reactance + value * inverse * value
@@ -97,13 +131,10 @@ def remove_branch(
         work[bus] = 0.0
         bus = uint64(row[entry]) if entry < stop else size
         while entry < stop:
-            near, far = row[entry], row[entry + ONE]
-            near_value = work[near] + value * weight[entry]
-            far_value = work[far] + value * weight[entry + ONE]
-            work[near], work[far] = near_value, far_value
-            weight[entry] -= gain * near_value
-            weight[entry + ONE] -= gain * far_value
+            update_pair(work, row[entry], row[entry + ONE], weight, entry, value, -gain)
             entry += TWO
+    if bus < size:
+        wait_at_edge(factor, engine.core, engine.tally, reactance, carried)
     return is_nudged
 
 
@@ -127,9 +158,8 @@ def update_dense(
 
 @routine
 def restore_path(factor: Factor, base: BaseFactor, bus: uint64, stop_bus: uint64) -> None:
-    """Undo `remove_branch` from `bus` up to `stop_bus`. It marks the buses in `work`; `unmark_path` clears them."""
-    while bus < stop_bus and factor.work[bus] == 0.0 and factor.start[bus] < factor.start[bus + ONE]:
-        factor.work[bus] = 1.0
+    """Copy back the columns from `bus` up the tree, as far as `stop_bus`."""
+    while bus < stop_bus and factor.start[bus] < factor.start[bus + ONE]:
         factor.inverse_pivot[bus] = base.inverse_pivot[bus]
         factor.forward[bus] = base.forward[bus]
         entry, stop = uint64(factor.start[bus]), uint64(factor.start[bus + ONE])
@@ -147,14 +177,6 @@ def restore_columns(factor: Factor, base: BaseFactor, bus: uint64) -> None:
     copy(base.weight[entry:], factor.weight[entry:])
     copy(base.inverse_pivot[bus:], factor.inverse_pivot[bus:])
     copy(base.forward[bus:], factor.forward[bus:])
-
-
-@routine
-def unmark_path(factor: Factor, start: np.uint32, end: np.uint32) -> None:
-    bus = min(start, end)
-    while factor.work[bus] != 0.0:
-        factor.work[bus] = 0.0
-        bus = factor.row[factor.start[bus]]
 
 
 @routine

@@ -1,7 +1,7 @@
 """Running up to four cascades side by side.
 
 Each lane has its own engine, and opens its own branches. Only the dearest part of a step is shared: the back solve,
-and the scan for overloads. It does in each lane of a vector exactly what `solve_back` and `find_hot` do, so no result
+and the scan for overloads. It does in each lane of a vector exactly what `solve_back` and `scan` do, so no result
 depends on the lane, or on what the other lanes hold. With few lanes running, those two take over.
 """
 
@@ -23,22 +23,20 @@ from cascade_db.cascade.dc.engine import (
     trip_next,
     update_forward,
 )
+from cascade_db.cascade.dc.scan import scan, scan_together, take_hot
 from cascade_db.cascade.dc.twins import twin_of
-from cascade_db.cascade.kernels.relays import find_hot, time_to_next_trip
-from cascade_db.cascade.kernels.state import ONE, TWO, Engine, Factor, Relays
+from cascade_db.cascade.kernels.relays import time_to_next_trip
+from cascade_db.cascade.kernels.state import ONE, TWO, Engine, Factor
 from cascade_db.cascade.kernels.vectors import (
     LINE,
     WIDTH,
     add,
     aligned_zeros,
-    lanes_above,
     load,
     load_columns,
-    lowest_bit,
     multiply_add,
     repeat,
     store,
-    subtract,
 )
 
 FEWEST_FOR_VECTORS = 2
@@ -53,22 +51,22 @@ class Lanes(NamedTuple):
     angle: Floats
     """By bus and lane."""
     over: NDArray[np.uint8]
-    """By watched branch: one bit for each lane in which it is past its safe angle."""
+    """As an engine's own, but with one bit for each lane."""
     job: Ints
     """By lane: the caller's number for what it is running."""
 
 
 def one_lane(engine: Engine) -> Lanes:
     unused = np.zeros((0, 0))
-    return Lanes([engine], 1, unused, unused, unused, np.zeros(0, np.uint8), np.zeros(1, np.int64))
+    return Lanes([engine], 1, unused, unused, unused, engine.over, np.zeros(1, np.int64))
 
 
 def all_lanes(engine: Engine) -> Lanes:
     """Return new engines for the same case."""
     weight, forward = _rows_of(engine.factor.weight), _rows_of(engine.factor.forward)
     engines = [twin_of(engine, *rows) for rows in zip(weight, forward, strict=True)]
-    angle, over = aligned_zeros((len(engine.angle), WIDTH)), np.zeros(len(engine.relays.is_watched), np.uint8)
-    return Lanes(engines, WIDTH, weight, forward, angle, over, np.zeros(WIDTH, np.int64))
+    angle = aligned_zeros((len(engine.angle), WIDTH))
+    return Lanes(engines, WIDTH, weight, forward, angle, np.zeros_like(engine.over), np.zeros(WIDTH, np.int64))
 
 
 def _rows_of(values: Floats) -> Floats:
@@ -120,50 +118,32 @@ def run_until_one_ends(lanes: Lanes, running: np.int64) -> np.int64:
         if ended:
             break
         if count >= FEWEST_FOR_VECTORS:
-            find_hot_together(lanes, shared)
+            solve_together(lanes, shared)
         else:
             shared = np.int64(0)
         for lane in range(lanes.size):
             if running >> lane & 1:
                 engine = lanes.engines[lane]
                 if shared >> lane & 1:
-                    angle = lanes.angle[:, lane]
+                    angle, over, bit = lanes.angle[:, lane], lanes.over, uint64(lane)
                 else:
                     solve_angles(engine, engine.factor.quiet)
-                    find_hot(engine.relays, engine.angle, engine.tally)
-                    angle = engine.angle
-                if not trip_next(engine, time_to_next_trip(engine.relays, engine.branches, angle, engine.tally)):
+                    scan(engine)
+                    angle, over, bit = engine.angle, engine.over, uint64(0)
+                take_hot(engine, over, bit, angle)
+                if not trip_next(engine, time_to_next_trip(engine.relays, engine.tally)):
                     ended |= 1 << lane
     return ended
 
 
 @routine
-def find_hot_together(lanes: Lanes, shared: np.int64) -> None:
+def solve_together(lanes: Lanes, shared: np.int64) -> None:
     for lane in range(WIDTH):
         if shared >> lane & 1:
             update_forward(lanes.engines[lane])
     first = lanes.engines[0]
     solve_back_together(lanes, first.factor)
-    scan_together(lanes, first.relays)
-    for lane in range(WIDTH):
-        if shared >> lane & 1:
-            take_hot(lanes.engines[lane], lanes.over, uint64(lane))
-
-
-@routine
-def take_hot(engine: Engine, over: NDArray[np.uint8], lane: uint64) -> None:
-    """Add the watched branches that are over in this lane to its hot ones. A word holds eight branches."""
-    relays, hot = engine.relays, uint64(engine.tally.hot)
-    over_words, watched_words = over.view(np.uint64), relays.is_watched.view(np.uint64)
-    for word in range(len(over_words)):
-        new = over_words[word] >> lane & watched_words[word]
-        while new:
-            place = uint64(8 * word) + (lowest_bit(new) >> uint64(3))
-            relays.is_watched[place] = False
-            relays.hot[hot] = relays.watched_branch[place]
-            hot += ONE
-            new &= new - ONE
-    engine.tally.hot = hot
+    scan_together(first, lanes.angle, lanes.over)
 
 
 @routine
@@ -187,11 +167,3 @@ def solve_back_together(lanes: Lanes, factor: Factor) -> None:
             near, far = load_columns(weight, TWO * column)
             part = multiply_add(far, load(angle, row[TWO * column + ONE]), value)
             store(angle, column, multiply_add(near, load(angle, row[TWO * column]), part))
-
-
-@routine
-def scan_together(lanes: Lanes, relays: Relays) -> None:
-    watched, angle, over = relays.watched, lanes.angle, lanes.over
-    for place in range(len(watched) - 1):
-        across = subtract(load(angle, watched[place].start), load(angle, watched[place].end))
-        over[place] = lanes_above(across, repeat(watched[place].safe_angle))

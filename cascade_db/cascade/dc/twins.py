@@ -7,7 +7,7 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.cascade.dc.assembly import unit_block
 from cascade_db.cascade.dc.cuts import cuts_of
-from cascade_db.cascade.kernels.state import TALLY, Engine
+from cascade_db.cascade.kernels.state import TALLY, Engine, Hot
 
 Part = TypeVar("Part", bound=Any)
 
@@ -22,13 +22,14 @@ def twin_of(engine: Engine, weight: Floats, forward: Floats) -> Engine:
         tally=np.array([engine.tally], TALLY)[0],
         branches=_copied(engine.branches),
         dc_lines=dc_lines,
-        factor=_with_own(engine.factor, "inverse_pivot")._replace(weight=weight, forward=forward),
+        factor=_with_own(engine.factor, "inverse_pivot", "injection")._replace(weight=weight, forward=forward),
         graph=_with_own(engine.graph, "is_closed"),
         cuts=cuts_of(engine.cuts.labels),  # the next cascade starts with an empty basis
         islands=_with_own(engine.islands, *engine.islands._fields),
         units=units,
         unit_index=unit_index,
-        relays=_with_own(engine.relays, "is_watched", "hot", "hot_flow"),
+        relays=_with_own(engine.relays, "is_watched")._replace(hot=_with_own(engine.relays.hot, *Hot._fields)),
+        pockets=_with_own(engine.pockets, "awake", "awake_buses", "awake_watches"),
         log=_with_own(engine.log, *engine.log._fields),
         dispatch=dispatch,
     )

@@ -6,41 +6,61 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.cascade.compile import routine
-from cascade_db.cascade.kernels.state import ONE, Graph, Indices, Islands, UnitIndex, Units
-from cascade_db.cascade.kernels.vectors import either
+from cascade_db.cascade.kernels.state import ONE, TWO, Graph, Indices, Islands, UnitIndex, Units
+from cascade_db.cascade.kernels.vectors import WIDTH, either, load, rarely, store
+
+STEP = uint64(WIDTH)
 
 
 @routine
-def cut_off_buses(graph: Graph, tally: Any, start: np.uint32, end: np.uint32) -> tuple[int, int]:
-    """Return the range of `graph.queue` that lists the smaller side, or an empty one if a path remains.
+def cut_off_buses(graph: Graph, start: np.uint32, end: np.uint32) -> tuple[int, int]:
+    """Return the range of `graph.queue` that lists the side with fewer links, or an empty one if a path remains.
 
-    Two breadth-first searches grow in step from the two buses, until they meet or one runs out.
+    Two breadth-first searches grow in step from the two buses, until they meet or one runs out. They queue links and
+    not buses, so that no jump depends on how many links a bus has.
     """
     if start == end:
         return 0, 0
-    queue, visited, half = graph.queue, graph.visited, len(graph.visited) - 1
-    visited[half] += uint64(2)
-    mark, first, head, tail = visited[half], 0, 0, 1
-    other_mark, other_first, other_head, other_tail = mark + ONE, half + 1, half + 1, half + 2
-    queue[first], visited[start] = start, mark
-    queue[other_first], visited[end] = end, other_mark
-    while head < tail:
-        bus = uint64(queue[uint64(head)])
-        head += 1
-        have_met = False
-        for place in range(uint64(graph.first_link[bus]), uint64(graph.first_link[bus + ONE])):
-            far, is_closed = graph.links[place].bus, graph.is_closed[graph.links[place].branch]
-            last_mark = visited[far]
-            have_met |= is_closed & (last_mark == other_mark)
-            visited[far] = either(is_closed, mark, last_mark)
-            queue[uint64(tail)] = far
-            tail += is_closed & (last_mark != mark)
-        if have_met:
+    visited, half = graph.visited, uint64(len(graph.visited))
+    visited[half - ONE] += TWO
+    mark, head, other_head = visited[half - ONE], uint64(0), uint64(len(graph.links))
+    reached, tail = reach(graph, start, ONE, uint64(0), head)
+    other_reached, other_tail = reach(graph, end, ONE, half, other_head)
+    visited[start], visited[end] = mark, mark + ONE
+    while head < tail and other_head < other_tail:
+        reached, tail, have_met = follow(graph, head, mark, reached, tail)
+        other_reached, other_tail, has_met_too = follow(graph, other_head, mark + ONE, other_reached, other_tail)
+        if have_met | has_met_too:
             return 0, 0
-        if head < tail and tail - first > other_tail - other_first:
-            mark, other_mark, first, other_first = other_mark, mark, other_first, first
-            head, other_head, tail, other_tail = other_head, head, other_tail, tail
-    return first, tail
+        head += ONE
+        other_head += ONE
+    return (0, np.int64(reached)) if head == tail else (np.int64(half), np.int64(other_reached))  # type: ignore[return-value]
+
+
+@routine
+def follow(graph: Graph, head: uint64, mark: uint64, reached: uint64, tail: uint64) -> tuple[uint64, uint64, bool]:
+    """Follow one waiting link. Also say whether it leads to the other search, whose mark differs in its last bit."""
+    far, is_closed = graph.waiting[head].bus, graph.is_closed[graph.waiting[head].branch]
+    last_mark = graph.visited[far]
+    seen = either(is_closed, last_mark, mark)
+    is_new = seen != mark
+    graph.visited[far] = either(is_new, mark, last_mark)
+    reached, tail = reach(graph, far, uint64(is_new), reached, tail)
+    return reached, tail, seen == mark ^ ONE
+
+
+@routine
+def reach(graph: Graph, bus: np.uint32, is_new: uint64, reached: uint64, tail: uint64) -> tuple[uint64, uint64]:
+    """Write a bus and its links past the ends of the two queues. Return the ends, which move on only if it is new."""
+    first = uint64(graph.first_link[bus])
+    count, copied = (graph.first_link[uint64(bus) + ONE] - first) * is_new, TWO * STEP
+    graph.queue[reached] = bus
+    store(graph.waiting, tail, load(graph.links, first))
+    store(graph.waiting, tail + STEP, load(graph.links, first + STEP))
+    while rarely(copied < count):
+        store(graph.waiting, tail + copied, load(graph.links, first + copied))
+        copied += STEP
+    return reached + is_new, tail + count
 
 
 @routine

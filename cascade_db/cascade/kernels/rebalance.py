@@ -16,6 +16,9 @@ from cascade_db.cascade.kernels.state import ONE, Islands, Records, Units
 BALANCE_MW = 1e-6
 NO_DEMAND_MW = 1e-9
 """An island's load is a running difference, so zero may be off by rounding."""
+FEW_UNITS = 16
+"""An island with no more is quick to trip one by one."""
+BULK_TRIES = 6
 
 
 @routine
@@ -70,6 +73,8 @@ def plan_island(island: Any, units: Units, export: float) -> None:
     if demand > NO_DEMAND_MW:
         if supply > demand:
             supply = ramp(units, first, stop, supply, demand, -1.0)
+        if supply - demand > BALANCE_MW and stop - first > FEW_UNITS:
+            supply -= trip_in_bulk(units, first, stop, supply - demand - BALANCE_MW)
         while supply - demand > BALANCE_MW:
             supply -= trip_smallest(units, first, stop)
         if demand - supply > BALANCE_MW:
@@ -118,6 +123,28 @@ def ramp(units: Units, first: uint64, stop: uint64, supply: float, demand: float
             supply += planned[unit]
             free_rate += rate[unit] * is_free
     return supply
+
+
+@summing_routine
+def trip_in_bulk(units: Units, first: uint64, stop: uint64, surplus: float) -> float:
+    """Trip units that `trip_smallest` is sure to reach, and return their output.
+
+    They are those up to some size that make less than the surplus together. A few tries bracket the largest such size.
+    """
+    planned, size, too_large, tripped = units.planned, 0.0, surplus, 0.0
+    for _ in range(BULK_TRIES):
+        middle, output = 0.75 * size + 0.25 * too_large, 0.0
+        for unit in range(first, stop):
+            output += max(planned[unit], 0.0) if planned[unit] <= middle else 0.0
+        if output < surplus:
+            size, tripped = middle, output
+        else:
+            too_large = middle
+    for unit in range(first, stop):
+        stays = (planned[unit] <= 0.0) | (planned[unit] > size)
+        planned[unit] = planned[unit] if stays else 0.0
+        units.stays_online[unit] &= stays
+    return tripped
 
 
 @routine

@@ -7,8 +7,8 @@ from numpy import uint64
 
 from cascade_db.arrays import Floats
 from cascade_db.cascade.compile import routine
-from cascade_db.cascade.kernels.state import Records, Relays
-from cascade_db.cascade.kernels.vectors import either
+from cascade_db.cascade.kernels.state import ONE, Hot, Records, Relays
+from cascade_db.cascade.kernels.vectors import BYTES, bytes_with, either, highest_bit
 
 OVERLOAD_MW = 1e-4
 TRIP_SHARE = 1 - 1e-9
@@ -21,58 +21,54 @@ def flow_of(branch: Any, angle: Floats) -> float:
 
 
 @routine
-def find_hot(relays: Relays, angle: Floats, tally: Any) -> None:
-    """Add the branches that have passed their safe angles to the hot ones."""
-    watched, hot = relays.watched, uint64(tally.hot)
-    for place in range(len(watched) - 1):
-        watch = watched[place]
-        if abs(angle[watch.start] - angle[watch.end]) > watch.safe_angle and relays.is_watched[place]:
-            relays.is_watched[place] = False
-            relays.hot[hot] = relays.watched_branch[place]
-            hot += uint64(1)
-    tally.hot = hot
+def make_hot(hot: Hot, tally: Any, index: np.uint32, limit: float) -> None:
+    hot.branch[tally.hot], hot.limit[tally.hot], hot.heat[tally.hot] = index, limit, 0.0
+    tally.hot += 1
 
 
 @routine
-def time_to_next_trip(relays: Relays, branches: Records, angle: Floats, tally: Any) -> float:
-    """Bring the hot branches' flows up to date. The result is infinite if none is overloaded."""
-    wait = np.inf
-    for place in range(tally.hot):
-        index = relays.hot[place]
-        branch = branches[index]
-        relays.hot_flow[place] = flow = flow_of(branch, angle)
-        excess = abs(flow) - branch.limit
-        left = (relays.seconds * branch.limit - branch.heat) / excess
-        wait = min(wait, either(excess > OVERLOAD_MW, left, np.inf))
-    return wait
+def time_to_next_trip(relays: Relays, tally: Any) -> float:
+    """The result is infinite if no branch is overloaded."""
+    hot = relays.hot
+    # No time is negative, and such numbers rank as their bits do. Whole numbers let the loop use vectors.
+    least = np.float64(np.inf).view(np.int64)
+    for place in range(uint64(tally.hot)):
+        excess = abs(hot.flow[place]) - hot.limit[place]
+        left = (relays.seconds * hot.limit[place] - hot.heat[place]) / excess
+        least = min(least, np.float64(either(excess > OVERLOAD_MW, left, np.inf)).view(np.int64))
+    return np.int64(least).view(np.float64)
+
+
+@routine
+def trips(relays: Relays, heat: float, limit: float) -> bool:
+    return heat >= relays.seconds * limit * TRIP_SHARE
 
 
 @routine
 def heat_up(relays: Relays, branches: Records, tally: Any, openings: Records, wait: float) -> None:
     """Let `wait` seconds pass, and append the branches that trip to `openings`, by rising index."""
-    first_new, still_hot = tally.opened, 0
-    for place in range(tally.hot):
-        index, flow = relays.hot[place], relays.hot_flow[place]
-        branch = branches[index]
-        branch.heat = max(branch.heat + (abs(flow) - branch.limit) * wait, 0.0)
-        if branch.heat >= relays.seconds * branch.limit * TRIP_SHARE:
-            branch.heat = 0.0
-            slot = np.int64(tally.opened)
-            tally.opened += 1
-            openings[slot].step = tally.step
-            while slot > first_new and openings[slot - 1].branch > index:
-                openings[slot].branch, openings[slot].flow = (openings[slot - 1].branch, openings[slot - 1].flow)
-                slot -= 1
-            openings[slot].branch, openings[slot].flow = index, flow
-        elif branch.heat > 0.0:
-            relays.hot[still_hot] = index
-            still_hot += 1
-        else:
-            watch_again(relays, branch)
-    tally.hot = still_hot
-
-
-@routine
-def watch_again(relays: Relays, branch: Any) -> None:
-    branch.heat = 0.0
-    relays.is_watched[branch.watch] = True
+    hot, first_new = relays.hot, tally.opened
+    for place in range(uint64(tally.hot)):
+        heat = max(hot.heat[place] + (abs(hot.flow[place]) - hot.limit[place]) * wait, 0.0)
+        hot.heat[place] = heat
+        hot.is_done[place] = (heat == 0.0) | trips(relays, heat, hot.limit[place])
+    for word in range((tally.hot + BYTES - 1) // BYTES - 1, -1, -1):  # backwards, as the last one fills each gap
+        done = bytes_with(hot.is_done, word * BYTES, ONE)
+        while done:
+            place = uint64(word * BYTES) + highest_bit(done)
+            done ^= ONE << highest_bit(done)
+            hot.is_done[place] = False
+            index = hot.branch[place]
+            if trips(relays, hot.heat[place], hot.limit[place]):
+                slot = np.int64(tally.opened)
+                tally.opened += 1
+                openings[slot].step = tally.step
+                while slot > first_new and openings[slot - 1].branch > index:
+                    openings[slot].branch, openings[slot].flow = (openings[slot - 1].branch, openings[slot - 1].flow)
+                    slot -= 1
+                openings[slot].branch, openings[slot].flow = index, hot.flow[place]
+            else:
+                relays.is_watched[branches[index].watch] = True
+            tally.hot -= 1
+            hot.branch[place], hot.limit[place] = hot.branch[tally.hot], hot.limit[tally.hot]
+            hot.heat[place] = hot.heat[tally.hot]

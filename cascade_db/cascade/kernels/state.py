@@ -13,10 +13,18 @@ Records = NDArray[Any]
 
 ONE = np.uint64(1)
 TWO = np.uint64(2)
+THREE = np.uint64(3)
+SMALLEST_PIVOT = 1e-7
+"""As a share of the pivot before any outage."""
 
 
 def record_type(**fields: type) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
+
+
+def group_starts(group: NDArray[np.integer], count: int) -> Indices:
+    """Return where each group starts, and the last one stops, once the entries are sorted by group."""
+    return np.r_[0, np.cumsum(np.bincount(group, minlength=count))].astype(np.uint32)
 
 
 BRANCH = record_type(
@@ -25,7 +33,6 @@ BRANCH = record_type(
     susceptance=np.float64,
     shift=np.float64,  # radians times the MVA base, so that flow = susceptance * (angle across - shift)
     limit=np.float64,
-    heat=np.float64,
     watch=np.uint32,  # its row in `Relays.watched`
     in_matrix=np.bool_,
     is_listed=np.bool_,  # it is among the initiating outages
@@ -50,15 +57,20 @@ TALLY = record_type(
     step=np.uint32,
     opened=np.uint32,
     applied=np.uint32,  # how many of the openings have taken effect
-    rank=np.uint32,  # the rows of `Cuts.basis` in use
+    waiting=np.uint32,  # rank-one updates at the edge of the core
     islands=np.uint32,
     changed=np.uint32,
     hot=np.uint32,
     sheddings=np.uint32,
+    carried=np.uint32,  # how many of the sheddings `Factor.forward` holds
+    awake_pockets=np.uint32,  # how much of each list in `Pockets` is in use
+    awake_buses=np.uint32,
+    awake_watches=np.uint32,
     time=np.float64,
     stop_at=np.float64,
     lost=np.float64,
     generation_tripped=np.float64,
+    is_intact=np.bool_,  # no outage has taken effect yet
     is_redispatched=np.bool_,
     is_forward_stale=np.bool_,
     is_nudged=np.bool_,
@@ -70,7 +82,8 @@ class Factor(NamedTuple):
 
     Column j of -L is `weight[start[j]:start[j + 1]]`, in the rows `row`, of which the first is j's parent.
     The first `narrow` columns have two entries each, and all have an even number. Padding is a 0 in row j.
-    No watched branch depends on the angles of the first `quiet` buses.
+    Of the branches outside pockets, none that is watched depends on the angles of the first `quiet` buses.
+    The first `loads_only` of those have no unit or DC line.
     The columns from `dense` on are full, and padded to whole vectors that end with a spare bus.
     """
 
@@ -79,9 +92,12 @@ class Factor(NamedTuple):
     weight: Floats
     inverse_pivot: Floats
     forward: Floats
-    """D⁻¹ L⁻¹ times the injections."""
+    """D⁻¹ L⁻¹ times the injections, with phase shifts among them."""
+    injection: Floats
+    """By bus: the injection that `forward` holds, without phase shifts."""
     work: Floats
     """All 0 between calls."""
+    loads_only: int
     quiet: int
     narrow: int
     dense: int
@@ -93,6 +109,27 @@ class BaseFactor(NamedTuple):
     weight: Floats
     inverse_pivot: Floats
     forward: Floats
+    injection: Floats
+
+
+class Core(NamedTuple):
+    """The buses of the dense columns, and the spare one. Its matrices are flat, with a column for each of them."""
+
+    fewest: int
+    """With fewer outages than this, whole rank-one updates are quicker than factoring it anew."""
+    most: int
+    """How many updates can wait."""
+    first_own: int
+    """Where its buses' rows start in `links` and `weight`. The rows of waiting updates come just before."""
+    base_pivot: Floats
+    """Before any outage, as are the next two. A reference bus has 0."""
+    base_links: Floats
+    """From each bus to the later ones, before the first is eliminated."""
+    base_injection: Floats
+    injection: Floats
+    """Scratch space, as are the next two. It equals `base_injection` between calls."""
+    links: Floats
+    weight: Floats
 
 
 class Islands(NamedTuple):
@@ -114,15 +151,17 @@ class Graph(NamedTuple):
     visited: NDArray[np.uint64]
     """By bus: the last search that reached it. The last entry numbers the searches."""
     queue: Indices
+    """The buses that a search has reached, as the next is their links. Each side has half."""
+    waiting: Records
 
 
 class Cuts(NamedTuple):
     labels: NDArray[np.uint64]
     """One row of bits for each branch. Those of any cut sum to 0."""
     basis: NDArray[np.uint64]
-    """Spans the labels of the open branches."""
+    """Spans the labels of the open branches. Only row i has bit i. A row of 0 and a spare one follow."""
     pivots: NDArray[np.uint64]
-    """By row of the basis: a bit that is set in it and in no other."""
+    """One bit for each row of the basis that is in use."""
 
 
 class Units(NamedTuple):
@@ -149,16 +188,38 @@ class UnitIndex(NamedTuple):
     row: Indices
 
 
+class Hot(NamedTuple):
+    """The branches that are over their limits, or still cooling. They lie side by side, in no order."""
+
+    branch: Indices
+    flow: Floats
+    limit: Floats
+    heat: Floats
+    is_done: NDArray[np.uint8]
+    """Scratch space, in whole words: 1 if it has just tripped or cooled. All 0 between calls."""
+
+
 class Relays(NamedTuple):
     watched: Records
-    """The branches that could ever overload, and the angle across each that is sure to be safe."""
+    """The branches that could ever overload, and the angle across each that is sure to be safe. Any pockets follow."""
     watched_branch: Indices
     is_watched: Flags
-    """By row of `watched`: false while the branch is hot or open."""
-    hot: Indices
-    """The branches that are over their limits, or still cooling."""
-    hot_flow: Floats
+    """By row of `watched`: false while the branch is hot or open, or the pocket is awake."""
+    hot: Hot
     seconds: float
+
+
+class Pockets(NamedTuple):
+    """Pocket i has the rows `first_watch[i]:first_watch[i + 1]` of `Relays.watched`. No other branch comes before."""
+
+    first_watch: Indices
+    first_bus: Indices
+    buses: Indices
+    """Those of pocket i whose angles its branches need are `buses[first_bus[i]:first_bus[i + 1]]`, parents first."""
+    awake: Indices
+    """The rows of `Relays.watched` of the pockets that are awake. The next two list their buses and branches."""
+    awake_buses: Indices
+    awake_watches: Indices
 
 
 class Log(NamedTuple):
@@ -178,11 +239,13 @@ class Engine(NamedTuple):
     tally: Any
     """One `TALLY` record: the counts and totals of the cascade under way."""
     branches: Records
-    shifters: Indices
     dc_lines: Records
     factor: Factor
     base: BaseFactor
+    core: Core
     angle: Floats
+    correction: Floats
+    """Room for refining the angles. All 0 between calls."""
     graph: Graph
     cuts: Cuts
     islands: Islands
@@ -190,6 +253,9 @@ class Engine(NamedTuple):
     units: Units
     unit_index: UnitIndex
     relays: Relays
+    pockets: Pockets
+    over: NDArray[np.uint8]
+    """By row of `Relays.watched`: 1 if the last scan found it past its safe angle."""
     log: Log
     elements: Elements
     dispatch: NDArray[np.uint64]

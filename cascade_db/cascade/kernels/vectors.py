@@ -4,6 +4,7 @@ These are LLVM's own vectors, which it fits to any processor: one AVX register, 
 Each lane is rounded just as a single number would be.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,10 @@ from cascade_db.cascade.compile import intrinsic
 WIDTH = 4
 LINE = 8
 """Numbers in a cache line."""
+BYTES = 64
+"""Flags that `bytes_with` packs into one word."""
+BELOW_DIAGONAL = np.triu(np.ones((WIDTH, WIDTH)), 1)
+"""Row i keeps the lanes after lane i."""
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 
@@ -49,6 +54,11 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarra
     return memory[first : first + size].reshape(shape)
 
 
+def whole_words(count: int) -> int:
+    """Return the length of an array of this many flags that `bytes_with` can read to its end."""
+    return -(-count // BYTES) * BYTES
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, of: Any = DOUBLES) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), of.as_pointer())
@@ -63,14 +73,14 @@ def _shuffle(builder: Any, one: Any, other: Any, places: Any) -> Any:
     return builder.shuffle_vector(one, other, ir.VectorType(ir.IntType(32), len(places))(list(places)))
 
 
-def _repeat(builder: Any, value: Any) -> Any:
-    vector = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, ir.IntType(32)(0))
-    return _shuffle(builder, vector, vector, [0] * WIDTH)
+def _repeat(builder: Any, value: Any, count: int = WIDTH) -> Any:
+    vector = builder.insert_element(ir.VectorType(value.type, count)(None), value, ir.IntType(32)(0))
+    return _shuffle(builder, vector, vector, [0] * count)
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
     kind = values[0].type
-    suffix = f"v{WIDTH}f64" if kind == DOUBLES else "f64"
+    suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
     declared = ir.FunctionType(kind, [kind] * len(values))
     return builder.call(cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.{suffix}"), values)
 
@@ -117,6 +127,25 @@ def load_columns(_: Any, array: Any, column: Any) -> Any:
 
 
 @intrinsic
+def update_pair(_: Any, work: Any, near: Any, far: Any, weight: Any, entry: Any, value: Any, gain: Any) -> Any:
+    """Add value · weight to work, and then gain · work to weight, for two rows and two entries side by side."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pair = ir.VectorType(ir.DoubleType(), 2)
+        slots = [_address(context, builder, work, values[0], row, pair.element) for row in values[1:3]]
+        address, found = _address(context, builder, weight, *values[3:5], pair), pair(None)
+        for lane, slot in enumerate(slots):
+            found = builder.insert_element(found, builder.load(slot), ir.IntType(32)(lane))
+        weights = builder.load(address, align=8)
+        found = _call(builder, "fmuladd", _repeat(builder, values[5], 2), weights, found)
+        for lane, slot in enumerate(slots):
+            builder.store(builder.extract_element(found, ir.IntType(32)(lane)), slot)
+        builder.store(_call(builder, "fmuladd", _repeat(builder, values[6], 2), found, weights), address, align=8)
+
+    return types.void(work, types.uint64, types.uint64, weight, types.uint64, types.float64, types.float64), generate
+
+
+@intrinsic
 def repeat(_: Any, value: Any) -> Any:
     return VECTOR(types.float64), lambda context, builder, signature, values: _repeat(builder, values[0])
 
@@ -143,6 +172,16 @@ def multiply_add(_: Any, one: Any, other: Any, term: Any) -> Any:
 
 
 @intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """Return the sum of the lanes, from the first to the last."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return reduce(builder.fadd, [builder.extract_element(values[0], ir.IntType(32)(lane)) for lane in range(WIDTH)])
+
+    return types.float64(VECTOR), generate
+
+
+@intrinsic
 def lanes_above(_: Any, vector: Any, limit: Any) -> Any:
     """Return, as bits, the lanes where |vector| > limit."""
 
@@ -154,14 +193,26 @@ def lanes_above(_: Any, vector: Any, limit: Any) -> Any:
 
 
 @intrinsic
-def xor_if(_: Any, one: Any, other: Any, bit: Any) -> Any:
-    """Return the exclusive or of two vectors' bits if `bit` is 1, and `one` if it is 0, without a jump."""
+def exclusive_or(_: Any, one: Any, other: Any) -> Any:
+    """Return the exclusive or of two vectors' bits."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        chosen = builder.and_(builder.bitcast(values[1], WORDS), _repeat(builder, builder.neg(values[2])))
-        return builder.bitcast(builder.xor(builder.bitcast(values[0], WORDS), chosen), DOUBLES)
+        return builder.bitcast(builder.xor(*(builder.bitcast(value, WORDS) for value in values)), DOUBLES)
 
-    return VECTOR(VECTOR, VECTOR, types.uint64), generate
+    return VECTOR(VECTOR, VECTOR), generate
+
+
+@intrinsic
+def bytes_with(_: Any, array: Any, first: Any, mask: Any) -> Any:
+    """Return, as bits, which of the `BYTES` bytes from `first` on have a bit of the mask."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(8), BYTES)
+        found = builder.load(_address(context, builder, array, values[0], values[1], kind), align=1)
+        masked = builder.and_(found, _repeat(builder, values[2], BYTES))
+        return builder.bitcast(builder.icmp_unsigned("!=", masked, kind(None)), ir.IntType(BYTES))
+
+    return types.uint64(array, types.uint64, types.uint8), generate
 
 
 @intrinsic
@@ -192,3 +243,13 @@ def rarely(_: Any, flag: Any) -> Any:
 def lowest_bit(_: Any, word: Any) -> Any:
     """Return the place of the lowest bit that is set. There must be one."""
     return word(word), lambda context, builder, signature, values: builder.cttz(values[0], ir.IntType(1)(1))
+
+
+@intrinsic
+def highest_bit(_: Any, word: Any) -> Any:
+    """Return the place of the highest of 64 bits that is set. There must be one."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sub(values[0].type(63), builder.ctlz(values[0], ir.IntType(1)(1)))
+
+    return word(word), generate
