@@ -89,15 +89,21 @@ def has_few_pairs(space: SearchSpace) -> bool:
 
 def can_enumerate(space: SearchSpace, case: Case) -> bool:
     """Tell whether all pairs are cheap to settle. An overloaded branch, for one, makes every pair a suspect."""
+    return guess_suspects(space, case, np.arange(PROBED_PARTS)) <= MOST_SUSPECTS
+
+
+def guess_suspects(space: SearchSpace, case: Case, probes: Ints) -> float:
+    """Return these probes' share of the pairs that the screen would leave. All `PROBED_PARTS` add up to the guess."""
     if has_few_pairs(space):
-        return True
+        return 0.0
     if not isinstance(space.simulator, Screened) or comb(len(space.pool), 2) > MOST_PAIRS:
-        return False
+        return np.inf
     enumeration = Enumeration(space, screening_order(case.grid, space.pool))
-    middles = (np.arange(PROBED_PARTS) + 0.5) * len(enumeration.partition) / PROBED_PARTS
-    parts = np.unique(middles.astype(np.int64))
-    suspects = sum(len(enumeration.candidates(piece)) for piece in enumeration.partition.pieces(parts))
-    return suspects * len(enumeration.partition) / len(parts) <= MOST_SUSPECTS
+    parts_per_probe = len(enumeration.partition) / PROBED_PARTS
+    pieces = (
+        piece for probe in probes for piece in enumeration.partition.pieces([int((probe + 0.5) * parts_per_probe)])
+    )
+    return parts_per_probe * sum(len(enumeration.candidates(piece)) for piece in pieces)
 
 
 def _trials(space: SearchSpace) -> Known:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
+from itertools import count, takewhile
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from cascade_db.cascade.protocol import Batches
 from cascade_db.compute.tasks import Job
 from cascade_db.compute.workers import Compute, Workers
 
-GROWTH = 1.35
+GROWTH, GROWTH_AHEAD = 1.35, 1.1
 CANDIDATES, SLOW_CANDIDATES = 2000, 100
 """The most sets from representative hours that each visit tries."""
 
@@ -87,6 +88,7 @@ class Rounds:
         """`visits` has each finished block's hour and known risk."""
         self.plan, self.visits = plan, visits
         self._searched = base_risk_mw(plan, searches) if len(plan.hours) > 1 else {}
+        self._growth = GROWTH
 
     def __iter__(self) -> Iterator[range]:
         """Yield the rounds that have blocks still to do, without end."""
@@ -94,7 +96,7 @@ class Rounds:
         while True:
             if any(block not in self.visits for block in blocks):
                 yield blocks
-            blocks = range(blocks.stop, math.ceil(blocks.stop * GROWTH))
+            blocks = range(blocks.stop, math.ceil(blocks.stop * self._growth))
 
     def run(self, workers: PlanWorkers, blocks: range, deadline: float) -> Iterator[list[Block]]:
         hours = self.plan.hours
@@ -103,8 +105,50 @@ class Rounds:
         hour = hours.draw(probability, len(blocks), np.random.default_rng([*self.plan.seed, blocks.start, 3]))
         job = Job(partial(_start_blocks, blocks.start, hour, hours.weights[hour] / probability[hour]))
         for _, done in workers.map(job, [block for block in blocks if block not in self.visits], deadline):
-            self.visits.update({block.number: (block.hour, block.known_risk_mw) for block in done})
+            self._note(done)
             yield done
+
+    def close(self) -> None:
+        """Wait for any task that is still running."""
+
+    def _note(self, done: list[Block]) -> None:
+        self.visits.update({block.number: (block.hour, block.known_risk_mw) for block in done})
+
+
+class RoundsAhead(Rounds):
+    """With one hour, no block depends on an earlier round. So workers go on drawing while a round is checked.
+
+    Blocks wait for their own round, so what is kept does not depend on timing. As a check idles no worker, rounds can
+    be short, and a run overshoots its goal by little.
+    """
+
+    def __init__(self, plan: Plan, searches: Searches, visits: dict[int, tuple[int, Floats]]) -> None:
+        super().__init__(plan, searches, visits)
+        self._growth, self._is_open = GROWTH_AHEAD, True
+        self._tasks: Iterator[tuple[Ints, list[Block]]] | None = None
+        self._early: list[Block] = []
+
+    def run(self, workers: PlanWorkers, blocks: range, deadline: float) -> Iterator[list[Block]]:
+        if self._tasks is None:
+            wanted = (block for block in takewhile(lambda _: self._is_open, count()) if block not in self.visits)
+            self._tasks = workers.map(Job(_start_only_hour), wanted, deadline)
+        while True:
+            if done := [block for block in self._early if block.number in blocks]:
+                self._early = [block for block in self._early if block.number not in blocks]
+                self._note(done)
+                yield done
+            if all(block in self.visits for block in blocks) or not (task := next(self._tasks, None)):
+                return
+            self._early += task[1]
+
+    def close(self) -> None:
+        self._is_open = False
+        for _ in self._tasks or ():
+            pass
+
+
+def _start_only_hour(worker: Worker) -> Callable[[Ints], list[Block]]:
+    return lambda blocks: [worker.run(block, 0, worker.plan.hours.weights[0]) for block in blocks.tolist()]
 
 
 def _start_searches(points: Sequence[tuple[int, int]], worker: Worker) -> Callable[[Ints], list[Known | str]]:

@@ -24,7 +24,7 @@ from cascade_db.assessment.outages import OutageModel
 from cascade_db.assessment.sets import from_members, sizes_of, stacked
 from cascade_db.risk.field import Singles
 
-STRESSES_AT_ONCE = 1 << 22
+STRESSES_AT_ONCE = 1 << 23
 RAISED = 0.8
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
 
 from cascade_db.arrays import Floats
 
@@ -75,6 +74,8 @@ def _closest_curve(finds: Floats, sets: Floats) -> Curve:
 
     def residuals(logs: Floats) -> Floats:
         return (curve_at(logs).sets(finds) - sets) / sets[-1]
+
+    from scipy.optimize import least_squares  # slow to import, and seldom needed
 
     attempts = [least_squares(residuals, start, bounds=_BOUNDS, gtol=1e-12) for start in _STARTS]
     return curve_at(min(attempts, key=lambda attempt: attempt.cost).x)

@@ -28,7 +28,7 @@ REGION, LANDMARKS, RANK = 1024, 1024, 512
 PROBES, NEIGHBOURS = 128, 8
 SMALLEST_EIGENVALUE = 1e-3
 PANELS = 8
-PAIRS_AT_ONCE = 1 << 15
+PAIRS_AT_ONCE, TILE = 1 << 15, 128
 
 Singles = NDArray[np.float32]
 
@@ -153,13 +153,14 @@ class _Correlations:
 
     def within(self, elements: Ints) -> Singles:
         matrix, live = np.eye(len(elements), dtype=np.float32), np.flatnonzero(self.can_fail[elements])
-        step = max(PAIRS_AT_ONCE // len(elements), 1)
-        for start in range(0, len(live), step):
-            rows, before = live[start : start + step], live[:start]
-            matrix[rows[:, None], before] = self.of_pairs(elements[rows, None], elements[None, before])
+        tiles = np.split(live, range(TILE, len(live), TILE))
+        for before, rows in combinations(tiles, 2):
+            tile = self.of_pairs(elements[rows, None], elements[None, before])
+            matrix[rows[:, None], before], matrix[before[:, None], rows] = tile, tile.T
+        for rows in tiles:
             later, earlier = (rows[places] for places in np.tril_indices(len(rows), -1))
-            matrix[later, earlier] = self.of_pairs(elements[later], elements[earlier])
-        return matrix + np.tril(matrix, -1).T
+            matrix[later, earlier] = matrix[earlier, later] = self.of_pairs(elements[later], elements[earlier])
+        return matrix
 
     def rows(self, elements: Ints, *, own: float) -> Singles:
         """Return whole rows of elements that can fail, with `own` where an element meets itself."""

@@ -21,7 +21,6 @@ class Enumeration:
         self._space, self._order, self._k = space, order, 2 if pairs is None else 3
         self._malignant_pairs = None if pairs is None else set_keys(pairs)
         self.partition = Partition(len(order), self._k)
-        self._tiles: dict[range, Tile] = {}
 
     def run(self, parts: Sequence[int] | Ints) -> Malignancies:
         found = [blackouts_among(self._space, self.candidates(piece)) for piece in self.partition.pieces(parts)]
@@ -32,10 +31,11 @@ class Enumeration:
         prefixes, lasts = self._order[piece.prefixes], self._order[piece.lasts.start : piece.lasts.stop]
         first_column = np.maximum(piece.prefixes[:, -1] + 1 - piece.lasts.start, 0)
         if isinstance(self._space.simulator, Screened):
-            if piece.lasts not in self._tiles:
-                self._tiles.clear()
-                self._tiles[piece.lasts] = Tile(self._space.simulator.screened(), lasts, self._space.threshold_mw)
-            is_suspect = self._tiles[piece.lasts].suspects(prefixes, first_column)
+            tiles, key = self._space.tiles, lasts.tobytes()
+            if key not in tiles:
+                tiles.clear()
+                tiles[key] = Tile(self._space.simulator.screened(), lasts, self._space.threshold_mw)
+            is_suspect = tiles[key].suspects(prefixes, first_column)
         else:
             is_suspect = np.arange(len(lasts)) >= first_column[:, None]
         row, column = np.divmod(np.flatnonzero(is_suspect), len(lasts))

@@ -1,6 +1,7 @@
 """What every search works with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class SearchSpace:
     pool: Ints
     """Rising indices of the elements in service whose outage alone causes no blackout."""
     threshold_mw: float
+    tiles: dict[bytes, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The screen's latest tile, by its last elements. It is dear to build, and the next search often needs it too."""
 
 
 @dataclass(frozen=True)

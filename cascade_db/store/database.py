@@ -48,6 +48,7 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
+        """Opening the file takes far longer than most reads. Reads inside this block find it open already."""
         with explained(self.path), (session := self.open(read_only=True)).connection:
             yield session
 

@@ -2,16 +2,17 @@
 
 import hashlib
 from collections.abc import Sequence
+from itertools import chain
 from math import comb
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
 from cascade_db import schemas
 from cascade_db.arrays import Floats, Ints
 from cascade_db.numbering import element_ids
 from cascade_db.store.cases import sharing_cascades
+from cascade_db.store.lists import int_lists
 from cascade_db.store.probabilities import add_probabilities
 from cascade_db.store.session import Batch, Session
 
@@ -36,15 +37,14 @@ def set_rows(sets: Ints, lost_mw: Floats, branch_count: int) -> pl.DataFrame:
     """
     ids = element_ids(np.sort(sets, axis=1), branch_count)
     members = [list(filter(None, dict.fromkeys(row))) for row in ids.tolist()]
-    lists = pa.list_(pa.int32())
-    return pl.DataFrame(
-        [
-            pl.Series("malignancy_id", [malignancy_id(ids) for ids in members], pl.Int64),
-            pl.Series("k", [len(ids) for ids in members], pl.Int32),
-            pl.Series("branch_ids", pa.array([ids if ids[-1] > 0 else None for ids in members], lists)),
-            pl.Series("element_ids", pa.array([None if ids[-1] > 0 else ids for ids in members], lists)),
-            pl.Series("lost_mw", lost_mw, pl.Float64),
-        ]
+    lists = int_lists(np.fromiter(chain.from_iterable(members), np.int64), np.fromiter(map(len, members), np.int64))
+    has_only_branches = pl.lit(lists).list.last() > 0
+    return pl.select(
+        malignancy_id=pl.Series([malignancy_id(ids) for ids in members], dtype=pl.Int64),
+        k=lists.list.len().cast(pl.Int32),
+        branch_ids=pl.when(has_only_branches).then(lists),
+        element_ids=pl.when(~has_only_branches).then(lists),
+        lost_mw=pl.Series(lost_mw, dtype=pl.Float64),
     )
 
 

@@ -70,13 +70,16 @@ class Writer:
         self._rows += sum(map(len, batch.values()))
         if time.monotonic() >= self._due or self._rows >= MOST_ROWS:
             self.flush(BATCH_PATIENCE_S)
-            self._interval_s = min(2 * self._interval_s, LONGEST_INTERVAL_S)
-            self._due = time.monotonic() + self._interval_s
 
     def flush(self, patience_s: float) -> None:
         """Store what is held, or keep it on disk if the file stays busy."""
         if not self._held and not self._database.pending.folders():
             return
+        self._store(patience_s)
+        self._interval_s = min(2 * self._interval_s, LONGEST_INTERVAL_S)
+        self._due = time.monotonic() + self._interval_s
+
+    def _store(self, patience_s: float) -> None:
         batch, give_up = self._run.stamped(joined(self._held)), time.monotonic() + patience_s
         while True:
             try:

@@ -65,9 +65,10 @@ def enumerate_in_memory(workers: SearchWorkers, k: int, task: str) -> list[Malig
 
 
 def _enumerate(study: Study, workers: SearchWorkers, k: int, deadline: float) -> bool:
-    if study.is_enumerated(k):
+    enumerations = study.read("enumerations")
+    if len(enumerations.filter(k=k, share_done=1)):
         return True
-    _forget_if_changed(study, k)
+    _forget_if_changed(study, k, enumerations)
     order = screening_order(study.case.grid, workers.setup.pool)
     partition = Partition(len(order), k)
     sizes, task = partition.sizes(), f"Enumerating N-{k}"
@@ -92,9 +93,9 @@ def _enumerate(study: Study, workers: SearchWorkers, k: int, deadline: float) ->
     return done == len(sizes)
 
 
-def _forget_if_changed(study: Study, k: int) -> None:
+def _forget_if_changed(study: Study, k: int, enumerations: pl.DataFrame) -> None:
     """Start an order afresh if its sets were changed by hand since it was enumerated."""
-    changed = study.read("enumerations").filter(pl.col("share_done").is_null())["k"]
+    changed = enumerations.filter(pl.col("share_done").is_null())["k"]
     if 1 in changed:
         raise CascadeError("The sets of one outage were changed by hand, and the search rests on them. Ingest again.")
     if k in changed:

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from cascade_db.assessment.outages import OutageModel
-from cascade_db.assessment.plan import Plan, Variant
-from cascade_db.assessment.rounds import Rounds, Searches, start_workers, with_searches
+from cascade_db.assessment.plan import SMALL_GRID, Plan, Variant
+from cascade_db.assessment.rounds import Rounds, RoundsAhead, Searches, start_workers, with_searches
 from cascade_db.compute.deadlines import is_past
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
@@ -64,7 +64,10 @@ def estimate_states(points: Points, plan: Plan, searches: Searches, goal: Goal, 
     plan = with_searches(plan, searches)
     stored = study.read("state_blocks", inputs_digest=study.record.inputs_digest, **key)
     visits = {block: (hour, np.array([mw])) for block, hour, mw in stored["block", "hour", "known_risk_mw"].iter_rows()}
-    rounds, width, started = Rounds(plan, searches, visits), math.inf, time.monotonic()
+    is_quick = (
+        len(plan.hours) == 1 and plan.is_fast and plan.size > SMALL_GRID and not plan.variants[0].outages.is_hazard
+    )
+    rounds, width, started = (RoundsAhead if is_quick else Rounds)(plan, searches, visits), math.inf, time.monotonic()
     next_check, parameters = 0.0, {"all_orders": True, "profile": points.name, **key}
     with start_workers(study.compute, plan) as workers, study.writer("estimate", parameters) as writer:
         for blocks in rounds:
@@ -73,14 +76,15 @@ def estimate_states(points: Points, plan: Plan, searches: Searches, goal: Goal, 
                 width = _width(points, plan, quantities, blocks.start)
                 spent_s, new_blocks = time.monotonic() - started, len(visits) - len(stored)
                 if width <= goal.precision or goal.is_out_of_reach(width, spent_s, new_blocks, len(visits)):
-                    return
+                    break
                 # An interval narrows no faster than 1 / draws, so some rounds need no check.
-                next_check = blocks.start * (min(0.8 * width / goal.precision, 3) if goal.precision else 2)
+                next_check = blocks.start * (min(0.9 * width / goal.precision, 3) if goal.precision else 2)
             if is_past(goal.deadline):
-                return
+                break
             for done in rounds.run(workers, blocks, goal.deadline):
                 writer.add(block_rows(plan, done, key, study.record.revision))
                 workers.report(f"Drawing states, {scenario.name}", len(visits), blocks.stop, shown(width))
+        rounds.close()
 
 
 def note_precision(rows: pl.DataFrame, goal: Goal) -> None:

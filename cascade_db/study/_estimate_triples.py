@@ -43,12 +43,14 @@ def estimate_triples(
     rounds: int | None = None,
 ) -> None:
     """Run rounds, each twice as long as the last. The goal is checked only between them, never on a lucky streak."""
-    if study.is_enumerated(3):
+    with study.database.reading():
+        is_exact, done = study.is_enumerated(3), set(study.read("triple_blocks", seed=seed)["block"])
+    if is_exact:
         notices.info("The N-3 sets are enumerated, so their count and risk are exact.")
         return
     prefixes = math.comb(max(len(workers.setup.pool) - 1, 0), 2)
     draws = int(np.clip(prefixes // 32, 8, MOST_DRAWS)) if study.can(Screened) else PLUG_IN_DRAWS
-    done, width = set(study.read("triple_blocks", seed=seed)["block"]), math.inf
+    width = math.inf
     for number in islice(count(), rounds):
         blocks = range(FIRST_BLOCKS * (2**number - 1), FIRST_BLOCKS * (2 ** (number + 1) - 1))
         if done.issuperset(blocks):
@@ -86,13 +88,14 @@ def _proposal(study: Study, workers: SearchWorkers, seed: int, number: int) -> t
     """A round that was cut short goes on with the triples that it began with."""
     with study.database.writing() as session:
         triples = session.read("known_sets", case_id=study.case_id, k=3).sort("malignancy_id")
+        pairs = index_sets(session.read("known_sets", case_id=study.case_id, k=2), study.branch_count).reshape(-1, 2)
         begun = session.read("triple_rounds", case_id=study.case_id, seed=seed, round=number)
         outage_data = load_outage_data(session, study.case_id)
     if len(begun):
         triples = triples.filter(pl.col("malignancy_id").is_in(begun["counted_ids"]))
     order = screening_order(study.case.grid, workers.setup.pool)
     sets = index_sets(triples, study.branch_count).reshape(-1, 3)
-    proposal = propose(order, study.known_sets(2), sets, outage_data.outage_probability, outage_data.segments_km)
+    proposal = propose(order, np.unique(pairs, axis=0), sets, outage_data.outage_probability, outage_data.segments_km)
     return proposal, triples["malignancy_id"]
 
 

@@ -13,7 +13,7 @@ import polars as pl
 from cascade_db.arrays import Floats, Ints
 from cascade_db.assessment.anchors import LEADING
 from cascade_db.assessment.hours import Hours
-from cascade_db.assessment.known import SLOW_TRIALS, TRIALS, Known, can_enumerate
+from cascade_db.assessment.known import MOST_SUSPECTS, PROBED_PARTS, SLOW_TRIALS, TRIALS, Known, guess_suspects
 from cascade_db.assessment.plan import LARGE_GRID, Plan
 from cascade_db.assessment.rounds import Searches, search_points
 from cascade_db.assessment.sets import stacked
@@ -145,16 +145,19 @@ def enumerate_if_cheap(study: Study, workers: SearchWorkers, deadline: float) ->
     """Return whether all malignant pairs are known afterwards."""
     if study.is_enumerated(2):
         return True
-    is_cheap = workers.gather("Sizing the search", Job(partial(_start_sizing, study.case)), 1)[0]
-    return is_cheap and enumerate_up_to(study, workers, 2, deadline)
+    suspects = sum(workers.gather("Sizing the search", Job(partial(_start_sizing, study.case)), PROBED_PARTS))
+    return suspects <= MOST_SUSPECTS and enumerate_up_to(study, workers, 2, deadline)
 
 
 def sample_if_needed(study: Study, deadline: float) -> None:
     """Run a few trials of Random Chemistry, unless larger malignancies have been looked for already."""
     trials = TRIALS if study.can(Screened) else SLOW_TRIALS
-    if not LEADING[3] < study.case.can_fail.sum() <= LARGE_GRID or is_past(deadline) or study.is_enumerated(3):
+    if not LEADING[3] < study.case.can_fail.sum() <= LARGE_GRID or is_past(deadline):
         return
-    if study.read("sampling")["trials"].sum() < trials and study.read("triple_blocks").is_empty():
+    with study.database.reading():
+        is_searched = len(study.read("triple_blocks")) or study.is_enumerated(3)
+        is_searched = is_searched or study.read("sampling")["trials"].sum() >= trials
+    if not is_searched:
         with suppress(CascadeError):  # too robust for trials; a failing simulator will fail again in the draws
             run_trials(study, until=trials, time=max(deadline - monotonic(), 1.0))
 
@@ -171,8 +174,8 @@ def stored_search(study: Study) -> Searches:
     return {(0, 0): Known(index_sets(sets, study.branch_count), sets["lost_mw"].to_numpy(), max([1, *done]))}
 
 
-def _start_sizing(case: Case, space: SearchSpace) -> Callable[[Ints], bool]:
-    return lambda _: can_enumerate(space, case)
+def _start_sizing(case: Case, space: SearchSpace) -> Callable[[Ints], float]:
+    return partial(guess_suspects, space, case)
 
 
 def _load_bands(load_mw: Floats, weights: Floats) -> Ints:

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
 from cascade_db.arrays import Ints
 from cascade_db.assessment.blocks import Block
 from cascade_db.assessment.plan import Plan
 from cascade_db.assessment.sets import sizes_of, stacked
 from cascade_db.numbering import element_ids
+from cascade_db.store.lists import int_lists
 from cascade_db.store.session import Batch
 from cascade_db.year import HOURS_PER_YEAR
 
@@ -92,5 +92,4 @@ def _totals(plan: Plan, blocks: Sequence[Block]) -> pl.DataFrame:
 
 
 def id_lists(sets: Ints, branch_count: int) -> pl.Series:
-    ids = element_ids(sets[sets >= 0], branch_count).astype(np.int32)
-    return pl.Series(pa.ListArray.from_arrays(np.r_[0, np.cumsum(sizes_of(sets))].astype(np.int32), ids))
+    return int_lists(element_ids(sets[sets >= 0], branch_count), sizes_of(sets))

@@ -113,7 +113,9 @@ class Study:
         return bool((self.read("enumerations", k=k)["share_done"] == 1).any())
 
     def setup(self) -> Setup:
-        return Setup(self.case, np.setdiff1d(np.flatnonzero(self.case.can_fail), self.known_sets(1)), self.simulator)
+        with self.database.reading():
+            pool = np.setdiff1d(np.flatnonzero(self.case.can_fail), self.known_sets(1))
+        return Setup(self.case, pool, self.simulator)
 
     def working(self, setup: Setup | None = None) -> AbstractContextManager[SearchWorkers]:
         """Start workers on this case, or on another setup."""

@@ -124,7 +124,7 @@ def most_power_mw(case: Case) -> tuple[Floats, Floats]:
     bus = np.r_[np.arange(size), grid.units.bus_index[online], dc_bus]
     most_in = np.bincount(bus, np.maximum(np.r_[-bus_load_mw(grid), high[online], dc_mw], 0))
     most_out = np.bincount(bus, np.maximum(np.r_[bus_load_mw(grid), -low[online], -dc_mw], 0))
-    return most_in, most_out
+    return most_in.astype(float), most_out.astype(float)
 
 
 def branch_table(case: Case, position: Ints) -> state.Records:

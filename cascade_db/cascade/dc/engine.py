@@ -20,6 +20,7 @@ from cascade_db.cascade.dc.factor import (
     restore_path,
     solve_back,
 )
+from cascade_db.cascade.dc.scan import put_to_sleep
 from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, split_off
 from cascade_db.cascade.kernels.rebalance import rebalance
 from cascade_db.cascade.kernels.relays import flow_of, heat_up
@@ -226,13 +227,10 @@ def restore(engine: Engine) -> None:
 
 @routine
 def cool_relays(engine: Engine) -> None:
-    """Also put the pockets to sleep."""
-    tally = engine.tally
-    for place in range(tally.hot):
+    for place in range(engine.tally.hot):
         engine.relays.is_watched[engine.branches[engine.relays.hot.branch[place]].watch] = True
-    for place in range(tally.awake_pockets):
-        engine.relays.is_watched[engine.pockets.awake[place]] = True
-    tally.hot = tally.awake_pockets = tally.awake_buses = tally.awake_watches = 0
+    engine.tally.hot = 0
+    put_to_sleep(engine)
 
 
 @routine

@@ -90,7 +90,7 @@ def solve_back(factor: Factor, forward: Floats, angle: Floats, first_bus: int) -
 def narrow_angle(factor: Factor, forward: Floats, angle: Floats, bus: uint64) -> float:
     row, weight, entry = factor.row, factor.weight, TWO * bus
     part = multiply_add(weight[entry + ONE], angle[row[entry + ONE]], forward[bus])
-    return multiply_add(weight[entry], angle[row[entry]], part)  # type: ignore[no-any-return]
+    return multiply_add(weight[entry], angle[row[entry]], part)
 
 
 @routine

@@ -6,7 +6,7 @@ Whichever of its branches are open, no branch of a pocket carries more than
 
 where b is the intact pocket's susceptance from one bus to the other. For flows on positive susceptances have no
 loops, and opening a branch never raises b (Rayleigh's monotonicity law). So one safe angle guards all its branches,
-and its own buses need no angles. Past that angle the pocket wakes: it is solved and scanned until the cascade ends.
+and its own buses need no angles. Past that angle the pocket wakes: it is solved and scanned at every step.
 """
 
 from typing import NamedTuple
@@ -54,8 +54,8 @@ def survey_pockets(
     for buses in reversed(elimination.narrow_levels):
         of_bus[buses] = np.maximum(of_bus[buses], of_bus[parent[buses]])
 
-    entries = np.flatnonzero(np.isin(elimination.column, tops))
-    entries = entries[np.argsort(elimination.column[entries], kind="stable")].reshape(-1, 2)
+    unsorted = np.flatnonzero(np.isin(elimination.column, tops))
+    entries = unsorted[np.argsort(elimination.column[unsorted], kind="stable")].reshape(-1, 2)
     gates = elimination.row[entries]
     through = elimination.weight[entries].prod(axis=1) / elimination.inverse_pivot[tops]
     with np.errstate(divide="ignore"):

@@ -43,7 +43,11 @@ def relays_of(
         watched_branch=index.astype(np.uint32),
         is_watched=np.ones(whole_words(len(watched)), bool),
         hot=state.Hot(
-            np.zeros(len(index), np.uint32), *np.zeros((3, len(index))), np.zeros(whole_words(len(index)), np.uint8)
+            branch=np.zeros(len(index), np.uint32),
+            flow=np.zeros(len(index)),
+            limit=np.zeros(len(index)),
+            heat=np.zeros(len(index)),
+            is_done=np.zeros(whole_words(len(index)), np.uint8),
         ),
         seconds=float(seconds),
     )
@@ -55,6 +59,7 @@ def pockets_of(of_bus: Ints, of_watched: Ints) -> state.Pockets:
     first_watch = group_starts(of_watched[of_watched >= 0], count)
     return state.Pockets(
         first_watch=first_watch,
+        of_watch=(len(of_watched) + np.sort(of_watched[of_watched >= 0])).astype(np.uint32),
         first_bus=group_starts(of_bus[buses], count),
         buses=buses[np.argsort(of_bus[buses], kind="stable")].astype(np.uint32),
         awake=np.zeros(count, np.uint32),

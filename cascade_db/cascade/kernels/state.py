@@ -213,6 +213,8 @@ class Pockets(NamedTuple):
     """Pocket i has the rows `first_watch[i]:first_watch[i + 1]` of `Relays.watched`. No other branch comes before."""
 
     first_watch: Indices
+    of_watch: Indices
+    """By such a row: the row of its pocket."""
     first_bus: Indices
     buses: Indices
     """Those of pocket i whose angles its branches need are `buses[first_bus[i]:first_bus[i + 1]]`, parents first."""

@@ -133,7 +133,7 @@ def update_pair(_: Any, work: Any, near: Any, far: Any, weight: Any, entry: Any,
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pair = ir.VectorType(ir.DoubleType(), 2)
         slots = [_address(context, builder, work, values[0], row, pair.element) for row in values[1:3]]
-        address, found = _address(context, builder, weight, *values[3:5], pair), pair(None)
+        address, found = _address(context, builder, weight, values[3], values[4], pair), pair(None)
         for lane, slot in enumerate(slots):
             found = builder.insert_element(found, builder.load(slot), ir.IntType(32)(lane))
         weights = builder.load(address, align=8)
