@@ -27,7 +27,7 @@ REGION, LANDMARKS, RANK = 1024, 1024, 512
 """The most elements in a block, the elements that F is fitted to, and its most columns."""
 PROBES, NEIGHBOURS = 128, 8
 SMALLEST_EIGENVALUE = 1e-3
-PANELS = 8
+PANELS = 12
 PAIRS_AT_ONCE, TILE = 1 << 15, 128
 
 Singles = NDArray[np.float32]
@@ -205,7 +205,7 @@ def _is_valid(matrix: Singles, loadings: Singles) -> bool:
 def _block(source: _Correlations, elements: Ints | slice, residual: Singles, *, repair: bool) -> tuple[Block, float]:
     """Also return how far a repair moved any correlation."""
     try:
-        return Block(elements, residual, linalg.cholesky(residual, lower=True)), 0.0
+        return Block(elements, residual, linalg.cholesky(residual.T, lower=True)), 0.0  # symmetric, in LAPACK's order
     except linalg.LinAlgError:
         if not repair:
             raise CascadeError(

@@ -16,7 +16,7 @@ from cascade_db.store.opening import Busy
 from cascade_db.store.results import store_batch
 from cascade_db.store.session import Batch, joined
 
-FIRST_INTERVAL_S, LONGEST_INTERVAL_S = 0.5, 8.0
+FIRST_INTERVAL_S, LONGEST_INTERVAL_S = 1.0, 8.0
 """The time between batches doubles: a short job shows results soon, and a long one spends little on writing."""
 MOST_ROWS = 200_000
 BATCH_PATIENCE_S, LAST_PATIENCE_S = 0.2, 10.0

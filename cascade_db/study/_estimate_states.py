@@ -62,13 +62,17 @@ def estimate_states(points: Points, plan: Plan, searches: Searches, goal: Goal, 
     study, scenario = points.study, plan.variants[0].outages.dependence.scenario
     key = {"scenario_id": plan.seed[1], "profile_digest": points.digest, "estimator": ESTIMATOR, "seed": plan.seed[0]}
     plan = with_searches(plan, searches)
-    stored = study.read("state_blocks", inputs_digest=study.record.inputs_digest, **key)
+    with study.database.reading():
+        stored = study.read("state_blocks", inputs_digest=study.record.inputs_digest, **key)
+        samplings = points.of(study.read("samplings", scenario_id=plan.seed[1]))
     visits = {block: (hour, np.array([mw])) for block, hour, mw in stored["block", "hour", "known_risk_mw"].iter_rows()}
     is_quick = (
         len(plan.hours) == 1 and plan.is_fast and plan.size > SMALL_GRID and not plan.variants[0].outages.is_hazard
     )
     rounds, width, started = (RoundsAhead if is_quick else Rounds)(plan, searches, visits), math.inf, time.monotonic()
-    next_check, parameters = 0.0, {"all_orders": True, "profile": points.name, **key}
+    # Draws of format 1 are set aside by the first new one, so they stay if they are enough.
+    next_check = 0.0 if (samplings["estimator"] < ESTIMATOR).any() else 1.0
+    parameters = {"all_orders": True, "profile": points.name, **key}
     with start_workers(study.compute, plan) as workers, study.writer("estimate", parameters) as writer:
         for blocks in rounds:
             if next_check <= blocks.start == len(visits):
@@ -110,9 +114,8 @@ def _width(points: Points, plan: Plan, quantities: Sequence[str], blocks: int) -
     with points.study.database.reading() as session:
         key = {"case_id": points.study.case_id, "scenario_id": plan.seed[1]}
         figures = points.of(session.read("state_figures", **key)).filter(pl.col("quantity").is_in(quantities))
-        if not blocks:  # Draws of format 1 are set aside by the first new one, so they stay if they are enough.
-            is_old = (points.of(session.read("samplings", **key))["estimator"] < ESTIMATOR).any()
-            return widest(figures) if is_old and len(figures) == len(quantities) else math.inf
+    if not blocks:
+        return widest(figures) if len(figures) == len(quantities) else math.inf
     if blocks < FIRSTS_WITH_NO_BLACKOUT * min(plan.first_blocks, 64):
         return widest(figures)
     seen = figures.filter(pl.col("value") > 0)
