@@ -111,7 +111,7 @@ def rest_pockets(engine: Engine) -> None:
 
 
 @routine
-def wake(engine: Engine, place: uint64, is_solved: bool) -> None:
+def wake(engine: Engine, place: uint64, is_solved: bool | np.bool_) -> None:
     pockets, tally = engine.pockets, engine.tally
     pocket = place - uint64(len(engine.relays.watched_branch))
     engine.relays.is_watched[place] = False
