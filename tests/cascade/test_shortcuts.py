@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cascade_db.cascade.dc import core, elimination, pockets
+from cascade_db.cascade.dc import core, elimination, pockets, scan
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
@@ -30,10 +30,10 @@ def some_sets(case, seed, sizes, count=25):
     return [random.choice(len(case.limit_mw), random.integers(*sizes), replace=False) for _ in range(count)]
 
 
-def case_of_corridors(seed):
+def case_of_corridors(seed, buses=45):
     """Two thirds of its buses have hardly any load or generation, so power mostly passes through them."""
-    grid = random_grid(seed, buses=45, extra=22, islands=1 + seed % 2, quirks=seed % 3 == 0)
-    share = np.where(np.random.default_rng(seed).random(45) < 2 / 3, 0.01, 1.0)
+    grid = random_grid(seed, buses=buses, extra=buses // 2, islands=1 + seed % 2, quirks=seed % 3 == 0)
+    share = np.where(np.random.default_rng(seed).random(buses) < 2 / 3, 0.01, 1.0)
     grid = replace(grid, buses=replace(grid.buses, load_mw=grid.buses.load_mw * share))
     return prepare(grid, Recipe(limits_from_flows=1.05)).case
 
@@ -47,6 +47,16 @@ def test_pockets_wake_before_their_branches_overload(seed, monkeypatch):
     assert 0 < woken < len(sets) * len(engine.pockets.awake)
     sheltered = engine.relays.watched_branch[: engine.pockets.first_watch[-1]]
     assert any(np.isin(simulator.cascade(outages).tripped, sheltered).any() for outages in sets)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pockets_that_sleep_again_in_a_long_cascade_miss_no_overload(seed, monkeypatch):
+    monkeypatch.setattr(pockets, "MOST_OWN_SHARE", 0.9)
+    simulator = DcSimulator(case_of_corridors(seed, buses=120))
+    sets = some_sets(simulator.case, seed, (2, 8), 15)
+    assert_cascades_match(simulator, sets, "step")
+    sheltered = simulator.engine.relays.watched_branch[: simulator.engine.pockets.first_watch[-1]]
+    assert any(np.isin(simulator.cascade(outages).tripped[scan.STEPS_AWAKE :], sheltered).any() for outages in sets)
 
 
 def test_a_pocket_allows_for_its_own_load():

@@ -11,6 +11,7 @@ from cascade_db.assessment.sensitivity import at_load
 from cascade_db.compute.workers import Compute
 from cascade_db.risk.scenario import PAPER_SCENARIOS
 from cascade_db.store.database import Database
+from cascade_db.study import _estimate_states
 from cascade_db.study._estimate_states import state_plans
 from cascade_db.study._points import Points
 from cascade_db.study._study import Study
@@ -77,6 +78,23 @@ def test_views_give_the_intervals_of_the_same_draws_in_memory(fresh):
         assert interval == pytest.approx(sample.figure(quantity), rel=1e-9)
     [first] = rows(fresh, "SELECT probability, low, high FROM exceedance LIMIT 1")
     assert first == pytest.approx(sample.figure("blackout_probability"), rel=1e-9)
+
+
+def test_rounds_drawn_ahead_keep_the_same_blocks_however_they_run(fresh, case, tmp_path, monkeypatch):
+    plain, resumed = (shutil.copy(fresh, tmp_path / name) for name in ("plain.duckdb", "resumed.duckdb"))
+    study.assess(plain, precision=0.012, **ALONE)
+    monkeypatch.setattr(_estimate_states, "SMALL_GRID", 0)
+    assert_figures(study.assess(fresh, precision=0.012, **ALONE), exact_of(case).figures)
+    for precision in (0.02, 0.012):
+        study.assess(resumed, precision=precision, **ALONE | {"workers": 2})
+
+    in_rounds, at_once, in_parts = (
+        rows(database, "SELECT * EXCLUDE (run_id) FROM state_blocks ORDER BY block")
+        for database in (plain, fresh, resumed)
+    )
+    assert in_parts == at_once
+    assert 10 < len(at_once) < len(in_rounds)
+    assert at_once == in_rounds[: len(at_once)]
 
 
 def test_a_profile_resumes_to_the_same_figures_and_names_its_bad_hour(fresh, case, tmp_path, caplog):
