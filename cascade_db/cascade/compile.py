@@ -18,6 +18,7 @@ from platformdirs import user_cache_path
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+"""No `reassoc`: the order of a sum would then vary with the vector width, and between fresh and cached kernels."""
 
 
 @cache
@@ -52,12 +53,6 @@ def kernel(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """Let kernels call a function. Called from Python, it runs as plain Python."""
     return cast(Function, extending.register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
-
-
-def summing_routine(function: Function) -> Function:
-    """A routine whose sums may be taken in any order, so that they use vector instructions."""
-    options = OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
-    return cast(Function, extending.register_jitable(no_cfunc_wrapper=True, **options)(function))
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:

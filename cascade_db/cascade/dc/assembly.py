@@ -193,6 +193,7 @@ def dispatch_state(
         "changed": np.zeros(size, np.uint32),
         "planned": np.zeros(len(rank)),
         "bound": np.zeros(len(rank)),
+        "term": np.zeros(len(rank)),
         "stays_online": np.ones(len(rank), bool),
         "first": group_starts(unit_bus, size),
         "ranks": np.argsort(unit_bus, kind="stable").astype(np.uint32),

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from cascade_db.cascade.compile import routine, summing_routine
+from cascade_db.arrays import Floats
+from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.islands import mark_changed
 from cascade_db.cascade.kernels.state import ONE, Islands, Records, Units
+from cascade_db.cascade.kernels.vectors import WIDTH, add, load, repeat, total
 
 BALANCE_MW = 1e-6
 NO_DEMAND_MW = 1e-9
@@ -19,6 +21,7 @@ NO_DEMAND_MW = 1e-9
 FEW_UNITS = 16
 """An island with no more is quick to trip one by one."""
 BULK_TRIES = 6
+STEP = uint64(WIDTH)
 
 
 @routine
@@ -91,41 +94,51 @@ def plan_island(island: Any, units: Units, export: float) -> None:
         units.planned[unit], units.stays_online[unit] = 0.0, False
 
 
-@summing_routine
+@routine
+def sum_of(terms: Floats, first: uint64, stop: uint64) -> float:
+    """Add in one fixed order, so that the rounding is the same however this is compiled."""
+    even = odd = repeat(0.0)
+    while first + STEP + STEP <= stop:
+        even, odd = add(even, load(terms, first)), add(odd, load(terms, first + STEP))
+        first += STEP + STEP
+    rest = 0.0
+    for place in range(first, stop):
+        rest += terms[place]
+    return total(add(even, odd)) + rest
+
+
+@routine
 def start_plan(units: Units, first: uint64, stop: uint64) -> float:
-    supply = 0.0
     for unit in range(first, stop):
         units.planned[unit] = units.output[unit]
-        supply += units.output[unit]
     for unit in range(first, stop):
         units.stays_online[unit] = units.is_online[unit]
-    return supply
+    return sum_of(units.output, first, stop)
 
 
-@summing_routine
+@routine
 def ramp(units: Units, first: uint64, stop: uint64, supply: float, demand: float, sign: float) -> float:
     """Move units up (sign 1) or down (-1) in proportion to their ramps, and return the new supply."""
     planned, bound, rate = units.planned, units.bound, units.ramp
     limit = units.high if sign > 0 else units.low
-    free_rate = 0.0
     for unit in range(first, stop):
         reach = min(sign * limit[unit], sign * units.output[unit] + rate[unit])
         is_free = units.stays_online[unit] & (reach > sign * planned[unit])
         bound[unit] = sign * reach if is_free else planned[unit]
-        free_rate += rate[unit] * is_free
+        units.term[unit] = rate[unit] * is_free
+    free_rate = sum_of(units.term, first, stop)
     while sign * (demand - supply) > BALANCE_MW and free_rate > 0.0:
         share = (demand - supply) / free_rate
-        supply = free_rate = 0.0
         for unit in range(first, stop):
             moved, edge = planned[unit] + rate[unit] * share, bound[unit]
             is_free = sign * moved < sign * edge
             planned[unit] = moved if is_free else edge
-            supply += planned[unit]
-            free_rate += rate[unit] * is_free
+            units.term[unit] = rate[unit] * is_free
+        supply, free_rate = sum_of(planned, first, stop), sum_of(units.term, first, stop)
     return supply
 
 
-@summing_routine
+@routine
 def trip_in_bulk(units: Units, first: uint64, stop: uint64, surplus: float) -> float:
     """Trip units that `trip_smallest` is sure to reach, and return their output.
 
@@ -133,9 +146,10 @@ def trip_in_bulk(units: Units, first: uint64, stop: uint64, surplus: float) -> f
     """
     planned, size, too_large, tripped = units.planned, 0.0, surplus, 0.0
     for _ in range(BULK_TRIES):
-        middle, output = 0.75 * size + 0.25 * too_large, 0.0
+        middle = 0.75 * size + 0.25 * too_large
         for unit in range(first, stop):
-            output += max(planned[unit], 0.0) if planned[unit] <= middle else 0.0
+            units.term[unit] = max(planned[unit], 0.0) if planned[unit] <= middle else 0.0
+        output = sum_of(units.term, first, stop)
         if output < surplus:
             size, tripped = middle, output
         else:
@@ -163,12 +177,12 @@ def trip_smallest(units: Units, first: uint64, stop: uint64) -> float:
     return output
 
 
-@summing_routine
+@routine
 def curtail_pumps(units: Units, first: uint64, stop: uint64, deficit: float) -> float:
     """Bring negative outputs towards zero in proportion, and return the power freed."""
-    pumping = 0.0
     for unit in range(first, stop):
-        pumping -= min(units.planned[unit], 0.0)
+        units.term[unit] = max(-units.planned[unit], 0.0)
+    pumping = sum_of(units.term, first, stop)
     freed = min(pumping, deficit)
     if freed > 0.0:
         for unit in range(first, stop):
@@ -184,19 +198,19 @@ def any_stays_online(units: Units, first: uint64, stop: uint64) -> bool:
     return bool(first < stop)
 
 
-@summing_routine
+@routine
 def apply_plan(island: Any, units: Units, tally: Any) -> None:
     first, stop = uint64(island.first_unit), uint64(island.stop_unit)
-    tripped = moved = 0.0
+    has_moved = False
     for unit in range(first, stop):
         output, planned = units.output[unit], units.planned[unit]
-        tripped += max(output, 0.0) * (not units.stays_online[unit])
-        moved += abs(planned - output)
+        units.term[unit] = max(output, 0.0) * (not units.stays_online[unit])
+        has_moved |= planned != output
         units.output[unit] = planned
     for unit in range(first, stop):
         units.is_online[unit] = units.stays_online[unit]
-    tally.generation_tripped += tripped
-    tally.is_forward_stale |= moved > 0.0
+    tally.generation_tripped += sum_of(units.term, first, stop)
+    tally.is_forward_stale |= has_moved
 
 
 @routine

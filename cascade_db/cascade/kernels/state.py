@@ -177,6 +177,8 @@ class Units(NamedTuple):
     is_online: Flags
     planned: Floats
     bound: Floats
+    term: Floats
+    """Scratch space for the terms of a sum."""
     stays_online: Flags
 
 
