@@ -142,7 +142,7 @@ def first_demo(bench):
         shutil.rmtree(folder)
         return took_s, None
 
-    in_turns(bench, measure, "1", rounds=2)
+    in_turns(bench, measure, "1", rounds=4)
 
 
 def element_pairs(bench):

@@ -46,6 +46,8 @@ def demo(
         raise CascadeError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from error
     work: WorkOptions = {"case": GRID, "workers": workers, "on_progress": on_progress}
     with nullcontext() if workers == 1 else meanwhile(_compile_screen):
+        on_progress(Progress("Getting the simulator ready", 0, None))
+        _compile_cascades()
         if not _holds_grid(database):
             ingest(database, GRID, secure=True, on_progress=on_progress)
         sample(database, until=trials, **work)
@@ -64,11 +66,20 @@ def demo(
     return report(database, case=GRID, html=Path(folder, PAGE))
 
 
-def _compile_screen() -> None:
-    """Leave the screen's kernels in the cache, while a first run compiles the engine's."""
+def _small_setup() -> Setup:
     grid = balance(read_grid("case9").grid)[0]
-    space = Setup(Case(grid, grid.branches.rate_a_mw, grid.load_mw), np.arange(len(grid.branches)))()
-    enumeration = Enumeration(space, screening_order(grid, space.pool))
+    return Setup(Case(grid, grid.branches.rate_a_mw, grid.load_mw), np.arange(len(grid.branches)))
+
+
+def _compile_cascades() -> None:
+    """Compile these first, so that `ingest` finds the kernel for flows in the cache, where the spare core leaves it."""
+    _small_setup()().simulator.lost_mw([0])
+
+
+def _compile_screen() -> None:
+    """Leave the kernels for flows and for the screen in the cache."""
+    setup = _small_setup()
+    enumeration = Enumeration(setup(), screening_order(setup.case.grid, setup.pool))
     for piece in enumeration.partition.pieces(np.arange(len(enumeration.partition))):
         enumeration.candidates(piece)
 
