@@ -35,8 +35,9 @@ random_pairs AS (
         greatest(one.branch_id, other.branch_id) AS branch_2,
         ends_distance_km(one.x1, one.y1, one.x2, one.y2, other.x1, other.y1, other.x2, other.y2) AS distance_km
     FROM draws
-    JOIN pool AS one ON one.case_id = draws.case_id AND one.place = first_place
-    JOIN pool AS other ON other.case_id = draws.case_id AND other.place = second_place
+    -- Every place is in the pool. Inner joins would let DuckDB first pair each branch with every other.
+    LEFT JOIN pool AS one ON one.case_id = draws.case_id AND one.place = first_place
+    LEFT JOIN pool AS other ON other.case_id = draws.case_id AND other.place = second_place
 ),
 distances AS (
     SELECT case_id, false AS benign, k, distance_km

@@ -1,5 +1,6 @@
 """Each view against the same answer worked out in Python."""
 
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -98,6 +99,14 @@ def test_summaries_add_up(studied):
     assert sampled == pytest.approx(one(benign), rel=0.02)
     study.enumerate_sets(studied, k=3)
     assert one("SELECT count(*) FROM typical_sets WHERE k = 3") == one("SELECT exact FROM set_sizes WHERE k = 3")
+
+
+def test_benign_distances_never_pair_every_branch_with_every_other(tmp_path):
+    path = tmp_path / "large.duckdb"
+    study.ingest(path, "case2383wp", secure=True)
+    [(_, plan)] = rows(path, "EXPLAIN (ANALYZE, FORMAT JSON) SELECT * FROM distance_percentiles WHERE case_id = 1")
+    most_rows = max(map(int, re.findall(r'"intermediate_rows": ?(\d+)', plan)))
+    assert 1_000_000 <= most_rows < 2_000_000
 
 
 def test_the_dictionary_describes_the_live_file(small):
