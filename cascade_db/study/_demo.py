@@ -73,7 +73,7 @@ def _small_setup() -> Setup:
 
 def _compile_cascades() -> None:
     """Compile these first, so that `ingest` finds the kernel for flows in the cache, where the spare core leaves it."""
-    _small_setup()().simulator.lost_mw([0])
+    _small_setup()().simulator.lost_mw(np.array([0]), np.inf)
 
 
 def _compile_screen() -> None:
