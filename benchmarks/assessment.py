@@ -6,8 +6,8 @@ import polars as pl
 from benchmarks.bench import command, show
 from cascade_db import study
 from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.dispatch.hours import Dispatcher, Unservable
 from cascade_db.inputs.profiles.read import read_profile
-from cascade_db.prepare.hours import Dispatcher, Unservable
 from cascade_db.search.enumeration import Enumeration
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import SearchSpace

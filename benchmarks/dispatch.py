@@ -21,8 +21,8 @@ print(time.perf_counter() - start)
 LEVELS = """
 import json, sys, time
 from cascade_db.prepare import limits
-from cascade_db.prepare.balance import balance
-from cascade_db.prepare.islands import scale_load
+from cascade_db.dispatch.balance import balance
+from cascade_db.dispatch.islands import scale_load
 {setup}
 found = []
 for percent in map(int, sys.argv[2:]):
@@ -35,7 +35,7 @@ print(json.dumps(found))
 SETUPS = {
     "release": """
 from cascade_db.grid.read import read_grid
-from cascade_db.prepare.scopf import secure_dispatch
+from cascade_db.dispatch.scopf import secure_dispatch
 grid = balance(read_grid(sys.argv[1]).grid)[0]
 ratings = limits.dispatch_ratings(grid.branches, "B", limits.rating_mw(grid.branches, "B"))
 dispatch = lambda level: secure_dispatch(level, *ratings)
@@ -43,7 +43,7 @@ dispatch = lambda level: secure_dispatch(level, *ratings)
     "today": """
 from cascade_db.grid.case import Case
 from cascade_db.inputs.grids.read import read_grid
-from cascade_db.prepare.redispatch import Redispatcher
+from cascade_db.dispatch.redispatch import Redispatcher
 grid = balance(read_grid(sys.argv[1]).grid)[0]
 dispatch = Redispatcher(Case(grid, limits.rating_mw(grid.branches, "B"), 1.0), "B").dispatch
 """,

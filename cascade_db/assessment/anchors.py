@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.assessment.sets import distinct, packed, sizes_of, stacked
+from cascade_db.grid.sets import distinct, packed, sizes_of, stacked
 
 MOST_PER_KIND = 20_000
 LEADING = {2: 120, 3: 24}

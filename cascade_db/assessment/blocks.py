@@ -8,17 +8,17 @@ import numpy as np
 
 from cascade_db.arrays import Floats
 from cascade_db.assessment.anchors import Anchors, choose_anchors
-from cascade_db.assessment.chain import rough_probabilities
-from cascade_db.assessment.known import Known, search_point, search_singles
-from cascade_db.assessment.losses import Losses
 from cascade_db.assessment.outcomes import Outcomes, evaluate
 from cascade_db.assessment.plan import SMALL_GRID, Plan, Variant
-from cascade_db.assessment.probes import Probed, probe
-from cascade_db.assessment.sets import distinct, stacked
 from cascade_db.assessment.states import States, draw_states
+from cascade_db.cascade.losses import Losses
 from cascade_db.cascade.protocol import NoIntactSolution
+from cascade_db.dispatch.hours import Unservable
 from cascade_db.grid.case import Case
-from cascade_db.prepare.hours import Unservable
+from cascade_db.grid.sets import distinct, stacked
+from cascade_db.outages.chain import rough_probabilities
+from cascade_db.search.known import Known, search_point, search_singles
+from cascade_db.search.probes import Probed, probe
 
 BLACKS_OUT = "It blacks out with no outage."
 RARE = 1e-6

@@ -14,9 +14,9 @@ from scipy import sparse
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.assessment.blocks import Block
-from cascade_db.assessment.outages import OutageModel
 from cascade_db.assessment.plan import Plan
-from cascade_db.assessment.sets import stacked
+from cascade_db.grid.sets import stacked
+from cascade_db.outages.model import OutageModel
 from cascade_db.year import RESTORATION_HOURS
 
 Z = 1.959964

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.assessment.losses import Losses
-from cascade_db.assessment.outages import OutageModel
-from cascade_db.assessment.sets import packed, sizes_of
 from cascade_db.assessment.states import States
+from cascade_db.cascade.losses import Losses
+from cascade_db.grid.sets import packed, sizes_of
+from cascade_db.outages.model import OutageModel
 from cascade_db.year import HOURS_PER_YEAR
 
 NEW_BLACKOUT, HOLDS_KNOWN, HARMLESS = 16.0, 0.4, 0.1

@@ -8,11 +8,11 @@ import numpy as np
 
 from cascade_db.arrays import Ints
 from cascade_db.assessment.hours import Hours
-from cascade_db.assessment.known import NOTHING_KNOWN, Known
-from cascade_db.assessment.outages import OutageModel
 from cascade_db.cascade.plugins import SimulatorSpec, has_ability
 from cascade_db.cascade.protocol import Screened
 from cascade_db.grid.case import Case
+from cascade_db.outages.model import OutageModel
+from cascade_db.search.known import NOTHING_KNOWN, Known
 
 LARGE_GRID = 20_000
 """Beyond this many elements, a crowded set takes so long that searching with them is left to `sample`."""

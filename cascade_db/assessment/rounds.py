@@ -11,15 +11,15 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.assessment.blocks import Block, Worker
-from cascade_db.assessment.chain import rough_probabilities
-from cascade_db.assessment.known import Known
-from cascade_db.assessment.outages import OutageModel
 from cascade_db.assessment.plan import Plan
-from cascade_db.assessment.sets import distinct, packed, stacked
 from cascade_db.cascade.plugins import has_ability
 from cascade_db.cascade.protocol import Batches
 from cascade_db.compute.tasks import Job
 from cascade_db.compute.workers import Compute, Workers
+from cascade_db.grid.sets import distinct, packed, stacked
+from cascade_db.outages.chain import rough_probabilities
+from cascade_db.outages.model import OutageModel
+from cascade_db.search.known import Known
 
 GROWTH, GROWTH_AHEAD = 1.35, 1.1
 CANDIDATES, SLOW_CANDIDATES = 2000, 100

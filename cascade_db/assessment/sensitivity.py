@@ -10,15 +10,15 @@ import numpy as np
 
 from cascade_db.assessment.figures import Interval, Sample, ratio
 from cascade_db.assessment.hours import Hours
-from cascade_db.assessment.outages import Dependence
 from cascade_db.assessment.plan import Variant
+from cascade_db.dispatch.balance import balance
+from cascade_db.dispatch.hours import Unservable
+from cascade_db.dispatch.islands import scale_load
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.point import OperatingPoint
-from cascade_db.prepare.balance import balance
-from cascade_db.prepare.hours import Unservable
-from cascade_db.prepare.islands import scale_load
-from cascade_db.risk.scenario import PAPER_SCENARIOS
+from cascade_db.outages.model import Dependence
+from cascade_db.outages.scenario import PAPER_SCENARIOS
 from cascade_db.wording import counted
 
 SMALL_STEPS = (0.95, 0.99, 1.01, 1.05)

@@ -19,10 +19,10 @@ from scipy import sparse
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.assessment.anchors import Anchors
-from cascade_db.assessment.chain import follow_chain
-from cascade_db.assessment.outages import OutageModel
-from cascade_db.assessment.sets import from_members, sizes_of, stacked
-from cascade_db.risk.field import Singles
+from cascade_db.grid.sets import from_members, sizes_of, stacked
+from cascade_db.outages.chain import follow_chain
+from cascade_db.outages.field import Singles
+from cascade_db.outages.model import OutageModel
 
 STRESSES_AT_ONCE = 1 << 23
 RAISED = 0.8

@@ -17,10 +17,10 @@ from cascade_db.inputs.entries import Entry
 from cascade_db.inputs.files import check_nesting, decode, read_bytes, refusing
 from cascade_db.inputs.hazards import HAZARD_KEYS, read_hazard
 from cascade_db.inputs.tables.attributes import read_groups
-from cascade_db.risk.copula import FEWEST_DEGREES, MOST_DEGREES
-from cascade_db.risk.scenario import Kernel, Scenario, SharedAttribute, UserFunction
-from cascade_db.risk.sites import Sites
-from cascade_db.risk.terms import NAMES, Terms
+from cascade_db.outages.copula import FEWEST_DEGREES, MOST_DEGREES
+from cascade_db.outages.scenario import Kernel, Scenario, SharedAttribute, UserFunction
+from cascade_db.outages.sites import Sites
+from cascade_db.outages.terms import NAMES, Terms
 from cascade_db.wording import quoted
 
 Threats = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]]

@@ -13,7 +13,7 @@ from cascade_db.cascade.protocol import AcFlows
 from cascade_db.compute.tasks import Job
 from cascade_db.compute.workers import Compute
 from cascade_db.grid.case import Case
-from cascade_db.prepare.change import Change, worst_few
+from cascade_db.grid.change import Change, worst_few
 from cascade_db.prepare.limits import SECURE_MARGIN
 from cascade_db.progress import OnProgress
 from cascade_db.wording import counted

@@ -3,23 +3,14 @@
 import numpy as np
 
 from cascade_db.arrays import Floats
+from cascade_db.grid.change import Change, worst_few
 from cascade_db.grid.model import Branches
-from cascade_db.prepare.change import Change, worst_few
+from cascade_db.grid.ratings import TIMES_RATE_A, given_mw, rating_mw
 from cascade_db.wording import counted
 
-RATINGS = ("A", "B", "C")
-TIMES_RATE_A = {"A": 1.0, "B": 1.1, "C": 1.5}
-"""What stands in for a missing rating."""
 SECURE_MARGIN = 1.05
 LEAST_DERIVED_MW = 1.0
 """A branch that carries nothing under single outages still gets a limit that is not zero."""
-
-
-def rating_mw(branches: Branches, rating: str) -> Floats:
-    """Return rating A, B or C by branch, infinite where there is none."""
-    given = _given_mw(branches, rating)
-    chosen = np.where(given > 0, given, TIMES_RATE_A[rating] * branches.rate_a_mw)
-    return np.where(chosen > 0, chosen, np.inf)
 
 
 def choose_limits(branches: Branches, rating: str, scale: float) -> tuple[Floats, list[Change]]:
@@ -29,7 +20,7 @@ def choose_limits(branches: Branches, rating: str, scale: float) -> tuple[Floats
     if not rated.any():
         return limit_mw, []
     detail = f"Limited {counted(rated.sum(), 'branch')} to {'' if scale == 1 else f'{scale:g} × '}rating {rating}"
-    if missing := (rated & (_given_mw(branches, rating) <= 0)).sum():
+    if missing := (rated & (given_mw(branches, rating) <= 0)).sum():
         detail += f", which for {missing:,} of them is missing and taken as {TIMES_RATE_A[rating]} × rating A"
     if unrated := (branches.in_service & ~rated).sum():
         detail += f"; {unrated:,} more had no rating"
@@ -62,18 +53,3 @@ def secure_limits(limit_mw: Floats, worst_flow_mw: Floats, unit: str = "MW") -> 
         f"in the base case or under a single outage: {most}."
     )
     return secured, [Change("secure", len(raised), detail)]
-
-
-def normal_ratings(branches: Branches, rating: str, limit_mw: Floats) -> Floats:
-    """Return the ratings that SCOPF holds base flows to, in a case with these limits: rating A, and at most the limit.
-
-    Whatever scaled or raised a branch's limit from the chosen rating does the same to rating A.
-    """
-    chosen_mw = rating_mw(branches, rating)
-    rated = np.isfinite(chosen_mw)
-    growth = np.divide(limit_mw, chosen_mw, out=np.ones_like(limit_mw), where=rated)
-    return np.minimum(growth * rating_mw(branches, "A"), limit_mw)
-
-
-def _given_mw(branches: Branches, rating: str) -> Floats:
-    return {"A": branches.rate_a_mw, "B": branches.rate_b_mw, "C": branches.rate_c_mw}[rating]

@@ -5,8 +5,8 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.cascade.kernels.relays import OVERLOAD_MW
 from cascade_db.grid.case import Case
+from cascade_db.grid.change import Change, worst_few
 from cascade_db.grid.topology import bridges
-from cascade_db.prepare.change import Change, worst_few
 from cascade_db.wording import counted
 
 SECURING = "Use --secure to raise the limits, or --scopf to redispatch."

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cascade_db.errors import CascadeError
-from cascade_db.prepare.limits import RATINGS
+from cascade_db.grid.ratings import RATINGS
 
 LARGEST_FACTOR = 1e6
 

@@ -8,17 +8,18 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator, has_ability
 from cascade_db.cascade.protocol import AcFlows, Screened
+from cascade_db.dispatch.balance import balance
+from cascade_db.dispatch.islands import drop_dead_islands, feed_islands, require_load, scale_load
+from cascade_db.dispatch.redispatch import Redispatcher
 from cascade_db.grid.case import Case
+from cascade_db.grid.change import Change
 from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
+from cascade_db.grid.ratings import normal_ratings
 from cascade_db.prepare import readiness
 from cascade_db.prepare.ac_limits import fit_intact_flows, worst_flows_mva
-from cascade_db.prepare.balance import balance
-from cascade_db.prepare.change import Change
-from cascade_db.prepare.islands import drop_dead_islands, feed_islands, require_load, scale_load
-from cascade_db.prepare.limits import choose_limits, derive_limits, normal_ratings, secure_limits
+from cascade_db.prepare.limits import choose_limits, derive_limits, secure_limits
 from cascade_db.prepare.recipe import Recipe
-from cascade_db.prepare.redispatch import Redispatcher
 from cascade_db.prepare.singles import single_losses_mw, worst_flows_mw
 from cascade_db.progress import OnProgress, ignore_progress
 
@@ -74,7 +75,7 @@ def prepare(
         if redispatcher:
             dispatch = redispatcher.dispatch(grid, on_progress=on_progress)
         else:
-            from cascade_db.prepare.scopf import secure_dispatch  # loads HiGHS
+            from cascade_db.dispatch.scopf import secure_dispatch  # loads HiGHS
 
             normal_mw = normal_ratings(grid.branches, recipe.rating, limit_mw)
             dispatch = secure_dispatch(grid, normal_mw, limit_mw, on_progress)

@@ -11,7 +11,7 @@ from cascade_db.report.outlook import distinct_totals
 from cascade_db.report.panels import Panel, Part
 from cascade_db.report.tables import Column, Table, interval
 from cascade_db.report.words import figure, percent, rough, scenario_words, whole
-from cascade_db.risk.accumulation import Curve
+from cascade_db.search.accumulation import Curve
 
 ESTIMATED = {
     "n3_count": "Number of triples",

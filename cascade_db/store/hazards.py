@@ -5,8 +5,8 @@ import polars as pl
 
 from cascade_db.arrays import Floats
 from cascade_db.numbering import element_ids
-from cascade_db.risk.hazard import Hazard
-from cascade_db.risk.outages import OutageData
+from cascade_db.outages.data import OutageData
+from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.store.session import Session
 
 

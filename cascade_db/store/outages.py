@@ -8,7 +8,7 @@ from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
 from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_ids
-from cascade_db.risk.outages import DEFAULT_OUTAGE_HOURS, OutageData, mean_segment_km
+from cascade_db.outages.data import DEFAULT_OUTAGE_HOURS, OutageData, mean_segment_km
 from cascade_db.store.cases import lineage
 from cascade_db.store.session import Session
 

@@ -10,8 +10,8 @@ from cascade_db.arrays import Ints
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.numbering import element_indices
-from cascade_db.risk.outages import OutageData
-from cascade_db.risk.scenario import Scenario, outage_probabilities, set_probabilities
+from cascade_db.outages.data import OutageData
+from cascade_db.outages.scenario import Scenario, outage_probabilities, set_probabilities
 from cascade_db.store.hazards import save_hazard
 from cascade_db.store.outages import load_outage_data
 from cascade_db.store.session import Session

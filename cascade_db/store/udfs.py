@@ -13,8 +13,8 @@ from duckdb.func import PythonUDFType
 
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
-from cascade_db.risk.copula import joint_probability
-from cascade_db.risk.distance import branch_distance_km, outage_correlation
+from cascade_db.outages.copula import joint_probability
+from cascade_db.outages.distance import branch_distance_km, outage_correlation
 
 Losses = Callable[[int, list[list[int | None]]], list[float]]
 """Gives the MW that a case loses after each list of element ids goes out."""

@@ -4,15 +4,15 @@ from typing import Unpack
 
 import polars as pl
 
-from cascade_db.assessment.likely import with_likely_sets
 from cascade_db.assessment.plan import Plan
 from cascade_db.assessment.rounds import Searches
 from cascade_db.compute.deadlines import Duration
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.profiles.read import ProfileSource, read_profile
 from cascade_db.notices import notices
+from cascade_db.outages.scenario import Scenario
 from cascade_db.prepare.recipe import check_positive
-from cascade_db.risk.scenario import Scenario
+from cascade_db.search.likely import with_likely_sets
 from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.store.locks import lock

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from cascade_db.notices import notices
+from cascade_db.outages.data import DEFAULT_OUTAGE_HOURS
+from cascade_db.outages.scenario import Scenario
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.report.answers import most_sensitive
 from cascade_db.report.words import rough
-from cascade_db.risk.outages import DEFAULT_OUTAGE_HOURS
-from cascade_db.risk.scenario import Scenario
 from cascade_db.store.probabilities import scenario_id
 from cascade_db.study._points import Points
 from cascade_db.study._scenarios import is_scenario_asked

@@ -7,6 +7,7 @@ import polars as pl
 
 from cascade_db.arrays import Flags, Ints
 from cascade_db.errors import CascadeError
+from cascade_db.grid.change import Change
 from cascade_db.grid.ends import element_ends
 from cascade_db.grid.names import folded
 from cascade_db.grid.rates import Rates
@@ -15,13 +16,12 @@ from cascade_db.inputs.logs.period import Moment
 from cascade_db.inputs.logs.read import OutageLog, read_log
 from cascade_db.inputs.tables.sheets import TableSource, source_name
 from cascade_db.notices import notices
-from cascade_db.prepare.change import Change
-from cascade_db.risk.calibration.correlation import fit_correlation
-from cascade_db.risk.calibration.pairs import RELATIONS, Pooling
-from cascade_db.risk.calibration.rates import FittedRates, fit_rates
-from cascade_db.risk.calibration.selection import select
-from cascade_db.risk.scenario import Scenario
-from cascade_db.risk.sites import Sites
+from cascade_db.outages.calibration.correlation import fit_correlation
+from cascade_db.outages.calibration.pairs import RELATIONS, Pooling
+from cascade_db.outages.calibration.rates import FittedRates, fit_rates
+from cascade_db.outages.calibration.selection import select
+from cascade_db.outages.scenario import Scenario
+from cascade_db.outages.sites import Sites
 from cascade_db.store.cases import case_record, descendants
 from cascade_db.store.database import Location
 from cascade_db.store.opening import require_writable

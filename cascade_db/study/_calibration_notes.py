@@ -5,13 +5,13 @@ from collections import Counter
 import numpy as np
 
 from cascade_db.arrays import Flags, Ints
+from cascade_db.grid.change import Change
 from cascade_db.inputs.logs.read import OutageLog
-from cascade_db.prepare.change import Change
-from cascade_db.risk.calibration.correlation import FittedCorrelation
-from cascade_db.risk.calibration.outages import Outages
-from cascade_db.risk.calibration.pairs import RELATIONS
-from cascade_db.risk.calibration.selection import DEPENDENT_MINUTES, Selection, is_momentary
-from cascade_db.risk.terms import NAMES
+from cascade_db.outages.calibration.correlation import FittedCorrelation
+from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.pairs import RELATIONS
+from cascade_db.outages.calibration.selection import DEPENDENT_MINUTES, Selection, is_momentary
+from cascade_db.outages.terms import NAMES
 from cascade_db.wording import counted, listed, quoted
 
 FEWEST_DAYS = 330

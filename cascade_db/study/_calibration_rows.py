@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.risk.calibration.correlation import FittedCorrelation
-from cascade_db.risk.calibration.outages import Outages
-from cascade_db.risk.calibration.pairs import RELATIONS
-from cascade_db.risk.calibration.rates import Estimate, FittedRates
-from cascade_db.risk.calibration.selection import is_momentary
-from cascade_db.risk.terms import NAMES
+from cascade_db.outages.calibration.correlation import FittedCorrelation
+from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.pairs import RELATIONS
+from cascade_db.outages.calibration.rates import Estimate, FittedRates
+from cascade_db.outages.calibration.selection import is_momentary
+from cascade_db.outages.terms import NAMES
 
 
 def history_rows(logged: Outages) -> pl.DataFrame:

@@ -6,13 +6,13 @@ from typing import cast
 
 import numpy as np
 
+from cascade_db.dispatch.redispatch import Redispatcher
 from cascade_db.errors import CascadeError
-from cascade_db.prepare.change import Change
-from cascade_db.prepare.edits import RATE_KINDS, Edit, describe_edits, dispatch_limits_mw, edit_case
+from cascade_db.grid.actions import RATE_KINDS, Edit, describe_edits, dispatch_limits_mw, edit_case
+from cascade_db.grid.change import Change
+from cascade_db.outages.scenario import Scenario
 from cascade_db.prepare.recipe import Recipe
-from cascade_db.prepare.redispatch import Redispatcher
 from cascade_db.prepare.steps import Prepared
-from cascade_db.risk.scenario import Scenario
 from cascade_db.store.cases import case_records, check_name, free_name
 from cascade_db.store.probabilities import add_scenarios
 from cascade_db.study._inputs import announce, stored_edits

@@ -9,7 +9,7 @@ from cascade_db.grid.elements import Element
 from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.inputs.contingencies.staging import needs_staging, require_unstaged, staged
 from cascade_db.notices import notices
-from cascade_db.prepare.n_1_1 import FirstOutages
+from cascade_db.search.n_1_1 import FirstOutages
 from cascade_db.study._study import Study
 from cascade_db.wording import listed
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from cascade_db.compute.pools import meanwhile
+from cascade_db.dispatch.balance import balance
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.notices import notices
-from cascade_db.prepare.balance import balance
 from cascade_db.progress import OnProgress, Progress, ignore_progress
 from cascade_db.report.answers import EXAMPLE_VALUE
 from cascade_db.report.notebook import Report

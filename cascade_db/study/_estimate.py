@@ -2,10 +2,10 @@ from typing import Unpack
 
 import polars as pl
 
-from cascade_db.assessment.likely import with_likely_sets
 from cascade_db.compute.deadlines import Duration
 from cascade_db.notices import notices
-from cascade_db.risk.scenario import PAPER_SCENARIOS
+from cascade_db.outages.scenario import PAPER_SCENARIOS
+from cascade_db.search.likely import with_likely_sets
 from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.store.locks import lock

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from cascade_db.assessment.outages import OutageModel
 from cascade_db.assessment.plan import SMALL_GRID, Plan, Variant
 from cascade_db.assessment.rounds import Rounds, RoundsAhead, Searches, start_workers, with_searches
 from cascade_db.compute.deadlines import is_past
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
-from cascade_db.risk.scenario import Scenario
+from cascade_db.outages.model import OutageModel
+from cascade_db.outages.scenario import Scenario
 from cascade_db.store.probabilities import scenario_id
 from cascade_db.store.writer import LAST_PATIENCE_S
 from cascade_db.study._goal import Goal, shown, widest

@@ -13,7 +13,7 @@ from cascade_db.cascade.protocol import Screened
 from cascade_db.compute.deadlines import is_past
 from cascade_db.compute.tasks import Job
 from cascade_db.notices import notices
-from cascade_db.risk.scenario import Scenario
+from cascade_db.outages.scenario import Scenario
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import SearchSpace
 from cascade_db.search.triples import Proposal, TripleSampler, propose

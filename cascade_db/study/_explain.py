@@ -10,8 +10,8 @@ from cascade_db.cascade.protocol import Events
 from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
+from cascade_db.outages.scenario import Scenario
 from cascade_db.record import COLLAPSE, LOW_VOLTAGE
-from cascade_db.risk.scenario import Scenario
 from cascade_db.search.space import SearchSpace
 from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location

@@ -12,8 +12,8 @@ from cascade_db.cascade.plugins import has_ability
 from cascade_db.cascade.protocol import Events, Screened
 from cascade_db.notices import notices
 from cascade_db.numbering import element_indices
+from cascade_db.outages.scenario import Scenario
 from cascade_db.progress import Progress
-from cascade_db.risk.scenario import Scenario
 from cascade_db.store.probabilities import scenario_id
 from cascade_db.study._points import Points
 

@@ -12,11 +12,11 @@ import polars as pl
 
 from cascade_db.arrays import Ints
 from cascade_db.assessment.blocks import Worker
-from cascade_db.assessment.known import Known
 from cascade_db.assessment.plan import Plan
 from cascade_db.assessment.rounds import start_workers
 from cascade_db.compute.tasks import Job
 from cascade_db.numbering import element_ids, element_indices
+from cascade_db.search.known import Known
 from cascade_db.study._points import Points
 
 MOST_HOURS, MOST_WORK = 10_000, 1.2e11

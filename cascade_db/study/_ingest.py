@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from cascade_db.cascade.plugins import SimulatorSpec, simulator_name, simulator_version
+from cascade_db.grid.change import Change
 from cascade_db.grid.initiators import initiators as list_initiators
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import folded
@@ -13,7 +14,6 @@ from cascade_db.inputs.grids.draft import Caution
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.inputs.tables.elements import names_substations, read_groups, with_substations
 from cascade_db.inputs.tables.sheets import TableSource, source_name
-from cascade_db.prepare.change import Change
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from cascade_db.progress import OnProgress, ignore_progress

@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 
 from cascade_db.errors import CascadeError
+from cascade_db.grid.actions import Edit, edit_rates
+from cascade_db.grid.change import Change
 from cascade_db.grid.coordinates import Coordinates
 from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
@@ -18,8 +20,6 @@ from cascade_db.inputs.tables.rates import DEFAULT_HOURS, default_probability
 from cascade_db.inputs.tables.sheets import TableSource, source_name
 from cascade_db.inputs.tables.table import Table
 from cascade_db.notices import notices
-from cascade_db.prepare.change import Change
-from cascade_db.prepare.edits import Edit, edit_rates
 from cascade_db.prepare.layout import lay_out
 from cascade_db.prepare.recipe import check_positive
 from cascade_db.store.cases import CaseRecord, case_record, descendants, numbered

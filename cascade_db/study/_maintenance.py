@@ -6,15 +6,15 @@ import numpy as np
 import polars as pl
 
 from cascade_db.assessment.paired import draw_paired, ratios_within
+from cascade_db.decisions.maintenance import added_risk, draw_by_week, taken_out, weeks_of
+from cascade_db.decisions.variants import Alternative, Variants
+from cascade_db.dispatch.islands import drop_dead_islands
+from cascade_db.dispatch.redispatch import Redispatcher
 from cascade_db.errors import CascadeError
 from cascade_db.grid.elements import Element
 from cascade_db.inputs.contingencies.lists import SetSource, read_contingencies
 from cascade_db.inputs.contingencies.staging import require_unstaged
-from cascade_db.mitigation.maintenance import added_risk, draw_by_week, taken_out, weeks_of
-from cascade_db.mitigation.variants import Alternative, Variants
 from cascade_db.notices import notices
-from cascade_db.prepare.islands import drop_dead_islands
-from cascade_db.prepare.redispatch import Redispatcher
 from cascade_db.store.probabilities import scenario_id
 from cascade_db.store.results import store_batch
 from cascade_db.store.writer import Run

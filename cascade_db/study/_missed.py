@@ -12,9 +12,9 @@ from cascade_db.cascade.batch import lost_mw_of_sets, pad_sets
 from cascade_db.cascade.plugins import build_simulator
 from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
+from cascade_db.grid.change import first_few
 from cascade_db.notices import notices
-from cascade_db.prepare.change import first_few
-from cascade_db.risk.scenario import set_probabilities
+from cascade_db.outages.scenario import set_probabilities
 from cascade_db.search.chemistry import Chemistry, Trials
 from cascade_db.search.scheme import choose_scheme
 from cascade_db.search.space import SearchSpace

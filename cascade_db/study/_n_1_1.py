@@ -13,7 +13,7 @@ from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.numbering import element_ids, element_indices
-from cascade_db.prepare.n_1_1 import FirstOutages, SecondOutages
+from cascade_db.search.n_1_1 import FirstOutages, SecondOutages
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
 from cascade_db.store.session import Batch

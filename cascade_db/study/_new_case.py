@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from cascade_db.dispatch.redispatch import Redispatcher
+from cascade_db.grid.actions import Edit
 from cascade_db.grid.case import Case
 from cascade_db.grid.coordinates import Coordinates
 from cascade_db.grid.rates import Rates
-from cascade_db.prepare.edits import Edit
+from cascade_db.outages.scenario import PAPER_SCENARIOS
 from cascade_db.prepare.recipe import Recipe
-from cascade_db.prepare.redispatch import Redispatcher
 from cascade_db.prepare.steps import Prepared, prepare
-from cascade_db.risk.scenario import PAPER_SCENARIOS
 from cascade_db.store.cases import CaseRecord, case_record, next_case_id, numbered, sharing_cascades
 from cascade_db.store.copying import share_results
 from cascade_db.store.fingerprint import fingerprint

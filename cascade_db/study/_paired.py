@@ -8,18 +8,18 @@ from typing import cast
 import numpy as np
 import polars as pl
 
-from cascade_db.assessment.figures import RESTORATION_HOURS, Quantity, Sample, difference, ratio
+from cascade_db.assessment.figures import Quantity, Sample, difference, ratio
 from cascade_db.assessment.hours import Hours
-from cascade_db.assessment.known import Known
-from cascade_db.assessment.likely import with_likely_sets
 from cascade_db.assessment.paired import draw_paired, ratios_within
+from cascade_db.decisions.variants import Alternative, Baseline, Variants
+from cascade_db.dispatch.hours import Dispatcher
+from cascade_db.dispatch.islands import scale_load
+from cascade_db.grid.actions import Edit
 from cascade_db.grid.point import OperatingPoint
-from cascade_db.mitigation.variants import Alternative, Baseline, Variants
 from cascade_db.notices import notices
-from cascade_db.prepare.edits import Edit
-from cascade_db.prepare.hours import Dispatcher
-from cascade_db.prepare.islands import scale_load
-from cascade_db.risk.scenario import Scenario
+from cascade_db.outages.scenario import Scenario
+from cascade_db.search.known import Known
+from cascade_db.search.likely import with_likely_sets
 from cascade_db.store.database import Location
 from cascade_db.store.opening import require_writable
 from cascade_db.store.probabilities import scenario_id
@@ -34,6 +34,7 @@ from cascade_db.study._options import DecisionOptions, StudyOptions
 from cascade_db.study._points import Points, enumerate_if_cheap, sample_if_needed, stored_search
 from cascade_db.study._study import Study, check_seed
 from cascade_db.wording import counted, quoted
+from cascade_db.year import RESTORATION_HOURS
 
 DEFAULT_PRECISION = 0.1
 ASSESSED = (

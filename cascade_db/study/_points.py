@@ -13,19 +13,19 @@ import polars as pl
 from cascade_db.arrays import Floats, Ints
 from cascade_db.assessment.anchors import LEADING
 from cascade_db.assessment.hours import Hours
-from cascade_db.assessment.known import MOST_SUSPECTS, PROBED_PARTS, SLOW_TRIALS, TRIALS, Known, guess_suspects
 from cascade_db.assessment.plan import LARGE_GRID, Plan
 from cascade_db.assessment.rounds import Searches, search_points
-from cascade_db.assessment.sets import stacked
 from cascade_db.cascade.protocol import Screened
 from cascade_db.compute.deadlines import is_past
 from cascade_db.compute.tasks import Job
 from cascade_db.digests import digest_of
+from cascade_db.dispatch.hours import Dispatcher, Rule
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.profile import Profile
+from cascade_db.grid.sets import stacked
 from cascade_db.notices import notices
-from cascade_db.prepare.hours import Dispatcher, Rule
+from cascade_db.search.known import MOST_SUSPECTS, PROBED_PARTS, SLOW_TRIALS, TRIALS, Known, guess_suspects
 from cascade_db.search.space import SearchSpace
 from cascade_db.store.probabilities import index_sets
 from cascade_db.study._enumerate import enumerate_up_to

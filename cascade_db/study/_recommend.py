@@ -7,17 +7,17 @@ import numpy as np
 import polars as pl
 
 from cascade_db.cascade.protocol import Events, Screened
+from cascade_db.decisions.options import Option, edits_of
+from cascade_db.decisions.planning import Planner
+from cascade_db.decisions.tightening import MARGINS, carriers, tightening
 from cascade_db.errors import CascadeError
+from cascade_db.grid.actions import Edit
 from cascade_db.inputs.tables.options import read_options
 from cascade_db.inputs.tables.sheets import TableSource, source_name
-from cascade_db.mitigation.options import Option, edits_of
-from cascade_db.mitigation.planning import Planner
-from cascade_db.mitigation.tightening import MARGINS, carriers, tightening
 from cascade_db.notices import notices
 from cascade_db.numbering import element_ids
-from cascade_db.prepare.edits import Edit
+from cascade_db.outages.scenario import pair_correlations
 from cascade_db.prepare.singles import worst_flows_mw
-from cascade_db.risk.scenario import pair_correlations
 from cascade_db.signatures import spelled_out
 from cascade_db.store.cases import descendants
 from cascade_db.store.database import Location

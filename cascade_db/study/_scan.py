@@ -11,7 +11,7 @@ from cascade_db.arrays import Ints
 from cascade_db.compute.tasks import Job
 from cascade_db.notices import notices
 from cascade_db.numbering import element_indices
-from cascade_db.risk.accumulation import fit_accumulation
+from cascade_db.search.accumulation import fit_accumulation
 from cascade_db.search.minimal import Malignancies, scan_pair
 from cascade_db.search.space import SearchSpace
 from cascade_db.signatures import spelled_out

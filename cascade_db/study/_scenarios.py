@@ -7,7 +7,7 @@ import polars as pl
 from cascade_db.errors import CascadeError
 from cascade_db.grid.positions import Positions
 from cascade_db.inputs.threats import MOST_SCENARIOS, read_threats
-from cascade_db.risk.scenario import PAPER_SCENARIOS, Scenario
+from cascade_db.outages.scenario import PAPER_SCENARIOS, Scenario
 from cascade_db.store.cases import sharing_cascades
 from cascade_db.store.grids import load_coordinates
 from cascade_db.store.probabilities import add_scenarios, fill_probabilities, scenario_id, stored_scenarios

@@ -8,7 +8,7 @@ import polars as pl
 from cascade_db.arrays import Ints
 from cascade_db.assessment.blocks import Block
 from cascade_db.assessment.plan import Plan
-from cascade_db.assessment.sets import sizes_of, stacked
+from cascade_db.grid.sets import sizes_of, stacked
 from cascade_db.numbering import element_ids
 from cascade_db.store.lists import int_lists
 from cascade_db.store.session import Batch

@@ -16,9 +16,9 @@ from cascade_db.compute.workers import Compute, Workers
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.notices import notices
+from cascade_db.outages.data import OutageData
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.progress import ignore_progress
-from cascade_db.risk.outages import OutageData
 from cascade_db.search.space import Setup
 from cascade_db.store.cases import CaseRecord, find_case, lineage
 from cascade_db.store.database import Database, Location

@@ -7,11 +7,11 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 import numpy as np
 
 from cascade_db.cascade.protocol import Screened
+from cascade_db.dispatch.redispatch import Redispatcher
+from cascade_db.outages.scenario import Scenario
 from cascade_db.prepare.recipe import Recipe
-from cascade_db.prepare.redispatch import Redispatcher
 from cascade_db.prepare.steps import Prepared
 from cascade_db.progress import Progress
-from cascade_db.risk.scenario import Scenario
 from cascade_db.search.minimal import Malignancies
 from cascade_db.search.space import Setup
 from cascade_db.store.cases import case_records, check_name

@@ -2,10 +2,10 @@ import numpy as np
 import polars as pl
 
 from cascade_db.errors import CascadeError
+from cascade_db.grid.change import Change
 from cascade_db.grid.rates import Rates
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.notices import notices
-from cascade_db.prepare.change import Change
 from cascade_db.store.cases import descendants
 from cascade_db.store.database import Location
 from cascade_db.store.outages import load_rates

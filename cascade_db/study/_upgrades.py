@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cascade_db.mitigation.upgrades import Weigher, remaining_risk_mw
-from cascade_db.prepare.edits import Edit
+from cascade_db.decisions.upgrades import Weigher, remaining_risk_mw
+from cascade_db.grid.actions import Edit
+from cascade_db.outages.scenario import Scenario
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import Prepared
-from cascade_db.risk.scenario import Scenario
 from cascade_db.search.minimal import Malignancies
 from cascade_db.search.space import Setup
 from cascade_db.store.probabilities import index_sets, scenario_id

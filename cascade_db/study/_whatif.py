@@ -6,14 +6,14 @@ import polars as pl
 
 from cascade_db.cascade.protocol import Screened
 from cascade_db.errors import CascadeError
+from cascade_db.grid.actions import Edit, Kind
 from cascade_db.grid.initiators import ElementFinder
 from cascade_db.grid.names import BranchName, Finder
 from cascade_db.inputs.contingencies.lists import SetSource
 from cascade_db.notices import notices
 from cascade_db.numbering import element_ids
-from cascade_db.prepare.edits import Edit, Kind
+from cascade_db.outages.scenario import Scenario
 from cascade_db.prepare.recipe import check_positive
-from cascade_db.risk.scenario import Scenario
 from cascade_db.signatures import spelled_out
 from cascade_db.store.database import Location
 from cascade_db.study._children import add_child_scenarios, changed_case, only_rates

@@ -14,9 +14,9 @@ from cascade_db.assessment.plan import Plan, Variant
 from cascade_db.assessment.sensitivity import at_load
 from cascade_db.assessment.states import _draw_independent
 from cascade_db.compute.workers import Compute
+from cascade_db.grid.actions import Edit, edit_case
 from cascade_db.grid.elements import Element
 from cascade_db.inputs.grids.read import read_grid
-from cascade_db.prepare.edits import Edit, edit_case
 from cascade_db.prepare.steps import prepare
 from support.grids import random_case
 from support.states import equal_model, exact, state_probabilities

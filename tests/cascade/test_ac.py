@@ -14,11 +14,11 @@ from cascade_db import CascadeError
 from cascade_db.cascade.ac import AcSimulator
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.protocol import NoIntactSolution
+from cascade_db.dispatch.balance import balance
+from cascade_db.dispatch.islands import drop_dead_islands
 from cascade_db.grid.elements import Element
 from cascade_db.inputs.grids.read import named_cases, read_grid
 from cascade_db.prepare.ac_limits import fit_intact_flows
-from cascade_db.prepare.balance import balance
-from cascade_db.prepare.islands import drop_dead_islands
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from cascade_db.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE

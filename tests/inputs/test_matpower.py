@@ -9,7 +9,7 @@ from scipy.io import savemat
 from cascade_db import CascadeError, study
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.inputs.grids.draft import Caution
-from cascade_db.inputs.grids.matlab import read_fields
+from cascade_db.inputs.grids.matpower.matlab import read_fields
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.prepare.steps import prepare
 from support.damage import damaged

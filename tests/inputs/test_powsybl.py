@@ -104,7 +104,7 @@ def test_archives_that_are_refused(profiles, tmp_path, change, message):
 
 
 def test_one_limit_covers_all_the_zips_in_a_zip(tmp_path, monkeypatch):
-    monkeypatch.setattr("cascade_db.inputs.grids.powsybl_files.MAX_FILE_MB", 3)
+    monkeypatch.setattr("cascade_db.inputs.grids.powsybl.files.MAX_FILE_MB", 3)
     with zipfile.ZipFile(inner := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.xml", bytes(2 * 2**20))
     (tmp_path / "model.zip").write_bytes(zipped({"a.zip": inner.getvalue(), "b.zip": inner.getvalue()}))

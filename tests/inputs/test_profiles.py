@@ -8,13 +8,13 @@ import polars as pl
 import pytest
 
 from cascade_db import CascadeError
+from cascade_db.dispatch.balance import balance
+from cascade_db.dispatch.hours import Dispatcher, Unservable
+from cascade_db.dispatch.matrices import FlowMatrices
 from cascade_db.grid.model import Cost
 from cascade_db.grid.point import OperatingPoint, bus_demand_mw
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.inputs.profiles.read import read_profile
-from cascade_db.prepare.balance import balance
-from cascade_db.prepare.hours import Dispatcher, Unservable
-from cascade_db.prepare.matrices import FlowMatrices
 from support.grids import make_case, make_grid, texts, with_branches
 
 

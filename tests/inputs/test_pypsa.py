@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from cascade_db import CascadeError, study
 from cascade_db.grid.names import Finder
-from cascade_db.inputs.grids.pypsa import is_solved, snapshot_grids
+from cascade_db.inputs.grids.pypsa.network import is_solved, snapshot_grids
 from cascade_db.inputs.grids.read import read_grid
 from support.files import rows
 from support.foreign import accepted_when_damaged, flows_mw, notes_of

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from cascade_db import CascadeError, study
-from cascade_db.risk.copula import joint_probability
+from cascade_db.outages.copula import joint_probability
 from support.files import rows
 
 P = 0.9158 / 8760

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cascade_db.inputs.grids.read import read_grid
-from cascade_db.prepare.steps import Recipe, prepare
+from cascade_db.prepare.recipe import Recipe
+from cascade_db.prepare.steps import prepare
 from support.foreign import BASE_OHM, KV, as_pandapower, as_powsybl, as_pypsa, flows_mw
 from support.grids import make_case, random_grid, with_branches
 from support.oracle import brute_force, dense_cascade

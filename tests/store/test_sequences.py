@@ -15,8 +15,8 @@ import pytest
 
 from cascade_db import CascadeError, study
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.risk.copula import joint_probability
-from cascade_db.risk.distance import branch_distance_km
+from cascade_db.outages.copula import joint_probability
+from cascade_db.outages.distance import branch_distance_km
 from support.files import ingested
 from support.grids import random_case
 from support.oracle import brute_force

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from cascade_db import schemas, study
-from cascade_db.risk.distance import branch_distance_km
+from cascade_db.outages.distance import branch_distance_km
 from cascade_db.store.session import relations
 from support.files import rows
 from support.released import RELEASED

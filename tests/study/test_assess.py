@@ -9,7 +9,7 @@ from cascade_db import CascadeError, study
 from cascade_db.assessment.paired import draw_paired
 from cascade_db.assessment.sensitivity import at_load
 from cascade_db.compute.workers import Compute
-from cascade_db.risk.scenario import PAPER_SCENARIOS
+from cascade_db.outages.scenario import PAPER_SCENARIOS
 from cascade_db.store.database import Database
 from cascade_db.study import _estimate_states
 from cascade_db.study._estimate_states import state_plans

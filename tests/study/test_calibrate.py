@@ -7,8 +7,8 @@ import pytest
 
 from cascade_db import CascadeError, study
 from cascade_db.grid.ends import element_ends
-from cascade_db.risk.sites import Sites
-from cascade_db.risk.terms import Terms
+from cascade_db.outages.sites import Sites
+from cascade_db.outages.terms import Terms
 from support.files import rows
 from support.logs import correlation_matrix, simulate_outages
 

@@ -9,7 +9,7 @@ import pytest
 from cascade_db import study
 from cascade_db.assessment.replay import pick
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.risk.scenario import Scenario
+from cascade_db.outages.scenario import Scenario
 from support.files import ingested, rows
 from support.hazards import hurdat, scattered
 

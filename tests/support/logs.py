@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import ndtri
 
-from cascade_db.risk.calibration.outages import Outages
-from cascade_db.risk.sites import Sites
+from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.sites import Sites
 
 
 def lattice(side):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from cascade_db.assessment.outages import Dependence, OutageModel
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.risk.outages import OutageData
-from cascade_db.risk.scenario import Kernel, Scenario
+from cascade_db.outages.data import OutageData
+from cascade_db.outages.model import Dependence, OutageModel
+from cascade_db.outages.scenario import Kernel, Scenario
 
 
 def all_states(size):

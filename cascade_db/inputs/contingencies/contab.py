@@ -3,7 +3,7 @@
 from cascade_db.grid.model import Grid
 from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.inputs.contingencies.staging import own_loads_mw
-from cascade_db.inputs.grids.matpower_columns import BRANCH, BUS, BUS_TYPES, GEN
+from cascade_db.inputs.grids.matpower.columns import BRANCH, BUS, BUS_TYPES, GEN
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles import change_tables as table
 from cascade_db.notices import notices

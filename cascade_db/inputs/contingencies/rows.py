@@ -12,8 +12,9 @@ from cascade_db.grid.names import Finder, folded, is_whole
 from cascade_db.inputs.files import decode, read_bytes
 from cascade_db.inputs.tables import keys
 from cascade_db.inputs.tables.cells import is_error
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.sheets import TableSource, read_sheets, source_name
-from cascade_db.inputs.tables.table import Table, as_text, find_table, header_key
+from cascade_db.inputs.tables.table import Table, as_text, find_table
 from cascade_db.notices import notices
 from cascade_db.wording import listed, quoted
 

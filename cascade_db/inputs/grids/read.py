@@ -12,15 +12,16 @@ from cascade_db.inputs.archives import decompressed
 from cascade_db.inputs.files import read_bytes
 from cascade_db.inputs.grids.draft import Draft
 from cascade_db.inputs.grids.finish import finish
-from cascade_db.inputs.grids.mat import draft_of_struct, read_mat_file
-from cascade_db.inputs.grids.matpower import read_m_file
-from cascade_db.inputs.grids.pandapower import draft_of_net
-from cascade_db.inputs.grids.pandapower_json import read_json_file
-from cascade_db.inputs.grids.powerworld import read_aux_file
-from cascade_db.inputs.grids.powsybl import draft_of_powsybl
-from cascade_db.inputs.grids.powsybl_files import SUFFIXES, read_cgmes_folder, read_powsybl_file
-from cascade_db.inputs.grids.psse import read_raw_file
-from cascade_db.inputs.grids.pypsa import draft_of_network, load_network
+from cascade_db.inputs.grids.matpower.case import read_m_file
+from cascade_db.inputs.grids.matpower.mat import draft_of_struct, read_mat_file
+from cascade_db.inputs.grids.pandapower.files import read_json_file
+from cascade_db.inputs.grids.pandapower.network import draft_of_net
+from cascade_db.inputs.grids.powerworld.network import read_aux_file
+from cascade_db.inputs.grids.powsybl.files import SUFFIXES, read_cgmes_folder, read_powsybl_file
+from cascade_db.inputs.grids.powsybl.network import draft_of_powsybl
+from cascade_db.inputs.grids.psse.network import read_raw_file
+from cascade_db.inputs.grids.pypsa.files import load_network
+from cascade_db.inputs.grids.pypsa.network import draft_of_network
 from cascade_db.inputs.grids.source import Source
 from cascade_db.wording import listed
 

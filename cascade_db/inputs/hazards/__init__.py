@@ -10,7 +10,7 @@ from cascade_db.inputs.entries import Entry
 from cascade_db.inputs.hazards.catalogue import read_events
 from cascade_db.inputs.hazards.events import EventReader
 from cascade_db.notices import notices
-from cascade_db.risk.hazard import Hazard
+from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.wording import counted, valid_text
 
 HAZARD_KEYS = ("hazard", "fragility", "events_per_year")

@@ -8,7 +8,7 @@ from cascade_db.arrays import Flags, Ints
 from cascade_db.grid.case import Case
 from cascade_db.grid.coordinates import Coordinates
 from cascade_db.grid.substations import substations, transformers
-from cascade_db.risk.exposure import Assets
+from cascade_db.outages.hazards.exposure import Assets
 
 WIDEST_SUBSTATION_KM = 1.0
 

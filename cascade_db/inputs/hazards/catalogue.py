@@ -10,8 +10,9 @@ import numpy as np
 from cascade_db.inputs.entries import Entry
 from cascade_db.inputs.hazards.events import KEYS, EventReader, MissesGrid
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.tables.table import header_key, read_table
-from cascade_db.risk.event import Event
+from cascade_db.inputs.tables.header import header_key
+from cascade_db.inputs.tables.table import read_table
+from cascade_db.outages.hazards.event import Event
 from cascade_db.wording import counted, listed, quoted, valid_text
 
 MOST_EVENTS = 1000

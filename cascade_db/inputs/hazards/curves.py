@@ -15,12 +15,13 @@ from cascade_db.grid.substations import substations
 from cascade_db.inputs.entries import Entry
 from cascade_db.inputs.hazards.assets import Inventory
 from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import BRANCH_KEYS, BUS, branch_of_rows, bus_of_rows, names_branches
-from cascade_db.inputs.tables.table import as_text, header_key, read_table
-from cascade_db.risk import fragility
-from cascade_db.risk.exposure import fits
-from cascade_db.risk.fragility import BUILT_IN, DEFAULTS, GUST_FACTOR, SPANS, SUBSTATIONS, Curve
-from cascade_db.risk.intensity import GUST, SUSTAINED, parse_unit
+from cascade_db.inputs.tables.table import as_text, read_table
+from cascade_db.outages.hazards import fragility
+from cascade_db.outages.hazards.exposure import fits
+from cascade_db.outages.hazards.fragility import BUILT_IN, DEFAULTS, GUST_FACTOR, SPANS, SUBSTATIONS, Curve
+from cascade_db.outages.hazards.intensity import GUST, SUSTAINED, parse_unit
 from cascade_db.wording import counted, listed, quoted
 
 MOST_CURVES = 200

@@ -18,11 +18,11 @@ from cascade_db.inputs.hazards.probabilities import read_probabilities
 from cascade_db.inputs.hazards.tracks import Storm, choose_storm, read_storms
 from cascade_db.inputs.tables.sheets import source_name
 from cascade_db.numbering import element_ids
-from cascade_db.risk.event import Event
-from cascade_db.risk.exposure import Exposure, Sites, expose, place_sites
-from cascade_db.risk.footprints import OUTSIDE, Footprint, bounds_of, contours
-from cascade_db.risk.intensity import MOST_PLAUSIBLE, SI_UNITS, SUSTAINED
-from cascade_db.risk.wind import REACH_KM, peak_winds
+from cascade_db.outages.hazards.event import Event
+from cascade_db.outages.hazards.exposure import Exposure, Sites, expose, place_sites
+from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint, bounds_of, contours
+from cascade_db.outages.hazards.intensity import MOST_PLAUSIBLE, SI_UNITS, SUSTAINED
+from cascade_db.outages.hazards.wind import REACH_KM, peak_winds
 from cascade_db.sphere import arc_km, east_of, to_vectors
 from cascade_db.wording import counted, listed
 

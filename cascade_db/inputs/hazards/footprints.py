@@ -12,11 +12,12 @@ from cascade_db.inputs.hazards.polygons import read_polygons
 from cascade_db.inputs.hazards.raster import TIFF, read_raster
 from cascade_db.inputs.hazards.shakemap import read_shakemap
 from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.positions import FORMS, check_degrees
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import Table, header_key, read_table
-from cascade_db.risk.footprints import Footprint, bounds_of, nearest
-from cascade_db.risk.intensity import Unit, names_unit, parse_unit, unit_of
+from cascade_db.inputs.tables.table import Table, read_table
+from cascade_db.outages.hazards.footprints import Footprint, bounds_of, nearest
+from cascade_db.outages.hazards.intensity import Unit, names_unit, parse_unit, unit_of
 from cascade_db.wording import listed, quoted
 
 _LABELS = {"", "id", "fid", "name", "station", "point", "bus"}

@@ -10,9 +10,9 @@ from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.extras import import_extra
 from cascade_db.inputs.files import check_nesting, decode, refusing
-from cascade_db.inputs.tables.table import header_key
-from cascade_db.risk.footprints import OUTSIDE, Footprint, bounds_of
-from cascade_db.risk.intensity import Unit, names_unit, unit_of
+from cascade_db.inputs.tables.header import header_key
+from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint, bounds_of
+from cascade_db.outages.hazards.intensity import Unit, names_unit, unit_of
 from cascade_db.wording import listed, quoted
 
 

@@ -6,9 +6,10 @@ from cascade_db.arrays import Floats
 from cascade_db.grid.case import Case
 from cascade_db.grid.initiators import ElementFinder
 from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import BRANCH_KEYS, branch_of_rows, match_rows, names_branches
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import header_key, read_table
+from cascade_db.inputs.tables.table import read_table
 from cascade_db.wording import counted
 
 _PROBABILITY = [

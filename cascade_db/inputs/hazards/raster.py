@@ -11,8 +11,8 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.extras import import_extra
 from cascade_db.inputs.files import refusing
-from cascade_db.risk.footprints import OUTSIDE, Footprint
-from cascade_db.risk.intensity import Unit, unit_of
+from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint
+from cascade_db.outages.hazards.intensity import Unit, unit_of
 from cascade_db.sphere import east_of
 
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

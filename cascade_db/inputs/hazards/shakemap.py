@@ -5,8 +5,8 @@ import numpy as np
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.files import refusing
 from cascade_db.inputs.xml import parse_xml
-from cascade_db.risk.footprints import Footprint, bilinear
-from cascade_db.risk.intensity import INDEX, Unit, parse_unit
+from cascade_db.outages.hazards.footprints import Footprint, bilinear
+from cascade_db.outages.hazards.intensity import INDEX, Unit, parse_unit
 from cascade_db.sphere import east_of
 from cascade_db.wording import listed, quoted
 

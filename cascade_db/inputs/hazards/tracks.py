@@ -15,12 +15,13 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.names import folded
 from cascade_db.inputs.files import decode, read_bytes
 from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.positions import FORMS
 from cascade_db.inputs.tables.sheets import MAX_TABLE_MB, TableSource, source_name
-from cascade_db.inputs.tables.table import Table, header_key, read_table
+from cascade_db.inputs.tables.table import Table, read_table
 from cascade_db.inputs.tables.times import Times, parse_times
-from cascade_db.risk.intensity import KNOT, NAUTICAL_MILE_KM
-from cascade_db.risk.wind import Track, time_text
+from cascade_db.outages.hazards.intensity import KNOT, NAUTICAL_MILE_KM
+from cascade_db.outages.hazards.wind import Track, time_text
 from cascade_db.sphere import arc_km, to_vectors
 from cascade_db.wording import counted, listed, quoted
 

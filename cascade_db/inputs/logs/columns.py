@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 
 from cascade_db.errors import CascadeError
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import BRANCH, FROM, TO
-from cascade_db.inputs.tables.table import Table, header_key
+from cascade_db.inputs.tables.table import Table
 from cascade_db.wording import quoted
 
 NEEDS = "a line (name or branch), when it went out (start), and when it came back (end) or duration_minutes"

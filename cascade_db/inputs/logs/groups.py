@@ -5,7 +5,7 @@ import numpy as np
 from cascade_db.arrays import Flags, Ints
 from cascade_db.grid.model import Grid
 from cascade_db.grid.substations import transformers
-from cascade_db.risk.calibration.rates import covered_by_log
+from cascade_db.outages.calibration.rates import covered_by_log
 
 
 def rate_groups(grid: Grid) -> Ints:

@@ -16,7 +16,7 @@ from cascade_db.inputs.logs.period import Moment, Period, find_period
 from cascade_db.inputs.logs.records import HOUR, read_records
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.notices import notices
-from cascade_db.risk.calibration.outages import Outages
+from cascade_db.outages.calibration.outages import Outages
 from cascade_db.wording import counted, listed, quoted
 
 SHOWN = 20

@@ -11,10 +11,11 @@ from cascade_db.errors import CascadeError
 from cascade_db.inputs.logs import columns
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.cells import Cell, is_blank
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import CIRCUIT, FROM, TO
 from cascade_db.inputs.tables.numbers import parse_columns
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import Table, header_key, read_table
+from cascade_db.inputs.tables.table import Table, read_table
 from cascade_db.inputs.tables.times import Times, is_time, parse_times, time_text, with_clock
 from cascade_db.notices import notices
 from cascade_db.wording import counted, listed, quoted

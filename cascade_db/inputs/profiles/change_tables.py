@@ -14,8 +14,8 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.inputs.files import decode, read_bytes
-from cascade_db.inputs.grids.matlab_scanner import Scanner
-from cascade_db.inputs.grids.matpower_columns import BRANCH, BUS, BUS_TYPES, GEN
+from cascade_db.inputs.grids.matpower.columns import BRANCH, BUS, BUS_TYPES, GEN
+from cascade_db.inputs.grids.matpower.scanner import Scanner
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles.series import MOST_CELLS, Series
 from cascade_db.inputs.profiles.targets import LOAD_KINDS, Target, usual_mw

@@ -9,9 +9,9 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.grid.names import is_whole
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles.series import NO_TIME
-from cascade_db.inputs.tables.cells import is_blank
-from cascade_db.inputs.tables.sheets import Cell
-from cascade_db.inputs.tables.table import Table, as_text, header_key
+from cascade_db.inputs.tables.cells import Cell, is_blank
+from cascade_db.inputs.tables.header import header_key
+from cascade_db.inputs.tables.table import Table, as_text
 from cascade_db.inputs.tables.times import DAY_SECONDS, Times, is_time, time_readings, time_text, with_clock
 from cascade_db.wording import counted, quoted
 

@@ -12,7 +12,7 @@ import numpy as np
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.profile import Profile, Settings
-from cascade_db.inputs.grids.pypsa import load_network
+from cascade_db.inputs.grids.pypsa.files import load_network
 from cascade_db.inputs.grids.read import named_cases
 from cascade_db.inputs.profiles.change_tables import change_table_series
 from cascade_db.inputs.profiles.checks import check_values, low_peak

@@ -9,7 +9,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.point import bus_demand_mw
 from cascade_db.grid.profile import LOSSES
-from cascade_db.inputs.grids.pypsa import is_solved, snapshot_grids
+from cascade_db.inputs.grids.pypsa.network import is_solved, snapshot_grids
 from cascade_db.inputs.profiles.checks import can_be_in_service
 from cascade_db.inputs.profiles.series import MOST_CELLS, Series
 from cascade_db.inputs.profiles.targets import Kind, Target

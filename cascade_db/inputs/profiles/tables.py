@@ -15,8 +15,9 @@ from cascade_db.inputs.profiles.checks import check_measure
 from cascade_db.inputs.profiles.clock import TIME_KEYS, Clock, number_hours, read_clocks
 from cascade_db.inputs.profiles.series import Series
 from cascade_db.inputs.profiles.targets import Column, Titles
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import Table, find_table, header_key, read_table
+from cascade_db.inputs.tables.table import Table, find_table, read_table
 from cascade_db.wording import quoted
 
 WEIGHT = ("weight", "weights", "weighting", "probability", "hours", "duration", "durationhours")

@@ -15,7 +15,8 @@ from cascade_db.grid.model import Grid
 from cascade_db.grid.names import Finder, folded, is_whole, unit_labels
 from cascade_db.grid.point import capacity_mw
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.tables.table import as_text, header_key
+from cascade_db.inputs.tables.header import header_key
+from cascade_db.inputs.tables.table import as_text
 from cascade_db.wording import listed, quoted
 
 Kind = Literal["total", "area", "zone", "bus", "output", "available", "online", "transfer", "received", "branch"]

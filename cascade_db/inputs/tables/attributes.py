@@ -8,9 +8,10 @@ from cascade_db.grid.model import Grid
 from cascade_db.grid.names import folded
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.cells import is_blank, is_error
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import BRANCH_KEYS, branch_of_rows, names_branches
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import header_key, read_table
+from cascade_db.inputs.tables.table import read_table
 from cascade_db.notices import notices
 from cascade_db.wording import listed
 

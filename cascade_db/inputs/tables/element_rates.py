@@ -17,10 +17,11 @@ from cascade_db.grid.model import Grid
 from cascade_db.grid.rates import Rates
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables import keys as k
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.rates import FREQUENCY, RATE_KEYS, branch_rates, durations, has_rate, probabilities
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import Table, header_key, read_table
-from cascade_db.risk.outages import DEFAULT_OUTAGE_HOURS
+from cascade_db.inputs.tables.table import Table, read_table
+from cascade_db.outages.data import DEFAULT_OUTAGE_HOURS
 from cascade_db.wording import counted, listed
 from cascade_db.year import HOURS_PER_YEAR
 

@@ -10,8 +10,9 @@ from cascade_db.grid.initiators import ElementFinder
 from cascade_db.grid.names import Finder
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables import keys
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import Table, header_key, read_table
+from cascade_db.inputs.tables.table import Table, read_table
 from cascade_db.wording import quoted
 
 MOST_OPTIONS = 5000

@@ -7,8 +7,9 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.rates import Rates
 from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import branch_of_rows
-from cascade_db.inputs.tables.table import Table, header_key
+from cascade_db.inputs.tables.table import Table
 from cascade_db.wording import counted, listed, quoted
 from cascade_db.year import HOURS_PER_YEAR
 

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.problems import Place, Problems
-from cascade_db.inputs.tables.cells import is_blank
-from cascade_db.inputs.tables.sheets import Cell
+from cascade_db.inputs.tables.cells import Cell, is_blank
 from cascade_db.wording import quoted
 
 Times = NDArray[np.datetime64]

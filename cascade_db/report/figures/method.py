@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from cascade_db.arrays import Floats
+from cascade_db.outages.distance import branch_distance_km, outage_correlation
 from cascade_db.report.figures.style import BLUE, INK, MUTED, ORANGE, blank, shades
-from cascade_db.risk.distance import branch_distance_km, outage_correlation
 
 
 def copula(axes: Axes) -> None:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cascade_db.report.figures.style import BLUE, GREEN, INK, MUTED, ORANGE, ORDER_COLORS, PURPLE, plain_numbers
-from cascade_db.risk.accumulation import Curve
+from cascade_db.search.accumulation import Curve
 
 
 def accumulation(axes: Axes, points: pl.DataFrame, curve: Curve | None, exact: int | None) -> None:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.hazards import events
 from cascade_db.inputs.hazards.tracks import choose_storm, read_storms
-from cascade_db.risk.wind import time_text
+from cascade_db.outages.hazards.wind import time_text
 from support.hazards import SUBSTATIONS, by_element, coast, hurdat, points, read
 
 IBTRACS = "SID,SEASON,NAME,ISO_TIME,LAT,LON,WMO_WIND,USA_WIND,USA_PRES,USA_POCI,USA_RMW\n" + "".join(

@@ -1,0 +1,1 @@
+"""Choosing among changes: plans, maintenance and sensitivities."""

@@ -1,0 +1,1 @@
+"""Making generation meet demand: by proportion, or by a linear program."""

@@ -1,1 +1,0 @@
-"""Choosing the fixes that cut risk most."""

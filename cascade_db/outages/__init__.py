@@ -1,0 +1,1 @@
+"""How elements fail: scenarios and their copulas, hazards, and calibration to a log."""

@@ -1,1 +1,0 @@
-"""Distances, copulas and estimators, as functions of arrays."""
