@@ -3,21 +3,16 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import ac, assessment, decisions, dispatch, gains, hazards, reading, scaling, screen, search, store
+from benchmarks import ac, assessment, commands, decisions, dispatch, hazards, reading, scaling, screen, search, store
 from benchmarks.bench import Bench
 
 PARTS = {
-    "gain-trials": gains.trials,
-    "gain-n-2": gains.pairs,
-    "gain-n-3-sample": gains.sampled_triples,
-    "gain-n-3": gains.triples,
-    "gain-all-orders": gains.all_orders,
-    "gain-sweep": gains.sweep,
-    "gain-scopf": dispatch.levels,
-    "gain-demo": gains.first_demo,
-    "gain-n-1": gains.largest_n_1,
-    "correlated-70k": gains.correlated_70k,
-    "elements": gains.element_pairs,
+    "all-orders": commands.all_orders,
+    "pairs": commands.pairs,
+    "sweep": commands.sweep,
+    "many-options": commands.many_options,
+    "demo": commands.first_demo,
+    "correlated-70k": commands.correlated_70k,
     "n-1-1": dispatch.n_1_1,
     "profiles": dispatch.profiles,
     "texas-year": assessment.texas_year,

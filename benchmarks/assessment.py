@@ -6,12 +6,12 @@ import polars as pl
 from benchmarks.bench import command, show
 from cascade_db import study
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.dispatch.hours import Dispatcher, Unservable
+from cascade_db.dispatch.points import Dispatcher, OperatingPoints
 from cascade_db.inputs.profiles.read import read_profile
 from cascade_db.search.enumeration import Enumeration
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import SearchSpace
-from cascade_db.study._study import Study
+from cascade_db.store.study import Study
 
 RARE_HOURS = 0.01
 """Of outage a year. Sets of three are then too rare to count."""
@@ -40,7 +40,7 @@ def rts_year(bench):
     found = study.assess(database, profile=load, available=available, rho0=0, length_km=0)
     case = Study(database).case
     profile = read_profile(load, available, case.grid)
-    dispatcher = Dispatcher(case, profile)
+    dispatcher = Dispatcher(OperatingPoints(case, profile=profile))
     exact = profile.weights @ [_summed(dispatcher, hour, RARE_HOURS / 8760) for hour in range(len(profile))]
     for quantity, truth in zip(("blackout_probability", "risk_mw"), exact, strict=True):
         figure = np.array(found.filter(quantity=quantity)["low", "value", "high"].row(0))
@@ -49,13 +49,10 @@ def rts_year(bench):
 
 def _summed(dispatcher, hour, probability):
     """Return an hour's blackout probability and risk, over its malignancies of one and two branches."""
-    try:
-        case = dispatcher.case_at(hour)
-    except Unservable:
-        return 0, 0
+    case = dispatcher.at(hour).case
     simulator, live = DcSimulator(case), np.flatnonzero(case.can_fail)
-    if simulator.lost_mw([]) >= case.threshold_mw:
-        return 0, 0
+    if (lost_mw := simulator.lost_mw([])) >= case.threshold_mw:
+        return 1, lost_mw
     single_mw = simulator.lost_mw_of_sets(live[:, None])
     is_blackout = single_mw >= case.threshold_mw
     space = SearchSpace(simulator, live[~is_blackout], case.threshold_mw)

@@ -2,16 +2,19 @@
 
 import runpy
 import shutil
+import subprocess
 import sys
 import time
+from contextlib import suppress
 from functools import cached_property
 from types import SimpleNamespace
 
 import numpy as np
+import psutil
 
-from benchmarks.release import Version, install_release, timed_process
 from cascade_db import study
-from cascade_db.study._study import Study
+from cascade_db.search.space import Setup
+from cascade_db.store.study import Study
 
 SCHEME = (80, 40, 20, 14, 10, 7, 5)
 LARGE_SCHEME = (320, 160, *SCHEME)
@@ -37,11 +40,6 @@ class Bench:
         return database
 
     @cached_property
-    def versions(self):
-        packages = {"release": install_release(self.folder), "today": None}
-        return {name: Version(name, self.folder, self.shared, folder) for name, folder in packages.items()}
-
-    @cached_property
     def reference(self):
         return SimpleNamespace(**runpy.run_path(self.shared / "reference/plain_cascade.py"))
 
@@ -50,7 +48,8 @@ class Bench:
 
 
 def space_of(database):
-    return Study(database).setup()()
+    own = Study(database)
+    return Setup(own.case, own.pool, None)()
 
 
 def seconds(function, *arguments, **options):
@@ -59,9 +58,17 @@ def seconds(function, *arguments, **options):
     return time.perf_counter() - start
 
 
-def command(*arguments):
+def command(*arguments, **options):
     """Run the command line. Return its seconds, and the peak MB of all its processes together."""
-    return timed_process([sys.executable, "-m", "cascade_db.cli", *map(str, arguments)])
+    line, start, peak = [sys.executable, "-m", "cascade_db.cli", *map(str, arguments)], time.perf_counter(), 0
+    process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
+        time.sleep(0.05)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, line)
+    return time.perf_counter() - start, peak / 1e6
 
 
 def show(what, values, unit, target=""):

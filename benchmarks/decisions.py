@@ -7,7 +7,7 @@ import polars as pl
 
 from benchmarks.bench import command, show
 from cascade_db import study
-from cascade_db.study._study import Study
+from cascade_db.store.study import Study
 
 PLAIN_DRAWS, BUDGET = 4000, 12
 WEAK_SPANS = '[{ for = "spans", unit = "mph sustained", median = 168, beta = 0.25 }]'

@@ -8,60 +8,6 @@ from benchmarks.bench import command, seconds, show
 from cascade_db.inputs.grids.read import named_cases, read_grid
 from cascade_db.inputs.profiles.read import read_profile
 
-FIRST_READ = """
-import sys, time
-from pathlib import Path
-from cascade_db.inputs.grids.read import read_grid
-from cascade_db.inputs.profiles.read import read_profile
-grid = read_grid("case_ACTIVSg2000").grid
-start = time.perf_counter()
-read_profile(Path(sys.argv[1]), None, grid)
-print(time.perf_counter() - start)
-"""
-LEVELS = """
-import json, sys, time
-from cascade_db.prepare import limits
-from cascade_db.dispatch.balance import balance
-from cascade_db.dispatch.islands import scale_load
-{setup}
-found = []
-for percent in map(int, sys.argv[2:]):
-    level = scale_load(grid, percent / 100)[0]
-    start = time.perf_counter()
-    cost = dispatch(level).cost
-    found.append((time.perf_counter() - start, cost))
-print(json.dumps(found))
-"""
-SETUPS = {
-    "release": """
-from cascade_db.grid.read import read_grid
-from cascade_db.dispatch.scopf import secure_dispatch
-grid = balance(read_grid(sys.argv[1]).grid)[0]
-ratings = limits.dispatch_ratings(grid.branches, "B", limits.rating_mw(grid.branches, "B"))
-dispatch = lambda level: secure_dispatch(level, *ratings)
-""",
-    "today": """
-from cascade_db.grid.case import Case
-from cascade_db.inputs.grids.read import read_grid
-from cascade_db.dispatch.redispatch import Redispatcher
-grid = balance(read_grid(sys.argv[1]).grid)[0]
-dispatch = Redispatcher(Case(grid, limits.rating_mw(grid.branches, "B"), 1.0), "B").dispatch
-""",
-}
-PERCENTS = (100, *range(80, 116, 5))
-
-
-def levels(bench):
-    """A load level's SCOPF on the Polish case, after the first, against the release."""
-    old, new = (
-        np.array(bench.versions[name].python(LEVELS.format(setup=SETUPS[name]), bench.polish_file, *PERCENTS))[1:]
-        for name in ("release", "today")
-    )
-    show("the release", old[:, 0], "s")
-    show("today", new[:, 0], "s")
-    show("ratio of all levels together", old[:, 0].sum() / new[:, 0].sum(), "×", "20")
-    show("largest relative difference in cost", np.abs(new[:, 1] / old[:, 1] - 1).max(), "", "under 1e-06")
-
 
 def n_1_1(bench):
     """N-1-1 of the whole Polish case."""
@@ -85,10 +31,6 @@ def profiles(bench):
         year_s = taken[:, :-1].mean(axis=1)
         show(f"8,784 hours from {suffix}, again and again in one process", year_s, "s")
         show("ten times the hours", taken[:, -1] / year_s, "×", "at most 10")
-        today = bench.versions["today"]
-        first = np.array([[today.python(FIRST_READ, path) for path in (short, long)] for _ in range(7)])
-        show("once in a new process, as a command reads them", first[:, 0], "s")
-        show("ten times the hours", first[:, 1] / first[:, 0], "×", "at most 10")
 
 
 def _change_table(area_mw):

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.bench import command, show
 from cascade_db import study
-from cascade_db.study._study import Study
+from cascade_db.store.study import Study
 
 PLAIN_DRAWS = 20_000
 

@@ -8,7 +8,7 @@ from benchmarks.search import trial_seconds
 from cascade_db import sql, study
 from cascade_db.search.chemistry import Chemistry
 from cascade_db.store.results import set_rows
-from cascade_db.study._study import Study
+from cascade_db.store.study import Study
 
 SETS, TASK = 100_000, 2000
 SCHEME_TEXT = ",".join(map(str, SCHEME))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 CONTROLS = r"[\x00-\x08\x0b-\x1f\x7f-\x9f]"
 
@@ -37,3 +38,13 @@ def valid_text(text: object) -> str:
 def without_controls(text: str) -> str:
     """Escape the characters that a terminal would obey."""
     return re.sub(CONTROLS, lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def flag(setting: str) -> str:
+    """Spell one of a verb's settings as messages do. A test holds every name passed here to the declared settings."""
+    return "--" + setting.replace("_", "-")
+
+
+def as_list(given: Any) -> list[Any]:
+    """Return a setting that may be repeated as a list."""
+    return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]

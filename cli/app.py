@@ -2,7 +2,6 @@
 
 import errno
 import gc
-import importlib
 import io
 import os
 import sys
@@ -10,22 +9,16 @@ from typing import Annotated
 
 import typer
 
+from cascade_db.cli.commands import COMMANDS
 from cascade_db.cli.terminal import say, speaking
-from cascade_db.errors import CascadeError
+from cascade_db.errors import OUT_OF_MEMORY, CascadeError
 
-COMMANDS = {
-    "Plan": ("demo", "ingest", "calibrate", "assess", "recommend", "report"),
-    "Find causes and test fixes": ("simulate", "explain", "whatif", "sweep", "recheck"),
-    "Follow the paper's steps": ("sample", "enumerate", "estimate", "risk", "scan", "import-sets"),
-    "Manage the data": ("update", "sql", "export", "merge"),
-}
 INTERRUPTED = 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for panel, names in COMMANDS.items():
-    for name in names:
-        module = importlib.import_module(f"cascade_db.cli.commands.{name.replace('-', '_')}")
-        app.command(name, rich_help_panel=panel)(module.command)
+for panel, commands in COMMANDS.items():
+    for command in commands:
+        app.command(command.name, rich_help_panel=panel)(command.function())
 
 
 def _print_version(wanted: bool) -> None:
@@ -50,6 +43,9 @@ def run(arguments: list[str]) -> int:
             app(arguments, prog_name="cascadedb")
         except CascadeError as error:
             say(f"Error: {error}", "red")
+            return 1
+        except MemoryError:
+            say(f"Error: {OUT_OF_MEMORY}", "red")
             return 1
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -4,12 +4,12 @@ A file may have `[tables.name]`, `[columns]` and `[columns_of.relation]`. A colu
 """
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from typing import Any, Literal
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Raise this, and add a migration, with any change to a table after a release. Views need neither."""
 
 
@@ -30,7 +30,7 @@ class Table:
 
     case: they are part of the case, and go where it goes.
     cascades: they hold whatever the positions and outage rates are, so cases with the same cascades share them.
-    inputs: they hold while their `inputs_digest` is the case's.
+    inputs: they hold while their `inputs_digest` is their scenario's, or with no scenario the case's.
     """
     whole: dict[str, Any] | None = None
     """For draws that depend on what their file knew. A merge takes each group `by` these columns whole or not at all,
@@ -51,6 +51,8 @@ class Migration:
     """Named queries that those in `tables` share."""
     tables: dict[str, str]
     """A query of the older tables, for each table that is new or changed. A column that it lacks is NULL."""
+    reads: dict[str, str] = field(default_factory=dict)
+    """The columns and types of the older tables that a still older file may lack, as in CREATE TABLE."""
 
 
 @cache
@@ -60,13 +62,29 @@ def texts() -> list[str]:
 
 
 @cache
+def _files() -> list[dict[str, Any]]:
+    return [tomllib.loads(text) for text in texts()]
+
+
+@cache
 def sections(name: str) -> list[dict[str, Any]]:
-    return [tomllib.loads(text).get(name, {}) for text in texts()]
+    return [file.get(name, {}) for file in _files()]
 
 
 @cache
 def tables() -> dict[str, Table]:
     return {name: Table(**entry) for section in sections("tables") for name, entry in section.items()}
+
+
+@cache
+def public() -> dict[str, list[str]]:
+    """Return the relations of the schema main, by the question that they answer."""
+    return {about: names for section in sections("public") for about, names in section.items()}
+
+
+@cache
+def schema_of(relation: str) -> str:
+    return "main" if any(relation in names for names in public().values()) else "internal"
 
 
 def resting_on(basis: str) -> list[str]:

@@ -1,16 +1,20 @@
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 import pytest
 
-from cascade_db.cli.app import COMMANDS
+import cascade_db
+from cascade_db.cli.commands import COMMANDS
+from cascade_db.study._verb import declared
 from support.files import stored_sets
 from support.processes import finish, start
 
 
-@pytest.mark.parametrize("command", [name for names in COMMANDS.values() for name in names])
+@pytest.mark.parametrize("command", [one.name for commands in COMMANDS.values() for one in commands])
 def test_every_command_has_an_example(cli, command):
     assert f"Example: cascadedb {command}" in cli(command, "--help").out
 
@@ -76,3 +80,13 @@ def test_light_commands_load_neither_numba_nor_matplotlib(studied):
 def test_output_survives_a_legacy_code_page(studied, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
     finish(start("report", studied))
+
+
+def test_messages_name_only_flags_that_exist():
+    kinds = [kind for commands in COMMANDS.values() for one in commands for kind in one.kinds]
+    names = {one.name for kind in kinds for one in declared(kind)}
+    for file in Path(cascade_db.__file__).parent.rglob("*.py"):
+        text = file.read_text(encoding="utf-8")
+        assert set(re.findall(r"""\bflag\(['"](\w+)['"]\)""", text)) <= names, file
+        if file.parent.name != "study":
+            assert not re.findall(r"(?<![\w-])--[a-z]{2}[\w-]*", text), file

@@ -10,14 +10,9 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.arrays import Flags, Floats, Ints, shares, sums
+from cascade_db.assessment import tuning
 from cascade_db.grid.sets import distinct, packed, sizes_of, stacked
-
-MOST_PER_KIND = 20_000
-LEADING = {2: 120, 3: 24}
-"""Every pair of this many leading elements is an anchor, and every triple of fewer."""
-THEIR_ELEMENTS, LEADING_SETS = 0.4, 0.04
-"""The shares of draws for these kinds, before all are scaled to sum to 1."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +36,10 @@ class Anchors:
         chosen[place >= size] = self.sets[place[place >= size] - size]
         return chosen
 
-    def inside(self, states: sparse.csr_array, is_out: Flags) -> tuple[Ints, Ints]:
-        """Return each state's row with each of `sets` that it holds. The states are given in both forms."""
+    def inside(self, is_out: Flags, draw: Ints, element: Ints) -> tuple[Ints, Ints]:
+        """Return each state's row with each of `sets` that it holds. The states come as flags, and as a list."""
+        starts = np.searchsorted(draw, np.arange(len(is_out) + 1))
+        states = sparse.csr_array((np.ones(len(draw), np.int8), element, starts), is_out.shape)
         overlap = (states @ self._by_rarest).tocoo()
         row, anchor = overlap.row.astype(np.int64), overlap.col.astype(np.int64)
         for members in self.sets.T:
@@ -64,38 +61,37 @@ class Anchors:
 
 
 def choose_anchors(
-    known: Ints, risk: Floats, probability: Floats, *, known_share: float, is_mixture: bool = False
+    known: Ints, risk: Floats, probability: Floats, *, known_share: float, is_black: bool = False
 ) -> Anchors:
     """Mix the known malignancies, their parts and their elements, each by its risk, with kinds that cover all states.
 
     Those are every element by its probability, and the empty set. Both are near plain Monte Carlo where many outages
-    are expected at once, so there they get most of the draws. In a mixture of events, most elements cannot fail in
-    any one of them, and the empty set gets most.
+    are expected at once, so there they get most of the draws. The empty set also does where it is a blackout itself.
     """
     size, expected = len(probability), probability.sum()
-    element_risk = np.bincount(known[known >= 0], np.repeat(risk, sizes_of(known)), size).astype(float)
+    element_risk = sums(known[known >= 0], np.repeat(risk, sizes_of(known)), size)
     danger = np.sqrt(element_risk * probability)
     elements = np.arange(size)[:, None]
-    crowding = expected / (expected + 3)
+    crowding = expected / (expected + tuning.HALF_CROWDED)
     kinds = [
         _heaviest(known, risk, known_share),
-        _heaviest(*_parts(known, risk), min(4 * known_share, 0.3)),
-        _heaviest(elements, danger, THEIR_ELEMENTS),
-        _heaviest(elements, probability, 0.15 + crowding, most=size),
-        *(_leading_sets(k, _normalised(danger) + _normalised(probability), probability) for k in LEADING),
+        _heaviest(*_parts(known, risk), min(tuning.PARTS_PER_KNOWN * known_share, tuning.MOST_PARTS)),
+        _heaviest(elements, danger, tuning.THEIR_ELEMENTS),
+        _heaviest(elements, probability, tuning.EVERY_ELEMENT + crowding, most=size),
+        *(_leading_sets(k, shares(danger) + shares(probability), probability) for k in tuning.LEADING),
     ]
-    empty_share = 8.0 if is_mixture else 0.01 + crowding**2
+    empty_share = tuning.NO_ELEMENT + crowding**2 + is_black
     sets, share = stacked(sets for sets, _ in kinds), np.concatenate([share for _, share in kinds])
     is_known = np.arange(len(sets)) < len(kinds[0][0])
     total, is_single = share.sum() + empty_share, sizes_of(sets) == 1
     first, same = distinct(sets[~is_single])
     return Anchors(
         empty_share / total,
-        np.bincount(sets[is_single, 0], share[is_single] / total, size).astype(float),
+        sums(sets[is_single, 0], share[is_single] / total, size),
         np.bincount(sets[is_single & is_known, 0], minlength=size) > 0,
         packed(sets[~is_single][first]),
-        np.bincount(same, share[~is_single] / total, len(first)).astype(float),
-        np.bincount(same, is_known[~is_single], len(first)) > 0,
+        sums(same, share[~is_single] / total, len(first)),
+        sums(same, is_known[~is_single], len(first)) > 0,
     )
 
 
@@ -107,14 +103,14 @@ def _parts(known: Ints, risk: Floats) -> tuple[Ints, Floats]:
     parts = sets[row]
     parts[np.arange(len(row)), place] = -1
     first, same = distinct(parts)
-    return packed(parts[first]), np.bincount(same, risk[row], len(first)).astype(float)
+    return packed(parts[first]), sums(same, risk[row], len(first))
 
 
 def _leading_sets(k: int, rank: Floats, probability: Floats) -> tuple[Ints, Floats]:
     """Where outages are very rare, nothing else would ever draw a set of k that is not known yet."""
-    leading = np.sort(np.argsort(-rank, kind="stable")[: min(LEADING[k], np.count_nonzero(rank))])
+    leading = np.sort(np.argsort(-rank, kind="stable")[: min(tuning.LEADING[k], np.count_nonzero(rank))])
     sets = leading[_combinations(len(leading), k)]
-    return _heaviest(sets, np.sqrt(rank * probability)[sets].prod(axis=1), LEADING_SETS)
+    return _heaviest(sets, np.sqrt(rank * probability)[sets].prod(axis=1), tuning.LEADING_SETS)
 
 
 @cache
@@ -122,10 +118,8 @@ def _combinations(count: int, k: int) -> Ints:
     return np.array(list(combinations(range(count), k)), np.int64).reshape(-1, k)
 
 
-def _heaviest(sets: Ints, weight: Floats, share: float, most: int = MOST_PER_KIND) -> tuple[Ints, Floats]:
+def _heaviest(
+    sets: Ints, weight: Floats, share: float, most: int = tuning.MOST_ANCHORS_PER_KIND
+) -> tuple[Ints, Floats]:
     kept = np.argsort(-weight, kind="stable")[: min(most, np.count_nonzero(weight))]
-    return sets[kept], share * _normalised(weight[kept])
-
-
-def _normalised(weight: Floats) -> Floats:
-    return weight / (weight.sum() or 1)
+    return sets[kept], share * shares(weight[kept])

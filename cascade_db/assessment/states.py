@@ -13,128 +13,141 @@ factor (1 - RAISED) + RAISED · P'(the others) / P(the others).
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.arrays import Flags, Floats, Ints, sums
+from cascade_db.assessment import tuning
 from cascade_db.assessment.anchors import Anchors
 from cascade_db.grid.sets import from_members, sizes_of, stacked
 from cascade_db.outages.chain import follow_chain
+from cascade_db.outages.chances import Chances
 from cascade_db.outages.field import Singles
-from cascade_db.outages.model import OutageModel
 
 STRESSES_AT_ONCE = 1 << 23
-RAISED = 0.8
+LEAST_CHANCE = 1e-250
+COARSE = 2**16
 
 
 @dataclass(frozen=True)
 class States:
     sets: Ints
     weight: Floats
-    event: Ints
     holds_known: Flags
     is_pivotal: Flags
     """By place in `sets`: whether the state holds known malignancies, and that element is in all of them."""
 
 
-def draw_states(model: OutageModel, anchors: Anchors, seed: list[int], fields: int, per_field: int) -> States:
-    """Draw `per_field` states against each of `fields` draws of the background stress, which is the dear part.
+class _Outages(NamedTuple):
+    """The elements that are out in some draws, as a table of flags and as a list by rising draw."""
 
-    Two models of the same elements get the same random numbers from one seed, so their states are paired.
+    is_out: Flags
+    draw: Ints
+    element: Ints
+
+
+def draw_states(
+    chances: Chances, anchors: Anchors, seed: list[int], groups: int, per_group: int, per_field: int
+) -> States:
+    """Draw groups of states. Each group's anchors are spread evenly, and `per_field` states share a background stress.
+
+    Two variants get the same random numbers from one seed, so their states are paired.
     """
-    step = max(STRESSES_AT_ONCE // (per_field * len(anchors.single_share)), 1)
+    random = np.random.default_rng(seed)
+    strata = random.permuted(np.tile(np.arange(per_group), (groups, 1)), axis=1)
+    chosen = anchors.choose(((strata + random.random(strata.shape)) / per_group).ravel())
+    step = max(STRESSES_AT_ONCE // (per_field * len(chances.probability)), 1) * per_field
     parts = [
-        _draw(model, anchors, np.random.default_rng([*seed, start]), min(step, fields - start), per_field)
-        for start in range(0, fields, step)
+        _draw(chances, anchors, np.random.default_rng([*seed, start]), chosen[start : start + step], per_field)
+        for start in range(0, len(chosen), step)
     ]
     return States(
         stacked(part.sets for part in parts),
         np.concatenate([part.weight for part in parts]),
-        np.concatenate([part.event for part in parts]),
         np.concatenate([part.holds_known for part in parts]),
         stacked(part.is_pivotal.astype(np.int64) for part in parts) > 0,
     )
 
 
-def _draw(model: OutageModel, anchors: Anchors, random: np.random.Generator, fields: int, per_field: int) -> States:
-    draws, size = fields * per_field, len(anchors.single_share)
-    chosen = anchors.choose(random.random(draws))
-    event = np.repeat(random.choice(len(model.event_shares), fields, p=model.event_shares), per_field)
-    if model.is_independent:
-        stress, is_out = None, _draw_independent(model, anchors, random, chosen, event)
+def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, chosen: Ints, per_field: int) -> States:
+    if chances.dependence.is_independent:
+        stress, is_out = None, _draw_independent(chances, anchors, random, chosen)
     else:
-        stress, limits = _draw_stress(model, random, chosen, event, per_field), model.limits.astype(np.float32)
-        is_out = stress <= (limits[event] if len(limits) > 1 else limits)
+        stress = _draw_stress(chances, random, chosen, per_field)
+        is_out = stress <= chances.limits.astype(np.float32)
     row, place = np.nonzero(chosen >= 0)
     is_out[row, chosen[row, place]] = True  # whatever the rounding
-    draw, element = np.divmod(np.flatnonzero(is_out), size)
-    states = sparse.csr_array(
-        (np.ones(len(draw), np.int8), element, np.searchsorted(draw, np.arange(draws + 1))), is_out.shape
+    out = _Outages(is_out, *np.divmod(np.flatnonzero(is_out), is_out.shape[1]))
+
+    holder, anchor = anchors.inside(is_out, out.draw, out.element)
+    density = anchors.empty_share + _density_by_singles(chances, anchors, out)
+    density += sums(
+        holder, anchors.set_share[anchor] / _chances_of(anchors.sets[anchor], holder, chances, stress), len(chosen)
     )
+    is_possible = sums(out.draw, chances.probability[out.element] == 0, len(chosen)) == 0
+    holds_known, is_pivotal = _known_inside(anchors, out, holder, anchor)
+    sets = from_members(out.draw, out.element, len(chosen))
+    return States(sets, is_possible / density, holds_known, from_members(out.draw, is_pivotal * 1, len(chosen)) > 0)
 
-    probability = model.by_event[event[draw], element]
-    is_alone = anchors.is_malignant_alone[element]
-    terms = anchors.single_share[element] / np.maximum(probability, 1e-250)
-    if model.raised is not None:
-        terms *= np.where(is_alone, 1, 1 - RAISED + RAISED * _others_ratio(model, model.raised, draw, element))
-    density = np.bincount(draw, terms, draws)
-    holder, anchor = anchors.inside(states, is_out)
-    members = anchors.sets[anchor]
+
+def _density_by_singles(chances: Chances, anchors: Anchors, out: _Outages) -> Floats:
+    """Return each state's sum of share / chance over the anchors of one element."""
+    terms = anchors.single_share[out.element] / np.maximum(chances.probability[out.element], LEAST_CHANCE)
+    if chances.raised is not None:
+        if_raised = 1 - tuning.RAISED + tuning.RAISED * _others_ratio(chances.probability, chances.raised, out)
+        terms *= np.where(anchors.is_malignant_alone[out.element], 1, if_raised)
+    return sums(out.draw, terms, len(out.is_out))
+
+
+def _chances_of(sets: Ints, holder: Ints, chances: Chances, stress: Singles | None) -> Floats:
+    """Return the chance of each anchor, at the stresses of the state that holds it."""
     if stress is None:
-        steps = np.where(members >= 0, model.by_event[event[holder, None], members], 1.0)
-        chance = np.maximum(np.maximum(steps, 1e-50).prod(axis=1), 1e-250)
-    else:
-        chance = follow_chain(
-            model, members, event[holder], stress=stress[holder[:, None], members].astype(float)
-        ).chance
-    density = anchors.empty_share + density + np.bincount(holder, anchors.set_share[anchor] / chance, draws)
-    is_possible = np.bincount(draw, probability == 0, draws) == 0
+        return np.maximum(chances.if_independent(sets), LEAST_CHANCE)
+    return follow_chain(chances, sets, stress=stress[holder[:, None], sets].astype(float)).chance
 
+
+def _known_inside(anchors: Anchors, out: _Outages, holder: Ints, anchor: Ints) -> tuple[Flags, Flags]:
+    """Flag the states that hold a known malignancy, and the outages that are in every one that their state holds."""
+    draws, size = out.is_out.shape
+    members, is_alone = anchors.sets[anchor], anchors.is_malignant_alone[out.element]
+    held = sums(holder, anchors.is_malignant[anchor], draws) + sums(out.draw, is_alone, draws)
     row, place = np.nonzero((members >= 0) & anchors.is_malignant[anchor, None])
-    entry = np.searchsorted(draw * size + element, holder[row] * size + members[row, place])
-    known = np.bincount(holder, anchors.is_malignant[anchor], draws) + np.bincount(draw, is_alone, draws)
-    is_pivotal = np.bincount(entry, minlength=len(draw)) + is_alone == np.maximum(known[draw], 1)
-    sets = from_members(draw, element, draws)
-    return States(sets, is_possible / density, event, known > 0, from_members(draw, is_pivotal * 1, draws) > 0)
+    outage = np.searchsorted(out.draw * size + out.element, holder[row] * size + members[row, place])
+    return held > 0, np.bincount(outage, minlength=len(out.draw)) + is_alone == np.maximum(held[out.draw], 1)
 
 
-def _draw_independent(
-    model: OutageModel, anchors: Anchors, random: np.random.Generator, chosen: Ints, event: Ints
-) -> Flags:
+def _draw_independent(chances: Chances, anchors: Anchors, random: np.random.Generator, chosen: Ints) -> Flags:
     """Compare a uniform number with each probability. Its first 16 bits nearly always decide, and are cheap to draw."""
-    draws, size = len(chosen), len(anchors.single_share)
+    draws, size = len(chosen), len(chances.probability)
     coarse = random.bit_generator.random_raw(-(-draws * size // 4)).view(np.uint16)[: draws * size].reshape(draws, size)
     by_draw, by_element, for_raising = random.random(draws), random.random(size), random.random(draws)
-    used, kind = np.unique(event, return_inverse=True)
-    probability = model.by_event[used]
-    if model.raised is not None:
-        is_raised = (sizes_of(chosen) == 1) & ~anchors.is_malignant_alone[chosen[:, 0]] & (for_raising < RAISED)
-        kind, probability = kind + is_raised * len(used), np.vstack([probability, model.raised.by_event[used]])
-    levels = probability * 2**16
-    highest = np.minimum(levels, 2**16 - 1).astype(np.uint16)
-    is_out = coarse <= (highest[kind] if len(highest) > 1 else highest)
+    levels, kind = COARSE * chances.probability[None], np.zeros(draws, np.int64)
+    if chances.raised is not None:
+        is_raised = (sizes_of(chosen) == 1) & ~anchors.is_malignant_alone[chosen[:, 0]] & (for_raising < tuning.RAISED)
+        levels, kind = np.vstack([levels, COARSE * chances.raised]), is_raised.astype(np.int64)
+    is_out = coarse <= np.minimum(levels.max(axis=0), COARSE - 1).astype(np.uint16)
     draw, element = np.divmod(np.flatnonzero(is_out), size)
     fine = (by_draw[draw] + by_element[element]) % 1  # uniform, and independent within a draw
     is_out[draw, element] = coarse[draw, element] + fine < levels[kind[draw], element]
     return is_out
 
 
-def _others_ratio(model: OutageModel, raised: OutageModel, draw: Ints, element: Ints) -> Floats:
-    """For each element of each state: P' / P of the state of all other elements."""
-    before, after = model.mean_probability, raised.mean_probability
+def _others_ratio(before: Floats, after: Floats, out: _Outages) -> Floats:
+    """For each outage of each state: P' / P of the state of all other elements."""
     has_changed = after > before
     if_out, if_not = np.zeros((2, len(before)))
     if_out[has_changed] = np.log(after[has_changed] / before[has_changed])
     if_not[has_changed] = np.log((1 - after[has_changed]) / (1 - before[has_changed]))
-    whole = if_not.sum() + np.bincount(draw, (if_out - if_not)[element])
-    return np.exp(whole[draw] - if_out[element])
+    whole = if_not.sum() + sums(out.draw, (if_out - if_not)[out.element])
+    return np.exp(whole[out.draw] - if_out[out.element])
 
 
-def _draw_stress(model: OutageModel, random: np.random.Generator, chosen: Ints, event: Ints, per_field: int) -> Singles:
+def _draw_stress(chances: Chances, random: np.random.Generator, chosen: Ints, per_field: int) -> Singles:
     """Correct a free draw of the field by regression, so that it takes the anchor's values."""
-    field, freedom = model.dependence.field, model.dependence.scenario.degrees_of_freedom
-    chain = follow_chain(model, chosen, event, uniforms=1 - random.random(chosen.shape))
+    field, freedom = chances.dependence.field, chances.dependence.scenario.degrees_of_freedom
+    chain = follow_chain(chances, chosen, uniforms=1 - random.random(chosen.shape))
     stress = np.repeat(field.draw(random, len(chosen) // per_field), per_field, axis=0)
     if freedom is not None:
         stress *= np.sqrt((freedom + chain.squares) / random.chisquare(freedom + sizes_of(chosen)))[:, None]

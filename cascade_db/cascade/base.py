@@ -54,6 +54,12 @@ class EngineSimulator(ABC):
         self._simulate(everything[None], np.inf, lost_mw)
         return self._record(float(lost_mw[0]))
 
+    def tripped(self, outages: Indices) -> Ints:
+        """Return the branches that relays trip, in order. That is much quicker than the whole record."""
+        self.lost_mw(outages)
+        openings = self.engine.log.openings[: self.engine.tally["opened"]]
+        return openings["branch"][openings["step"] > 0].astype(np.int64)
+
     def _canonical(self, sets: Ints) -> Ints:
         """Sort each set and blank out repeats, so that not even rounding depends on how it was listed."""
         sets = np.ascontiguousarray(np.sort(sets, axis=1), np.int64)

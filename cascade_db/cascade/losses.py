@@ -14,14 +14,10 @@ MOST_REMEMBERED = 200_000
 class Losses:
     """Simulates a case, and remembers recent results, which changes only its speed. Each thread needs its own."""
 
-    def __init__(self, case: Case, simulator: SimulatorSpec, index_of: Ints | None = None) -> None:
-        """`index_of` gives the case's index of each element that is drawn, or -1 where the case lacks it."""
+    def __init__(self, case: Case, simulator: SimulatorSpec) -> None:
         self.case = case
         self.simulator = build_simulator(simulator, case)
-        self.index_of = np.arange(len(case.can_fail)) if index_of is None else index_of
-        self.can_fail = np.append(case.can_fail, False)[self.index_of]
-        self.drawn_index = np.full(len(case.can_fail) + 1, -1)
-        self.drawn_index[self.index_of[self.index_of >= 0]] = np.flatnonzero(self.index_of >= 0)
+        self.can_fail = case.can_fail
         self._remembered: dict[int, float] = {}
 
     def in_service(self, sets: Ints) -> Ints:
@@ -33,15 +29,12 @@ class Losses:
         keys, first, same = np.unique(fingerprints(sets), return_index=True, return_inverse=True)
         lost_mw = np.array([self._remembered.get(key, np.nan) for key in keys.tolist()])
         is_new = np.isnan(lost_mw)
-        lost_mw[is_new] = self.simulate(sets[first[is_new]], np.inf)
+        lost_mw[is_new] = lost_mw_of_sets(self.simulator, packed(self.in_service(sets[first[is_new]])))
         if len(self._remembered) > MOST_REMEMBERED:
             self._remembered.clear()
         self._remembered.update(zip(keys[is_new].tolist(), lost_mw[is_new].tolist(), strict=True))
         return lost_mw[same]
 
     def blacks_out(self, sets: Ints) -> Flags:
-        return self.simulate(sets, self.case.threshold_mw) >= self.case.threshold_mw
-
-    def simulate(self, sets: Ints, stop_at_mw: float) -> Floats:
-        own = np.append(self.index_of, -1)[self.in_service(sets)]
-        return lost_mw_of_sets(self.simulator, packed(own), stop_at_mw)
+        threshold_mw = self.case.threshold_mw
+        return lost_mw_of_sets(self.simulator, packed(self.in_service(sets)), threshold_mw) >= threshold_mw

@@ -14,11 +14,11 @@ from cascade_db.cascade.protocol import Simulator
 from cascade_db.digests import code_digest
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
+from cascade_db.wording import flag
 
 DEFAULT = "dc"
-BUILT_IN = {DEFAULT: "cascade_db.cascade.dc.simulator:DcSimulator", "ac": "cascade_db.cascade.ac:AcSimulator"}
+BUILT_IN = {DEFAULT: "cascade_db.cascade.dc.simulator:DcSimulator", "ac": "cascade_db.cascade.ac.simulator:AcSimulator"}
 """These are the package's own code, so they need no checking, and a case that names one may use it unasked."""
-ALIASES = {BUILT_IN["ac"]: "ac", "cascade_db.cascade.ac.simulator:AcSimulator": "ac"}
 ENTRY_POINT_GROUP = "cascadedb.simulators"
 
 Factory = Callable[[Case], Simulator]
@@ -45,8 +45,8 @@ def simulator_name(spec: SimulatorSpec) -> str:
             f"A simulator is given as a class or function that takes a Case, not as a {type(spec).__name__} "
             "instance: each worker builds its own."
         )
-    if (name := ALIASES.get(path, path)) in BUILT_IN:  # listing the entry points takes milliseconds
-        return name
+    if path in BUILT_IN:  # listing the entry points takes milliseconds
+        return path
     known = {point.value: point.name for point in entry_points(group=ENTRY_POINT_GROUP)}
     return known.get(path, path)
 
@@ -71,11 +71,11 @@ def require_simulator(recorded_name: str, spec: SimulatorSpec) -> None:
     if spec is None:
         raise CascadeError(
             f"This case uses the simulator {recorded_name!r}, and a database never runs code by itself. "
-            f"If you trust that code, pass --simulator {recorded_name}."
+            f"If you trust that code, pass {flag('simulator')} {recorded_name}."
         )
     raise CascadeError(
         f"This case uses the simulator {recorded_name!r}, not {given!r}. Ingest the grid again with "
-        f"--simulator {given}, or compare the two with `cascadedb recheck`."
+        f"{flag('simulator')} {given}, or compare the two with `cascadedb recheck`."
     )
 
 

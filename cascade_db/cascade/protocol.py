@@ -4,7 +4,7 @@ Callers ask for an ability, never for a class. An outage is an element's index, 
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,6 @@ from numpy.typing import NDArray
 from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.record import Cascade
-
-if TYPE_CHECKING:
-    from cascade_db.cascade.dc.simulator import DcSimulator
 
 Indices = Ints | Sequence[int]
 
@@ -80,4 +77,6 @@ class Compiled(Protocol):
 class Screened(Protocol):
     """Has linear flows, so that the screen can rule sets out without simulating them."""
 
-    def screened(self) -> "DcSimulator": ...
+    def screened(self) -> Any:
+        """Return a `DcSimulator`."""
+        ...

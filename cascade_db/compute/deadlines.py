@@ -5,6 +5,7 @@ import re
 import time
 
 from cascade_db.errors import CascadeError
+from cascade_db.wording import flag
 
 Duration = str | float | None
 """Seconds, or text such as "90s", "1h30m" or "01:30:00"."""
@@ -22,10 +23,12 @@ def deadline_after(duration: Duration) -> float:
     if clock := re.fullmatch(_CLOCK, text):
         text = "{}d{}h{}m{}s".format(*clock.groups("0"))
     elif re.fullmatch(r"\d+:\d+", text):
-        raise CascadeError(f"--time is {duration!r}, which may be hours or minutes. Write it as 01:30:00 or 1h30m.")
+        raise CascadeError(
+            f"{flag('time')} is {duration!r}, which may be hours or minutes. Write it as 01:30:00 or 1h30m."
+        )
     seconds = sum(float(amount) * _SECONDS[unit[:1] or "s"] for amount, unit in re.findall(_PART, text))
     if not re.fullmatch(f"(?:{_PART})+", text) or seconds <= 0:
-        raise CascadeError(f"--time is {duration!r}. Give a length such as 90s, 10m, 1h30m or 01:30:00.")
+        raise CascadeError(f"{flag('time')} is {duration!r}. Give a length such as 90s, 10m, 1h30m or 01:30:00.")
     return time.monotonic() + seconds
 
 

@@ -13,6 +13,7 @@ from cascade_db.compute.tasks import SETUPS, AnySetup, start_process
 from cascade_db.errors import CascadeError
 from cascade_db.extras import import_extra
 from cascade_db.notices import notices
+from cascade_db.wording import flag
 
 AGAIN = "What was finished is stored: run the command again to go on."
 
@@ -72,7 +73,7 @@ def meanwhile(function: Callable[[], object]) -> Iterator[None]:
 @contextmanager
 def dask_pool(key: str, setup: AnySetup, scheduler: Any) -> Iterator[Pool]:
     """A plug-in carries the setup, so that each worker gets it once, even one that joins late."""
-    distributed = import_extra("distributed", "dask", "--scheduler")
+    distributed = import_extra("distributed", "dask", flag("scheduler"))
     from cascade_db.compute.dask_plugin import SetupPlugin
 
     try:

@@ -1,187 +1,238 @@
-"""The risk of any plan, from one sample of outage states drawn under a nearby plan, the centre.
+"""What any plan would lose, from one sample of weighted states. It only guides the search: fresh draws decide.
 
-With w a state's weight, r the ratio of its probabilities under the plan's hardening and the centre's, and L its loss,
-
-    risk(plan) - risk(centre) = Σ w (r - 1) (L - c) + Σ (w r / π) (L' - L).
-
-Hardening changes only r. The second sum is over a subsample, taken with probabilities π, whose losses L' are simulated
-on the plan's network. As Σ w (r - 1) is 0 on average, any constant c is allowed; in a storm, the mean loss cuts the
-noise. A higher limit changes only the cascades in which its branch trips, so only those are simulated again.
-
-r is exact for independent outages. Under correlation it only ranks plans, so the choice is verified by fresh draws.
+Hardening by a factor f splits each state that has the element out: it stays with 1/f of its weight, and the rest has
+the element back in service. That is exact for independent outages. A change of the network simulates the states again:
+for a higher limit, only those in which its branch is strained.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
+from scipy import sparse
 
-from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.assessment.figures import Sample
+from cascade_db.arrays import Floats, Ints, shares, sums
+from cascade_db.assessment.recorders import pick
 from cascade_db.compute.workers import Workers
-from cascade_db.decisions.options import Option, edits_of
-from cascade_db.decisions.replays import Replayer, replay
-from cascade_db.decisions.variants import Alternative, Variants
-from cascade_db.grid.sets import fingerprints
-from cascade_db.numbering import element_indices
+from cascade_db.decisions.options import Option, actions_of
+from cascade_db.grid.actions import Action
+from cascade_db.grid.sets import fingerprints, stacked
+from cascade_db.response.variant import Responses, Variant
 
-Choice = frozenset[int]
-"""A plan, as positions in the list of options."""
+Plan = frozenset[int]
+"""Places in the list of options."""
+PLANS_KEPT = 24
+STANDARD_ERRORS = 1.0
+"""A gain counts only if it is this far above 0, so that noise buys nothing."""
 HARMLESS_SHARE = 0.2
-"""Of the subsample, for the states that cause no blackout at the centre. A fix can make them do so."""
+"""The states that lose nothing get this many places for each that the others get. A fix can make them lose."""
+CHUNK = 64
+"""How many states are one item of work."""
 
 
 @dataclass(frozen=True)
-class States:
-    """A sample's distinct states, sorted by hour."""
+class Sample:
+    """Arrays are by state."""
 
+    point: Ints
     sets: Ints
-    hour: Ints
-    event: Ints
     weight: Floats
     squared_weight: Floats
-    lost_mw: Floats
-    subsample: Ints
-    chance: Floats
-    """π, for each of the subsample."""
+    """The sum of the squares of the weights of the draws that it stands for."""
+    entries: Floats
+    loss: Floats
+    strain: sparse.csr_array
+    """By state and branch: how much a higher limit might help, from 0 to 1."""
 
-    @classmethod
-    def of(cls, sample: Sample, subsample_size: int, random: np.random.Generator) -> "States":
-        keys = np.column_stack([sample.hour, sample.event, fingerprints(sample.sets)])
-        _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        weight, squared = (np.bincount(same.ravel(), sample.weight**power, len(first)) for power in (1, 2))
-        lost_mw = sample.values("risk_mw")[first]
-        scores = [weight * lost_mw, weight * (lost_mw == 0)]
-        chance = sum(share * one / (one.sum() or 1) for share, one in zip((1, HARMLESS_SHARE), scores, strict=True))
-        chance = np.minimum(np.asarray(chance) * subsample_size / (1 + HARMLESS_SHARE), 1)
-        chance[:] = 1 if len(first) <= subsample_size else chance
-        chosen = np.flatnonzero(random.random(len(first)) < chance)
-        rows = (sample.sets[first], sample.hour[first], sample.event[first])
-        return cls(*rows, weight.astype(float), squared.astype(float), lost_mw, chosen, chance[chosen])
+    def __len__(self) -> int:
+        return len(self.weight)
 
+    def take(self, rows: Ints) -> "Sample":
+        return Sample(*(column[rows] for column in vars(self).values()))
 
-@dataclass(frozen=True)
-class _Network:
-    lost_mw: Floats
-    """By state of the subsample."""
-    trips: Flags | None
-    """By such state and option: whether the option's branch trips."""
+    def scaled(self, factor: Floats | float) -> "Sample":
+        return replace(self, weight=self.weight * factor, squared_weight=self.squared_weight * factor**2)
+
+    def joined(self, other: "Sample") -> "Sample":
+        columns = {name: np.r_[column, getattr(other, name)] for name, column in vars(self).items() if column.ndim == 1}
+        return Sample(
+            sets=stacked([self.sets, other.sets]), strain=sparse.vstack([self.strain, other.strain], "csr"), **columns
+        )
+
+    def thinned(self, most: int, random: np.random.Generator) -> "Sample":
+        """Merge equal states, and keep about `most` of them, by their part in the figure."""
+        _, first, same = np.unique(fingerprints(self.sets) + self.point, return_index=True, return_inverse=True)
+        weight, squared, entries = (
+            sums(same, one) for one in (self.weight, self.squared_weight, self.weight * self.entries)
+        )
+        merged = replace(
+            self.take(first), weight=weight, squared_weight=squared, entries=entries / np.maximum(weight, 1e-300)
+        )
+        size = shares(weight * merged.loss) + HARMLESS_SHARE * shares(weight * (merged.loss == 0))
+        kept, chance = pick(size, merged.loss, most, random)
+        thin = merged.take(kept).scaled(1 / chance)
+        return replace(thin, squared_weight=np.where(chance < 1, thin.weight**2, thin.squared_weight))
+
+    @property
+    def terms(self) -> Floats:
+        return self.weight * self.entries * self.loss
 
 
 class Appraiser:
     def __init__(
-        self, variants: Variants, options: Sequence[Option], centre: Choice, states: States, workers: Workers[Replayer]
+        self,
+        base: Variant,
+        options: Sequence[Option],
+        drawn: Sample,
+        most_states: int,
+        workers: Workers,
+        gains: dict[str, tuple[float, float]],
     ) -> None:
-        self.options = options
-        self.states = states
-        self.simulated = 0
-        """How many cascades it has run."""
-        self._variants = variants
-        self._drawn_index = variants.drawn_index()
-        self._workers = workers
-        self._hardening = frozenset(place for place, option in enumerate(options) if option.hardens)
-        self._centre = centre
-        self._branch = np.array([one.edit.branch_index if one.uprates else -1 for one in options], np.int64)
-        self._networks: dict[Choice, _Network] = {}
-        self._ratios: dict[int, tuple[Floats, Floats]] = {}
-        self._results: dict[Choice, tuple[float, float]] = {}
-        self.risk_mw = float(states.weight @ states.lost_mw)
-        self._constant_mw = self.risk_mw * variants.is_crowded
+        """`gains` has the appraisals that are done already, and gets the new ones."""
+        self.options, self._base, self._most_states, self._workers, self._gains = (
+            options,
+            base,
+            most_states,
+            workers,
+            gains,
+        )
+        self.cascades = 0
+        """How many states it has simulated, or would have without `gains`."""
+        self._kept: dict[Plan, Sample] = {}
+        self._values: dict[Plan, float] = {}
+        start = drawn.thinned(most_states, np.random.default_rng(0))
+        self._start = self._simulated(start, frozenset())
+        self._elements = np.array([base.drawn_index(option.action.element_id) for option in options], np.int64)
 
     def __len__(self) -> int:
-        """How many plans it has appraised."""
-        return len(self._results)
+        """How many plans it has weighed."""
+        return len(self._values)
 
-    def change_mw(self, choice: Choice) -> tuple[float, float]:
-        """Return the plan's risk less the centre's, and the standard error of that."""
-        if choice not in self._results:
-            states, ratio = self.states, self._ratio(choice & self._hardening)
-            terms = (ratio - 1) * (states.lost_mw - self._constant_mw)
-            if (network := choice - self._hardening) != self._centre - self._hardening:
-                own = states.subsample
-                terms[own] += ratio[own] * (self._network(network).lost_mw - states.lost_mw[own]) / states.chance
-            self._results[choice] = float(states.weight @ terms), float(np.sqrt(states.squared_weight @ terms**2))
-        return self._results[choice]
+    def value(self, plan: Plan) -> float:
+        if plan not in self._values:
+            self._values[plan] = float(self.sample(plan).terms.sum())
+        return self._values[plan]
 
-    def carried_mw(self, choice: Choice, among: int | None = None) -> Floats:
-        """By option: the risk of the cascades in which its branch trips, on the plan's network.
+    def sample(self, plan: Plan) -> Sample:
+        """Return the states under a plan. Changes of the network come first, so that its order is always the same."""
+        if not plan:
+            return self._start
+        if plan not in self._kept:
+            last = max(plan, key=lambda place: (self.options[place].hardens, place))
+            before = self.sample(plan - {last})
+            rows, changed = self._change(before, last)
+            self.cascades += len(rows)
+            stays = np.ones(len(before))
+            stays[rows] = self._staying(last)
+            after = before.scaled(stays).joined(self._simulated(changed, plan).scaled(1 - self._staying(last)))
+            self._kept[plan] = after.take(np.flatnonzero(after.weight)).thinned(
+                self._most_states, np.random.default_rng(last)
+            )
+        self._kept[plan] = self._kept.pop(plan)
+        if len(self._kept) > PLANS_KEPT:
+            del self._kept[next(iter(self._kept))]
+        return self._kept[plan]
 
-        With `among`, only in the cascades that this one of the plan's options changes.
-        """
-        network = self._network(choice - self._hardening)
-        if network.trips is None:
-            return (self._branch >= 0).astype(float)
-        risk_mw = self.states.weight[self.states.subsample] * network.lost_mw / self.states.chance
-        if among is not None and (before := self._network(choice - self._hardening - {among}).trips) is not None:
-            risk_mw = risk_mw * before[:, among]
-        return risk_mw @ network.trips
+    def hopes(self, plan: Plan) -> Floats:
+        """By option: about the most that adding it could gain, with no simulation."""
+        sample, size = self.sample(plan), len(self._base.periods.mean_sudden)
+        is_out = sample.sets >= 0
+        when_out = sums(sample.sets[is_out], np.repeat(sample.terms, is_out.sum(axis=1)), size)[self._elements]
+        when_strained = np.r_[sample.terms @ sample.strain, np.zeros(size)][self._elements]
+        hardens, uprates = np.array([(one.hardens, one.uprates) for one in self.options], bool).reshape(-1, 2).T
+        staying = np.array([self._staying(place) for place in range(len(self.options))])
+        return np.select(
+            [hardens, uprates],
+            [(1 - staying) * when_out, when_strained],
+            when_out + when_strained + 1e-3 * self.value(plan),
+        )
 
-    def first_trip_mw(self) -> Floats:
-        """By branch: the risk of the cascades in which it trips first, with no option bought."""
-        states, own = self.states, self.states.subsample
-        replayed = replay(self._workers, self._variants.variant(Alternative([])), own, with_trips=True)
-        risk_mw = np.zeros(self._variants.baseline.outage_data.branch_count)
-        for tripped, term in zip(
-            replayed.tripped or [], states.weight[own] * replayed.lost_mw / states.chance, strict=False
-        ):
-            risk_mw[tripped[:1]] += term
-        return risk_mw
+    def gains(self, plan: Plan, places: Sequence[int]) -> Floats:
+        """Return what each of these options takes off the figure when it alone is added to the plan."""
+        sample, names = self.sample(plan), [f"{sorted(plan)} {place}" for place in places]
+        changes = [self._change(sample, place) for place in places]
+        self.cascades += sum(len(rows) for rows, _ in changes)
+        new = [
+            (name, place, *change)
+            for name, place, change in zip(names, places, changes, strict=True)
+            if name not in self._gains
+        ]
+        losses = self._losses([(changed, plan | {place}) for _, place, _, changed in new], with_strain=False)
+        for (name, place, rows, changed), (loss, _) in zip(new, losses, strict=True):
+            saved = (1 - self._staying(place)) * changed.entries * (sample.loss[rows] - loss)
+            self._gains[name] = float(changed.weight @ saved), float(np.sqrt(changed.squared_weight @ saved**2))
+        gain, error = np.array([self._gains[name] for name in names]).reshape(-1, 2).T
+        for place, own in zip(places, gain, strict=True):
+            self._values.setdefault(plan | {place}, self.value(plan) - own)
+        return np.where(
+            gain > np.maximum(STANDARD_ERRORS * error * (1 + 1e-9), 1e-9 * self.value(frozenset())), gain, 0.0
+        )
 
-    def hardened_mw(self) -> Floats:
-        """By option: roughly what its hardening alone gains, for many options at once."""
-        states, size = self.states, len(self._variants.model.mean_probability)
-        terms = np.broadcast_to((states.weight * (states.lost_mw - self._constant_mw))[:, None], states.sets.shape)
-        by_element = np.bincount(states.sets[states.sets >= 0], terms[states.sets >= 0], size).astype(float)
-        return by_element[[self._drawn_element(option) for option in self.options]]
+    def _staying(self, place: int) -> float:
+        """Return the share of a changed state's weight that stays as it was."""
+        return self.options[place].action.value or 0.0 if self.options[place].hardens else 0.0
 
-    def _drawn_element(self, option: Option) -> int:
-        own = element_indices(np.array(option.edit.element_id), self._variants.baseline.outage_data.branch_count)
-        return int(self._drawn_index[own])
+    def _change(self, sample: Sample, place: int) -> tuple[Ints, Sample]:
+        """Return the states that an option changes, and the same with their new outages."""
+        option, element = self.options[place], self._elements[place]
+        if option.hardens:
+            rows = np.flatnonzero((sample.sets == element).any(axis=1))
+            return rows, replace(sample.take(rows), sets=np.where(sample.sets[rows] == element, -1, sample.sets[rows]))
+        rows = sample.strain[:, [element]].nonzero()[0] if option.uprates else np.arange(len(sample))
+        return rows, sample.take(rows)
 
-    def _ratio(self, hardening: Choice) -> Floats:
-        ratio = np.ones(len(self.states.weight))
-        for place in sorted(hardening - self._centre):
-            ratio *= self._ratios_of(place)[0]
-        for place in sorted((self._centre & self._hardening) - hardening):
-            ratio *= self._ratios_of(place)[1]
-        return ratio
+    def _simulated(self, sample: Sample, plan: Plan) -> Sample:
+        [(loss, strain)] = self._losses([(sample, plan)], with_strain=not all(one.hardens for one in self.options))
+        return replace(sample, loss=loss, strain=strain)
 
-    def _ratios_of(self, place: int) -> tuple[Floats, Floats]:
-        """Return each state's probability with the option over that without, and the inverse."""
-        if place not in self._ratios:
-            edit, variants, states = self.options[place].edit, self._variants, self.states
-            element = self._drawn_element(self.options[place])
-            before = variants.model.by_event[states.event, element]
-            after, is_out = before * (edit.value or 0.0), (states.sets == element).any(axis=1)
-            without, with_it = np.where(is_out, before, 1 - before), np.where(is_out, after, 1 - after)
-            self._ratios[place] = with_it / np.maximum(without, 1e-300), without / np.maximum(with_it, 1e-300)
-        return self._ratios[place]
+    def _losses(
+        self, jobs: Sequence[tuple[Sample, Plan]], *, with_strain: bool
+    ) -> Iterator[tuple[Floats, sparse.csr_array]]:
+        """Simulate each sample on its plan's network. With few samples, each is shared out among the workers."""
+        step, items, orders = CHUNK * 2 ** len(jobs), [], []
+        for sample, plan in jobs:
+            actions = actions_of(self.options[place] for place in sorted(plan) if not self.options[place].hardens)
+            orders.append(order := np.argsort(sample.point, kind="stable"))
+            items += [
+                (actions, sample.point[rows], sample.sets[rows])
+                for rows in np.split(order, range(step, len(order), step))
+            ]
+        results = self._workers.each("Appraising options", partial(_replay, with_strain), items)
+        for order in orders:
+            losses, strains = zip(*islice(results, max(-(-len(order) // step), 1)), strict=True)
+            back = np.argsort(order)
+            yield np.concatenate(losses)[back], sparse.vstack(strains, "csr")[back]
+        deque(results)
 
-    def _network(self, network: Choice) -> _Network:
-        if network not in self._networks:
-            self._networks[network] = self._simulate(network)
-        return self._networks[network]
 
-    def _simulate(self, network: Choice) -> _Network:
-        subsample, with_trips = self.states.subsample, bool((self._branch >= 0).any())
-        lost_mw, trips = np.zeros(len(subsample)), np.zeros((len(subsample), len(self.options)), bool)
-        is_changed = np.ones(len(subsample), bool)
-        for place in sorted(network):
-            near = self._networks.get(network - {place}) if self.options[place].uprates else None
-            if near and near.trips is not None and near.trips[:, place].sum() <= is_changed.sum():
-                lost_mw, trips, is_changed = near.lost_mw.copy(), near.trips.copy(), near.trips[:, place]
-        rows = np.flatnonzero(is_changed)
-        if not len(rows):
-            return _Network(lost_mw, trips)
-        variant = self._variants.variant(Alternative(edits_of(self.options[place] for place in sorted(network))))
-        replayed = replay(self._workers, variant, subsample[rows], with_trips=with_trips)
-        self.simulated += len(rows)
-        lost_mw[rows] = replayed.lost_mw
-        if replayed.tripped is None:
-            return _Network(lost_mw, None)
-        did_trip = np.zeros(len(self._variants.model.mean_probability) + 1, bool)
-        for row, tripped in zip(rows, replayed.tripped, strict=True):
-            did_trip[tripped] = True
-            trips[row] = did_trip[self._branch]
-            did_trip[tripped] = False
-        return _Network(lost_mw, trips)
+@dataclass(frozen=True)
+class Replayer:
+    """What each worker starts from."""
+
+    base: Variant
+    responses: Responses
+
+    def __call__(self) -> "Replayer":
+        return replace(self, responses=self.responses())
+
+
+def _replay(
+    with_strain: bool, replayer: Replayer, item: tuple[list[Action], Ints, Ints]
+) -> tuple[Floats, sparse.csr_array]:
+    actions, point, sets = item
+    variant, loss, strained = replayer.base.after(actions), np.zeros(len(point)), [np.empty(0, np.int64)] * len(point)
+    for own in np.unique(point).tolist():
+        rows, response = np.flatnonzero(point == own), replayer.responses.at(variant, own)
+        lost_mw = response.outcomes(sets[rows]).cascade_mw
+        loss[rows] = lost_mw * (lost_mw >= response.threshold_mw) + response.unserved_mw.sum()
+        for row in rows[(loss[rows] > 0) & with_strain]:
+            strained[row] = response.strained(sets[row])
+    # Raising the limit of a branch that trips late in a cascade seldom stops it.
+    helps = np.concatenate([np.empty(0), *(1 / np.arange(1, len(branches) + 1) for branches in strained)])
+    starts = np.r_[0, np.cumsum([len(branches) for branches in strained])].astype(np.int64)
+    return loss, sparse.csr_array(
+        (helps, np.concatenate([np.empty(0, np.int64), *strained]), starts), (len(point), len(variant.own_rows))
+    )

@@ -1,119 +1,123 @@
-"""Searching for the plan of least risk within a budget, on one sample.
+"""Searching for the plan that loses least within a budget, on one sample.
 
 Greedy choice by gain over cost comes first. It misses fixes that are worthless apart, and dear ones that beat several
-cheap ones. So the search starts again from each likely pair, each single option and each other pair, and from the best
-plan with one or two options struck out, for as long as its allowance of work lasts.
+cheap ones. So the search starts again from each likely pair, from the best plan with one or two options struck out, and
+from each single option, for as long as its allowance of work lasts.
 """
 
-import heapq
 from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
 
-from cascade_db.decisions.appraisal import Appraiser, Choice
+from cascade_db.arrays import Floats
+from cascade_db.decisions.appraisal import Appraiser, Plan
 
-STANDARD_ERRORS = 1.0
-"""A plan is judged this far on the safe side, so that noise buys nothing."""
-LIKELY_PAIRS = 40
+AT_ONCE = 4
+"""So many options are appraised together, the most hopeful first."""
+LIKELY_PAIRS = 20
+GROWTH = 1.25
+"""An option is appraised again only if this times its last gain would lead, or if nothing else gains."""
+NOTHING: Plan = frozenset()
 
 
 class Knapsack:
     def __init__(self, appraiser: Appraiser, budget: float, is_spent: Callable[[], bool]) -> None:
-        self._appraiser = appraiser
-        self._options = appraiser.options
+        self._appraiser, self._options, self._is_spent = appraiser, appraiser.options, is_spent
         self._budget = budget * (1 + 1e-12)
-        self._is_spent = is_spent
-        self.gains: dict[int, float] = {}
-        """Each option's gain over cost when it was last appraised. It sets the order of trying them."""
-        self._filled: dict[tuple[Choice, Choice], Choice] = {}
+        self._costs = np.array([option.cost for option in self._options])
+        self._prices = np.maximum(self._costs, max(1e-12 * budget, 1e-300))
+        self._rivals = np.unique(
+            [f"{one.action.kind} {one.action.element_id}" for one in self._options], return_inverse=True
+        )[1]
+        self._latest = np.full(len(self._options), np.inf)
+        """By option: its gain when it was last appraised."""
+        self._filled: dict[tuple[Plan, Plan], Plan] = {}
 
-    def best(self, start: Choice) -> list[Choice]:
+    def best(self, start: Plan) -> list[Plan]:
         """Return the plans that the search ended at, the best first."""
-        found = {start, self._fill(start)}
+        found = {self._fill(start), start}
         for seed, banned in self._restarts(lambda: min(found, key=self._rank)):
             if self._is_spent():
                 break
-            if self._is_allowed(seed):
+            if self._costs[list(seed)].sum() <= self._budget and len(set(self._rivals[list(seed)])) == len(seed):
                 found.add(self._fill(seed, banned))
         return sorted(found, key=self._rank)
 
-    def _restarts(self, best: Callable[[], Choice]) -> Iterator[tuple[Choice, Choice]]:
-        none: Choice = frozenset()
+    def in_order(self, plan: Plan) -> list[int]:
+        """Return a plan's options, each being that which gains most for its cost after those before it."""
+        order: list[int] = []
+        while left := sorted(plan - {*order}):
+            gains = (
+                self._appraiser.hopes(frozenset(order))[left]
+                if self._is_spent()
+                else self._appraiser.gains(frozenset(order), left)
+            )
+            order.append(left[int(np.argmax(gains / self._prices[left]))])
+        return order
+
+    def _restarts(self, best: Callable[[], Plan]) -> Iterator[tuple[Plan, Plan]]:
+        """Yield each plan to start from, and the options that it may not gain."""
         for pair in self._likely_pairs(best()):
-            yield self._make_room(best(), pair), none
+            yield self._making_room(best(), pair), NOTHING
         yield from self._exchanges(best)
-        order = sorted(range(len(self._options)), key=lambda place: -self.gains.get(place, 0.0))
-        for size in (1, 2):
-            for seed in combinations(order, size):
-                yield frozenset(seed), none
+        hopes = self._appraiser.hopes(NOTHING)
+        for place in np.argsort(-hopes, kind="stable")[: np.count_nonzero(hopes > 0)].tolist():
+            yield frozenset({place}), NOTHING
         yield from self._exchanges(best)
 
-    def _exchanges(self, best: Callable[[], Choice]) -> Iterator[tuple[Choice, Choice]]:
+    def _exchanges(self, best: Callable[[], Plan]) -> Iterator[tuple[Plan, Plan]]:
         tried = None
         while tried != (plan := best()):
             tried = plan
-            for size in (1, 2):
-                for struck in map(frozenset, combinations(sorted(plan), size)):
-                    yield plan - struck, struck
+            for struck in map(frozenset, [*combinations(sorted(plan), 1), *combinations(sorted(plan), 2)]):
+                yield plan - struck, struck
 
-    def _likely_pairs(self, plan: Choice) -> Iterator[Choice]:
-        """Raising one limit may only pass the overload on. So pair it with the branch that then trips most."""
-        if not any(option.uprates for option in self._options):
-            return
-        carried_mw = self._appraiser.carried_mw(plan)
-        for first in np.argsort(-carried_mw, kind="stable")[: min(LIKELY_PAIRS, np.count_nonzero(carried_mw))].tolist():
-            if first not in plan and self._is_allowed(frozenset({first})) and not self._is_spent():
-                then_mw = self._appraiser.carried_mw(plan | {first}, among=first)
-                then_mw[[first, *plan]] = 0
-                if then_mw.any():
-                    yield frozenset({first, int(then_mw.argmax())})
+    def _likely_pairs(self, plan: Plan) -> Iterator[Plan]:
+        """Raising one limit may only pass the overload on. So pair it with the branch whose strain then grows most."""
+        uprates = np.array([option.uprates for option in self._options], bool)
+        hopes = self._appraiser.hopes(plan) * uprates * ~np.isin(self._rivals, self._rivals[list(plan)])
+        for first in np.argsort(-hopes, kind="stable")[: min(LIKELY_PAIRS, np.count_nonzero(hopes))].tolist():
+            if not self._is_spent() and hopes[first] > self._latest[list(plan)].min(initial=np.inf if plan else 0) / 2:
+                growth = (
+                    (self._appraiser.hopes(plan | {first}) - hopes) * uprates * (self._rivals != self._rivals[first])
+                )
+                if growth.max() > 0:
+                    yield frozenset({first, int(growth.argmax())})
 
-    def _make_room(self, plan: Choice, wanted: Choice) -> Choice:
-        """Add options, and strike out those that gained least until the plan is allowed."""
-        for place in sorted(plan - wanted, key=lambda place: self.gains.get(place, np.inf)):
-            if not self._is_allowed(plan | wanted):
+    def _making_room(self, plan: Plan, wanted: Plan) -> Plan:
+        """Add options, and strike out those that gained least for their cost until the plan is within the budget."""
+        for place in sorted(plan - wanted, key=lambda place: self._latest[place] / self._prices[place]):
+            if self._costs[list(plan | wanted)].sum() > self._budget:
                 plan -= {place}
         return plan | wanted
 
-    def _fill(self, plan: Choice, banned: Choice = frozenset()) -> Choice:
-        """Add the option of greatest gain over cost until none gains. A gain is appraised again only when it leads."""
-        waiting = [(-self.gains.get(place, np.inf), place, -1) for place in range(len(self._options))]
-        heapq.heapify(waiting)
-        path = []
-        while waiting and (plan, banned) not in self._filled:
-            key, place, appraised_at = heapq.heappop(waiting)
-            if place in plan or place in banned or not self._is_allowed(plan | {place}):
-                continue
-            if appraised_at != len(plan):
-                if self._is_spent() and not self._options[place].hardens and place in self.gains and key >= 0:
-                    continue
-                gain = self._gain(plan, place)
-                self.gains.setdefault(place, gain)
-                heapq.heappush(waiting, (-gain, place, len(plan)))
-            elif key < 0:
-                path.append(plan)
-                plan |= {place}
-            elif not self._is_spent() and any(at != len(plan) for _, _, at in waiting):
-                waiting = [(-np.inf if at != len(plan) else old, other, at) for old, other, at in waiting]
-                heapq.heapify(waiting)  # an option that was worthless may gain now
-        plan = self._filled.get((plan, banned), plan)
-        self._filled |= {(step, banned): plan for step in [*path, plan]}
-        return plan
+    def _fill(self, plan: Plan, banned: Plan = NOTHING) -> Plan:
+        """Add the option of greatest gain over cost until none gains."""
+        if (plan, banned) not in self._filled:
+            is_open = (self._costs <= self._budget - self._costs[list(plan)].sum()) & ~np.isin(
+                self._rivals, self._rivals[list(plan)]
+            )
+            is_open[list(banned)] = False
+            hopes = self._appraiser.hopes(plan) * is_open if is_open.any() else np.zeros(len(is_open))
+            place = self._leader(plan, np.minimum(hopes, GROWTH * self._latest))
+            if place is None and not self._is_spent():
+                place = self._leader(plan, hopes)
+            self._filled[plan, banned] = plan if place is None else self._fill(plan | {place}, banned)
+        return self._filled[plan, banned]
 
-    def _gain(self, plan: Choice, place: int) -> float:
-        gain_mw = self._judged_mw(plan) - self._judged_mw(plan | {place})
-        is_gain = gain_mw > 1e-9 * self._appraiser.risk_mw
-        return gain_mw / max(self._options[place].cost, 1e-12 * self._budget, 1e-300) if is_gain else min(gain_mw, 0.0)
+    def _leader(self, plan: Plan, hopes: Floats) -> int | None:
+        """Appraise options by falling hope, until none that is left could beat the best."""
+        order = np.argsort(-hopes / self._prices, kind="stable")[: np.count_nonzero(hopes > 0)]
+        leader, lead = None, 0.0
+        for start in range(0, len(order), AT_ONCE):
+            some = order[start : start + AT_ONCE]
+            if hopes[some[0]] / self._prices[some[0]] <= lead or (start and self._is_spent()):
+                break
+            self._latest[some] = self._appraiser.gains(plan, some.tolist())
+            if (ratios := self._latest[some] / self._prices[some]).max() > lead:
+                leader, lead = int(some[ratios.argmax()]), ratios.max()
+        return leader
 
-    def _judged_mw(self, plan: Choice) -> float:
-        change_mw, error_mw = self._appraiser.change_mw(plan)
-        return change_mw + STANDARD_ERRORS * error_mw
-
-    def _rank(self, plan: Choice) -> tuple[float, float, list[int]]:
-        return self._judged_mw(plan), sum(self._options[place].cost for place in plan), sorted(plan)
-
-    def _is_allowed(self, plan: Choice) -> bool:
-        options = [self._options[place] for place in plan]
-        is_distinct = len({(one.edit.kind, one.edit.element_id) for one in options}) == len(options)
-        return is_distinct and sum(one.cost for one in options) <= self._budget
+    def _rank(self, plan: Plan) -> tuple[float, float, list[int]]:
+        return self._appraiser.value(plan), self._costs[list(plan)].sum(), sorted(plan)

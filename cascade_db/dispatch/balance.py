@@ -10,7 +10,7 @@ from cascade_db.grid.change import Change, worst_few
 from cascade_db.grid.model import Grid
 from cascade_db.grid.point import bus_demand_mw, capacity_mw
 from cascade_db.grid.topology import island_labels
-from cascade_db.wording import counted
+from cascade_db.wording import counted, flag
 
 BALANCED_MW = 1e-7
 """A smaller mismatch is left alone. The cascade model rebalances from ten times this."""
@@ -70,6 +70,17 @@ def proportional_dispatch(grid: Grid, movable: Flags | None = None) -> Dispatch:
     return Dispatch(output_mw, demand_mw, shortfall_mw)
 
 
+def with_shortfall(grid: Grid, dispatch: Dispatch) -> Grid:
+    """Return the grid at this dispatch. What an island lacks is shed from its loads in proportion."""
+    buses, island = grid.buses, island_labels(grid)
+    if dispatch.shortfall_mw.max() > BALANCED_MW:
+        sheddable_mw = np.bincount(island + 1, np.maximum(buses.load_mw, 0))[1:]
+        share = np.clip(dispatch.shortfall_mw / np.maximum(sheddable_mw, BALANCED_MW), 0, 1)
+        kept = 1 - share[island] * (buses.load_mw > 0) * (island >= 0)
+        buses = replace(buses, load_mw=buses.load_mw * kept, load_mvar=buses.load_mvar * kept)
+    return replace(grid, buses=buses, units=replace(grid.units, output_mw=dispatch.output_mw))
+
+
 def _meet_demand(output: Floats, low: Floats, high: Floats, demand: float) -> Floats:
     """Move running units in proportion to their outputs; if that falls short, idle ones, then pumps."""
     running, idle, pumping = output > 0, output == 0, output < 0
@@ -113,12 +124,17 @@ def _refuse_unbalanced(grid: Grid, dispatch: Dispatch) -> None:
     if short := describe_islands(grid, dispatch, 1):
         raise CascadeError(
             f"Too little generation in {short}. "
-            "Lower the load with --load-scale, or let --scopf shed what cannot be served."
+            f"Lower the load with {flag('load_scale')}, or let {flag('scopf')} shed what cannot be served."
         )
     if over := describe_islands(grid, dispatch, -1):
         remedy = (
-            "Raise the load with --load-scale, or use --scopf, which may run units below their minimum."
+            f"Raise the load with {flag('load_scale')}, or use {flag('scopf')}, which may run units below their "
+            "minimum."
             if (dispatch.demand_mw[dispatch.shortfall_mw < -5 * BALANCED_MW] >= 0).all()
             else "No unit can absorb the surplus: give one a negative minimum, or correct the loads."
         )
         raise CascadeError(f"Too much generation in {over}. {remedy}")
+
+
+class NoSecureDispatch(CascadeError):
+    """No dispatch meets the limits, even with load shed."""

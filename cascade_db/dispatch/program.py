@@ -5,11 +5,13 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 
 from cascade_db.arrays import Floats, Ints
+from cascade_db.dispatch.balance import NoSecureDispatch
 from cascade_db.dispatch.matrices import FlowMatrices
 from cascade_db.dispatch.offers import Offers
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.point import bus_demand_mw
+from cascade_db.wording import flag
 
 Basis = highspy.HighsBasis
 _DEVEX = 1
@@ -20,10 +22,6 @@ OPTIONS: dict[str, bool | int | float | str] = {
     "simplex_dual_edge_weight_strategy": _DEVEX,
     "dual_feasibility_tolerance": 1e-9,
 }
-
-
-class NoSecureDispatch(CascadeError):
-    """No dispatch meets the limits, even with load shed."""
 
 
 class DispatchProgram:
@@ -90,12 +88,13 @@ class DispatchProgram:
         if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
             raise NoSecureDispatch(
                 "No dispatch is secure, even with load shed: fixed outputs, negative loads, DC lines or phase shifts "
-                "alone break a rating or an island's balance. Raise --rating-scale, or balance instead of using SCOPF."
+                f"alone break a rating or an island's balance. Raise {flag('rating_scale')}, or balance instead of "
+                "using SCOPF."
             )
         if status != highspy.HighsModelStatus.kOptimal:
             raise CascadeError(
                 f"HiGHS could not solve the dispatch ({self._highs.modelStatusToString(status)}). "
-                "Look for extreme reactances or costs, or use --secure instead of --scopf."
+                f"Look for extreme reactances or costs, or use {flag('secure')} instead of {flag('scopf')}."
             )
         self._solution = np.array(self._highs.getSolution().col_value)
 

@@ -1,19 +1,22 @@
-"""The changes that a what-if study makes to a case, and to its outage rates."""
+"""Actions: the changes that what-ifs, plans, maintenance and sensitivities make. Each holds in every hour."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Literal
 
 import numpy as np
 
-from cascade_db.arrays import Floats
+from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
-from cascade_db.grid.model import Branches, Grid
+from cascade_db.grid.elements import Element
+from cascade_db.grid.model import Branches
 from cascade_db.grid.names import source_ends
 from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_indices
+from cascade_db.wording import flag
 from cascade_db.year import HOURS_PER_YEAR
 
 Kind = Literal[
@@ -21,122 +24,137 @@ Kind = Literal[
     "set_limit",
     "take_out",
     "add_parallel",
+    "stop_unit",
     "scale_outage_rate",
     "set_outage_hours",
     "load_scale",
     "scopf",
     "secure",
     "tighten_dispatch",
+    "limit_mw",
+    "ramp_minutes",
+    "relay_seconds",
+    "threshold_mw",
 ]
-RATE_KINDS = ("scale_outage_rate", "set_outage_hours")
-"""The edits that change no cascade."""
+OF_OUTAGES = ("scale_outage_rate", "set_outage_hours")
+"""These change how elements fail, and so no cascade."""
+OF_DISPATCH = ("take_out", "stop_unit", "load_scale", "scopf", "tighten_dispatch")
+"""After these, the units must be dispatched again."""
+OF_SETTINGS = ("limit_mw", "ramp_minutes", "relay_seconds", "threshold_mw")
+"""These multiply the case's field of the same name, and leave its dispatch as it is."""
 
 
 @dataclass(frozen=True)
-class Edit:
-    """Edits apply in order. Those of the whole case have no element, and are left to `prepare`."""
+class Action:
+    """Actions apply in order. One with no element is of the whole case."""
 
     kind: Kind
     element_id: int | None = None
-    """Only an edit of outage rates may be of an element that is not a branch."""
+    """A branch's id. An action on outage rates may name any element, and `stop_unit` names a unit's position."""
     value: float | None = None
 
     @property
-    def branch_index(self) -> int | None:
-        return self.element_id - 1 if self.element_id and self.element_id > 0 else None
+    def adds_branch(self) -> bool:
+        return self.kind == "add_parallel"
+
+    @property
+    def index(self) -> int:
+        """That of its branch or unit."""
+        assert self.element_id
+        return self.element_id - 1
+
+    def on_case(self, case: Case) -> Case:
+        """Return the case with its network changed. It may then need balancing."""
+        grid, limit_mw = case.grid, case.limit_mw.copy()
+        if self.kind == "stop_unit":
+            return replace(case, grid=Element("", "unit", units=(self.index,)).taken_from(grid))
+        if self.kind == "take_out":
+            return replace(case, grid=Element("", "group", (self.index,)).taken_from(grid))
+        if self.kind == "add_parallel":
+            return with_branches(case, np.append(np.arange(len(limit_mw)), self.index), is_new=True)
+        if self.kind == "scale_limit":
+            limit_mw[self.index] *= self.value
+        elif self.kind == "set_limit":
+            limit_mw[self.index] = self.value or np.inf
+        return replace(case, limit_mw=limit_mw)
+
+    def on_rates(self, rates: Rates, branch_count: int) -> Rates:
+        """Return the rates after it. A new circuit fails as the one that it copies."""
+        every = np.arange(len(rates.probability))
+        if self.adds_branch:
+            return rates.take(np.insert(every, branch_count, self.index))
+        if self.kind not in ("scale_outage_rate", "set_outage_hours"):
+            return rates
+        rows = every if self.element_id is None else element_indices(np.array([self.element_id]), branch_count)
+        own, value = rates.take(rows), self.value or 0.0
+        if self.kind == "scale_outage_rate":
+            return rates.with_rows(rows, own.scaled(value))
+        given = Rates.given(np.array([value / HOURS_PER_YEAR]), own.hours)
+        return rates.with_rows(rows, replace(given, factor=own.factor))
+
+    def check(self, case: Case) -> None:
+        if self.element_id is None or self.element_id < 0:
+            return
+        if not case.grid.branches.in_service[self.index]:
+            raise CascadeError(f"Branch {self.element_id} is out of service, so changing it does nothing.")
+        if self.kind == "scale_limit" and np.isinf(case.limit_mw[self.index]):
+            raise CascadeError(f"Branch {self.element_id} has no limit to scale. Give it one with {flag('set_limit')}.")
+
+    def describe(self, case: Case) -> str:
+        """Return a sentence on what it does to this case."""
+        name = "" if self.element_id is None else case.element_name(case.index_of(self.element_id))
+        value = self.value or 0.0
+        return {
+            "add_parallel": f"Added branch {len(case.limit_mw) + 1}, a copy of {name}.",
+            "scale_limit": f"Scaled the limit of {name} by {value:g}.",
+            "set_limit": f"Set the limit of {name} to {f'{value:,g} MW' if value else 'unlimited'}.",
+            "take_out": f"Took {name} out of service.",
+            "scale_outage_rate": f"Scaled the outage rate of {name} by {value:g}.",
+            "set_outage_hours": f"Set the outage rate of {name} to {value:g} hours a year.",
+            "load_scale": f"Scaled the load by {value:g}.",
+            "scopf": "Dispatched again by SCOPF.",
+            "tighten_dispatch": f"Held the dispatch to {value:,g} MW on {name}, after any single outage.",
+            "secure": "Secured again by raising limits.",
+        }[self.kind]
 
 
-def edit_case(case: Case, edits: Iterable[Edit]) -> Case:
-    """Return the case with its branches and limits changed. A branch taken out may leave it unbalanced."""
-    branches, limit_mw = case.grid.branches, case.limit_mw.copy()
-    for edit in edits:
-        if (index := edit.branch_index) is None:
-            continue
-        if not branches.in_service[index]:
-            raise CascadeError(f"Branch {index + 1} is out of service, so changing it does nothing.")
-        if edit.kind == "scale_limit":
-            if np.isinf(limit_mw[index]):
-                raise CascadeError(f"Branch {index + 1} has no limit to scale. Give it one with --set-limit.")
-            limit_mw[index] *= edit.value
-        elif edit.kind == "set_limit":
-            limit_mw[index] = edit.value or np.inf
-        elif edit.kind == "take_out":
-            branches = replace(branches, in_service=branches.in_service & (np.arange(len(branches)) != index))
-        elif edit.kind == "add_parallel":
-            branches, limit_mw = (
-                _with_twin(replace(case.grid, branches=branches), index),
-                np.append(limit_mw, limit_mw[index]),
-            )
-    return replace(case, grid=replace(case.grid, branches=branches), limit_mw=limit_mw)
+def changed_case(case: Case, actions: Iterable[Action]) -> Case:
+    for action in actions:
+        case = action.on_case(case)
+    return case
 
 
-def dispatch_limits_mw(case: Case, edits: Iterable[Edit]) -> Floats:
-    """Return the limits that SCOPF keeps to. Relays still act at the case's own."""
-    limit_mw = case.limit_mw.copy()
-    for edit in edits:
-        if edit.kind == "tighten_dispatch":
-            limit_mw[edit.branch_index] = edit.value
-    return limit_mw
-
-
-def edit_rates(rates: Rates, edits: Iterable[Edit], branch_count: int) -> Rates:
-    """Return the changed case's rates, from those of its parent. A new circuit fails as the one that it copies."""
-    rates = rates.take(np.arange(len(rates.probability)))
-    for edit in edits:
-        if edit.element_id is None:
-            continue
-        index = int(element_indices(np.array(edit.element_id), branch_count))
-        if edit.kind == "add_parallel":
-            rates = rates.take(np.insert(np.arange(len(rates.probability)), branch_count, index))
-            branch_count += 1
-        elif edit.kind == "set_outage_hours":
-            rates.probability[index] = (edit.value or 0.0) / HOURS_PER_YEAR
-            rates.is_default[index] = False
-        elif edit.kind == "scale_outage_rate":
-            rates.probability[index] *= edit.value
-            rates.factor[index] *= edit.value
-            if rates.probability[index] >= 1:
-                raise CascadeError(
-                    f"Scaling the outage rate of {'branch' if edit.element_id > 0 else 'element'} {edit.element_id} by "
-                    f"{edit.value:g} would keep it out all year. Use a smaller factor, or --take-out."
-                )
+def changed_rates(rates: Rates, actions: Iterable[Action], branch_count: int) -> Rates:
+    for action in actions:
+        rates, branch_count = action.on_rates(rates, branch_count), branch_count + action.adds_branch
     return rates
 
 
-def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
-    """Return one sentence for each edit of this case."""
-    new_ids = itertools.count(len(case.limit_mw) + 1)
-    sentences = []
-    for edit in edits:
-        branch = "" if edit.element_id is None else case.element_name(case.index_of(edit.element_id))
-        value = edit.value or 0.0
-        if edit.kind == "add_parallel":
-            sentences.append(f"Added branch {next(new_ids)}, a copy of {branch}.")
-            continue
-        limit = f"{value:,g} MW" if value else "unlimited"
-        sentences.append(
-            {
-                "scale_limit": f"Scaled the limit of {branch} by {value:g}.",
-                "set_limit": f"Set the limit of {branch} to {limit}.",
-                "take_out": f"Took {branch} out of service.",
-                "scale_outage_rate": f"Scaled the outage rate of {branch} by {value:g}.",
-                "set_outage_hours": f"Set the outage rate of {branch} to {value:g} hours a year.",
-                "load_scale": f"Scaled the load by {value:g}.",
-                "scopf": "Dispatched again by SCOPF.",
-                "tighten_dispatch": f"Held the dispatch to {value:,g} MW on {branch}, after any single outage.",
-                "secure": "Secured again by raising limits.",
-            }[edit.kind]
-        )
-    return sentences
+def load_scale_of(actions: Iterable[Action]) -> float:
+    return math.prod(action.value or 1.0 for action in actions if action.kind == "load_scale")
 
 
-def _with_twin(grid: Grid, index: int) -> Branches:
-    """Append a copy of a branch, under the first circuit number that its corridor has free."""
-    branches, (starts, ends) = grid.branches, source_ends(grid)
-    own = [starts[index], ends[index]]
-    taken = set(branches.circuit[np.isin(starts, own) & np.isin(ends, own)])
-    rows = np.append(np.arange(len(branches)), index)
-    grown = Branches(**{field.name: getattr(branches, field.name)[rows] for field in fields(branches)})
-    grown.circuit[-1] = next(str(number) for number in itertools.count(1) if str(number) not in taken)
-    grown.source_id[-1] = ""
-    return grown
+def dispatch_limits_mw(case: Case, actions: Iterable[Action]) -> Floats:
+    """Return the limits that SCOPF keeps to. Relays still act at the case's own."""
+    limit_mw = case.limit_mw.copy()
+    for action in actions:
+        if action.kind == "tighten_dispatch":
+            limit_mw[action.index] = action.value
+    return limit_mw
+
+
+def with_branches(case: Case, rows: Ints, *, is_new: bool = False) -> Case:
+    """Return the case with these of its branches, in this order. A row of -1 gives a spare that is out of service.
+
+    With `is_new`, the last is a new circuit, and gets the first number that its corridor has free.
+    """
+    old = case.grid.branches
+    branches = Branches(**{column.name: getattr(old, column.name)[rows] for column in fields(old)})
+    branches.in_service[rows < 0] = False
+    if is_new:
+        starts, ends = source_ends(case.grid)
+        own = [starts[rows[-1]], ends[rows[-1]]]
+        taken = set(old.circuit[np.isin(starts, own) & np.isin(ends, own)])
+        branches.circuit[-1] = next(str(number) for number in itertools.count(1) if str(number) not in taken)
+        branches.source_id[-1] = ""
+    return replace(case, grid=replace(case.grid, branches=branches), limit_mw=case.limit_mw[rows])

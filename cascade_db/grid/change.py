@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
+from cascade_db.notices import notices
 
 NAMED = 3
 """How many items a message names before it counts the rest."""
@@ -31,3 +32,8 @@ def first_few(items: Sequence[int] | Ints, describe: Callable[[int], str]) -> st
 def worst_few(items: Ints, severity: Floats, describe: Callable[[int], str]) -> str:
     """Describe the items of highest `severity[item]`, and count the rest."""
     return first_few(items[np.argsort(-severity[items], kind="stable")], describe)
+
+
+def announce(changes: list[Change]) -> None:
+    for change in changes:
+        (notices.warning if change.warning else notices.info)(change.detail)

@@ -9,7 +9,7 @@ from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import STAR_POINT, BranchName, Finder, folded, unit_labels
 from cascade_db.grid.substations import substations
-from cascade_db.wording import listed, quoted
+from cascade_db.wording import flag, listed, quoted
 
 _KINDS = {"units": "unit", "generators": "unit", "gens": "unit", "buses": "bus", "substations": "substation"}
 
@@ -18,7 +18,7 @@ def initiators(grid: Grid, kinds: str | Iterable[str]) -> list[Element]:
     """Return an element for each unit, bus or substation. Units out of service count, as a profile may start them."""
     words = [folded(word) for word in (kinds.split(",") if isinstance(kinds, str) else kinds) if word.strip()]
     if unknown := [quoted(word) for word in words if word not in {*_KINDS, *_KINDS.values(), "branches"}]:
-        raise CascadeError(f"--initiators has {listed(unknown)}. Choose from units, buses and substations.")
+        raise CascadeError(f"{flag('initiators')} has {listed(unknown)}. Choose from units, buses and substations.")
     wanted, buses, found = {_KINDS.get(word, word) for word in words}, grid.buses, list[Element]()
     if "unit" in wanted:
         found += [Element(f"gen {label}", "unit", units=(unit,)) for unit, label in enumerate(unit_labels(grid))]
@@ -68,5 +68,5 @@ class ElementFinder:
                 raise
             raise CascadeError(
                 f"There is no element {quoted(str(name))}. Check the name, and that the grid was ingested with "
-                "--initiators for its kind."
+                f"{flag('initiators')} for its kind."
             ) from None

@@ -12,6 +12,7 @@ from cascade_db.grid.transfers import carrying
 
 LOSSES = 0.05
 """Where a profile gives every unit's output, their sum may miss the load by this share, as metered outputs do."""
+ALIKE = 0.01
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,25 @@ class Profile:
         loads = self.loads
         return digest_of("\n".join(self.times), self.weights, loads.group, loads.share, loads.group_mw, *arrays)
 
+    @cached_property
+    def patterns(self) -> Ints:
+        """Number the hours so that those with the same branches in service share a number."""
+        return _numbered(np.nan_to_num(self.branch_status.values, nan=-1))
+
+    @cached_property
+    def stand_ins(self) -> Ints:
+        """By hour: the hour of highest load among those whose every value is within about 1% of its own."""
+        settings = [value.values for value in vars(self).values() if isinstance(value, Settings)]
+        values = np.hstack([self.loads.group_mw, *settings])
+        steps = ALIKE * np.abs(np.nan_to_num(values)).max(axis=0)
+        group = _numbered(np.nan_to_num(np.round(values / np.maximum(steps, 1e-12)), nan=0.5))
+        return self.peaks(group)[group]
+
+    def peaks(self, group: Ints) -> Ints:
+        """Return the hour of highest load in each group."""
+        order = np.lexsort((-self.load_mw, group))
+        return order[np.unique(group[order], return_index=True)[1]]
+
     def grid_at(self, grid: Grid, hour: int) -> Grid:
         """Return the grid with all that the hour sets. It is not balanced.
 
@@ -120,3 +140,8 @@ class Profile:
                 to_mw=np.where(is_known, received_mw, lines.to_mw),
             ),
         )
+
+
+def _numbered(rows: Floats) -> Ints:
+    """Give equal rows the same number, by a random sum of each."""
+    return np.unique((rows * np.random.default_rng(0).random(rows.shape[1])).sum(axis=1), return_inverse=True)[1]

@@ -1,6 +1,6 @@
 """How often and how long each element is out."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,12 +25,18 @@ class Rates:
         return cls(probability, np.full(size, hours, float), np.full(size, is_default, bool), np.ones(size))
 
     def take(self, indices: Ints) -> "Rates":
-        return Rates(self.probability[indices], self.hours[indices], self.is_default[indices], self.factor[indices])
+        return Rates(*(column[indices] for column in vars(self).values()))
+
+    def scaled(self, factor: float) -> "Rates":
+        """Return the rates of elements that fail this many times as often, under a hazard too."""
+        return replace(self, probability=self.probability * factor, factor=self.factor * factor)
 
     def with_rows(self, indices: Ints, other: "Rates") -> "Rates":
         """Return a copy in which these elements have the other rates, in turn."""
         size = len(self.probability)
-        joined = Rates(*(np.r_[ours, theirs] for ours, theirs in zip(astuple(self), astuple(other), strict=True)))
+        joined = Rates(
+            *(np.r_[ours, theirs] for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
         rows = np.arange(size)
         rows[indices] = size + np.arange(len(indices))
         return joined.take(rows)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.outages.model import OutageModel
+from cascade_db.outages.chances import Chances
 
 
 @dataclass(frozen=True)
@@ -25,17 +25,17 @@ class Chain:
 
 
 def follow_chain(
-    model: OutageModel, sets: Ints, event: Ints, *, uniforms: Floats | None = None, stress: Floats | None = None
+    chances: Chances, sets: Ints, *, uniforms: Floats | None = None, stress: Floats | None = None
 ) -> Chain:
     """Walk through each set, drawing its stresses from `uniforms` or following the given ones."""
-    freedom = model.dependence.scenario.degrees_of_freedom
-    correlation = model.dependence.field.among(sets)
-    factor = np.linalg.cholesky(correlation) if model.dependence.field.blocks else correlation
+    freedom, field = chances.dependence.scenario.degrees_of_freedom, chances.dependence.field
+    correlation = field.among(sets)
+    factor = np.linalg.cholesky(correlation) if field.blocks else correlation
     innovations, chance = np.zeros(sets.shape), np.ones(len(sets))
     for place in range(sets.shape[1]):
         rows = np.flatnonzero(sets[:, place] >= 0)
         mean, own = (factor[rows, place] * innovations[rows]).sum(axis=1), factor[rows, place, place]
-        bound = (model.limits[event[rows], sets[rows, place]] - mean) / own
+        bound = (chances.limits[sets[rows, place]] - mean) / own
         if freedom is None:
             step = np.maximum(special.ndtr(bound), 1e-50)
         else:
@@ -53,9 +53,9 @@ def follow_chain(
     return Chain(stress, np.maximum(chance, 1e-250), correlation, (innovations**2).sum(axis=1))
 
 
-def rough_probabilities(model: OutageModel, sets: Ints) -> Floats:
+def rough_probabilities(chances: Chances, sets: Ints) -> Floats:
     """Return about how likely each set is to be all out: good enough to aim draws by, and exact if independent."""
-    if len(model.event_shares) > 1:
-        return np.append(model.mean_probability, 1.0)[sets].prod(axis=1)
-    chain = follow_chain(model, sets, np.zeros(len(sets), np.int64), uniforms=np.full(sets.shape, 0.4))
-    return chain.chance * model.could_happen(sets)
+    plain = chances.if_independent(sets)
+    if chances.dependence.is_independent:
+        return plain
+    return follow_chain(chances, sets, uniforms=np.full(sets.shape, 0.4)).chance * (plain > 0)

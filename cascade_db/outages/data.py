@@ -1,10 +1,13 @@
 """What a scenario needs to know of a case's elements."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.grid.actions import Action, changed_rates
+from cascade_db.grid.rates import Rates
 
 DEFAULT_OUTAGE_HOURS = 10.0
 """The mean length of an outage, where no table gives it."""
@@ -14,28 +17,42 @@ DEFAULT_OUTAGE_HOURS = 10.0
 class OutageData:
     """Arrays are by element index: the branches, then the case's other elements."""
 
-    outage_probability: Floats
+    rates: Rates
     segments_km: Floats
     """One row of x1, y1, x2, y2 for each."""
-    outage_hours: Floats
-    """The mean length of an outage."""
-    outage_factor: Floats
-    """What hardening has multiplied `outage_probability` by. It multiplies a hazard's probabilities too."""
     can_fail: Flags
     copied_from: Ints
     """By branch index: its own, or for a circuit that a what-if added, that of the ingested branch that it copies."""
-    digest: str = ""
-    """The case's `inputs_digest`."""
     positions_digest: str = ""
 
     @classmethod
     def of_branches(cls, outage_probability: Floats, segments_km: Floats) -> "OutageData":
-        ones = np.ones(len(outage_probability))
-        return cls(outage_probability, segments_km, DEFAULT_OUTAGE_HOURS * ones, ones, ones > 0, np.arange(len(ones)))
+        size = len(outage_probability)
+        return cls(Rates.given(outage_probability), segments_km, np.ones(size, bool), np.arange(size))
+
+    @property
+    def outage_probability(self) -> Floats:
+        return self.rates.probability
+
+    @property
+    def outage_hours(self) -> Floats:
+        return np.nan_to_num(self.rates.hours, nan=DEFAULT_OUTAGE_HOURS)
 
     @property
     def branch_count(self) -> int:
         return len(self.copied_from)
+
+    def after(self, actions: Sequence[Action]) -> "OutageData":
+        """Return the data once these actions are taken. A new circuit lies where its original does."""
+        originals = np.array([action.index for action in actions if action.adds_branch], np.int64)
+        rows = np.insert(np.arange(len(self.can_fail)), self.branch_count, originals)
+        return replace(
+            self,
+            rates=changed_rates(self.rates, actions, self.branch_count),
+            segments_km=self.segments_km[rows],
+            can_fail=self.can_fail[rows],
+            copied_from=np.r_[self.copied_from, self.copied_from[originals]],
+        )
 
     def rows_in(self, table_length: int) -> Ints:
         """Return each element's row in a table of branches, or -1. An added circuit takes its original's row."""

@@ -20,6 +20,7 @@ from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.scenario import Scenario, pair_correlations
+from cascade_db.wording import flag
 
 MOST_EXACT = 13_000
 """Two dense matrices of single-precision numbers are held: 1.4 GB at this size."""
@@ -211,7 +212,7 @@ def _block(source: _Correlations, elements: Ints | slice, residual: Singles, *, 
             raise CascadeError(
                 f"Under scenario '{source.scenario.name}', the correlations of all {source.can_fail.sum():,} branches "
                 "do not form a positive definite matrix, so no outage states have them. Use weaker correlations, or "
-                "pass --repair-correlations to use a valid matrix near them."
+                f"pass {flag('repair_correlations')} to use a valid matrix near them."
             ) from None
     # Raise the eigenvalues that are too small, then scale the diagonal back.
     values, vectors = linalg.eigh(residual, subset_by_value=(-np.inf, SMALLEST_EIGENVALUE))

@@ -1,5 +1,6 @@
 """A scenario says how outages depend on one another, and so gives each set of branches a probability."""
 
+import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
@@ -107,6 +108,17 @@ class Scenario:
         return bool(has_kernel or self.shared or self.correlation or (self.terms and self.terms.shared_variance))
 
     @property
+    def uses_positions(self) -> bool:
+        has_kernel = any(one.rho0 and one.length_km for one in self.kernels)
+        is_placed = self.hazard and self.hazard.positions_digest
+        return bool(has_kernel or self.correlation or (self.terms and self.terms.length_km) or is_placed)
+
+    @cached_property
+    def scenario_id(self) -> int:
+        """Follows from its name and definition. It is never 0, and short enough for a spreadsheet to keep whole."""
+        return 1 + int.from_bytes(hashlib.sha256(self.to_json().encode()).digest()[:6], "little")
+
+    @property
     def uses_function(self) -> bool:
         return bool(self.distance or self.correlation)
 
@@ -168,14 +180,14 @@ def outage_probabilities(scenario: Scenario, outage_data: OutageData) -> Floats:
     """Return each element's own probability of being out."""
     if scenario.hazard is None:
         return outage_data.outage_probability
-    return np.minimum(scenario.hazard.probabilities(outage_data) * outage_data.outage_factor, 1.0)
+    return np.minimum(scenario.hazard.probabilities(outage_data) * outage_data.rates.factor, 1.0)
 
 
 def event_probabilities(scenario: Scenario, outage_data: OutageData) -> tuple[Floats, Floats]:
     """Return each event's share, and each element's probability in each. Without a hazard there is one event."""
     if scenario.hazard is None:
         return np.ones(1), outage_data.outage_probability[None]
-    by_event = scenario.hazard.event_probabilities(outage_data) * outage_data.outage_factor
+    by_event = scenario.hazard.event_probabilities(outage_data) * outage_data.rates.factor
     return scenario.hazard.event_shares, np.minimum(by_event, 1.0)
 
 

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
+from cascade_db.wording import flag
 
 MOST_SUBSTATIONS = 10_000
 """For a decay with hops, which holds two dense matrices: 1.6 GB at this size."""
@@ -83,7 +84,7 @@ def _all_hops(routes: bytes, count: int) -> np.ndarray:
     if count > MOST_SUBSTATIONS:
         raise CascadeError(
             f"A decay with hops works for up to {MOST_SUBSTATIONS:,} substations, and this case has {count:,}. "
-            "Give real positions with `cascadedb update --coordinates`, so that it can decay with km."
+            f"Give real positions with `cascadedb update {flag('coordinates')}`, so that it can decay with km."
         )
     return np.minimum(dijkstra(_graph(routes, count), directed=False, unweighted=True), 255).astype(np.uint8)
 

@@ -1,7 +1,6 @@
 """Fitting a case's limits to its AC flows. A limit reads as MVA there."""
 
 from dataclasses import replace
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -10,12 +9,9 @@ from cascade_db.arrays import Floats
 from cascade_db.cascade.kernels.relays import OVERLOAD_MW
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator, has_ability
 from cascade_db.cascade.protocol import AcFlows
-from cascade_db.compute.tasks import Job
-from cascade_db.compute.workers import Compute
 from cascade_db.grid.case import Case
 from cascade_db.grid.change import Change, worst_few
 from cascade_db.prepare.limits import SECURE_MARGIN
-from cascade_db.progress import OnProgress
 from cascade_db.wording import counted
 
 USUAL_DISTANCE_PU = 0.1
@@ -58,13 +54,3 @@ def _raise_overloaded(case: Case, flow_mva: Floats) -> tuple[Case, list[Change]]
         f"to {SECURE_MARGIN} × the flow: {most}. Check those ratings, and the dispatch."
     )
     return replace(case, limit_mw=new), [Change("ac_limits", len(raised), detail, warning=True)]
-
-
-def worst_flows_mva(case: Case, spec: SimulatorSpec, on_progress: OnProgress) -> Floats:
-    """Return each branch's greatest AC flow in the intact case or with one branch out, islanding included."""
-    live, worst_mva = np.flatnonzero(case.grid.branches.in_service), np.zeros(len(case.limit_mw))
-    job: Job[Floats] = Job(lambda simulator: lambda numbers: simulator.worst_flows_mva(live[numbers]))
-    with Compute(on_progress=on_progress).start(partial(build_simulator, spec, case), threads=True) as workers:
-        for _, some_mva in workers.each("Finding the worst AC flows", job, len(live)):
-            np.maximum(worst_mva, some_mva, out=worst_mva)
-    return worst_mva

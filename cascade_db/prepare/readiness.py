@@ -7,9 +7,9 @@ from cascade_db.cascade.kernels.relays import OVERLOAD_MW
 from cascade_db.grid.case import Case
 from cascade_db.grid.change import Change, worst_few
 from cascade_db.grid.topology import bridges
-from cascade_db.wording import counted
+from cascade_db.wording import counted, flag
 
-SECURING = "Use --secure to raise the limits, or --scopf to redispatch."
+SECURING = f"Use {flag('secure')} to raise the limits, or {flag('scopf')} to redispatch."
 
 
 def missing_ratings(case: Case) -> list[Change]:
@@ -18,7 +18,7 @@ def missing_ratings(case: Case) -> list[Change]:
         return []
     detail = (
         "No branch has a rating, so nothing can overload or cascade: load is lost only by islanding. "
-        "Use --limits-from-flows 1.2 to derive limits from the flows."
+        f"Use {flag('limits_from_flows')} 1.2 to derive limits from the flows."
     )
     return [Change("no_ratings", int(live.sum()), detail, warning=True)]
 
@@ -52,9 +52,11 @@ def single_blackouts(case: Case, lost_mw: Floats, *, is_secured: bool, is_ac: bo
     if not len(branches):
         remedy = "None of them is a single branch."
     elif is_secured:
-        remedy = "No limit is at fault: they cut off load or generation. Try a higher --threshold or --ramp-minutes."
+        remedy = f"They cut off load or generation. Try a higher {flag('threshold')} or {flag('ramp_minutes')}."
     elif splitting:
-        remedy = f"{SECURING} That may not mend the {splitting:,} that split the grid: try a higher --threshold."
+        remedy = (
+            f"{SECURING} That may not mend the {splitting:,} that split the grid: try a higher {flag('threshold')}."
+        )
     else:
         remedy = SECURING
     if is_ac:

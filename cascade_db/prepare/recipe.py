@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from cascade_db.errors import CascadeError
 from cascade_db.grid.ratings import RATINGS
+from cascade_db.wording import flag
 
 LARGEST_FACTOR = 1e6
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Study with each case, so that cases made from it are prepared alike. See `study.ingest`."""
+    """Stored with each case, so that cases made from it are prepared alike. See `study.ingest`."""
 
     load_scale: float = 1.0
     scopf: bool = False
@@ -25,14 +26,15 @@ class Recipe:
 
     def __post_init__(self) -> None:
         if self.rating not in RATINGS:
-            raise CascadeError(f"--rating is {self.rating!r}. Choose A, B or C.")
+            raise CascadeError(f"{flag('rating')} is {self.rating!r}. Choose A, B or C.")
         if not 0 < self.threshold <= 1:
             raise CascadeError(
-                f"--threshold is {self.threshold:g}. Give a share of the load, above 0 and at most 1: 0.05 is 5%."
+                f"{flag('threshold')} is {self.threshold:g}. Give a share of the load, above 0 and at most 1: "
+                "0.05 is 5%."
             )
         for name in ("load_scale", "rating_scale", "limits_from_flows", "relay_seconds", "ramp_minutes"):
             if (value := getattr(self, name)) is not None:
-                check_positive(f"--{name.replace('_', '-')}", value)
+                check_positive(flag(name), value)
 
 
 def check_positive(what: str, value: float) -> None:

@@ -17,7 +17,7 @@ from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
 from cascade_db.grid.ratings import normal_ratings
 from cascade_db.prepare import readiness
-from cascade_db.prepare.ac_limits import fit_intact_flows, worst_flows_mva
+from cascade_db.prepare.ac_limits import fit_intact_flows
 from cascade_db.prepare.limits import choose_limits, derive_limits, secure_limits
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.singles import single_losses_mw, worst_flows_mw
@@ -116,7 +116,7 @@ def _fit_limits_to_flows(
     if recipe.limits_from_flows is None and not recipe.secure:
         return case, []
     is_ac = has_ability(simulator, AcFlows)
-    worst_mw = worst_flows_mva(case, simulator, on_progress) if is_ac else worst_flows_mw(case, on_progress)
+    worst_mw = worst_flows_mw(case, simulator, on_progress)
     limit_mw = case.limit_mw
     changes: list[Change] = []
     if recipe.limits_from_flows is not None:

@@ -8,7 +8,7 @@ import polars as pl
 from cascade_db.report.facts import first
 from cascade_db.report.outlook import Outlook, is_dispatch
 from cascade_db.report.words import action_words, element_words, figure, percent, rough, signed, span, whole
-from cascade_db.wording import counted, listed
+from cascade_db.wording import counted, flag, listed
 from cascade_db.year import RESTORATION_HOURS
 
 EXAMPLE_VALUE = 10_000
@@ -103,15 +103,18 @@ def _how_large(outlook: Outlook) -> Answer:
         mean = outlook.figure("mean_lost_mw")
         text = "The mean over such events, with losses too small to be a blackout."
         return Answer("How large", f"{rough(mean['value'])} MW lost", _between(mean), text)
-    hours = first(outlook["assessment_settings"]).get("restoration_hours")
-    text = f"Energy not served, if load is back after {hours or RESTORATION_HOURS:g} hours"
-    text += "." if hours else ", which is a default."
+    hours, given = (
+        first(outlook["assessed"])["restoration_hours"],
+        first(outlook["study_settings"]).get("restoration_hours"),
+    )
+    text = f"Energy not served, if load is back after {hours:g} hours"
+    text += "." if given or hours != RESTORATION_HOURS else ", which is a default."
     return Answer("How large", f"{rough(energy['value'])} MWh a year", _between(energy), text)
 
 
 def _how_costly(outlook: Outlook) -> Answer:
     if cost := outlook.figure("cost_per_year"):
-        value = first(outlook["assessment_settings"])["value_of_lost_load"]
+        value = first(outlook["assessed"])["value_of_lost_load"]
         text = f"With lost load valued at {figure(value)} a MWh, in that currency."
         return Answer("How costly", f"{rough(cost['value'])} a year", _between(cost), text)
     if not outlook.figure("blackouts_per_year"):
@@ -127,7 +130,9 @@ def _how_sure(outlook: Outlook) -> Answer:
         row = outlook.figure("blackouts_per_year") or outlook.figure("blackout_probability")
         width = max(row["high"] - row["value"], row["value"] - row["low"]) / row["value"]
         text = f"That is for how often. {draws} The assumptions can matter far more, and are not tested yet."
-        return Answer(topic, f"Within {percent(width)}", text=text, command=outlook.command("assess", "--sensitivity"))
+        return Answer(
+            topic, f"Within {percent(width)}", text=text, command=outlook.command("assess", flag("sensitivity"))
+        )
     if not (row := most_sensitive(ratios)):
         return Answer(topic, "No assumption stands out", text=f"No change moved the risk beyond its interval. {draws}")
     text = f"A change of {row['change']} multiplies the risk by {rough(row['ratio'])} ({_between(row)}). {draws}"
@@ -151,7 +156,7 @@ def _where(outlook: Outlook) -> Answer:
 def _what_to_do(outlook: Outlook) -> Answer:
     topic = "What to do"
     if not outlook.plans or is_dispatch(steps := outlook.plans[0]):
-        return Answer(topic, text="No upgrades are chosen.", command=outlook.command("recommend", "--upgrades", 3))
+        return Answer(topic, text="No upgrades are chosen.", command=outlook.command("recommend", flag("upgrades"), 3))
     last = steps.row(-1, named=True)
     actions = [f"{action_words(step)}." for step in steps.head(NAMED).iter_rows(named=True)]
     if len(steps) > NAMED:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from cascade_db.report.facts import Facts
+from cascade_db.report.facts import Facts, first
 from cascade_db.report.outlook import Outlook
 from cascade_db.report.words import is_independent, whole
 from cascade_db.wording import counted
@@ -86,12 +86,15 @@ def _of_hours(outlook: Outlook) -> list[str]:
     if not outlook.profile:
         return [] if outlook.is_hazard else ["One operating point stands for the whole year."]
     found, hours = [], outlook["drawn_hours"]
-    if count := (checked := outlook["hour_checks"])["lost_mw"].count():
+    checked = outlook["hour_findings"].filter(
+        depth="check", cascades_key=first(outlook["profiles"]).get("profile_digest", "")
+    )
+    if outlook.profile and (count := (checked["losses_mw"].list.len() > 0).sum()):
         found.append(f"The grid is not N-1 secure in {count:,} of {counted(len(checked), 'hour')} checked.")
     if count := hours["left_out"].count():
         found.append(f"{count:,} of {counted(len(hours), 'hour')} drawn cannot be served, and add nothing to the risk.")
     if count := int((hours["load_mw"] - hours["served_mw"] > 0.01).sum()):
-        found.append(f"In {counted(count, 'hour')} drawn the dispatch sheds load, which is not counted as lost.")
+        found.append(f"In {counted(count, 'hour')} drawn some load cannot be served, which counts as lost.")
     return found
 
 

@@ -13,6 +13,7 @@ from cascade_db.report.markup import RISK_BANDS, bus_words, map_data
 from cascade_db.report.outlook import Outlook
 from cascade_db.report.words import figure, percent, span
 from cascade_db.store.session import Session
+from cascade_db.wording import flag
 
 MOST_ELEMENTS = 4000
 """That have their sets and partners on the page, over all its scenarios."""
@@ -85,7 +86,7 @@ def atlas(outlooks: Sequence[Outlook], known: dict[int, Neighbourhood], simulate
         "sets": [[ids, figure(lost_mw)] for ids, lost_mw in sets["element_ids", "lost_mw"].iter_rows()],
         "cascades": cascades,
         "buses": {index: bus_words(buses["bus_id"][index], buses["name"][index]) for index in sorted(named)},
-        "replay": facts.command("simulate", "--html", "replay.html") if simulate else "",
+        "replay": facts.command("simulate", flag("html"), "replay.html") if simulate else "",
         "scenarios": {str(key): _neighbours(one, place) for key, one in known.items()},
         "outlooks": [_colours(one, top, place) for one, top in zip(outlooks, tops, strict=True)],
     }

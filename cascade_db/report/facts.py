@@ -7,12 +7,13 @@ from typing import Any
 import polars as pl
 
 from cascade_db.store.session import Session
+from cascade_db.wording import flag
 
 SUMMARY_RELATIONS = (
     *("case_changes", "branches", "elements", "scenarios", "sampling", "set_sizes", "leading_pair", "accumulation_fit"),
-    *("total_risk", "estimates", "branch_risk", "truncation", "profiles", "assessment", "assessment_settings"),
+    *("total_risk", "estimates", "branch_risk", "truncation", "profiles", "assessment", "assessed"),
     *("return_periods", "element_risk", "sensitivities", "drawn_hours", "hazard_notes", "hazard_events"),
-    "hour_checks",
+    "hour_findings",
 )
 PAGE_RELATIONS = (
     *("buses", "units", "case_elements", "accumulation", "bound_history", "pair_frequencies", "pair_coverage"),
@@ -62,7 +63,7 @@ class Facts:
 
     def command(self, verb: str, *words: object) -> str:
         """Write a command on this case, to be run in the folder where the report was made."""
-        plug_in = () if self.case["simulator_is_built_in"] else ("--simulator", self.case["simulator"])
+        plug_in = () if self.case["simulator_is_built_in"] else (flag("simulator"), self.case["simulator"])
         return shlex.join(["cascadedb", verb, *self.address, *map(str, words), *plug_in])
 
 
@@ -84,9 +85,10 @@ def gather_facts(
         frames[name] = pl.concat([*own, session.read(name, parent_id=case_id)])
     if for_page:
         frames |= {name: session.read(name, case_id=case_id, scenario_id=scenario_id) for name in OF_ONE_SCENARIO}
+    frames["study_settings"] = session.read("study_settings")
     frames["set_risk"] = session.query("top_sets", case_id=case_id, most=TOP)
     edits = session.read("case_changes", topic="edit").sort("case_id", "position")
     frames["edits"] = edits.group_by("case_id").agg(edits=pl.col("detail").str.join(" "))
     is_only = cases.filter(pl.col("parent_id").is_null())["case_id"].to_list() == [case_id]
     file = f"./{path}" if path.startswith("-") else path
-    return Facts(case, scenario_id, frames, (file,) if is_only else (file, "--case", str(case["name"])))
+    return Facts(case, scenario_id, frames, (file,) if is_only else (file, flag("case"), str(case["name"])))

@@ -1,14 +1,20 @@
 """Output files that appear whole or not at all."""
 
+import hashlib
+import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from polars.exceptions import PolarsError
 from xlsxwriter.exceptions import XlsxFileError
 
 from cascade_db.errors import CascadeError
+from cascade_db.wording import listed
+
+MANIFEST = ".cascadedb-export.json"
 
 
 @contextmanager
@@ -32,6 +38,44 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+@dataclass
+class Exported:
+    """The files that exports have written into one folder, with the SHA-256 of each."""
+
+    folder: Path
+    hashes: dict[str, str]
+    claimed: list[Path] = field(default_factory=list)
+
+    def claim(self, names: Sequence[str]) -> list[Path]:
+        """Return the paths of these files, unless one holds anything but what an export wrote."""
+        paths = [self.folder / name for name in names]
+        if others := [path for path in paths if path.is_file() and _sha256(path) != self.hashes.get(path.name)]:
+            raise CascadeError(
+                f"{listed(others, 3)} would be replaced, and no export wrote it as it is now. Nothing was written. "
+                "Choose another folder, or move it away."
+            )
+        self.claimed += paths
+        return paths
+
+
+@contextmanager
+def exporting(folder: Path) -> Iterator[Exported]:
+    try:
+        exported = Exported(folder, json.loads((folder / MANIFEST).read_bytes()))
+    except (OSError, ValueError):
+        exported = Exported(folder, {})
+    try:
+        yield exported
+    finally:
+        if written := {path.name: _sha256(path) for path in exported.claimed if path.is_file()}:
+            write_text(folder / MANIFEST, json.dumps(exported.hashes | written, indent=0))
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _check_replaceable(path: Path) -> None:

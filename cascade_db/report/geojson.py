@@ -59,8 +59,8 @@ def layers(session: Session, case: CaseRecord, substations: Substations) -> dict
     outlines = read("hazard_outlines").join(
         read("hazard_events").drop("intensity"), on=("scenario_id", "event", "inputs_digest")
     )
-    outlines = outlines.filter(inputs_digest=case.inputs_digest).join(
-        read("scenarios")["scenario_id", "scenario"], on="scenario_id"
+    outlines = outlines.join(
+        read("scenarios")["scenario_id", "inputs_digest", "scenario"], on=("scenario_id", "inputs_digest")
     )
 
     features: dict[str, list[Feature]] = {

@@ -8,7 +8,7 @@ import polars as pl
 
 from cascade_db.report.facts import Facts, first
 from cascade_db.report.words import is_independent, scenario_words
-from cascade_db.store.session import Session
+from cascade_db.wording import flag
 
 MOST_OUTLOOKS = 10
 PRECISION = 0.1
@@ -67,35 +67,22 @@ class Outlook:
         return sorted(self["recommendations"].sort("plan_name", "step").partition_by("plan_name"), key=order)
 
     def command(self, verb: str, *words: object, value_of_lost_load: float | None = None) -> str:
-        """Write a command on this outlook that keeps its costing, or "" if its profile came from no file."""
-        scenario, settings = self.scenario, first(self["assessment_settings"])
+        """Write a command on this outlook, or "" if its profile came from no file."""
+        scenario = self.scenario
         profile = first(self["profiles"]).get("arguments", [])
         if profile is None:
             return ""
         if scenario["rho0"] is None:
-            options = ["--scenario", scenario["scenario"]]
+            options = [flag("scenario"), scenario["scenario"]]
         else:
-            options = ["--rho0", f"{scenario['rho0']:.15g}", "--length-km", f"{scenario['length_km']:.15g}"]
-        costing = {
-            "--restoration-hours": settings.get("restoration_hours"),
-            "--value-of-lost-load": value_of_lost_load or settings.get("value_of_lost_load"),
-        }
-        if verb in ("assess", "recommend"):
-            options += [word for option, value in costing.items() if value for word in (option, f"{value:.15g}")]
-        return self.facts.command(verb, *words, *options, *profile, "--precision", PRECISION)
+            options = [flag("rho0"), f"{scenario['rho0']:.15g}", flag("length_km"), f"{scenario['length_km']:.15g}"]
+        if value_of_lost_load:
+            options += [flag("value_of_lost_load"), f"{value_of_lost_load:.15g}"]
+        return self.facts.command(verb, *words, *options, *profile, flag("precision"), PRECISION)
 
 
 def is_dispatch(steps: pl.DataFrame) -> bool:
     return steps["edit"][0] == "tighten_dispatch"
-
-
-def leading_scenario(session: Session, case_id: int) -> int | None:
-    """Choose among those that `assess` has run: the calibrated one, else a threat model, else the most correlated."""
-    assessed = session.read("assessment_settings", case_id=case_id).join(
-        session.read("samplings", case_id=case_id), on=("scenario_id", "inputs_digest", "profile_digest"), how="semi"
-    )
-    scenarios = session.read("scenarios", case_id=case_id).join(assessed, on="scenario_id", how="semi").to_dicts()
-    return max(scenarios, key=_preference)["scenario_id"] if scenarios else None
 
 
 def outlooks(facts: Facts) -> list[Outlook]:

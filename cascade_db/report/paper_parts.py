@@ -12,6 +12,7 @@ from cascade_db.report.panels import Panel, Part
 from cascade_db.report.tables import Column, Table, interval
 from cascade_db.report.words import figure, percent, rough, scenario_words, whole
 from cascade_db.search.accumulation import Curve
+from cascade_db.wording import flag
 
 ESTIMATED = {
     "n3_count": "Number of triples",
@@ -92,7 +93,7 @@ def _cascades(facts: Facts) -> Iterator[Table]:
         f"{scenario_words(facts.total)}. The stored cascades carry "
         f"{percent(facts.row('explained_risk').get('explained_share'))} of the known sets' risk."
     )
-    named = ("--scenario", facts.total["scenario"]) if facts.total["rho0"] is None else ()
+    named = (flag("scenario"), facts.total["scenario"]) if facts.total["rho0"] is None else ()
     command = facts.command("explain", *named) if facts.has_sets and facts.case["simulator_is_built_in"] else ""
     sums = [Column("Cascades", "sets", whole), Column("Their risk (MW)", "risk_mw", figure)]
     columns = [Column("Branch", "branch_id"), Column("Name", "label"), *sums]
@@ -217,7 +218,7 @@ def _load(facts: Facts) -> Iterator[Panel]:
             "Exact. Each level has its own cheapest secure dispatch, so risk need not rise with load.",
             partial(risk.against_load, sweep=sweep, varied=varied),
             len(sweep) > 0,
-            facts.command("sweep", "--load", "90:110:10")
+            facts.command("sweep", flag("load"), "90:110:10")
             if varied == "rho0" and facts.case["kind"] == "ingest"
             else "",
         )

@@ -69,6 +69,12 @@ class Chemistry:
         return Trials(numbers, np.isnan(lost_mw).astype(np.int64), simulations, sets, lost_mw)
 
 
+def run_chemistry(scheme: Sequence[int], seed: int | str, space: SearchSpace, numbers: Ints) -> Trials:
+    if (sizes := tuple(scheme)) not in space.schemes:
+        space.schemes[sizes] = Chemistry(space, sizes)
+    return space.schemes[sizes].run(seed, numbers)
+
+
 def _idle_trial(scheme: Sequence[int]) -> Trial:
     return Trial(
         progress=np.zeros(1, PROGRESS).view(np.recarray)[0],

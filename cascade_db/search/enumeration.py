@@ -44,3 +44,7 @@ class Enumeration:
             return sets
         keys = np.array([set_keys(sets[:, pair]) for pair in combinations(range(3), 2)])
         return sets[~np.isin(keys, self._malignant_pairs).any(axis=0)]
+
+
+def enumerate_parts(order: Ints, pairs: Ints | None, space: SearchSpace, parts: Ints) -> Malignancies:
+    return Enumeration(space, order, pairs).run(parts)

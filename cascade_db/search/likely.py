@@ -11,22 +11,22 @@ import numpy as np
 from scipy import sparse
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.assessment.plan import SMALL_GRID, Plan
-from cascade_db.assessment.rounds import Searches
 from cascade_db.cascade.batch import pad_sets
 from cascade_db.cascade.losses import Losses
-from cascade_db.compute.deadlines import is_past
 from cascade_db.grid.sets import distinct, from_members, packed, sizes_of
 from cascade_db.search.known import Known
 
 ROUNDS = 6
 DRAWS = 4000
-"""In a round."""
+"""How many states each round draws."""
 MOST_SHRUNK = 100
-"""Of those that black out."""
+"""How many of a round's blackouts are shrunk."""
 PARTS = 40
+"""In each round, so many sets that lack one member are completed anew."""
 SUBSTITUTES = 300
+"""They are completed with each of this many likeliest elements."""
 LARGEST = 6
+"""A larger set is too unlikely to aim draws at."""
 MOST_OUTAGES = 60
 """The event is made no harsher once this many are expected, as large states are slow and shrink to unlikely sets."""
 PILOT_DRAWS = 500
@@ -34,30 +34,18 @@ COMMON = 0.01
 """Where this share of the event's own states black out, plain draws do well enough."""
 
 
-def with_likely_sets(plan: Plan, searches: Searches, deadline: float) -> Searches:
-    """Add them for a hazard on a large grid, at one operating point. Any other plan is better without the work."""
-    base, known = plan.variants[0], searches.get((0, 0))
-    is_large = plan.size > SMALL_GRID and plan.is_fast
-    if not (base.outages.is_hazard and is_large and len(plan.hours) == 1 and isinstance(known, Known)) or base.change:
-        return searches
-    losses = Losses(base.hours.case_at(0), plan.simulator, base.index_of)
-    probability, random = base.outages.mean_probability * losses.can_fail, np.random.default_rng([*plan.seed, 4])
-    is_crowded = 2 * probability.sum() > MOST_OUTAGES
-    if is_crowded or losses.blacks_out(_draw(probability, PILOT_DRAWS, random)).mean() >= COMMON:
-        return searches
-    return {**searches, (0, 0): likely_sets(losses, probability, known, random, deadline)}
-
-
-def likely_sets(
-    losses: Losses, probability: Floats, known: Known, random: np.random.Generator, deadline: float
-) -> Known:
-    """Return the known sets and more. Each new one causes a blackout, but need not be minimal."""
+def likely_sets(losses: Losses, probability: Floats, known: Known) -> Known:
+    """Return the known sets and more, unless plain draws do well enough. A new one need not be minimal."""
+    probability, random = probability * losses.can_fail, np.random.default_rng(0)
+    if (
+        2 * probability.sum() > MOST_OUTAGES
+        or losses.blacks_out(plain_draws(probability, PILOT_DRAWS, random)).mean() >= COMMON
+    ):
+        return known
     likeliest = np.argsort(-probability, kind="stable")[: min(SUBSTITUTES, np.count_nonzero(probability))]
     harshness, tried = 2.0, set[frozenset[int]]()
     for _ in range(ROUNDS):
-        if is_past(deadline):
-            break
-        states = _draw(1 - (1 - probability) ** harshness, DRAWS, random)
+        states = plain_draws(1 - (1 - probability) ** harshness, DRAWS, random)
         states = states[~_holds_any(states, known.sets, len(probability))]
         states = states[losses.blacks_out(states)]
         if len(states) < MOST_SHRUNK / 2 and harshness * probability.sum() < MOST_OUTAGES:
@@ -73,7 +61,7 @@ def likely_sets(
     return known
 
 
-def _draw(probability: Floats, draws: int, random: np.random.Generator) -> Ints:
+def plain_draws(probability: Floats, draws: int, random: np.random.Generator) -> Ints:
     exposed = np.flatnonzero(probability)
     counts = random.binomial(draws, probability[exposed])
     draw = np.concatenate([np.empty(0, np.int64), *(random.choice(draws, count, replace=False) for count in counts)])
@@ -108,7 +96,7 @@ def _with(known: Known, states: Ints, losses: Losses, probability: Floats) -> Kn
             states[rows[losses.blacks_out(rest)], start : start + step] = -1
     sets = packed(states[sizes_of(states) <= LARGEST])
     sets = sets[distinct(sets)[0]]
-    return Known.joined([known, Known(sets, losses.lost_mw(sets))], known.complete_k)
+    return known.joined(Known(sets, losses.lost_mw(sets)))
 
 
 def _riskiest_parts(known: Known, probability: Floats, tried: set[frozenset[int]]) -> Ints:

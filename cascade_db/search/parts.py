@@ -13,6 +13,7 @@ import numpy as np
 
 from cascade_db.arrays import Ints
 from cascade_db.errors import CascadeError
+from cascade_db.wording import flag
 
 TILE_ENTRIES = 1 << 24
 USUAL_PARTS = 1 << 15
@@ -31,7 +32,9 @@ class Piece:
 class Partition:
     def __init__(self, size: int, k: int) -> None:
         if k not in (2, 3):
-            raise CascadeError(f"Sets of 2 or 3 branches can be enumerated, not of {k}. Pass --k 2 or --k 3.")
+            raise CascadeError(
+                f"Sets of 2 or 3 branches can be enumerated, not of {k}. Pass {flag('k')} 2 or {flag('k')} 3."
+            )
         if comb(size, k) > MOST_SETS:
             raise CascadeError(
                 f"There are {comb(size, k):.1e} sets of {k} branches, and enumeration stops at "

@@ -18,14 +18,19 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.losses import Losses
 from cascade_db.grid.sets import sizes_of, stacked
 from cascade_db.outages.chain import rough_probabilities
-from cascade_db.outages.model import OutageModel
+from cascade_db.outages.chances import Chances
 from cascade_db.search.chemistry import Chemistry
 from cascade_db.search.known import Known
 from cascade_db.search.scheme import LADDER
 from cascade_db.search.space import SearchSpace
 
-LARGEST_PROBE, MOST_PROBES, TESTS_OF_A_PAIR = 80, 4000, 3
-MOST_SHRUNK, TRIES = 32, 2
+LARGEST_PROBE = 80
+MOST_PROBES = 4000
+TESTS_OF_A_PAIR = 3
+"""Probing ends once each pair has been in this many probes, on average."""
+MOST_SHRUNK = 32
+TRIES = 2
+"""How many trials may try to shrink one probe."""
 AT_ONCE = 128
 
 
@@ -39,9 +44,9 @@ class Probed:
     """What one more find of the lowest open order would add to that."""
 
 
-def probe(losses: Losses, known: Known, model: OutageModel, seed: list[int]) -> Probed:
+def probe(losses: Losses, known: Known, chances: Chances, seed: list[int]) -> Probed:
     random, singles = np.random.default_rng(seed), known.sets[sizes_of(known.sets) == 1, 0]
-    pool = np.setdiff1d(np.flatnonzero(losses.can_fail & (model.mean_probability > 0)), singles)
+    pool = np.setdiff1d(np.flatnonzero(losses.can_fail & (chances.probability > 0)), singles)
     if (size := min(LARGEST_PROBE, len(pool) // 10)) < 2 * LADDER[0]:
         return Probed(known, np.inf, 0.0)
     wanted = min(TESTS_OF_A_PAIR * comb(len(pool), 2) // comb(size, 2), MOST_PROBES)
@@ -51,7 +56,7 @@ def probe(losses: Losses, known: Known, model: OutageModel, seed: list[int]) -> 
         for members, is_blackout in zip(sets, losses.blacks_out(sets), strict=True):
             probes += 1
             if is_blackout and not np.isin(known.sets, np.r_[-1, members]).all(axis=1).any():
-                known = Known.joined([known, *_shrunk(losses, members)], known.complete_k)
+                known = known.joined(*_shrunk(losses, members))
                 if (shrunk := shrunk + 1) == MOST_SHRUNK:
                     break
 
@@ -64,17 +69,17 @@ def probe(losses: Losses, known: Known, model: OutageModel, seed: list[int]) -> 
         typical = stacked([np.sort(sets[:, :order])])
     return Probed(
         known,
-        float(rough_probabilities(model, found) @ odds_missed(sizes_of(found))),
-        float(rough_probabilities(model, typical).mean() * odds_missed(np.array([order]))[0]),
+        float(rough_probabilities(chances, found) @ odds_missed(sizes_of(found))),
+        float(rough_probabilities(chances, typical).mean() * odds_missed(np.array([order]))[0]),
     )
 
 
 def _shrunk(losses: Losses, members: Ints) -> list[Known]:
     """Return a malignancy inside the set, or none if it takes more than five of them."""
-    space = SearchSpace(losses.simulator, np.sort(losses.index_of[members]), losses.case.threshold_mw)
+    space = SearchSpace(losses.simulator, np.sort(members), losses.case.threshold_mw)
     chemistry = Chemistry(space, [len(members), *(size for size in reversed(LADDER) if size < len(members))])
     for number in range(TRIES):
         trial = chemistry.run("probe", np.array([number]))
         if not np.isnan(trial.lost_mw[0]):
-            return [Known(losses.drawn_index[trial.sets], trial.lost_mw)]
+            return [Known(trial.sets, trial.lost_mw)]
     return []

@@ -9,6 +9,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.search.chemistry import Chemistry
 from cascade_db.search.minimal import blacks_out
 from cascade_db.search.space import SearchSpace
+from cascade_db.wording import flag
 
 LADDER = (5, 7, 10, 14, 20, 40, 80, 160, 320, 640, 1280, 2560)
 LARGEST_LAST_SIZE = 12
@@ -18,9 +19,10 @@ CHECK_DRAWS, FEWEST_BLACKOUTS = 1000, 3
 PILOT_TRIALS = 100
 
 WEAKEN = (
-    "The grid may simply be robust. To study it under stress, ingest it again with a lower --rating-scale "
-    "(with --secure), a higher --load-scale or a lower --threshold; if it has no ratings, with "
-    "--limits-from-flows. `cascadedb enumerate --k 2` settles whether any pair causes a blackout."
+    f"The grid may simply be robust. To study it under stress, ingest it again with a lower {flag('rating_scale')} "
+    f"(with {flag('secure')}), a higher {flag('load_scale')} or a lower {flag('threshold')}; if it has no ratings, "
+    "with "
+    f"{flag('limits_from_flows')}. `cascadedb enumerate {flag('k')} 2` settles whether any pair causes a blackout."
 )
 
 
@@ -37,7 +39,7 @@ def check_scheme(sizes: Sequence[int], pool_size: int) -> tuple[int, ...]:
     if scheme[0] > pool_size:
         raise CascadeError(
             f"The scheme {shown} starts at {scheme[0]}, but there are only {pool_size:,} branches to draw "
-            "from. Start lower, or leave out --scheme."
+            f"from. Start lower, or leave out {flag('scheme')}."
         )
     return scheme
 
@@ -50,7 +52,7 @@ def choose_scheme(space: SearchSpace) -> tuple[int, ...]:
     if len(space.pool) < 2:
         raise CascadeError(
             "Fewer than two branches can go out without a blackout, so there are no sets to search. "
-            "Ingest the grid again with --secure or --scopf, or with a higher --threshold."
+            f"Ingest the grid again with {flag('secure')} or {flag('scopf')}, or with a higher {flag('threshold')}."
         )
     sizes = [size for size in LADDER if size <= len(space.pool)] or [len(space.pool)]
     blackouts = {}
@@ -68,7 +70,7 @@ def choose_scheme(space: SearchSpace) -> tuple[int, ...]:
         raise CascadeError(
             f"It takes about {first:,} random outages to cause a blackout, and none of {PILOT_TRIALS} pilot "
             f"trials could shrink such a set to {scheme[-1]}. {WEAKEN} "
-            f"To sample all the same, pass --scheme {','.join(map(str, scheme))}."
+            f"To sample all the same, pass {flag('scheme')} {','.join(map(str, scheme))}."
         )
     return scheme
 
@@ -79,7 +81,7 @@ def require_blackouts(space: SearchSpace, scheme: Sequence[int]) -> None:
     if count < FEWEST_BLACKOUTS:
         raise CascadeError(
             f"Only {count} of {CHECK_DRAWS:,} random sets of {scheme[0]:,} outages caused a blackout. "
-            f"Start the scheme higher, or leave out --scheme. {WEAKEN}"
+            f"Start the scheme higher, or leave out {flag('scheme')}. {WEAKEN}"
         )
 
 

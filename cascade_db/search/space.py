@@ -23,6 +23,8 @@ class SearchSpace:
     threshold_mw: float
     tiles: dict[bytes, Any] = field(default_factory=dict, compare=False, repr=False)
     """The screen's latest tile, by its last elements. It is dear to build, and the next search often needs it too."""
+    schemes: dict[tuple[int, ...], Any] = field(default_factory=dict, compare=False, repr=False)
+    """Random Chemistry by its scheme, with the losses that it remembers."""
 
 
 @dataclass(frozen=True)

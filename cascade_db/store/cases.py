@@ -8,7 +8,7 @@ import polars as pl
 
 from cascade_db.errors import CascadeError
 from cascade_db.store.session import Session
-from cascade_db.wording import listed, quoted
+from cascade_db.wording import flag, listed, quoted
 
 LONGEST_NAME = 200
 
@@ -28,7 +28,6 @@ class CaseRecord:
     base_lost_mw: float
     recipe: str
     synthetic_layout: bool
-    revision: int
     network_id: int
     simulator_version: str | None
     inputs_digest: str
@@ -49,7 +48,7 @@ def find_case(session: Session, name: str | None) -> CaseRecord:
         return chosen[0]
     names = listed((quoted(case.name) for case in chosen or records), 12)
     fault = "The database holds several cases" if name is None else f"There is no case {quoted(name)}"
-    raise CascadeError(f"{fault}. Choose with --case from {names}.")
+    raise CascadeError(f"{fault}. Choose with {flag('case')} from {names}.")
 
 
 def next_case_id(session: Session, name: str) -> int:
@@ -61,10 +60,12 @@ def next_case_id(session: Session, name: str) -> int:
 
 def check_name(name: str, records: Iterable[CaseRecord]) -> None:
     if not name.strip() or len(name) > LONGEST_NAME or not name.isprintable():
-        raise CascadeError(f"The name {quoted(name)} must be 1 to {LONGEST_NAME} printable characters. Pass --name.")
+        raise CascadeError(
+            f"The name {quoted(name)} must be 1 to {LONGEST_NAME} printable characters. Pass {flag('name')}."
+        )
     if any(case.name == name for case in records):
         raise CascadeError(
-            f"The case {quoted(name)} exists, and a stored case never changes. Pass another --name, or use "
+            f"The case {quoted(name)} exists, and a stored case never changes. Pass another {flag('name')}, or use "
             "`cascadedb update` for new coordinates or outage rates."
         )
 

@@ -1,11 +1,11 @@
-"""Copying results between cases, within a file or from another, and retiring those that are out of date."""
+"""Copying results between cases, within a file or from another."""
 
 from collections.abc import Iterable
 
 import polars as pl
 
 from cascade_db import schemas
-from cascade_db.store.cases import CaseRecord, sharing_cascades
+from cascade_db.store.cases import sharing_cascades
 from cascade_db.store.results import store_batch
 from cascade_db.store.session import Batch, Session
 
@@ -40,12 +40,3 @@ def share_results(session: Session, case_id: int) -> None:
             store_batch(session, without_begun_draws(session, batch, target))
         fits = relabelled(rows_of(session, ["curve_fits"], first), case_id=case_id)
         session.append("curve_fits", fits["curve_fits"])
-
-
-def retire_outdated(session: Session, case: CaseRecord) -> None:
-    """Delete the rows of other inputs, and of scenarios that are gone. Views ignore them anyway."""
-    scenario_ids = session.read("scenarios", case_id=case.case_id)["scenario_id"].to_list()
-    for name, table in schemas.tables().items():
-        for column, current in (("inputs_digest", [case.inputs_digest]), ("scenario_id", scenario_ids)):
-            if column in table.key:
-                session.keep_only(name, column, current, case_id=case.case_id)

@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import polars as pl
 
 from cascade_db import schemas
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.store.cases import case_records
 from cascade_db.store.copying import share_results
-from cascade_db.store.layout import OLDEST_ENGINE, create_layout, layout_digest, overlay, upgrade
-from cascade_db.store.opening import PATIENCE_S, Busy, explained, open_file, require_text, require_writable
+from cascade_db.store.layout import OLDEST_ENGINE, changed_tables, create_layout, layout_digest, upgrade
+from cascade_db.store.opening import PATIENCE_S, Busy, explained, open_file, require_usable_name, require_writable
 from cascade_db.store.pending import Pending
 from cascade_db.store.results import store_batch
 from cascade_db.store.session import Session
@@ -31,8 +32,9 @@ class Database:
         """Check the file read-only, so that one that is refused is left untouched."""
         self.path = Path(path).expanduser()
         with explained(self.path), open_file(self.path, read_only=True) as connection:
-            self.identity = _format_of(Session(connection), self.path)["database_id"]
-            _require_whole(Session(connection), self.path)
+            session = Session(connection)
+            _require_plain_tables(session, self.path)
+            self.identity = _format_of(session, self.path)["database_id"]
         self.pending = Pending(self.path, self.identity)
 
     def open(self, *, read_only: bool, patience_s: float = PATIENCE_S) -> Session:
@@ -42,7 +44,11 @@ class Database:
             session = Session(connection)
             stored = _format_of(session, self.path)
             if (stored["format_version"], stored.get("layout_digest")) != (schemas.FORMAT_VERSION, layout_digest()):
-                (overlay if read_only else self._migrate)(session, stored["format_version"])
+                if read_only:
+                    session.sources = changed_tables(session, stored["format_version"])
+                    session.sources.pop("store_format", None)
+                else:
+                    self._migrate(session, stored["format_version"])
             on_failure.pop_all()
         return session
 
@@ -95,7 +101,7 @@ class Database:
 def creating(path: Location) -> Iterator[Session]:
     """Fill a new file in one transaction. It appears whole or not at all. The caller holds the file's `lock`."""
     path = Path(path).expanduser()
-    require_text(path)
+    require_usable_name(path)
     if not path.resolve().parent.is_dir():
         raise CascadeError(f"The folder of {path} does not exist. Check the path, or make the folder.")
     require_writable(path.resolve().parent)
@@ -108,7 +114,7 @@ def creating(path: Location) -> Iterator[Session]:
             create_layout(session)
             yield session
             connection.commit()
-            connection.execute("CHECKPOINT")
+            connection.execute(f"CHECKPOINT {session.quoted_catalog}")
         _log_of(path).unlink(missing_ok=True)  # left by a deleted file of the same name
         scratch.replace(path)
     finally:
@@ -151,8 +157,15 @@ def _format_of(session: Session, path: Path) -> dict[str, Any]:
     return stored
 
 
-def _require_whole(session: Session, path: Path) -> None:
-    """DuckDB notices a cut only on reading the lost part. A short file may lack only unused blocks."""
+def _require_plain_tables(session: Session, path: Path) -> None:
+    """Refuse a file with code in the place of a table, or one that is cut short.
+
+    DuckDB notices a cut only on reading the lost part, and a short file may lack only unused blocks.
+    """
+    stored = session.query("stored_relations").filter(pl.col("name").is_in(list(schemas.tables())))
+    for schema, name in stored.filter(is_plain=False)["schema_name", "name"].iter_rows():
+        if schema == schemas.schema_of(name):
+            raise CascadeError(f"In {path}, the table {name} has been replaced by code, which cascadedb never runs.")
     if path.stat().st_size < session.query("size_bytes").item():
-        for table in schemas.tables().keys() & session.query("stored_relations")["name"]:
-            session.connection.execute(f"SELECT max(hash(COLUMNS(*))) FROM {table}").fetchall()
+        for schema, name in stored.filter("is_plain")["schema_name", "name"].iter_rows():
+            session.connection.execute(f"SELECT max(hash(COLUMNS(*))) FROM {session.path_of(name, schema)}").fetchall()

@@ -1,5 +1,7 @@
 """What a hazard does to a case, as rows. They follow from the scenario's definition and the case's inputs."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
@@ -7,14 +9,14 @@ from cascade_db.arrays import Floats
 from cascade_db.numbering import element_ids
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.hazards.hazard import Hazard
-from cascade_db.store.session import Session
+from cascade_db.store.session import Session, with_values
 
 
-def save_hazard(session: Session, case_id: int, scenario_id: int, hazard: Hazard, outage_data: OutageData) -> None:
+def save_hazard(session: Session, key: Mapping[str, object], hazard: Hazard, outage_data: OutageData) -> None:
     """A hazard that was worked out for other positions gets no rows."""
     if not hazard.is_current(outage_data):
         return
-    by_event = np.minimum(hazard.event_probabilities(outage_data) * outage_data.outage_factor, 1) * outage_data.can_fail
+    by_event = np.minimum(hazard.event_probabilities(outage_data) * outage_data.rates.factor, 1) * outage_data.can_fail
     times = np.quantile(hazard.failure_hours(outage_data), [0.1, 0.5, 0.9], axis=1, method="hazen")
     exposure = pl.DataFrame(
         {
@@ -41,7 +43,6 @@ def save_hazard(session: Session, case_id: int, scenario_id: int, hazard: Hazard
         for number, line in enumerate(event.outline)
     ]
     notes = pl.DataFrame({"position": range(len(hazard.notes)), "detail": hazard.notes})
-    key = {"case_id": case_id, "inputs_digest": outage_data.digest, "scenario_id": scenario_id}
     for table, rows in {
         "element_exposure": exposure.filter(outage_data.can_fail),
         "hazard_events": events,
@@ -49,7 +50,7 @@ def save_hazard(session: Session, case_id: int, scenario_id: int, hazard: Hazard
         "hazard_notes": notes,
     }.items():
         if len(rows):
-            session.append(table, rows.with_columns(pl.lit(value).alias(name) for name, value in key.items()))
+            session.append(table, with_values(rows, key))
 
 
 def timestamps(hours: Floats) -> pl.Series:

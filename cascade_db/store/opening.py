@@ -11,7 +11,7 @@ from pathlib import Path
 
 import duckdb
 
-from cascade_db.errors import CascadeError
+from cascade_db.errors import OUT_OF_MEMORY, CascadeError
 from cascade_db.notices import notices
 from cascade_db.wording import valid_text
 
@@ -19,6 +19,7 @@ PATIENCE_S = 60.0
 QUIET_S = 3.0
 """Shorter waits are the usual turn-taking, and go unmentioned."""
 _HELD = re.compile(r"(?:lock is held|already open) in\s+(.*?\(PID \d+\))", re.DOTALL)
+_SHORT_OF_MEMORY = re.compile(r"memory|alloc|temporarily unavailable", re.IGNORECASE)
 _LOCKED = ("Could not set lock", "being used by another process", "already open")
 _SAME_PROCESS = ("different configuration", "Unique file handle conflict")
 
@@ -33,7 +34,7 @@ class Busy(CascadeError):
 
 def open_file(path: Path, *, read_only: bool, patience_s: float = PATIENCE_S) -> duckdb.DuckDBPyConnection:
     """Wait for the file's lock. A writer excludes every other process, and a reader excludes writers."""
-    require_text(path)
+    require_usable_name(path)
     if not path.is_file():
         raise CascadeError(f"There is no database {path}. Check the path, or make one with `cascadedb ingest`.")
     if not read_only:
@@ -58,9 +59,11 @@ def open_file(path: Path, *, read_only: bool, patience_s: float = PATIENCE_S) ->
         time.sleep(random.uniform(0.01, 0.04))
 
 
-def require_text(path: Path) -> None:
+def require_usable_name(path: Path) -> None:
     if (whole := str(path.resolve())) != valid_text(whole):
         raise CascadeError(f"DuckDB opens only paths that are UTF-8, and {valid_text(whole)} is not. Rename it.")
+    if path.resolve().name.partition(".")[0].lower() == "internal":
+        raise CascadeError(f"DuckDB would take {path} for the schema internal that it holds. Rename it.")
 
 
 def require_writable(path: Path) -> None:
@@ -81,6 +84,7 @@ def explained(path: Path) -> Iterator[None]:
         duckdb.FatalException,
         duckdb.SerializationException,
         duckdb.TransactionException,
+        duckdb.OutOfMemoryException,
     ) as error:
         raise _unusable(path, error) from error
     except (duckdb.InterruptException, RuntimeError) as error:
@@ -104,6 +108,8 @@ def _unusable(path: Path, error: Exception) -> CascadeError:
             f"The disk that holds {path} is full. All that was stored before is safe: "
             "free some space, and run the command again."
         )
+    if isinstance(error, duckdb.OutOfMemoryException) or _SHORT_OF_MEMORY.search(message):
+        return CascadeError(f"{OUT_OF_MEMORY} {path} is as it was.")
     if "not a valid DuckDB" in message:
         return CascadeError(f"{path} is not a cascadedb database. The database comes first in every command.")
     if "Permission denied" in message or "Read-only file system" in message:

@@ -8,7 +8,7 @@ from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
 from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_ids
-from cascade_db.outages.data import DEFAULT_OUTAGE_HOURS, OutageData, mean_segment_km
+from cascade_db.outages.data import OutageData, mean_segment_km
 from cascade_db.store.cases import lineage
 from cascade_db.store.session import Session
 
@@ -90,17 +90,7 @@ def load_outage_data(session: Session, case_id: int) -> OutageData:
     copied_from = np.arange(branch_count)
     for index, original in enumerate(copied, branch_count - len(copied)):
         copied_from[index] = copied_from[original]
-    hours = np.nan_to_num(rates.hours, nan=DEFAULT_OUTAGE_HOURS)
-    return OutageData(
-        rates.probability,
-        segments_km,
-        hours,
-        rates.factor,
-        can_fail,
-        copied_from,
-        line[-1].inputs_digest,
-        line[-1].positions_digest,
-    )
+    return OutageData(rates, segments_km, can_fail, copied_from, line[-1].positions_digest)
 
 
 def _segments_km(session: Session, case_id: int, elements: pl.DataFrame, of_branches: Floats) -> Floats:

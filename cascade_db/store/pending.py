@@ -45,9 +45,7 @@ class Pending:
 
     def load(self, folder: Path) -> Batch:
         files = {table: folder / f"{table}.parquet" for table in schemas.tables()}
-        batch = {table: pl.read_parquet(file.read_bytes()) for table, file in files.items() if file.exists()}
-        # An earlier format's draws may not say what they rest on. They are simply made again.
-        return {table: rows for table, rows in batch.items() if {*schemas.tables()[table].key} <= {*rows.columns}}
+        return {table: pl.read_parquet(file.read_bytes()) for table, file in files.items() if file.exists()}
 
     def rows(self, table: str) -> list[pl.DataFrame]:
         return [batch[table] for batch in map(self.load, self.folders()) if table in batch]

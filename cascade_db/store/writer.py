@@ -2,10 +2,11 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from types import TracebackType
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -20,17 +21,18 @@ FIRST_INTERVAL_S, LONGEST_INTERVAL_S = 1.0, 8.0
 """The time between batches doubles: a short job shows results soon, and a long one spends little on writing."""
 MOST_ROWS = 200_000
 BATCH_PATIENCE_S, LAST_PATIENCE_S = 0.2, 10.0
+Item = TypeVar("Item")
 
 
 class Run:
     """One command's work on one case, with which its rows are stamped."""
 
-    def __init__(self, case_id: int, command: str, parameters: Mapping[str, object], inputs_digest: str = "") -> None:
+    def __init__(self, case_id: int, command: str, parameters: Mapping[str, object], **shared: object) -> None:
         self.run_id = time.time_ns() // 1000
         self._ids = {
             "case_id": pl.lit(case_id, pl.Int32),
             "run_id": pl.lit(self.run_id, pl.Int64),
-            "inputs_digest": pl.lit(inputs_digest),
+            **{name: pl.lit(value) for name, value in shared.items()},
         }
         self._row = {
             "command": [command],
@@ -40,10 +42,12 @@ class Run:
         }
 
     def stamped(self, batch: Batch) -> Batch:
-        """Add the run's own row, and its ids and the digest of its inputs to every row that takes them."""
+        """Add the run's own row, and its ids to every row that takes them."""
         ids = self._ids
         return {
-            table: rows.with_columns(**{name: ids[name] for name in ids.keys() & schemas.tables()[table].columns})
+            table: rows.with_columns(
+                **{name: ids[name] for name in (ids.keys() & schemas.tables()[table].columns) - {*rows.columns}}
+            )
             for table, rows in {"runs": pl.DataFrame(self._row), **batch}.items()
             if len(rows)
         }
@@ -53,8 +57,9 @@ class Writer:
     """Leaving its `with` block stores what it still holds, whatever the reason for leaving."""
 
     def __init__(self, database: Database, run: Run) -> None:
-        self._database, self._run = database, run
+        self._database, self.run = database, run
         self._held: list[Batch] = []
+        self._later: dict[Callable[[Sequence[Any]], Batch], list[Any]] = {}
         self._rows, self._interval_s = 0, FIRST_INTERVAL_S
         self._due = time.monotonic() + FIRST_INTERVAL_S
         self._blocked_flushes = 0
@@ -71,8 +76,17 @@ class Writer:
         if time.monotonic() >= self._due or self._rows >= MOST_ROWS:
             self.flush(BATCH_PATIENCE_S)
 
+    def add_later(self, to_rows: Callable[[Sequence[Item]], Batch], item: Item) -> None:
+        """Hold a result that is quicker to turn into rows together with others."""
+        self._later.setdefault(to_rows, []).append(item)
+        if time.monotonic() >= self._due:
+            self.flush(BATCH_PATIENCE_S)
+
     def flush(self, patience_s: float) -> None:
         """Store what is held, or keep it on disk if the file stays busy."""
+        with uninterrupted():
+            self._held += [to_rows(items) for to_rows, items in self._later.items()]
+            self._later = {}
         if not self._held and not self._database.pending.folders():
             return
         self._store(patience_s)
@@ -80,7 +94,7 @@ class Writer:
         self._due = time.monotonic() + self._interval_s
 
     def _store(self, patience_s: float) -> None:
-        batch, give_up = self._run.stamped(joined(self._held)), time.monotonic() + patience_s
+        batch, give_up = self.run.stamped(joined(self._held)), time.monotonic() + patience_s
         while True:
             try:
                 with uninterrupted():

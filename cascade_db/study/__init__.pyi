@@ -1,3 +1,4 @@
+from . import settings as settings
 from ._assess import assess as assess
 from ._calibrate import calibrate as calibrate
 from ._demo import demo as demo

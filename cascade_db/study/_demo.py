@@ -10,7 +10,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.notices import notices
-from cascade_db.progress import OnProgress, Progress, ignore_progress
+from cascade_db.progress import Progress
 from cascade_db.report.answers import EXAMPLE_VALUE
 from cascade_db.report.notebook import Report
 from cascade_db.search.enumeration import Enumeration
@@ -18,33 +18,29 @@ from cascade_db.search.screen import screening_order
 from cascade_db.search.space import Setup
 from cascade_db.store.cases import case_records
 from cascade_db.store.database import Database
+from cascade_db.study import settings
 from cascade_db.study._assess import assess
 from cascade_db.study._explain import explain
 from cascade_db.study._ingest import ingest
-from cascade_db.study._options import WorkOptions
 from cascade_db.study._recommend import recommend
 from cascade_db.study._report import report
 from cascade_db.study._sample import sample
+from cascade_db.study._verb import verb
 
 GRID = "case2383wp"
 DATABASE, PAGE = "demo.duckdb", "report.html"
 PRECISION = 0.35
 
 
-def demo(
-    folder: str | os.PathLike[str] = "cascadedb-demo",
-    *,
-    trials: int = 3000,
-    workers: int | None = None,
-    on_progress: OnProgress = ignore_progress,
-) -> Report:
+@verb(settings.Demo)
+def demo(folder: str | os.PathLike[str] = "cascadedb-demo", asked: settings.Demo = settings.Demo()) -> Report:  # noqa: B008
     """Assess MATPOWER's Polish grid, secured, into a folder. Harden two branches, and return the report's tables."""
-    database = Path(folder, DATABASE)
+    database, trials, workers, on_progress = Path(folder, DATABASE), asked.trials, asked.workers, asked.on_progress
     try:
         database.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise CascadeError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from error
-    work: WorkOptions = {"case": GRID, "workers": workers, "on_progress": on_progress}
+    work = {"case": GRID, "workers": workers, "on_progress": on_progress}
     with nullcontext() if workers == 1 else meanwhile(_compile_screen):
         on_progress(Progress("Getting the simulator ready", 0, None))
         _compile_cascades()

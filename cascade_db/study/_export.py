@@ -1,5 +1,5 @@
-import os
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -8,75 +8,85 @@ from cascade_db.cells import for_csv
 from cascade_db.errors import CascadeError
 from cascade_db.grid.substations import substations
 from cascade_db.notices import notices
-from cascade_db.report.files import replacing, write_text
+from cascade_db.report.files import exporting, replacing, write_text
 from cascade_db.report.geojson import layers
+from cascade_db.report.reporter import Reporter
 from cascade_db.report.sheets import sheets_for_people
 from cascade_db.report.workbook import write_workbook
 from cascade_db.store.cases import case_records, find_case
 from cascade_db.store.database import Database, Location
 from cascade_db.store.grids import NETWORK_TABLES, load_case
-from cascade_db.store.session import Session, relations
-from cascade_db.study._report import Reporter
-from cascade_db.study._study import Study
-from cascade_db.wording import listed, quoted, valid_text
+from cascade_db.store.scenarios import usual_scenario
+from cascade_db.store.session import Session, public_relations, relations
+from cascade_db.store.study import Study
+from cascade_db.study import settings
+from cascade_db.study._verb import verb
+from cascade_db.wording import as_list, listed, quoted, valid_text
 
 FORMATS = ("parquet", "csv", "xlsx", "geojson")
 MOST_SHEET_ROWS = 200_000
 """Longer relations go into a workbook only if they are asked for by name."""
 
 
-def export(
-    database: Location,
-    folder: str | os.PathLike[str],
-    *,
-    case: str | None = None,
-    format: str = "parquet",
-    tables: Sequence[str] = (),
-) -> pl.DataFrame:
+@verb(settings.Export)
+def export(database: Location, asked: settings.Export) -> pl.DataFrame:
     """Write tables and views as Parquet, CSV or one Excel workbook, or the grid and its risk as GeoJSON.
 
     It takes every case and relation, unless `case` or `tables` name some. Returns the files and their row counts.
+    It replaces only files that an export wrote, and that have not changed since.
     Unless `tables` is given, a workbook opens on a summary and a few sheets for people.
     """
-    format = {"excel": "xlsx"}.get(format.lower(), format.lower())
+    folder, case, format, tables = asked.folder, asked.case, asked.format.lower(), as_list(asked.tables)
     if format not in FORMATS:
         raise CascadeError(f"--format is {quoted(format)}. Choose from {listed(FORMATS)}.")
     if unknown := [quoted(name) for name in tables if name not in relations()]:
         raise CascadeError(f"There is no table or view {listed(unknown)}. `cascadedb sql` with no query lists them.")
-    opened, written = Database(database), []
+    opened = Database(database)
     for_people = dict(_sheets_for_people(opened, case)) if format == "xlsx" and not tables else {}
-    with opened.reading() as session:
+    with opened.reading() as session, exporting(Path(folder)) as exported:
         if format == "geojson":
             record = find_case(session, case)
-            for name, (text, count) in layers(
-                session, record, substations(load_case(session, record.case_id).grid)
-            ).items():
-                write_text(path := Path(folder, f"{name}.geojson"), text)
-                written.append((valid_text(path), name, count))
+            texts = layers(session, record, substations(load_case(session, record.case_id).grid))
+            paths = exported.claim([f"{name}.geojson" for name in texts])
+            for path, (text, _) in zip(paths, texts.values(), strict=True):
+                write_text(path, text)
+            counts = {name: count for name, (_, count) in texts.items()}
         elif format == "xlsx":
-            path, sheets = Path(folder, f"{opened.path.stem}.xlsx"), dict(_frames(session, case, tables))
+            [path], sheets = exported.claim([f"{opened.path.stem}.xlsx"]), dict(_frames(session, case, tables))
             if long := [name for name, rows in sheets.items() if len(rows) > MOST_SHEET_ROWS and not tables]:
                 notices.warning(f"Left out {listed(long)}, with over {MOST_SHEET_ROWS:,} rows. Name them with --table.")
             sheets = {name: rows for name, rows in sheets.items() if name not in long}
             with replacing(path) as scratch:
                 write_workbook(scratch, (for_people | sheets).items(), for_people)
-            written += [(valid_text(path), name, len(rows)) for name, rows in sheets.items()]
+            paths, counts = [path] * len(sheets), {name: len(rows) for name, rows in sheets.items()}
         else:
-            for name, rows in _frames(session, case, tables):
-                with replacing(path := Path(folder, f"{name}.{format}")) as scratch, scratch.open("wb") as file:
+            paths, counts = (
+                exported.claim([f"{name}.{format}" for name in dict.fromkeys(tables or public_relations())]),
+                {},
+            )
+            for path, (name, rows) in zip(paths, _frames(session, case, tables), strict=True):
+                with replacing(path) as scratch, scratch.open("wb") as file:
                     (rows.write_parquet if format == "parquet" else for_csv(rows).write_csv)(file)
-                written.append((valid_text(path), name, len(rows)))
-    return pl.DataFrame(written, ["file", "relation", "rows"], orient="row")
+                counts[name] = len(rows)
+    return pl.DataFrame({"file": map(valid_text, paths), "relation": list(counts), "rows": list(counts.values())})
 
 
 def _sheets_for_people(database: Database, case: str | None) -> Iterator[tuple[str, pl.DataFrame]]:
     with database.reading() as session:
         names = [case] if case is not None else [one.name for one in case_records(session) if one.parent_id is None]
-    return sheets_for_people([Reporter(Study(database, case=name)).facts() for name in names])
+    return sheets_for_people(
+        [Reporter(study, usual_scenario(study)).facts() for study in map(partial(Study, database), names)]
+    )
 
 
 def _frames(session: Session, case: str | None, tables: Sequence[str]) -> Iterator[tuple[str, pl.DataFrame]]:
     record = None if case is None else find_case(session, case)
-    for name in dict.fromkeys(tables or relations()):
+    for name in dict.fromkeys(tables or public_relations()):
         key = "network_id" if name in NETWORK_TABLES else "case_id"
-        yield name, session.read(name, **({key: getattr(record, key)} if record and name != "store_format" else {}))
+        yield (
+            name,
+            session.read(
+                name,
+                **({key: getattr(record, key)} if record and name not in ("store_format", "study_settings") else {}),
+            ),
+        )

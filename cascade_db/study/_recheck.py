@@ -1,62 +1,64 @@
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Unpack
 
 import numpy as np
 import polars as pl
 
-from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.batch import lost_mw_of_sets
-from cascade_db.cascade.plugins import BUILT_IN, Factory, has_ability, simulator_name, simulator_version
+from cascade_db.cascade.plugins import (
+    BUILT_IN,
+    Factory,
+    build_simulator,
+    has_ability,
+    simulator_name,
+    simulator_version,
+)
 from cascade_db.cascade.protocol import AcFlows
-from cascade_db.compute.tasks import Job
 from cascade_db.errors import CascadeError
+from cascade_db.grid.change import first_few
+from cascade_db.grid.sets import sizes_of
 from cascade_db.notices import notices
+from cascade_db.outages.scenario import Scenario, set_probabilities
 from cascade_db.prepare.ac_limits import fit_intact_flows
-from cascade_db.search.space import SearchSpace, Setup
-from cascade_db.signatures import spelled_out
+from cascade_db.response.relays import NO_OUTAGE
+from cascade_db.search.known import Known
+from cascade_db.search.missed import search_briefly, simulate_rows
+from cascade_db.search.space import Setup
+from cascade_db.store.cascades import riskiest_sets
 from cascade_db.store.cases import sharing_cascades
 from cascade_db.store.database import Location
 from cascade_db.store.opening import require_writable
-from cascade_db.store.probabilities import LARGEST_K, index_sets, scenario_id
-from cascade_db.study._explain import MOST_SETS
-from cascade_db.study._missed import find_missed, tell_missed
-from cascade_db.study._options import WorkOptions
-from cascade_db.study._sample import MOST_TRIALS
-from cascade_db.study._scenarios import STRONGEST
-from cascade_db.study._study import Study, check_seed
+from cascade_db.store.probabilities import LARGEST_K, index_sets
+from cascade_db.store.results import set_rows
+from cascade_db.store.scenarios import usual_scenario
+from cascade_db.store.session import with_values
+from cascade_db.store.study import Study
+from cascade_db.store.trials import MOST_TRIALS
+from cascade_db.study import settings
+from cascade_db.study._verb import verb
 from cascade_db.wording import counted
 
 DEFAULT_AC_TRIALS = 100
 
 
-@spelled_out
-def recheck(
-    database: Location,
-    simulator: str | Factory,
-    *,
-    top: int = 100,
-    trials: int | None = None,
-    seed: int = 0,
-    **options: Unpack[WorkOptions],
-) -> pl.DataFrame:
+@verb(settings.Recheck)
+def recheck(database: Location, asked: settings.Recheck) -> pl.DataFrame:
     """Run the `top` riskiest malignancies on another simulator, and return `disagreements`.
 
     It then looks for blackouts that only the other simulator has, in every single outage and in `trials` Random
-    Chemistry trials, and stores them in `missed_sets`. By default that is 100 trials for `ac`, and otherwise no search.
+    Chemistry trials. By default that is 100 trials for `ac`, and otherwise no search.
     """
-    check_seed(seed)
-    study, name = Study(database, **options), simulator_name(simulator)
+    simulator, name = asked.simulator, simulator_name(asked.simulator)
+    study = replace(asked, simulator=None).open(database)
     require_writable(study.database.path)
-    sets = study.query(
-        "riskiest_sets", scenario_id=scenario_id(STRONGEST), largest_k=LARGEST_K, most=min(max(top, 0), MOST_SETS)
-    )
-    if sets.is_empty() and not trials:
+    scenario = usual_scenario(study)
+    sets = riskiest_sets(study, scenario, asked.top)
+    if sets.is_empty() and not asked.trials:
         raise CascadeError(
             "There is no set to recheck. Run `cascadedb enumerate` first, and pass a --top above 0. "
             "To search with the other simulator all the same, pass --trials."
         )
-    trials = _trials(study, simulator, trials)
+    trials = _trials(study, simulator, asked.trials)
     version = {"simulator": name, "simulator_version": simulator_version(simulator)}
     case, changes = fit_intact_flows(study.case, simulator)
     for change in changes:
@@ -65,32 +67,33 @@ def recheck(
 
     _drop_other_versions(study, name, version["simulator_version"])
     new = sets.join(study.read("rechecks", **version), on="malignancy_id", how="anti")
-    stamp = {column: pl.lit(text) for column, text in version.items()}
-    job = Job(partial(_start_sets, index_sets(new, study.branch_count)))
     with (
         study.working(Setup(case, np.flatnonzero(case.can_fail), simulator)) as workers,
-        study.writer("recheck", {"simulator": name, "top": top, "trials": trials, "seed": seed}) as writer,
+        study.writer("recheck", {"simulator": name, "top": asked.top, "trials": trials, "seed": asked.seed}) as writer,
     ):
-        [(base_mw,)] = workers.gather("Checking the base case", Job(partial(_start_sets, np.full((1, 1), -1))), 1)
-        for numbers, lost_mw in workers.each("Rechecking", job, len(new)):
-            writer.add({"rechecks": new[numbers].select("malignancy_id", other_lost_mw=lost_mw, **stamp)})
-        search = find_missed(study, workers, trials, seed) if trials and base_mw < case.threshold_mw else None
-        if search is not None:
-            writer.add({"missed_sets": search.missed.with_columns(**stamp)})
+        [(base_mw,)] = workers.tasks("Checking the base case", partial(simulate_rows, NO_OUTAGE), 1)
+        for rows, lost_mw in workers.map(partial(simulate_rows, index_sets(new, study.branch_count)), range(len(new))):
+            writer.add({"rechecks": with_values(new[rows].select("malignancy_id", other_lost_mw=lost_mw), version)})
+            workers.report("Rechecking", rows[-1] + 1, len(new))
+        if is_searched := trials and base_mw < case.threshold_mw:
+            found, trials = search_briefly(workers, case, trials, asked.seed)
+            missed = _missed_rows(study, found)
+            writer.add({"missed_sets": with_values(missed, version)})
     if base_mw > 0:
         notices.warning(f"With no outage at all, {name!r} loses {base_mw:,.1f} MW. Its figures include that.")
-    rows = study.read("disagreements", simulator=name)
-    if len(rows):
-        _tell_confirmed(study, name, rows)
-    if search is not None:
+    if len(disagreements := study.read("disagreements", simulator=name)):
+        _tell_confirmed(study, name, scenario, disagreements)
+    if is_searched:
         members = index_sets(sets.filter(pl.col("k") > 1), study.branch_count)
-        if holding := np.isin(members, search.singles).any(axis=1).sum():
+        if holding := np.isin(members, found.sets[sizes_of(found.sets) == 1, 0]).any(axis=1).sum():
             notices.warning(
                 f"In {holding:,} of the {len(sets):,} riskiest sets, one outage alone is a blackout in {name!r}. "
                 "That it confirms such a set says little."
             )
-        tell_missed(study, name, search)
-    return rows
+        count = counted(len(found.sets), "malignancy")
+        scope = f"In every single outage and {counted(trials, 'trial')}, {name!r} found {count}"
+        _tell_missed(study, name, scenario, scope, missed)
+    return disagreements
 
 
 def _trials(study: Study, simulator: str | Factory, given: int | None) -> int:
@@ -113,18 +116,48 @@ def _drop_other_versions(study: Study, name: str, version: str) -> None:
                 session.keep_only(table, "simulator_version", [version], case_id=case_id, simulator=name)
 
 
-def _tell_confirmed(study: Study, name: str, rows: pl.DataFrame) -> None:
+def _tell_confirmed(study: Study, name: str, scenario: Scenario, rows: pl.DataFrame) -> None:
     differing, resized = (rows["verdict"] != "agrees").sum(), (rows["verdict"] == "other size").sum()
     only_size = f" For {resized:,} of those, only the blackout's size differs." if resized else ""
     notices.info(f"The simulators disagree on {differing:,} of {counted(len(rows), 'set')}.{only_size}")
-    shares = study.read("confirmed_risk", simulator=name, scenario_id=scenario_id(STRONGEST))
+    shares = study.read("confirmed_risk", simulator=name, scenario_id=scenario.scenario_id)
     for row in shares.drop_nulls().iter_rows(named=True):
         notices.info(
             f"{name!r} confirms {counted(row['confirmed_sets'], 'blackout')}, with {row['confirmed_share']:.1%} of "
-            f"the rechecked risk at {STRONGEST.name}. By its sizes, that risk is {row['other_risk_mw']:.3g} MW, not "
+            f"the rechecked risk at {scenario.name}. By its sizes, that risk is {row['other_risk_mw']:.3g} MW, not "
             f"{row['risk_mw']:.3g} MW. The rechecked sets carry {row['rechecked_share']:.1%} of the known risk."
         )
 
 
-def _start_sets(sets: Ints, space: SearchSpace) -> Callable[[Ints], Floats]:
-    return lambda numbers: lost_mw_of_sets(space.simulator, sets[numbers])
+def _missed_rows(study: Study, found: Known) -> pl.DataFrame:
+    """Return the other simulator's sets that are no blackout in the case's own."""
+    own_mw = lost_mw_of_sets(build_simulator(study.simulator, study.case), found.sets)
+    rows = set_rows(found.sets, own_mw, study.branch_count).with_columns(
+        pl.coalesce("element_ids", "branch_ids").alias("element_ids"),
+        pl.Series("branch_ids", [(study.case.opened_by(row)[0] + 1).tolist() for row in found.sets], pl.List(pl.Int32)),
+        other_lost_mw=found.lost_mw,
+    )
+    return rows.filter(pl.col("lost_mw") < study.case.threshold_mw).sort(
+        "k", -pl.col("other_lost_mw").round(6), "element_ids"
+    )
+
+
+def _tell_missed(study: Study, name: str, scenario: Scenario, scope: str, rows: pl.DataFrame) -> None:
+    own, sets = repr(study.record.simulator), index_sets(rows, study.branch_count)
+    if rows.is_empty():
+        notices.info(f"{scope}, and none that {own} misses. A short search cannot rule them out.")
+        return
+    is_summed = rows["k"].to_numpy() <= LARGEST_K
+    risk_mw = (
+        set_probabilities(scenario, study.outage_data(), sets[is_summed]) @ rows["other_lost_mw"].to_numpy()[is_summed]
+    )
+
+    def describe(row: int) -> str:
+        names = " + ".join(study.case.element_name(index) for index in sets[row] if index >= 0)
+        return f"{names} ({rows['other_lost_mw'][row]:,.1f} MW)"
+
+    notices.warning(
+        f"{scope}, and {own} has no blackout for {len(rows):,} of them: {first_few(range(len(rows)), describe)}. "
+        f"They alone carry {risk_mw:.3g} MW of risk at {scenario.name}. "
+        f"For the whole risk, ingest the grid again with --simulator {name}, and run `cascadedb assess`."
+    )

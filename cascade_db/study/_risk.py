@@ -1,28 +1,24 @@
-from typing import Unpack
-
 import polars as pl
 
 from cascade_db.notices import notices
-from cascade_db.signatures import spelled_out
+from cascade_db.report.notes import note_layout, note_truncation
 from cascade_db.store.database import Location
-from cascade_db.study._options import ScenarioOptions
-from cascade_db.study._scenarios import choose_scenarios, of_scenarios
-from cascade_db.study._study import Study
+from cascade_db.store.scenarios import of_scenarios, paper_scenarios
+from cascade_db.store.study import Study
+from cascade_db.study import settings
+from cascade_db.study._verb import verb
 from cascade_db.wording import listed, quoted
 
 
-@spelled_out
-def risk(
-    database: Location,
-    **options: Unpack[ScenarioOptions],
-) -> pl.DataFrame:
+@verb(settings.Risk)
+def risk(database: Location, asked: settings.Risk) -> pl.DataFrame:
     """Return the `risk` view for the chosen scenarios, storing any that are new.
 
     Where `estimate` has run, the rows of k = 3 also have its unbiased value and 95% interval.
     """
-    study = Study(database, **options)
+    study = asked.open(database)
     study.require_stable()
-    scenarios = choose_scenarios(study)
+    scenarios = paper_scenarios(study, asked)
     rows = of_scenarios(study.read("risk"), scenarios)
     estimates = study.read("triple_estimates").select(
         "scenario_id", k=3, unbiased_mw="value", unbiased_low_mw="low", unbiased_high_mw="high"
@@ -32,10 +28,15 @@ def risk(
 
 
 def _advise(study: Study, rows: pl.DataFrame) -> None:
-    study.note_layout()
-    study.note_truncation(rows["scenario_id"])
+    note_layout(study)
+    note_truncation(study, rows["scenario_id"])
     rows = rows.join(study.read("truncation").drop_nulls("caution"), on="scenario_id", how="anti")
-    if unsearched := rows.filter(basis="known sets only")["k"].unique().sort().to_list():
+    if (
+        unsearched := rows.filter(pl.col("basis").is_in(["known sets only", "not searched"]))["k"]
+        .unique()
+        .sort()
+        .to_list()
+    ):
         notices.warning(
             f"No trial has found a set of k = {listed(unsearched)}, so risk there counts only the known sets. "
             "Run `cascadedb sample` or `cascadedb enumerate`."
@@ -47,7 +48,11 @@ def _advise(study: Study, rows: pl.DataFrame) -> None:
     bounded = rows.filter(pl.col("known_risk_mw").is_not_null(), basis="heuristic bound")
     if bounded["risk_high_mw"].has_nulls():
         notices.warning("The high N-3 risk needs the leading pair's scan. Run `cascadedb scan`.")
-    if missing := rows.filter(pl.col("known_risk_mw").is_null())["scenario"].unique(maintain_order=True).to_list():
+    if (
+        missing := rows.filter(pl.col("known_risk_mw").is_null(), pl.col("basis") != "not searched")["scenario"]
+        .unique(maintain_order=True)
+        .to_list()
+    ):
         notices.warning(
             f"Some sets have no probability under {listed(map(quoted, missing))}. Either it rests on a Python "
             "function, which must be passed again, or its correlations are not positive definite for a set."

@@ -1,48 +1,44 @@
 import os
-from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
-from cascade_db.cascade.plugins import SimulatorSpec, build_simulator
+from cascade_db.cascade.plugins import build_simulator
 from cascade_db.cascade.protocol import AcFlows, Events
 from cascade_db.grid.case import Case
-from cascade_db.grid.names import BranchName, Finder, branch_labels, folded
+from cascade_db.grid.names import Finder, branch_labels, folded
 from cascade_db.inputs.contingencies.lists import parse_contingency
 from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.notices import notices
-from cascade_db.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE, TRIP_CAUSE, Cascade
+from cascade_db.record import Cascade
+from cascade_db.report.events import event_rows
 from cascade_db.report.files import write_text
 from cascade_db.report.replay import replay_page
+from cascade_db.search.contingencies import Staging, note_idle
 from cascade_db.store.database import Location
 from cascade_db.store.grids import load_coordinates
-from cascade_db.study._contingencies import Stager, note_idle
-from cascade_db.study._study import Study
+from cascade_db.store.study import Study
+from cascade_db.study import settings
+from cascade_db.study._verb import verb
 from cascade_db.wording import counted
 
 
-def simulate(
-    database: Location,
-    outages: Sequence[BranchName],
-    *,
-    case: str | None = None,
-    html: str | os.PathLike[str] | None = None,
-    simulator: SimulatorSpec = None,
-) -> pl.DataFrame:
+@verb(settings.Simulate)
+def simulate(database: Location, asked: settings.Simulate) -> pl.DataFrame:
     """Return one cascade's events: a row for each branch that opens, with the load lost so far.
 
     A step's effects stand in its last opening. In AC, load shed on collapse or low voltage follows in rows of its
     own. `outages` may also hold "bus", 101 or "gen", "101-1", a group's name, or "then".
     `html` names a file for a replay on the map.
     """
-    study = Study(database, case=case, simulator=simulator)
+    study = asked.open(database)
     study.require(Events, "Only a built-in one records events. Use `cascadedb simulate --sets` for the load lost.")
     grid = study.case.grid
-    contingency = _parse([str(word) for word in outages], study.case)
+    contingency = _parse([str(word) for word in asked.outages], study.case)
     note_idle([contingency], study.case)
-    staged = Stager(study).stage(contingency)
+    staged = Staging(study.case, study.recipe.rating).stage(contingency)
     own, outages_now = staged.case, np.array([study.branch_count])
     cascade = cast(Events, build_simulator(study.simulator, own)).cascade(outages_now)
     opened = own.opened_by(outages_now)[0]
@@ -53,14 +49,14 @@ def simulate(
         )
     else:
         opened = np.union1d(opened, np.array(contingency.branches, np.int64))
-    if html is not None:
-        _write_replay(study, own, opened, cascade, html)
+    if asked.html is not None:
+        _write_replay(study, own, opened, cascade, asked.html)
     verdict = "a blackout" if cascade.lost_mw >= own.threshold_mw else "no blackout"
     notices.info(
         f"{cascade.lost_mw:,.3f} MW lost after {counted(len(cascade.tripped), 'trip')}: {verdict}, "
         f"as the threshold is {own.threshold_mw:,.3f} MW."
     )
-    return _events(cascade, opened, branch_labels(grid))
+    return event_rows(cascade, opened, branch_labels(grid))
 
 
 def _parse(words: list[str], case: Case) -> Contingency:
@@ -75,42 +71,6 @@ def _parse(words: list[str], case: Case) -> Contingency:
         found.units += group.units
         found.buses += group.buses
     return found
-
-
-def _events(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFrame:
-    branches: list[int | None] = [*(opened.tolist() or [None]), *cascade.tripped.tolist()]
-    step = np.r_[np.zeros(max(len(opened), 1), int), cascade.tripped_step]
-    is_last = np.diff(step, append=len(cascade.time_s)) > 0
-    openings = pl.DataFrame(
-        {
-            "step": step,
-            "event": np.where(step == 0, "outage", "trip"),
-            "branch_id": pl.Series([None if index is None else index + 1 for index in branches], dtype=pl.Int64),
-            "label": pl.Series([None if index is None else labels[index] for index in branches], dtype=pl.String),
-            "generation_tripped_mw": cascade.generation_tripped_mw[step] * is_last,
-            "load_shed_mw": cascade.shed_by(IMBALANCE)[step] * is_last,
-            "cause": pl.Series([TRIP_CAUSE if number else None for number in step], dtype=pl.String),
-        }
-    )
-    sheddings = [
-        pl.DataFrame({"load_shed_mw": cascade.shed_by(cause)})
-        .with_row_index("step")
-        .filter(pl.col("load_shed_mw") != 0)
-        .with_columns(event=pl.lit("shed"), generation_tripped_mw=0.0, cause=pl.lit(CAUSES[cause]))
-        for cause in (COLLAPSE, LOW_VOLTAGE)
-    ]
-    rows = pl.concat([openings, *sheddings], how="diagonal_relaxed").sort("step", maintain_order=True)
-    return rows.select(
-        pl.Series("time_s", cascade.time_s[rows["step"]]),
-        "event",
-        "branch_id",
-        "label",
-        pl.Series("islands", cascade.islands[rows["step"]]),
-        "generation_tripped_mw",
-        "load_shed_mw",
-        pl.col("load_shed_mw").cum_sum().alias("lost_mw"),
-        "cause",
-    )
 
 
 def _write_replay(study: Study, case: Case, opened: Ints, cascade: Cascade, path: str | os.PathLike[str]) -> None:

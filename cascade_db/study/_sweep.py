@@ -1,6 +1,5 @@
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Unpack
 
 import numpy as np
 import polars as pl
@@ -8,16 +7,16 @@ import polars as pl
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.progress import Progress
-from cascade_db.signatures import spelled_out
+from cascade_db.report.notes import note_layout, note_truncation
 from cascade_db.store.cases import case_records
 from cascade_db.store.database import Location
+from cascade_db.store.levels import finish_levels, level_name
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
-from cascade_db.store.probabilities import scenario_id
-from cascade_db.study._options import StudyOptions
-from cascade_db.study._scenarios import choose_scenarios, of_scenarios
-from cascade_db.study._study import Study
-from cascade_db.study._sweep_levels import finish_levels, level_name
+from cascade_db.store.scenarios import of_scenarios, paper_scenarios
+from cascade_db.store.study import Study
+from cascade_db.study import settings
+from cascade_db.study._verb import verb
 from cascade_db.wording import counted, quoted
 
 MOST_LEVELS = 1000
@@ -25,29 +24,24 @@ LOWEST_PERCENT, HIGHEST_PERCENT = 5, 1000
 SAME_OUTPUT_MW = 0.005
 
 
-@spelled_out
-def sweep(
-    database: Location,
-    *,
-    load: str | Sequence[float] = "80:115",
-    **options: Unpack[StudyOptions],
-) -> pl.DataFrame:
+@verb(settings.Sweep)
+def sweep(database: Location, asked: settings.Sweep) -> pl.DataFrame:
     """For each load level, redispatch by SCOPF, store a case and enumerate N-2. Return `load_sweep`.
 
     `load` is in percent: a list, or text such as "80:115", "80:115:5" or "90,100". It resumes after a stop.
     """
-    levels, parent = _levels(load), Study(database, **options)
+    levels, parent = _levels(asked.load), asked.open(database)
     require_writable(parent.database.path)
-    parent.setup()
-    scenarios = choose_scenarios(parent)
+    parent.simulator  # noqa: B018  (refuses another than the case's before anything is stored)
+    scenarios = paper_scenarios(parent, asked)
     runnable = [one for one in scenarios if one.runnable]
     with (
         lock(parent.database.path, f"sweeping {parent.record.name}"),
         closing(finish_levels(parent, levels, runnable)) as finished,
     ):
-        parent.on_progress(Progress("Sweeping", 0, len(levels)))
+        asked.on_progress(Progress("Sweeping", 0, len(levels)))
         for done, percent in enumerate(finished, 1):
-            parent.on_progress(Progress("Sweeping", done, len(levels), f"{percent:g}% load"))
+            asked.on_progress(Progress("Sweeping", done, len(levels), f"{percent:g}% load"))
     with parent.database.reading() as session:
         rows = session.read("load_sweep", parent_id=parent.case_id).filter(pl.col("load_percent").is_in(levels))
         records = {one.name: one for one in case_records(session)}
@@ -61,8 +55,8 @@ def sweep(
         rows.filter(pl.col("shed_mw") > 0).select("load_percent", "shed_mw").unique(maintain_order=True).rows()
     ):
         notices.warning(f"At {percent:g}% load the dispatch sheds {shed_mw:,.2f} MW, which is not counted as risk.")
-    parent.note_layout()
-    parent.note_truncation(map(scenario_id, scenarios))
+    note_layout(parent)
+    note_truncation(parent, (one.scenario_id for one in scenarios))
     return of_scenarios(rows, scenarios)
 
 

@@ -2,55 +2,47 @@ import numpy as np
 import polars as pl
 
 from cascade_db.errors import CascadeError
-from cascade_db.grid.change import Change
+from cascade_db.grid.change import Change, announce
 from cascade_db.grid.rates import Rates
-from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.notices import notices
+from cascade_db.prepare.inputs import Tables, place_buses, rate_elements
 from cascade_db.store.cases import descendants
 from cascade_db.store.database import Location
+from cascade_db.store.inputs import replace_inputs, stored_changes
 from cascade_db.store.outages import load_rates
 from cascade_db.store.results import store_batch
+from cascade_db.store.study import Study
 from cascade_db.store.writer import Run
-from cascade_db.study._inputs import Tables, announce, place_buses, rate_elements, replace_inputs, stored_changes
-from cascade_db.study._study import Study
+from cascade_db.study import settings
+from cascade_db.study._verb import verb
 from cascade_db.wording import counted
 
 
-def update(
-    database: Location,
-    *,
-    case: str | None = None,
-    coordinates: TableSource | None = None,
-    layout_width_km: float | None = None,
-    outage_rates: Tables = None,
-    default_outage_hours: float | None = None,
-) -> pl.DataFrame:
+@verb(settings.Update)
+def update(database: Location, asked: settings.Update) -> pl.DataFrame:
     """Replace the positions or outage rates of an ingested case, and of every case made from it. Return `total_risk`.
 
-    A what-if is its parent plus its edits, so naming one updates its whole family. Risk follows at once, with no
-    new sampling. Only all-orders draws must be made again.
+    A what-if is its parent plus its edits, so naming one updates its whole family. The paper's sums follow at once.
+    Draws and plans are withdrawn only if they depend on what changed.
     """
-    study = Study(database, case=case)
+    study = asked.open(database)
     root, placement, rates, changes = study.ingested(), None, None, list[Change]()
-    if coordinates is not None or layout_width_km is not None:
-        placement = place_buses(root.case.grid, coordinates, None, layout_width_km)
+    if asked.coordinates is not None or asked.layout_width_km is not None:
+        placement = place_buses(root.case.grid, asked.coordinates, None, asked.layout_width_km)
         changes += placement.changes
-    if outage_rates is not None or default_outage_hours is not None:
-        rates, found = _new_rates(study, root, outage_rates, default_outage_hours)
+    if asked.outage_rates is not None or asked.default_outage_hours is not None:
+        rates, found = _new_rates(study, root, asked.outage_rates, asked.default_outage_hours)
         changes += found
     if not changes:
         raise CascadeError("There is nothing to update. Pass --coordinates or --outage-rates.")
 
     with study.database.writing() as session:
-        children, drawn = descendants(session, root.case_id), len(session.read("state_blocks"))
+        children = descendants(session, root.case_id)
         replace_inputs(session, root.case_id, changes, placement=placement, rates=rates)
         store_batch(session, Run(root.case_id, "update", {"changes": [one.detail for one in changes]}).stamped({}))
-        lost_draws = len(session.read("state_blocks")) < drawn
     announce(changes)
     if children:
         notices.info(f"That holds for {root.record.name!r}, and the {counted(len(children), 'case')} made from it.")
-    if lost_draws:
-        notices.warning("The all-orders draws rested on the old inputs. Run `cascadedb assess` again.")
     return study.read("total_risk")
 
 

@@ -1,5 +1,5 @@
 -- Every column of the file's own tables and views.
-SELECT table_name AS relation, column_name, data_type, comment
+SELECT schema_name, table_name AS relation, column_name
 FROM duckdb_columns()
-WHERE database_name = current_database() AND schema_name = 'main' AND NOT internal
+WHERE database_name = $catalog AND NOT internal
 ORDER BY table_name, column_index;

@@ -1,4 +1,4 @@
-"""The estimator on arrays, against sums over all states."""
+"""The loop on arrays, against sums over all states."""
 
 from dataclasses import replace
 
@@ -7,21 +7,24 @@ import polars as pl
 import pytest
 
 from cascade_db.assessment.anchors import Anchors
-from cascade_db.assessment.figures import difference, ratio
-from cascade_db.assessment.hours import Hours
-from cascade_db.assessment.paired import draw_paired, ratios_within
-from cascade_db.assessment.plan import Plan, Variant
-from cascade_db.assessment.sensitivity import at_load
+from cascade_db.assessment.loop import Sink, run
+from cascade_db.assessment.recorders import pick
+from cascade_db.assessment.sampling import Sampling
 from cascade_db.assessment.states import _draw_independent
+from cascade_db.compute.goal import Goal
 from cascade_db.compute.workers import Compute
-from cascade_db.grid.actions import Edit, edit_case
+from cascade_db.grid.actions import Action, changed_case
 from cascade_db.grid.elements import Element
 from cascade_db.inputs.grids.read import read_grid
+from cascade_db.outages.chances import Chances
+from cascade_db.outages.hazards.event import Event
+from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.prepare.steps import prepare
+from cascade_db.response.variant import side_by_side
 from support.grids import random_case
-from support.states import equal_model, exact, state_probabilities
+from support.states import at_load, equal_dependence, exact, state_probabilities, variant_of
 
-FIGURES = ("blackout_probability", "risk_mw", "blackouts_per_year", "energy_mwh_per_year")
+FIGURES = ("blackout_probability", "risk_mw", "blackouts", "energy_mwh")
 SPREAD, HOURS = np.linspace(0.5, 2, 12), np.linspace(30, 4, 12)
 
 
@@ -30,8 +33,19 @@ def case():
     return random_case(2, buses=7, extra=5, threshold=0.3)
 
 
-def drawn(*variants, precision=0.02, seed=0):
-    return draw_paired(Plan(variants, seed=(seed,)), Compute(1), is_precise=ratios_within(precision))
+def drawn(*variants, precision=0.02, draws=None, sink=None, workers=1, **more):
+    sampling = Sampling(side_by_side(variants), watched=FIGURES, **more)
+    return run(sampling, Goal.of(None if draws else precision, None, draws), sink or Sink(), Compute(workers))
+
+
+def yearly(figures, quantity):
+    return figures.get(quantity, figures.get(f"{quantity}_per_year"))
+
+
+def shares(tally):
+    saved = [block.records["element_terms"] for block in tally.blocks]
+    by_element = sum(np.bincount(one["element"], one["risk_mw"], 12) for one in saved)
+    return by_element / tally.draws / tally.estimate("risk_mw").value
 
 
 def assert_near(interval, truth, width=0.1):
@@ -45,92 +59,113 @@ def assert_near(interval, truth, width=0.1):
 )
 def test_figures_and_shares_equal_the_sums_over_all_states(case, p, rho, degrees):
     truth = exact(case, state_probabilities(p * SPREAD, rho, degrees), HOURS)
-    [sample] = drawn(Variant(Hours.only(case), equal_model(p * SPREAD, HOURS, rho, degrees)))
+    tally = drawn(variant_of(case, equal_dependence(p * SPREAD, HOURS, rho, degrees)))
     for quantity in FIGURES:
-        assert_near(sample.figure(quantity), truth.figures[quantity])
-    assert sample.shares() == pytest.approx(truth.saved_mw / truth.figures["risk_mw"], abs=0.035)
+        assert_near(tally.estimate(quantity), yearly(truth.figures, quantity))
+    assert shares(tally) == pytest.approx(truth.saved_mw / truth.figures["risk_mw"], abs=0.035)
+
+
+def catalogue(case, events, rates):
+    events = [
+        Event(str(number), tuple(range(1, 13)), tuple(p), events_per_year=rate)
+        for number, (p, rate) in enumerate(zip(events, rates, strict=True))
+    ]
+    return variant_of(case, equal_dependence(np.zeros(12), hazard=Hazard(tuple(events), 12)))
 
 
 def test_a_catalogue_of_events_with_certain_and_impossible_failures(case):
-    events, shares = np.array([np.r_[1.0, 0.0, 0.1 * SPREAD[2:]], np.r_[0.2 * SPREAD[:8], np.zeros(4)]]), [0.3, 0.7]
-    truth = exact(case, np.array(shares) @ [state_probabilities(p) for p in events])
-    [sample] = drawn(Variant(Hours.only(case), equal_model(events, events_per_year=0.5, event_shares=np.array(shares))))
+    events, rates = [np.r_[1.0, 0.0, 0.1 * SPREAD[2:]], np.r_[0.2 * SPREAD[:8], np.zeros(4)]], [0.3, 0.7]
+    truth = exact(case, np.array(rates) @ [state_probabilities(p) for p in events])
+    tally = drawn(catalogue(case, events, rates))
     for quantity in ("blackout_probability", "risk_mw", "mean_lost_mw"):
-        assert_near(sample.figure(quantity), truth.figures[quantity])
-    assert_near(sample.figure("blackouts_per_year"), 0.5 * truth.figures["blackout_probability"])
-    assert sample.shares() == pytest.approx(truth.saved_mw / truth.figures["risk_mw"], abs=0.06)
+        assert_near(tally.estimate(quantity), truth.figures[quantity])
+    assert shares(tally) == pytest.approx(truth.saved_mw / truth.figures["risk_mw"], abs=0.06)
+
+
+def test_a_rare_event_that_carries_the_risk_is_not_missed(case):
+    events, rates = [1e-4 * SPREAD] * 99 + [0.4 * SPREAD], np.r_[np.ones(99), 1e-4]
+    truth = exact(case, rates / rates.sum() @ [state_probabilities(p) for p in events])
+    assert_near(drawn(catalogue(case, events, rates), precision=0.05).estimate("risk_mw"), truth.figures["risk_mw"])
 
 
 def test_groups_and_units_fail_as_elements(case):
     case = replace(case, elements=(Element("towers", "group", (0, 5)), Element("unit", "unit", units=(0,))))
     p, hours = np.r_[0.003 * SPREAD, 1e-4, 1e-3], np.r_[HOURS, 20, 0.5]
     truth = exact(case, state_probabilities(p), hours)
-    [sample] = drawn(Variant(Hours.only(case), equal_model(p, hours)))
+    tally = drawn(variant_of(case, equal_dependence(p, hours)))
     for quantity in FIGURES:
-        assert_near(sample.figure(quantity), truth.figures[quantity])
+        assert_near(tally.estimate(quantity), yearly(truth.figures, quantity))
 
 
-def test_hours_count_by_their_weights_and_a_black_hour_is_left_out(case):
-    p, weights = 0.002 * SPREAD, np.array([0.6, 0.0, 0.3, 0.08, 0.02])
-    cases = [*(at_load(factor, case) for factor in (0.6, 0.7, 0.9, 1.2)), replace(case, limit_mw=case.limit_mw / 20)]
-    hours = Hours(cases.__getitem__, weights, np.array([one.grid.load_mw for one in cases]))
-    [sample] = drawn(Variant(hours, equal_model(p, HOURS)), precision=0.08)
-    by_hour = [exact(one, state_probabilities(p), HOURS).figures for one in cases[:4]]
+def test_hours_count_by_their_weights(case):
+    p, scales, weights = 0.002 * SPREAD, [0.6, 0.7, 0.9, 1.2], [0.6, 0.0, 0.3999, 0.0001]
+    tally = drawn(variant_of(case, equal_dependence(p, HOURS), scales, weights), precision=0.05)
+    by_hour = [exact(at_load(scale, case), state_probabilities(p), HOURS).figures for scale in scales]
     for quantity in FIGURES:
-        assert_near(sample.figure(quantity), weights[:4] @ [figures[quantity] for figures in by_hour], 0.15)
-    assert 1 not in sample.hour
-    assert set(sample.left_out) <= {4}
+        assert_near(tally.estimate(quantity), np.dot(weights, [yearly(figures, quantity) for figures in by_hour]))
+    assert {block.visit.point for block in tally.blocks} == {0, 2, 3}
+
+
+def test_an_hour_that_a_variant_cannot_serve_is_a_harm(case):
+    base = variant_of(case, equal_dependence(0.002 * SPREAD, HOURS), [0.8, 1.0])
+    capacity_mw = case.grid.units.max_mw.sum()
+    tally = drawn(base, base.after([Action("load_scale", value=1.1 * capacity_mw / case.grid.load_mw)]), precision=0.1)
+    assert tally.comparison("energy_mwh", 1).ratio.low > 1
+    assert tally.estimate("shortfall_mwh", 1).high > 8760 / 2 * 0.1 * capacity_mw
 
 
 @pytest.mark.parametrize("rho", [0, 0.3])
-def test_paired_variants_give_the_exact_ratio_and_difference(case, rho):
-    """The variants are other limits, a hardened branch, and a new circuit, which the base lacks."""
-    p, hours = np.r_[0.003 * SPREAD, 0.003], np.r_[HOURS, 10]
-    model, hardened = equal_model(p, hours, rho), p * np.where(np.arange(13) < 4, 0.2, 1)
-    looser, grown = replace(case, limit_mw=1.2 * case.limit_mw), edit_case(case, [Edit("add_parallel", 3)])
-    base = Variant(Hours.only(case), model, index_of=np.r_[np.arange(12), -1])
-    before, *after = drawn(
+def test_paired_variants_give_the_exact_ratio(case, rho):
+    """The variants are other limits, hardened branches, and a new circuit, which the base lacks."""
+    p = 0.003 * SPREAD
+    base, hardened = variant_of(case, equal_dependence(p, HOURS, rho)), p * np.where(np.arange(12) < 4, 0.2, 1)
+    tally = drawn(
         base,
-        replace(base, change=lambda _: looser),
-        replace(base, outages=replace(model, probability=hardened)),
-        Variant(Hours.only(grown), model),
+        base.after([Action("limit_mw", value=1.2)]),
+        base.after([Action("scale_outage_rate", branch_id, 0.2) for branch_id in range(1, 5)]),
+        base.after([Action("add_parallel", 3)]),
     )
-    risk_mw = exact(case, state_probabilities(p[:12], rho)).figures["risk_mw"]
-    changed = [(looser, p[:12]), (case, hardened[:12]), (grown, p)]
-    if not rho:
-        after.append(before.reweighted(hardened))
-        changed.append(changed[1])
-    for sample, (other, other_p) in zip(after, changed, strict=True):
+    risk_mw = exact(case, state_probabilities(p, rho)).figures["risk_mw"]
+    looser, grown = replace(case, limit_mw=1.2 * case.limit_mw), changed_case(case, [Action("add_parallel", 3)])
+    for place, (other, other_p) in enumerate([(looser, p), (case, hardened), (grown, np.r_[p, p[2]])], 1):
         other_mw = exact(other, state_probabilities(other_p, rho)).figures["risk_mw"]
-        assert_near(ratio(sample, before), other_mw / risk_mw)
-        assert_near(difference(sample, before), other_mw - risk_mw, 0.5)
-
-
-def test_figures_do_not_depend_on_whether_shares_are_wanted(case):
-    plan = Plan((Variant(Hours.only(case), equal_model(0.05 * SPREAD, HOURS)),))
-    [full], [bare] = (draw_paired(replace(plan, with_shares=wanted), Compute(1)) for wanted in (True, False))
-    assert [bare.figure(quantity) for quantity in FIGURES] == [full.figure(quantity) for quantity in FIGURES]
-    assert (full.shares().any(), bare.shares().any()) == (True, False)
+        assert_near(tally.comparison("risk_mw", place).ratio, other_mw / risk_mw)
 
 
 def test_a_variant_that_changes_nothing_has_a_ratio_of_exactly_one(case):
-    base = Variant(Hours.only(case), equal_model(0.003 * SPREAD, HOURS, 0.2))
-    before, after = drawn(base, replace(base, change=replace, outages=replace(base.outages)))
-    assert ratio(after, before) == (1, 1, 1)
+    base = variant_of(case, equal_dependence(0.003 * SPREAD, HOURS, 0.2))
+    tally = drawn(base, base.after([Action("scale_limit", 1, 1.0), Action("scale_outage_rate", 2, 1.0)]))
+    assert tally.comparison("energy_mwh", 1).ratio == (1, 1, 1)
+
+
+def test_figures_depend_on_the_count_of_draws_and_not_on_workers_or_stops(case):
+    base, sink = variant_of(case, equal_dependence(0.003 * SPREAD, HOURS), [0.7, 0.9, 1.1]), Sink()
+    for draws in (1000, 5000, 20_000):
+        resumed = drawn(base, draws=draws, sink=sink, workers=2)
+    assert resumed.estimate("energy_mwh") == drawn(base, draws=20_000).estimate("energy_mwh")
 
 
 def test_independent_draws_have_their_probabilities_however_small():
     """The smallest two lie below what the first 16 bits can tell apart, and the third just above."""
     probability = np.repeat([0, 3e-6, 1.2e-5, 2e-5, 0.3, 1], 1000)
-    model = equal_model(probability, np.full(len(probability), 10.0))
-    none = np.zeros(len(probability))
+    chances, none = Chances(equal_dependence(probability), probability), np.zeros(len(probability))
     anchors = Anchors(1.0, none, none > 0, np.empty((0, 1), np.int64), np.empty(0), np.empty(0, bool))
-    chosen, event, counts = np.full((500, 1), -1), np.zeros(500, np.int64), np.zeros(6)
+    chosen, counts = np.full((500, 1), -1), np.zeros(6)
     for seed in range(60):
-        is_out = _draw_independent(model, anchors, np.random.default_rng(seed), chosen, event)
+        is_out = _draw_independent(chances, anchors, np.random.default_rng(seed), chosen)
         counts += [np.count_nonzero(part) for part in np.split(is_out, 6, axis=1)]
     expected = 3e7 * probability[::1000]
     assert (np.abs(counts - expected) <= 4 * np.sqrt(expected * (1 - probability[::1000]))).all()
+
+
+def test_picking_states_keeps_sums_unbiased():
+    random = np.random.default_rng(0)
+    weight, lost_mw = random.lognormal(0, 1.5, 2000), random.lognormal(0, 2, 2000)
+    values = np.column_stack([lost_mw, lost_mw * random.random(2000)])
+    picks = [pick(weight * lost_mw, lost_mw, 200, random) for _ in range(300)]
+    assert max(len(picked) for picked, _ in picks) <= 200
+    totals = [(weight[picked] / chance) @ values[picked] for picked, chance in picks]
+    np.testing.assert_allclose(np.mean(totals, 0), weight @ values, rtol=0.01)
 
 
 @pytest.mark.parametrize("name", ["independent", "correlated", "profile"])
@@ -138,15 +173,12 @@ def test_intervals_cover_the_published_figures(shared, long, name):
     folder, seeds = shared / "data" / "small", 100 if long else 3
     case, rates = prepare(read_grid(folder / "grid.m").grid).case, pl.read_csv(folder / "rates.csv")
     duration = rates["duration"].to_numpy() * 1.0
-    model = equal_model(rates["frequency"].to_numpy() * duration / 8760, duration, 0.3 * (name == "correlated"))
-    hours = Hours.only(case)
-    if name == "profile":
-        load_mw = pl.read_csv(folder / "profile.csv")["load_mw"].to_numpy()
-        cases = [at_load(mw / case.grid.load_mw, case) for mw in load_mw]
-        hours = Hours(cases.__getitem__, np.full(len(cases), 1 / len(cases)), load_mw)
-    samples = [drawn(Variant(hours, model), precision=0.05 if long else 0.1, seed=seed)[0] for seed in range(seeds)]
+    p = rates["frequency"].to_numpy() * duration / 8760
+    scales = pl.read_csv(folder / "profile.csv")["load_mw"] / case.grid.load_mw if name == "profile" else None
+    base = variant_of(case, equal_dependence(p, duration, 0.3 * (name == "correlated")), scales)
+    tallies = [drawn(base, precision=0.05 if long else 0.1, seed=seed) for seed in range(seeds)]
     for _, quantity, truth in pl.read_csv(folder / "expected.csv").filter(study=name).iter_rows():
-        value, low, high = np.array([sample.figure(quantity) for sample in samples]).T / truth
+        value, low, high = np.array([one.estimate(quantity.removesuffix("_per_year")) for one in tallies]).T / truth
         covered = np.count_nonzero((low <= 1) & (high >= 1))
         print(name, quantity, f"covered {covered}, mean {value.mean():.4f} ± {value.std() / seeds**0.5:.4f}")
         assert covered >= (90 if long else 2)

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cascade_db import CascadeError
-from cascade_db.cascade.ac import AcSimulator
+from cascade_db.cascade.ac.simulator import AcSimulator
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.protocol import NoIntactSolution
 from cascade_db.dispatch.balance import balance

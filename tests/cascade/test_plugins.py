@@ -5,10 +5,7 @@ import numpy as np
 import pytest
 
 from cascade_db import CascadeError, study
-from cascade_db.cascade.ac.simulator import AcSimulator
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.cascade.plugins import has_ability, simulator_name, simulator_version
-from cascade_db.cascade.protocol import Batches, Events, Screened
 from support.files import ingested, rows, stored_sets
 from support.grids import random_case
 from support.simulators import Broken, Lookup
@@ -58,10 +55,3 @@ def test_a_bad_simulator_stores_nothing(tmp_path, small_case, simulator, message
     with pytest.raises(CascadeError, match=message):
         ingested(tmp_path, small_case, simulator=simulator)
     assert not list(tmp_path.glob("*.duckdb"))
-
-
-@pytest.mark.parametrize("spec", ["ac", "cascade_db.cascade.ac:AcSimulator", AcSimulator])
-def test_every_released_name_of_the_ac_simulator_is_the_built_in_one(spec):
-    assert simulator_name(spec) == "ac"
-    assert has_ability(spec, Events) and has_ability(spec, Batches) and not has_ability(spec, Screened)
-    assert simulator_version(spec) == AcSimulator.simulator_version != "0"

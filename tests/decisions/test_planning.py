@@ -1,5 +1,6 @@
 """Plans, dispatches and planned outages, against sums over every state."""
 
+import shutil
 from functools import cache
 from itertools import combinations, product
 
@@ -8,21 +9,15 @@ import polars as pl
 import pytest
 
 from cascade_db import CascadeError, study
-from cascade_db.assessment.hours import Hours
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.compute.workers import Compute
-from cascade_db.decisions.options import Option, edits_of
-from cascade_db.decisions.planning import Planner
-from cascade_db.decisions.variants import Baseline
-from cascade_db.grid.actions import edit_case
-from cascade_db.outages.data import OutageData
-from cascade_db.outages.scenario import PAPER_SCENARIOS
-from cascade_db.study._study import Study
+from cascade_db.decisions.options import Option, actions_of
+from cascade_db.grid.actions import changed_case
+from cascade_db.store.study import Study
 from support.files import ingested, rows
 from support.grids import make_case, make_grid, random_case
 from support.seeds import seeds
 
-INDEPENDENT = {"rho0": 0, "length_km": 0}
+INDEPENDENT = {"rho0": 0, "length_km": 0, "operators": "none"}
 
 
 @cache
@@ -42,26 +37,41 @@ def exact_mw(lost_mw, p):
 
 def plain_risks(case, p):
     """Return a function that gives any plan's exact risk."""
-    of_network = cache(lambda edits: losses_mw(edit_case(case, edits)))
+    of_network = cache(lambda actions: losses_mw(changed_case(case, actions)))
 
     def risk_mw(plan):
-        edits = edits_of(plan)
-        own = np.r_[p, [p[edit.branch_index] for edit in edits if edit.kind == "add_parallel"]]
-        for edit in edits:
-            own[edit.branch_index] *= edit.value if edit.kind == "scale_outage_rate" else 1
-        return exact_mw(of_network(tuple(edit for edit in edits if edit.kind != "scale_outage_rate")), own)
+        actions = actions_of(plan)
+        own = np.r_[p, [p[action.index] for action in actions if action.kind == "add_parallel"]]
+        for action in actions:
+            own[action.index] *= action.value if action.kind == "scale_outage_rate" else 1
+        return exact_mw(of_network(tuple(action for action in actions if action.kind != "scale_outage_rate")), own)
 
     return risk_mw
 
 
-def choose(case, p, options, budget):
-    data = OutageData.of_branches(p, np.zeros((len(p), 4)))
-    baseline = Baseline(Hours.only(case), PAPER_SCENARIOS[0], data, data.can_fail)
-    return Planner(baseline, Compute(1), (0,)).choose(options, budget)
+def choose(folder, case, p, options, budget):
+    """Return the options that `recommend` takes, for a storm with these probabilities."""
+    words = {"scale_outage_rate": "harden", "scale_limit": "uprate", "add_parallel": "parallel"}
+    table = [
+        (words[one.action.kind], one.action.element_id, 1 / one.action.value if one.hardens else one.action.value)
+        for one in options
+    ]
+    table = pl.DataFrame(table, {"action": str, "branch": int, "factor": float}, orient="row")
+    storm = {"probabilities": pl.DataFrame({"branch": range(1, len(p) + 1), "probability": p})}
+    plan = study.recommend(
+        ingested(folder, case),
+        options=table.with_columns(cost=pl.Series([float(one.cost) for one in options])),
+        budget=budget,
+        threats={"name": "storm", "hazard": storm},
+        operators="none",
+        workers=1,
+    )
+    steps = set(plan["edit", "element_id"].iter_rows())
+    return [one for one in options if (one.action.kind, one.action.element_id) in steps]
 
 
 @seeds(2, 20)
-def test_a_plan_is_within_5_percent_of_the_best(seed):
+def test_a_plan_is_within_5_percent_of_the_best(seed, tmp_path):
     case, random = random_case(seed, buses=6, extra=4, threshold=0.2), np.random.default_rng(seed)
     p = random.uniform(0.01, 0.2, 10) * (1 if seed % 2 else 0.02)
     options = [
@@ -69,13 +79,13 @@ def test_a_plan_is_within_5_percent_of_the_best(seed):
         for action, factor, count in (("harden", 10, 6), ("uprate", 2, 4), ("parallel", 1, 2))
         for branch_id in random.choice(10, count, replace=False) + 1
     ]
-    risk_mw, plan = plain_risks(case, p), choose(case, p, options, 120)
+    risk_mw, plan = plain_risks(case, p), choose(tmp_path, case, p, options, 120)
     plans = [one for size in range(7) for one in combinations(options, size) if sum(o.cost for o in one) <= 120]
     assert sum(option.cost for option in plan) <= 120
     assert risk_mw(plan) <= 1.05 * min(map(risk_mw, plans)) < risk_mw([])
 
 
-def test_two_fixes_that_are_worthless_apart():
+def test_two_fixes_that_are_worthless_apart(tmp_path):
     """With the two strong circuits out, both weak ones in series trip unless both are raised."""
     lines = [(0, 2, 0.01, 200), (0, 2, 0.01, 200), (0, 1, 0.1, 60), (1, 2, 0.1, 70)]
     case, p = make_case(make_grid([0, 0, 100], lines, [(0, 100, 0, 200)])), np.array([0.1, 0.1, 0.001, 0.001])
@@ -87,7 +97,7 @@ def test_two_fixes_that_are_worthless_apart():
     ]
     risk_mw = plain_risks(case, p)
     assert risk_mw(options[:1]) == risk_mw(options[1:2]) == risk_mw([])
-    assert set(choose(case, p, options, 2)) == set(options[:2])
+    assert set(choose(tmp_path, case, p, options, 2)) == set(options[:2])
 
 
 @pytest.fixture
@@ -100,7 +110,9 @@ def stormy(shared, tmp_path):
 def test_the_best_plan_for_the_small_storm(stormy):
     database, folder = stormy
     storm = {"name": "storm", "hazard": {"probabilities": folder / "storm.csv"}, "events_per_year": 0.5}
-    plan = study.recommend(database, options=folder / "options.csv", budget=120, threats=storm, value_of_lost_load=1000)
+    plan = study.recommend(
+        database, options=folder / "options.csv", budget=120, threats=storm, value_of_lost_load=1000, operators="none"
+    )
     p, lost_mw = (
         pl.read_csv(folder / "storm.csv")["probability"].to_numpy(writable=True),
         losses_mw(Study(database).case),
@@ -118,7 +130,26 @@ def test_the_best_plan_for_the_small_storm(stormy):
     assert last["benefit_over_cost"] == pytest.approx(last["benefit_per_year"] / last["spent"])
 
     study.update(database, outage_rates=pl.DataFrame({"branch": range(1, 13), "hours_per_year": 1.0}))
-    assert set(rows(database, "SELECT assessed_after_mw, benefit_per_year FROM recommendations")) == {(None, None)}
+    assert rows(database, "SELECT assessed_after_mw FROM recommendations")[-1] == (last["assessed_after_mw"],)
+
+
+def test_a_plan_that_was_stopped_goes_on_to_the_same_end(stormy, tmp_path):
+    database, folder = stormy
+    plain = shutil.copy(database, tmp_path / "plain.duckdb")
+    asked = {"options": folder / "options.csv", "budget": 120, "threats": folder / "storm.toml", "operators": "none"}
+
+    def stop(progress):
+        if progress.task.startswith("Comparing"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        study.recommend(database, on_progress=stop, **asked)
+    assert rows(database, "FROM internal.appraisals")
+    tasks = []
+    resumed = study.recommend(database, on_progress=lambda progress: tasks.append(progress.task), **asked)
+    assert "Drawing states to choose by" not in tasks
+    columns = "element_id", "assessed_after_mw"
+    assert resumed[columns].to_numpy() == pytest.approx(study.recommend(plain, **asked)[columns].to_numpy())
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import pytest
 
 from cascade_db import CascadeError
 from cascade_db.dispatch.balance import balance
-from cascade_db.dispatch.hours import Dispatcher, Unservable
 from cascade_db.dispatch.matrices import FlowMatrices
+from cascade_db.dispatch.points import Dispatcher, OperatingPoints
 from cascade_db.grid.model import Cost
 from cascade_db.grid.point import OperatingPoint, bus_demand_mw
 from cascade_db.inputs.grids.read import read_grid
@@ -54,8 +54,12 @@ def loads(profile, hour=0):
     return profile.grid_at(GRID, hour).buses.load_mw
 
 
+def dispatcher_of(profile, rule="balance", grid=GRID):
+    return Dispatcher(OperatingPoints(make_case(grid), profile=profile, rule=rule))
+
+
 def hour_of(profile, rule="balance", hour=0):
-    return Dispatcher(make_case(GRID), profile, rule).dispatch(hour)
+    return dispatcher_of(profile, rule).at(hour)
 
 
 @pytest.mark.parametrize(
@@ -241,36 +245,32 @@ def test_an_hour_keeps_what_its_row_sets(read, rule):
     hour = hour_of(read("hour,Gas,Wind A,103_101,branch 4\n1,70,0,15,0\n"), rule)
     grid = hour.case.grid
     assert (grid.units.output_mw[:2], grid.units.in_service[2]) == (pytest.approx([110, 70]), False)
-    assert (grid.dc_lines.from_mw[0], grid.dc_lines.to_mw[0], hour.shed_mw) == (-15, -15, 20)
+    assert (grid.dc_lines.from_mw[0], grid.dc_lines.to_mw[0], hour.unserved_mw.sum()) == (-15, -15, 20)
 
 
 def test_scopf_takes_the_cheapest_power_that_is_available(read):
     profile = read("load_mw\n350\n700\n", available=["Wind A\n90\n90\n"])
-    dispatcher = pickle.loads(pickle.dumps(Dispatcher(make_case(GRID), profile, "scopf")))
-    assert dispatcher.dispatch(1).shed_mw == pytest.approx(210)
-    assert dispatcher.case_at(0).grid.units.output_mw == pytest.approx([260, 0, 90])
+    dispatcher = pickle.loads(pickle.dumps(dispatcher_of(profile, "scopf")))
+    assert dispatcher.at(1).unserved_mw.sum() == pytest.approx(210)
+    assert dispatcher.at(0).case.grid.units.output_mw == pytest.approx([260, 0, 90])
 
 
 def test_given_outputs_cover_their_losses_only_where_no_unit_is_free(read):
     hour = hour_of(read("hour,Coal,Gas\n1,153,51\n"))
-    assert (hour.case.grid.units.output_mw[:2], hour.moved_mw) == (pytest.approx([150, 50]), pytest.approx(4))
+    assert hour.case.grid.units.output_mw[:2] == pytest.approx([150, 50])
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "unserved_mw"),
     [
-        ("hour,load_mw\n1,200\n2,500\n", "Too little generation.* needs 500.00 MW .* at most 400.00 MW.*--dispatch"),
-        ("hour,Coal\n1,150\n2,290\n", "Too much generation.*--available"),
-        ("hour,Coal,Gas\n1,150,50\n2,100,50\n", "Too little generation"),
-        ("hour,load_mw\n1,200\n2,0\n", "serves 0.00 MW"),
+        ("hour,load_mw\n1,200\n2,500\n", 100),
+        ("hour,Coal\n1,150\n2,290\n", 0),
+        ("hour,Coal,Gas\n1,150,50\n2,100,50\n", 50),
+        ("hour,load_mw\n1,200\n2,0\n", 0),
     ],
 )
-def test_an_hour_that_cannot_be_served_says_why(read, text, message):
-    profile = read(text)
-    assert hour_of(profile).shed_mw == 0
-    with pytest.raises(Unservable, match=f"a.csv:3: the hour 2 cannot be served.*{message}") as raised:
-        hour_of(profile, hour=1)
-    assert pickle.loads(pickle.dumps(raised.value)).reason == raised.value.reason != ""
+def test_no_hour_is_left_out_and_what_it_cannot_serve_is_unserved(read, text, unserved_mw):
+    assert [hour_of(read(text), hour=hour).unserved_mw.sum() for hour in (0, 1)] == pytest.approx([0, unserved_mw])
 
 
 @pytest.mark.parametrize(("with_taps", "error_mw"), [(False, 0), (True, 1.114)])
@@ -282,9 +282,9 @@ def test_the_published_dispatch_of_rts_gmlc_gives_the_published_flows(shared, wi
     profile = read_profile([*tables, flows.select("time", "113_316_1")], [], grid)
     published = flows.select(pl.read_csv(folder / "branch.csv", columns=["UID"])["UID"].to_list()).to_numpy()
     matrices = FlowMatrices(grid if with_taps else with_branches(grid, tap=np.ones(len(grid.branches))))
-    dispatcher, errors = Dispatcher(make_case(grid), profile), []
+    dispatcher, errors = dispatcher_of(profile, grid=grid), []
     for hour in range(len(profile)):
-        now = dispatcher.case_at(hour).grid
+        now = dispatcher.at(hour).case.grid
         supply_mw = np.bincount(now.units.bus_index, now.units.output_mw * now.units.in_service, len(now.buses))
         errors.append(np.abs(matrices.flows_mw(supply_mw - bus_demand_mw(now)) - published[hour]).max())
     assert (len(errors), max(errors)) == (336, pytest.approx(error_mw, rel=1e-3, abs=1e-8))
@@ -308,7 +308,7 @@ def test_the_snapshots_of_a_pypsa_network_are_the_cases_ingested_at_each():
         grid = balance(read_grid(network).grid)[0]
         profile = read_profile(network, None, grid)
         assert (profile.times[1], profile.weights.tolist()) == ("2030-01-01 01:00", [0.125, 0.375, 0.5])
-        return [Dispatcher(make_case(grid), profile).case_at(hour).grid for hour in range(3)]
+        return [dispatcher_of(profile, grid=grid).at(hour).case.grid for hour in range(3)]
 
     assert [grid.units.output_mw[2] for grid in hours()] == pytest.approx([50, 60, 0])
     network.optimize(include_objective_constant=False)

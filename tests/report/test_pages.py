@@ -171,7 +171,7 @@ def test_each_outlook_has_its_pictures(browser, report):
         {"return_periods"},
     ]
     with opened(browser, report) as page:
-        for place, names in enumerate([*wanted, {"hazard_footprint", "hazard_losses", "hazard_timeline"}]):
+        for place, names in enumerate([*wanted, {"hazard_footprint", "hazard_losses"}]):
             page.select_option("#scenario", index=place)
             drawn = page.locator("figure:visible").evaluate_all(
                 "all => all.filter(one => one.querySelector('img').naturalWidth).map(one => one.dataset.figure)"
@@ -199,7 +199,11 @@ def test_by_mouse_from_an_element_to_its_sets_and_their_cascades(browser, report
         trips = page.locator("#trips b").all_inner_texts()
         assert sorted(trips) == sorted(f"Branch {one}" for one in events["branch_id"]) != []
         assert_reads(" ".join(page.locator("#trips .amount").all_inner_texts()), *events["time_s"].round(1))
-        losses = view("cascade_losses").filter(malignancy_id=own["malignancy_id"][0]).sort("lost_mw", descending=True)
+        losses = (
+            view("internal.cascade_losses")
+            .filter(malignancy_id=own["malignancy_id"][0])
+            .sort("lost_mw", descending=True)
+        )
         assert_reads(" ".join(page.locator("#losses .amount").all_inner_texts()), *losses["lost_mw"][:5])
         assert page.locator("canvas").screenshot() != before
         assert page.is_visible("#cascade-legend")
@@ -281,11 +285,13 @@ def test_in_print(browser, report):
 
 def test_the_replay_names_buses_and_survives_back(browser, whole, view, tmp_path):
     sets = {ids: mw for ids, mw in stored_sets(whole).items() if len(ids) == 2}
-    worst = view("cascade_steps").join(view("malignancies"), on="malignancy_id")
+    worst = view("internal.cascade_steps").join(view("malignancies"), on="malignancy_id")
     worst = worst.filter(pl.col("element_ids").list.min() > 0, k=2).sort("step").row(-1, named=True)
     events = study.simulate(whole, worst["branch_ids"], html=tmp_path / "replay.html")
     assert events["lost_mw"][-1] == pytest.approx(sets[tuple(worst["branch_ids"])])
-    losses = view("cascade_losses").filter(malignancy_id=worst["malignancy_id"]).sort("lost_mw", descending=True)
+    losses = (
+        view("internal.cascade_losses").filter(malignancy_id=worst["malignancy_id"]).sort("lost_mw", descending=True)
+    )
     with opened(browser, tmp_path / "replay.html") as page:
         assert_reads(" ".join(page.locator("#losses td.number").all_inner_texts()), *losses["lost_mw"])
         bus = losses["bus_id"][0]

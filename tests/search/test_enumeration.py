@@ -48,7 +48,7 @@ def test_enumerate_stores_what_a_dense_brute_force_finds(small, small_case):
 def test_a_count_is_exact_only_when_every_part_is_done(small):
     study.enumerate_sets(small, k=3)
     whole = stored_sets(small)
-    study.sql(small, "DELETE FROM enumeration_parts WHERE k = 3 AND part % 5 = 0", write=True)
+    study.sql(small, "DELETE FROM internal.enumeration_parts WHERE k = 3 AND part % 5 = 0", write=True)
     assert rows(small, "SELECT exact FROM set_sizes WHERE k = 3") == [(None,)]
     assert study.enumerate_sets(small, k=3)["exact"].sum() == len(whole)
 

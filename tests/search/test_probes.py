@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from cascade_db.cascade.losses import Losses
+from cascade_db.outages.chances import Chances
 from cascade_db.search import probes
 from cascade_db.search.known import NOTHING_KNOWN
 from support.grids import make_case, make_grid
-from support.states import equal_model
+from support.states import equal_dependence
 
 SIZE, P = 400, 1e-4
 PAIRS = {(index, index + 200) for index in range(12)}
@@ -27,9 +28,9 @@ def losses():
 
 def test_probes_find_planted_pairs_and_say_how_much_they_missed(losses, monkeypatch):
     monkeypatch.setattr(probes, "MOST_PROBES", 100)
-    model, missed, said = equal_model(np.full(SIZE, P), np.full(SIZE, 10.0)), [], []
+    chances, missed, said = Chances(equal_dependence(np.full(SIZE, P)), np.full(SIZE, P)), [], []
     for seed in range(20):
-        probed = probes.probe(losses, NOTHING_KNOWN, model, [seed])
+        probed = probes.probe(losses, NOTHING_KNOWN, chances, [seed])
         found = {tuple(row[row >= 0]) for row in probed.known.sets}
         assert found <= PAIRS
         missed.append(len(PAIRS - found))

@@ -59,7 +59,7 @@ def test_equal_pairs_are_found_equally_often():
 
 def test_a_scan_counts_a_pairs_true_triples(studied, small_case):
     triples = [set(ids) for ids in brute_force(DcSimulator(small_case).lost_mw, small_case, 3) if len(ids) == 3]
-    scans = rows(studied, "SELECT branch_1, branch_2, true_triples FROM pair_coverage")
+    scans = rows(studied, "SELECT branch_1, branch_2, true_triples FROM internal.pair_coverage")
     assert len(scans) == 20
     assert [count for *_, count in scans] == [sum({a, b} <= ids for ids in triples) for a, b, _ in scans]
 
@@ -83,7 +83,7 @@ def test_a_bad_scheme_is_refused(small, scheme):
 
 def test_imported_sets_are_judged_and_stay_out_of_the_bounds(small, studied):
     pair = next(ids for ids in stored_sets(studied) if len(ids) == 2)
-    harmless = rows(studied, "SELECT min(branch_id) FROM malignancy_branches WHERE k = 3")[0]
+    harmless = rows(studied, "SELECT min(branch_id) FROM internal.malignancy_branches WHERE k = 3")[0]
     verdicts = study.import_sets(small, [pair, range(1, 12), harmless])["verdict"]
     assert verdicts.to_list() == ["malignancy", "not minimal", "no blackout"]
     assert rows(small, "SELECT known, found, n1, chao FROM set_sizes WHERE k = 2") == [(1, 0, 0, None)]

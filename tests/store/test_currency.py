@@ -23,7 +23,7 @@ def test_a_new_operating_point_does_not_copy_the_network(small):
     whatif(small, load_scale=0.9, take_out=[21])
     whatif(small, scale_outage_rate={3: 0.5})
     study.sweep(small, load=[80])
-    assert rows(small, "SELECT count(*) FROM network_branches") == [(32,)]
+    assert rows(small, "SELECT count(*) FROM internal.network_branches") == [(32,)]
     whatif(small, scale_limit={3: 2})
     assert rows(small, "SELECT list(network_id ORDER BY case_id) FROM cases") == [([1, 1, 1, 1, 5],)]
 
@@ -76,7 +76,7 @@ def test_sets_changed_by_hand_are_not_exact_until_enumerated_again(studied):
     assert rows(studied, exact) == [(None,)]
     study.enumerate_sets(studied)
     assert rows(studied, exact) == before
-    assert rows(studied, "SELECT * FROM set_probabilities GROUP BY ALL HAVING count(*) > 1") == []
+    assert rows(studied, "SELECT * FROM internal.set_probabilities GROUP BY ALL HAVING count(*) > 1") == []
 
 
 def test_a_sum_that_cannot_be_trusted_says_so_and_never_passes_the_load(studied, caplog):

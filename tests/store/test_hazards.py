@@ -25,8 +25,8 @@ def test_exposure_is_stored_with_the_scenario_and_follows_hardening_and_new_circ
     assert rows(placed, "SELECT bool_and(early_time < failure_time AND failure_time < late_time) FROM hazard_exposure")[
         0
     ][0]
-    assert rows(placed, "SELECT len(x_km), latitude[1] FROM hazard_outlines") == [(5, 28)]
-    assert "texas-towers" in str(rows(placed, "SELECT detail FROM hazard_notes"))
+    assert rows(placed, "SELECT len(x_km), latitude[1] FROM internal.hazard_outlines") == [(5, 28)]
+    assert "texas-towers" in str(rows(placed, "SELECT detail FROM internal.hazard_notes"))
 
     study.whatif(placed, scale_outage_rate={3: 0.25}, add_parallel=[5], scenario="Anna")
     expected = np.vstack([before, [len(before) + 1, *before[4, 1:]]])
@@ -46,7 +46,7 @@ def test_moving_the_buses_withdraws_a_footprint_but_not_a_table(placed, small_ca
 
     study.update(placed, coordinates=scattered(small_case).with_columns(pl.col("longitude") + 0.5))
     assert rows(placed, peak) == [("table", None)]
-    assert rows(placed, "SELECT count(*) FROM hazard_outlines") == [(0,)]
+    assert rows(placed, "SELECT count(*) FROM internal.hazard_outlines") == [(0,)]
     assert rows(placed, "SELECT count(risk_mw) FROM set_risk WHERE scenario = 'gale'") == [(0,)]
     study.risk(placed, threats=gale)
     assert rows(placed, peak)[0][1] == pytest.approx(before[0][1] + 5 * 0.44704)

@@ -113,10 +113,10 @@ FIGURES = """
         UNION ALL SELECT case_id, scenario_id, case_id, 1, 3, risk_high_mw, basis FROM total_risk
         UNION ALL SELECT case_id, scenario_id, case_id, 1, largest_k, risk_after_mw, basis FROM comparisons
         UNION ALL SELECT case_id, scenario_id, parent_id, 1, largest_k, risk_before_mw, basis FROM comparisons
-        UNION ALL SELECT case_id, scenario_id, case_id, 1, 3, known_risk_mw, 'at most' FROM known_risk
+        UNION ALL SELECT case_id, scenario_id, case_id, 1, 3, known_risk_mw, 'at most' FROM internal.known_risk
         UNION ALL SELECT case_id, scenario_id, case_id, 1, 3, NULL, 'mixed' FROM comparisons
             WHERE change IS NOT NULL AND basis <> 'exact' AND largest_k = 2 AND name LIKE 'case %'
-                AND parent_id IN (SELECT case_id FROM enumerations WHERE k = 2 AND share_done = 1)
+                AND parent_id IN (SELECT case_id FROM internal.enumerations WHERE k = 2 AND share_done = 1)
     )
     SELECT cases.name, rho0::DOUBLE, length_km::DOUBLE, first_k, last_k, mw, basis
     FROM figures JOIN shown USING (case_id, scenario_id) JOIN cases ON cases.case_id = of_case"""

@@ -9,11 +9,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from cascade_db import schemas, study
+from cascade_db import schemas, sql, study
 from cascade_db.outages.distance import branch_distance_km
-from cascade_db.store.session import relations
+from cascade_db.store.session import public_relations, relations
 from support.files import rows
-from support.released import RELEASED
 
 
 def finds(database, k, until=10**9):
@@ -44,8 +43,11 @@ def test_chao_on_the_worked_example(small):
 
 
 def test_bounds_and_their_history(studied):
-    true = {(a, b): count for a, b, count in rows(studied, "SELECT branch_1, branch_2, true_triples FROM pair_scans")}
-    history = rows(studied, "SELECT trials, chao, rcp, branch_1, branch_2 FROM bound_history")
+    true = {
+        (a, b): count
+        for a, b, count in rows(studied, "SELECT branch_1, branch_2, true_triples FROM internal.pair_scans")
+    }
+    history = rows(studied, "SELECT trials, chao, rcp, branch_1, branch_2 FROM internal.bound_history")
     for trials, low, high, *pair in history[::9]:
         counts = finds(studied, 3, trials)
         first, triples = leader(counts)
@@ -67,7 +69,7 @@ def test_risk_follows_the_formula(studied):
 
 
 def test_what_is_outdated_is_null(studied):
-    study.sql(studied, "DELETE FROM pair_scans; DELETE FROM trials WHERE trial > 500", write=True)
+    study.sql(studied, "DELETE FROM internal.pair_scans; DELETE FROM trials WHERE trial > 500", write=True)
     assert rows(studied, "SELECT DISTINCT risk_high_mw FROM risk WHERE k = 3") == [(None,)]
     assert rows(studied, "FROM accumulation_fit") == []
 
@@ -86,19 +88,24 @@ def test_summaries_add_up(studied):
     def one(query):
         return rows(studied, query)[0][0]
 
-    assert one("SELECT sum(risk_mw) FROM risk_by_size") == pytest.approx(one("SELECT sum(known_risk_mw) FROM risk"))
+    assert one("SELECT sum(risk_mw) FROM internal.risk_by_size") == pytest.approx(
+        one("SELECT sum(known_risk_mw) FROM risk")
+    )
     [(known, found)] = rows(studied, "SELECT known, found FROM set_sizes WHERE k = 3")
     assert one("SELECT sum(n3_sets) FROM branch_frequencies") == 3 * found < 3 * known
     assert one("SELECT max(pairs) FROM distance_percentiles WHERE k = 3") == 3 * found
-    assert one("SELECT lost_mw FROM size_percentiles WHERE k = 3 AND percentile = 50") == pytest.approx(
+    assert one("SELECT lost_mw FROM internal.size_percentiles WHERE k = 3 AND percentile = 50") == pytest.approx(
         one("SELECT median(lost_mw) FROM malignancies WHERE k = 3 AND times_found > 0")
     )
-    benign = """SELECT median(segment_distance_km(a.segment_km, b.segment_km)) FROM branch_segments a, branch_segments b
+    benign = """SELECT median(internal.segment_distance_km(a.segment_km, b.segment_km))
+        FROM branch_segments a, branch_segments b
         WHERE a.branch_id < b.branch_id AND [a.branch_id, b.branch_id] NOT IN (SELECT branch_ids FROM known_sets)"""
     sampled = one("SELECT distance_km FROM distance_percentiles WHERE benign AND percentile = 50")
     assert sampled == pytest.approx(one(benign), rel=0.02)
     study.enumerate_sets(studied, k=3)
-    assert one("SELECT count(*) FROM typical_sets WHERE k = 3") == one("SELECT exact FROM set_sizes WHERE k = 3")
+    assert one("SELECT count(*) FROM internal.typical_sets WHERE k = 3") == one(
+        "SELECT exact FROM set_sizes WHERE k = 3"
+    )
 
 
 def test_benign_distances_never_pair_every_branch_with_every_other(tmp_path):
@@ -110,8 +117,9 @@ def test_benign_distances_never_pair_every_branch_with_every_other(tmp_path):
 
 
 def test_the_dictionary_describes_the_live_file(small):
-    columns = rows(small, "SELECT table_name, column_name, data_type, comment FROM duckdb_columns() WHERE NOT internal")
-    assert {relation for relation, *_ in columns} == set(relations())
+    query = "SELECT table_name, column_name, data_type, comment FROM duckdb_columns() WHERE schema_name = 'main'"
+    columns = rows(small, f"{query} AND NOT internal")
+    assert {relation for relation, *_ in columns} == set(public_relations())
     for relation, name, kind, comment in columns:
         assert schemas.column(relation, name) == schemas.Column(kind, comment), (relation, name)
     assert study.sql(small)["comment"].str.len_chars().min() > 10
@@ -123,7 +131,7 @@ sys.path.insert(0, sys.argv[1])
 import duckdb
 assert duckdb.__version__.startswith("1.4")
 connection = duckdb.connect(sys.argv[2], read_only=True)
-print([len(connection.table(name).fetchall()) for name in sys.argv[3:]])
+print([len(connection.sql(f"FROM {name}").fetchall()) for name in sys.argv[3:]])
 """
 
 
@@ -132,7 +140,23 @@ def test_every_view_answers_in_a_plain_client_old_or_new(studied, old_duckdb):
     study.recommend(studied, upgrades=1)
     study.sweep(studied, load=[90])
     study.recheck(studied, "dc", top=3)
-    counts = {name: len(rows(studied, f"FROM {name}")) for name in relations()}
-    assert all(counts[name] for name in RELEASED["relations"] if name != "dc_lines")
+    study.explain(studied, top=5)
+    names = [f"{schemas.schema_of(name)}.{name}" for name in relations()]
+    counts = {name: len(rows(studied, f"FROM {name}")) for name in names}
+    assert all(counts[f"main.{name}"] for name in schemas.public()["The paper"])
     old = subprocess.run([sys.executable, "-c", READ_ALL, old_duckdb, studied, *counts], capture_output=True, text=True)
     assert old.stdout.strip().endswith(str(list(counts.values()))), old.stderr
+
+
+def test_no_step_of_a_view_has_the_name_of_a_relation():
+    """Each name that follows FROM or JOIN is taken for the relation, if there is one."""
+    for kind in ("views", "queries"):
+        for name, text in sql.texts(kind).items():
+            steps = re.findall(r"^(?:WITH (?:RECURSIVE )?)?(\w+)(?: \([\w, ]+\))? AS (?:MATERIALIZED )?\(", text, re.M)
+            assert not {*steps} & {*relations()}, name
+
+
+def test_a_risk_that_no_search_has_looked_for_is_null(small):
+    assert set(rows(small, "SELECT known_risk_mw, risk_low_mw, basis FROM total_risk")) == {
+        (None, None, "not searched")
+    }

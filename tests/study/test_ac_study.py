@@ -41,7 +41,7 @@ def test_a_search_does_not_depend_on_its_workers_and_can_be_explained(ac, tmp_pa
     assert rows(ac, found) == rows(other, found)
     study.explain(ac, workers=1)
     [(shed, low, collapse)] = rows(
-        ac, "SELECT sum(load_shed_mw), sum(low_voltage_shed_mw), sum(collapse_shed_mw) FROM cascade_steps"
+        ac, "SELECT sum(load_shed_mw), sum(low_voltage_shed_mw), sum(collapse_shed_mw) FROM internal.cascade_steps"
     )
     assert shed == pytest.approx(rows(ac, "SELECT sum(lost_mw) FROM malignancies WHERE k <= 3")[0][0])
     assert low > 0 and collapse > 0 and low + collapse < shed

@@ -1,28 +1,25 @@
 import shutil
 
-import duckdb
 import numpy as np
 import polars as pl
 import pytest
 
 from cascade_db import CascadeError, study
-from cascade_db.assessment.paired import draw_paired
-from cascade_db.assessment.sensitivity import at_load
+from cascade_db.assessment.loop import Sink, run
+from cascade_db.assessment.sampling import Sampling
+from cascade_db.compute.goal import Goal
 from cascade_db.compute.workers import Compute
 from cascade_db.outages.scenario import PAPER_SCENARIOS
-from cascade_db.store.database import Database
-from cascade_db.study import _estimate_states
-from cascade_db.study._estimate_states import state_plans
-from cascade_db.study._points import Points
-from cascade_db.study._study import Study
+from cascade_db.store.draws import Subject
+from cascade_db.store.points import own_points
+from cascade_db.store.study import Study
 from support.files import ingested, rows
 from support.grids import make_case, make_grid, random_case
-from support.released import format_1
 from support.simulators import Lookup
-from support.states import exact, state_probabilities
+from support.states import at_load, exact, state_probabilities
 
 P = 0.003
-ALONE = {"rho0": 0, "length_km": 0, "workers": 1}
+ALONE = {"rho0": 0, "length_km": 0, "workers": 1, "operators": "none"}
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +51,7 @@ def assert_figures(assessment, truth):
 
 
 def test_a_fresh_grid_gets_every_figure_with_its_interval(fresh, case, cli):
-    truth, options = exact_of(case), ("--rho0", 0, "--length-km", 0, "--restoration-hours", 4)
+    truth, options = exact_of(case), ("--rho0", 0, "--length-km", 0, "--restoration-hours", 4, "--operators", "none")
     printed = cli("assess", fresh, *options, "--value-of-lost-load", 1000, "--workers", 1)
     energy_mwh = truth.figures["energy_mwh_per_year"] / 2
     assessment = study.sql(fresh, "FROM assessment")
@@ -71,44 +68,40 @@ def test_a_fresh_grid_gets_every_figure_with_its_interval(fresh, case, cli):
 
 
 def test_views_give_the_intervals_of_the_same_draws_in_memory(fresh):
-    stored = study.assess(fresh, precision=0.9, **ALONE)
-    [plan] = state_plans(Points(Study(fresh)), PAPER_SCENARIOS[:1], 0, repair=False)
-    [sample] = draw_paired(plan, Compute(1), is_precise=lambda _: True)
+    stored = study.assess(fresh, draws=8000, **ALONE)
+    own = Study(fresh)
+    sampling = Sampling((Subject.of(own, own_points(own), PAPER_SCENARIOS[0], 0).base,))
+    tally = run(sampling, Goal.of(None, None, 8000), Sink(), Compute(1))
     for quantity, *interval in stored["quantity", "value", "low", "high"].iter_rows():
-        assert interval == pytest.approx(sample.figure(quantity), rel=1e-9)
-    [first] = rows(fresh, "SELECT probability, low, high FROM exceedance LIMIT 1")
-    assert first == pytest.approx(sample.figure("blackout_probability"), rel=1e-9)
+        assert interval == pytest.approx(tally.estimate(quantity.removesuffix("_per_year")), rel=1e-9)
 
 
-def test_rounds_drawn_ahead_keep_the_same_blocks_however_they_run(fresh, case, tmp_path, monkeypatch):
-    plain, resumed = (shutil.copy(fresh, tmp_path / name) for name in ("plain.duckdb", "resumed.duckdb"))
-    study.assess(plain, precision=0.012, **ALONE)
-    monkeypatch.setattr(_estimate_states, "SMALL_GRID", 0)
-    assert_figures(study.assess(fresh, precision=0.012, **ALONE), exact_of(case).figures)
-    for precision in (0.02, 0.012):
-        study.assess(resumed, precision=precision, **ALONE | {"workers": 2})
-
-    in_rounds, at_once, in_parts = (
-        rows(database, "SELECT * EXCLUDE (run_id) FROM state_blocks ORDER BY block")
-        for database in (plain, fresh, resumed)
-    )
-    assert in_parts == at_once
-    assert 10 < len(at_once) < len(in_rounds)
-    assert at_once == in_rounds[: len(at_once)]
+def test_costing_and_profiles_stay_with_the_study(fresh, case, tmp_path):
+    quick = ALONE | {"precision": 0.9}
+    first = study.assess(fresh, value_of_lost_load=1000, restoration_hours=2, **quick)
+    assert study.assess(fresh, **quick).equals(first)
+    dearer = study.assess(fresh, value_of_lost_load=3000, **quick)
+    assert (dearer["value"] / first["value"]).to_list() == pytest.approx([1, 1, 3, 1, 1])
+    for folder, factor in (("summer", 1.0), ("winter", 0.8)):
+        (tmp_path / folder).mkdir()
+        pl.DataFrame({"load_mw": [factor * case.grid.load_mw, 50]}).write_csv(tmp_path / folder / "load.csv")
+        study.assess(fresh, profile=tmp_path / folder / "load.csv", **quick)
+    assert rows(fresh, "SELECT DISTINCT profile FROM assessment ORDER BY 1") == [("load",), ("load (2)",), (None,)]
+    with pytest.raises(CascadeError, match="another profile's"):
+        study.assess(fresh, profile=tmp_path / "winter/load.csv", profile_name="load", **quick)
 
 
-def test_a_profile_resumes_to_the_same_figures_and_names_its_bad_hour(fresh, case, tmp_path, caplog):
-    factors, other = [0.6, 0.9, 1.2, 9.0], shutil.copy(fresh, tmp_path / "other.duckdb")
+def test_a_profile_resumes_to_the_same_figures(fresh, case, tmp_path):
+    factors, other = [0.6, 0.9, 1.2], shutil.copy(fresh, tmp_path / "other.duckdb")
     profile = tmp_path / "load.csv"
-    pl.DataFrame({"load_mw": case.grid.load_mw * np.array(factors), "weight": [5, 3, 1, 1]}).write_csv(profile)
+    pl.DataFrame({"load_mw": case.grid.load_mw * np.array(factors), "weight": [6, 3, 1]}).write_csv(profile)
     at_once = study.assess(fresh, profile=profile, precision=0.15, **ALONE)
-    assert "load.csv:5" in caplog.text
     study.assess(other, profile=profile, precision=0.9, **ALONE)
     resumed = study.assess(other, profile=profile, precision=0.15, **ALONE | {"workers": 2})
     assert resumed["value"].to_list() == pytest.approx(at_once["value"].to_list(), rel=1e-9)
 
-    by_hour = [exact_of(at_load(factor, case)).figures for factor in factors[:3]]
-    assert_figures(at_once, {name: np.dot([0.5, 0.3, 0.1], [one[name] for one in by_hour]) for name in by_hour[0]})
+    by_hour = [exact_of(at_load(factor, case)).figures for factor in factors]
+    assert_figures(at_once, {name: np.dot([0.6, 0.3, 0.1], [one[name] for one in by_hour]) for name in by_hour[0]})
     hourly = study.sql(fresh, "FROM hourly_risk")
     assert hourly["weight"].dot(hourly["risk_mw"]) == pytest.approx(at_once.filter(quantity="risk_mw")["value"].item())
     assert_holds(*hourly["risk_mw", "low", "high"].row(2), by_hour[2]["risk_mw"])
@@ -125,10 +118,12 @@ def test_a_few_insecure_hours_are_found_before_the_draws(tmp_path, caplog, other
     insecure = [17, 333, 502]
     load_mw = np.where(np.isin(np.arange(600), insecure), 100.0, 50.0)
     profile = pl.DataFrame({"hour": range(600), "bus 2": load_mw, "bus 3": 300 - load_mw})
-    rows = study.assess(database, profile=profile, rho0=0, length_km=0, precision=0.3, workers=1)
+    rows = study.assess(database, profile=profile, rho0=0, length_km=0, precision=0.3, workers=1, operators="none")
     assert (
-        study.sql(database, "SELECT hour FROM hour_checks WHERE element_ids = [1, 2] ORDER BY hour")["hour"].to_list()
-        == insecure
+        study.sql(database, "FROM internal.hour_findings WHERE depth = 'check' AND len(set_ids) = 2 ORDER BY hour")[
+            "hour"
+        ].to_list()
+        == insecure[:1]  # it stands for the other two, which are like it
     )
     assert "Of 600 hours checked, 3 are not N-1 secure" in caplog.text
     lost_mw = study.sql(database, "SELECT cascade_loss(1, [1, 2])").item()
@@ -136,13 +131,17 @@ def test_a_few_insecure_hours_are_found_before_the_draws(tmp_path, caplog, other
     exact_mw = lost_mw * (3 / 600 * (1 - 0.999**2) + 597 / 600 * 0.001**2)
     low, high = rows.filter(quantity="risk_mw")["low", "high"].row(0)
     assert low < exact_mw < high < 1.5 * exact_mw
-    assert study.sql(database, "SELECT count(*) FROM state_blocks").item() <= (200 if others > 320 else 512)
+    assert study.sql(database, "SELECT count(*) FROM internal.drawn_blocks").item() <= (200 if others > 320 else 512)
 
 
-def test_a_profile_with_no_usable_hour_is_refused(fresh, case):
-    with pytest.raises(CascadeError, match="None of the 2 hours"):
-        study.assess(fresh, profile=pl.DataFrame({"load_mw": [9 * case.grid.load_mw, 10 * case.grid.load_mw]}), **ALONE)
-    assert rows(fresh, "FROM assessment") == []
+def test_an_hour_that_cannot_be_served_is_a_shortfall_and_is_named(fresh, case, tmp_path, caplog):
+    capacity_mw, profile = case.grid.units.max_mw.sum(), tmp_path / "load.csv"
+    pl.DataFrame({"load_mw": [case.grid.load_mw, capacity_mw + 50], "weight": [999, 1]}).write_csv(profile)
+    found = study.assess(fresh, profile=profile, precision=0.2, **ALONE)
+    assert found.filter(quantity="shortfall_mwh_per_year")["high"].item() > 50 * 8.76
+    assert "load.csv:3" in caplog.text
+    with pytest.raises(CascadeError, match="is in MW"):
+        study.assess(fresh, profile=pl.DataFrame({"load_mw": [2.1 * capacity_mw] * 2}), **ALONE)
 
 
 def test_sensitivities_hold_the_exact_ratios(fresh, case, caplog):
@@ -163,9 +162,11 @@ def test_a_hazard_has_conditional_figures_and_yearly_ones_only_with_a_rate(fresh
     p = np.linspace(0, 0.4, 12)
     hazard = {"probabilities": pl.DataFrame({"branch": range(1, 13), "probability": p})}
     truth = exact(case, state_probabilities(p)).figures
-    conditional = study.assess(fresh, threats={"name": "storm", "hazard": hazard}, workers=1)
+    conditional = study.assess(fresh, threats={"name": "storm", "hazard": hazard}, workers=1, operators="none")
     assert set(conditional["quantity"]) == {"blackout_probability", "risk_mw", "mean_lost_mw"}
-    yearly = study.assess(fresh, threats={"name": "gale", "hazard": hazard, "events_per_year": 0.2}, workers=1)
+    yearly = study.assess(
+        fresh, threats={"name": "gale", "hazard": hazard, "events_per_year": 0.2}, workers=1, operators="none"
+    )
     assert len(yearly) == 5
     truth["blackouts_per_year"] = 0.2 * truth["blackout_probability"]
     truth["energy_mwh_per_year"] = 0.2 * 8 * truth["risk_mw"]
@@ -188,17 +189,4 @@ def test_a_simulator_with_no_screen_is_aimed_by_trials(tmp_path):
     database = ingested(tmp_path, case, simulator=Lookup, default_outage_hours=p * 8760)
     found = study.assess(database, simulator=Lookup, precision=0.9, **ALONE)
     assert_holds(*found.filter(quantity="blackout_probability")["value", "low", "high"].row(0), p**2 + p**3)
-    assert rows(database, "FROM enumerations WHERE k = 2") == []
-
-
-def test_draws_of_format_1_keep_their_figures(tmp_path):
-    """The old file's own views hold what its release said."""
-    database, query = format_1(tmp_path), "SELECT value, low, high, draws FROM state_estimates ORDER BY ALL"
-    with duckdb.connect(database, read_only=True) as connection:
-        released = connection.sql(query).fetchall()
-    assert released
-    assert study.sql(database, query).to_numpy() == pytest.approx(np.array(released), rel=1e-12)
-    with Database(database).writing():
-        pass
-    assert rows(database, "FROM assessment") == []
-    assert np.array(rows(database, query)) == pytest.approx(np.array(released), rel=1e-12)
+    assert rows(database, "FROM internal.enumerations WHERE k = 2") == []

@@ -78,11 +78,11 @@ def test_the_fit_is_stored_and_a_threat_file_can_state_it(studied, log):
     )
 
 
-def test_a_new_fit_replaces_the_old_and_new_positions_retire_it(small, small_case, log, cli, tmp_path):
+def test_a_new_fit_replaces_the_old_and_one_by_hops_outlasts_new_positions(small, small_case, log, cli, tmp_path):
     study.calibrate(small, log)
     buses = small_case.grid.buses.bus_id
     study.update(small, coordinates=pl.DataFrame({"bus": buses, "x_km": 30.0 * buses, "y_km": 40.0 * (buses % 4)}))
-    assert rows(small, "SELECT count(*) FROM calibration") == [(0,)]
+    assert rows(small, "SELECT count(*) FROM calibration") == [(4,)]
     log.write_csv(tmp_path / "log.csv")
     printed = cli("calibrate", small, tmp_path / "log.csv", "--until", "2021-02-28", "--without-dependent")
     assert "shared_substation" in printed.out

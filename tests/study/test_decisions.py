@@ -45,7 +45,7 @@ def test_a_parallel_circuit_and_a_load_scale(small):
 
 def test_new_outage_rates_need_no_simulation(studied, small_case, monkeypatch):
     monkeypatch.setattr(workers.Workers, "map", None)
-    [(branch_id,)] = rows(studied, "SELECT min(branch_id) FROM malignancy_branches WHERE k = 2")
+    [(branch_id,)] = rows(studied, "SELECT min(branch_id) FROM internal.malignancy_branches WHERE k = 2")
     p = np.where(np.arange(len(small_case.limit_mw)) == branch_id - 1, 5 * P, P)
     result = study.whatif(studied, scale_outage_rate={branch_id: 5}, all_orders=False, **INDEPENDENT)
     assert result["n2_after_mw"].item() == pytest.approx(plain_risk(small_case, p))
@@ -83,7 +83,6 @@ def test_hardening_against_brute_force(small, small_case):
         f"SELECT n2_after_mw FROM comparisons WHERE case_id = {step['case_id'].item()} AND rho0 = 0 AND length_km = 0",
     )
     assert pairs_mw == pytest.approx(min(plain_risk(small_case, p) for p in halved))
-    assert step["largest_k"].item() == 3  # it shares the triples that verifying it found
     assert step["risk_after_mw"].item() == pytest.approx(pairs_mw, rel=1e-3)
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from cascade_db import CascadeError, study
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.study._study import Study
+from cascade_db.store.study import Study
 from support.files import ingested, rows
 from support.grids import random_case
 
@@ -52,7 +52,9 @@ def test_every_search_finds_what_brute_force_does(tmp_path, seed):
     assert rows(database, "FROM set_risk WHERE probability IS NULL") == []
     study.explain(database, top=10_000)
     sizes = "SELECT malignancy_id, round(sum(lost_mw), 6) FROM {} GROUP BY ALL ORDER BY ALL"
-    assert rows(database, sizes.format("cascade_losses")) == rows(database, sizes.format("known_sets WHERE k <= 3"))
+    assert rows(database, sizes.format("internal.cascade_losses")) == rows(
+        database, sizes.format("known_sets WHERE k <= 3")
+    )
 
 
 def test_a_group_has_its_rate_its_name_and_its_branches(tmp_path, small_case):

@@ -10,19 +10,19 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from cascade_db import CascadeError, study
-from cascade_db.store.session import relations
+from cascade_db.store.session import public_relations
 from support.files import ingested, rows
 from support.grids import case_text
 from support.processes import finish, start
-from support.released import format_1
+from support.released import released
 
 posix = pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's limits and file names")
 
 
 def test_every_relation_in_every_format(tmp_path):
-    database = format_1(tmp_path)
+    database = released(tmp_path, 1)
     study.ingest(database, "case30pwl", initiators="units")
-    counts = {name: rows(database, f"SELECT count(*) FROM {name}")[0][0] for name in relations()}
+    counts = {name: rows(database, f"SELECT count(*) FROM {name}")[0][0] for name in public_relations()}
     for kind in ("parquet", "csv", "xlsx"):
         assert dict(study.export(database, tmp_path / kind, format=kind).select("relation", "rows").rows()) == counts
     book = CalamineWorkbook.from_path(tmp_path / "xlsx/format_1.xlsx")
@@ -35,8 +35,8 @@ def test_every_relation_in_every_format(tmp_path):
     points = pl.read_parquet(tmp_path / "parquet/units.parquet")["cost_points"].to_list()
     assert [json.loads(text) for text in pl.read_csv(tmp_path / "csv/units.csv")["cost_points"]] == points
     assert any(points)
-    one_case = study.export(database, tmp_path / "one", case="case30pwl", tables=["network_buses", "buses"])
-    assert one_case["rows"].to_list() == [30, 30]
+    one_case = study.export(database, tmp_path / "one", case="case30pwl", tables=["units", "buses"])
+    assert one_case["rows"].to_list() == [6, 30]
 
 
 def test_any_value_is_an_inert_cell(cli, small):
@@ -110,4 +110,14 @@ def test_a_path_that_is_not_utf_8(tmp_path, small_case):
     assert study.ingest(tmp_path / "a.duckdb", odd.with_suffix(".m"))["name"].item() == "r\\xe9seau"
     for kind in ("parquet", "csv", "xlsx"):
         study.export(tmp_path / "a.duckdb", odd, format=kind, tables=["cases"])
-    assert len(list(odd.iterdir())) == 3
+    assert len(list(odd.glob("[!.]*"))) == 3
+
+
+def test_it_replaces_only_files_that_it_wrote(small, tmp_path):
+    for _ in range(2):
+        study.export(small, tmp_path / "out", format="csv", tables=["buses"])
+    for name in ("buses", "branches"):
+        (mine := tmp_path / f"out/{name}.csv").write_text("mine")
+        with pytest.raises(CascadeError, match=f"{name}.csv"):
+            study.export(small, tmp_path / "out", format="csv", tables=[name])
+        assert mine.read_text() == "mine"

@@ -70,6 +70,6 @@ def test_a_sweep_is_the_same_stored_at_once_or_in_parts_and_after_a_stop(tiny, t
         study.sweep(tiny, load=[90, 110], workers=1, on_progress=stop)
     assert study.sql(tiny, "SELECT count(*) FROM cases").item() == 2
     quick = study.sweep(tiny, load=[90, 110], workers=1)
-    monkeypatch.setattr("cascade_db.study._sweep_levels.QUICK_ELEMENTS", 0)
+    monkeypatch.setattr("cascade_db.store.levels.QUICK_ELEMENTS", 0)
     assert_frame_equal(quick, study.sweep(other, load=[90, 110], workers=1))
     assert quick["n2_sets"].min() > 0

@@ -63,10 +63,12 @@ def test_stored_cascades_match_the_reference(polish, shared, long):
     plain = reference(shared)
     grid = plain.read_grid(shared / "data/polish/polish.m")
     study.explain(polish, top=(top := 25 if long else 8))
-    trips = "(SELECT list(branch_id ORDER BY position) FROM cascade_trips t WHERE t.malignancy_id = m.malignancy_id)"
+    trips = (
+        "(SELECT list(branch_id ORDER BY position) FROM internal.cascade_trips WHERE malignancy_id = m.malignancy_id)"
+    )
     query = f"""
         SELECT branch_ids, m.lost_mw, sum(l.lost_mw), any_value({trips})
-        FROM malignancies m JOIN cascade_losses l USING (malignancy_id) GROUP BY branch_ids, m.lost_mw"""
+        FROM malignancies m JOIN internal.cascade_losses l USING (malignancy_id) GROUP BY branch_ids, m.lost_mw"""
     cascades = rows(polish, query)
     assert len(cascades) == top
     for ids, lost_mw, by_bus_mw, tripped in cascades:

@@ -8,9 +8,9 @@ import pytest
 from distributed import LocalCluster
 
 from cascade_db import CascadeError, study
-from cascade_db.cascade.ac import AcSimulator
+from cascade_db.cascade.ac.simulator import AcSimulator
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.study._study import Study
+from cascade_db.store.study import Study
 from support.ac_grids import ac_case_text, with_ac_data
 from support.files import rows
 from support.grids import make_grid
@@ -42,7 +42,7 @@ def test_the_search_finds_the_collapses_that_dc_misses(feeders, caplog):
     with caplog.at_level(logging.INFO, "cascade_db"):
         checked = study.recheck(feeders, "ac", workers=1)
     assert sorted(checked.select("branch_ids", "verdict").rows()) == [([1, 2], "agrees"), ([3, 4, 5], "agrees")]
-    missed = rows(feeders, "SELECT branch_ids, lost_mw, other_lost_mw FROM missed_sets ORDER BY ALL")
+    missed = rows(feeders, "SELECT branch_ids, lost_mw, other_lost_mw FROM internal.missed_sets ORDER BY ALL")
     lost_mw = AcSimulator(Study(feeders).case).lost_mw([2, 3])
     assert missed == [(pair, 0, pytest.approx(lost_mw)) for pair in ([3, 4], [3, 5], [4, 5])]
     assert "confirms 2 blackouts, with 100.0% of the rechecked risk" in caplog.text
@@ -54,7 +54,7 @@ def test_a_cluster_finds_the_same_sets(feeders, tmp_path):
     study.recheck(local := shutil.copy(feeders, tmp_path / "local.duckdb"), "ac", workers=1)
     with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         study.recheck(feeders, "ac", scheduler=cluster.scheduler_address)
-    for table in ("rechecks", "missed_sets"):
+    for table in ("internal.rechecks", "internal.missed_sets"):
         query = f"SELECT * EXCLUDE (run_id) FROM {table} ORDER BY ALL"
         assert rows(feeders, query) == rows(local, query) != []
 
@@ -98,15 +98,15 @@ def test_the_confirmed_share_weighs_sets_by_their_risk(studied):
 
 def test_verdicts_of_another_version_never_mix_with_new_ones(feeders):
     study.recheck(feeders, "ac", workers=1)
-    for table in ("rechecks", "missed_sets"):
+    for table in ("internal.rechecks", "internal.missed_sets"):
         study.sql(feeders, f"UPDATE {table} SET simulator_version = '0', other_lost_mw = 201", write=True)
     checked = study.recheck(feeders, "ac", top=1, trials=0, workers=1)
     assert checked.select("simulator_version", "verdict").rows() == [(AcSimulator.simulator_version, "agrees")]
-    assert rows(feeders, "FROM missed_sets") == []
+    assert rows(feeders, "FROM internal.missed_sets") == []
 
 
 def test_a_case_with_no_ac_data_is_refused_and_nothing_is_stored(feeders):
-    study.sql(feeders, "UPDATE network_buses SET bus_type = 0", write=True)
+    study.sql(feeders, "UPDATE internal.network_buses SET bus_type = 0", write=True)
     with pytest.raises(CascadeError, match=r"no AC data.*Ingest the grid again"):
         study.recheck(feeders, "ac", workers=1)
     assert rows(feeders, "FROM runs WHERE command = 'recheck'") == []

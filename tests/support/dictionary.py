@@ -3,27 +3,21 @@
 import sys
 from collections import defaultdict
 
-import duckdb
+from cascade_db import study
 
-RELATIONS = """
-    SELECT 'Tables' AS kind, table_name AS name, comment FROM duckdb_tables()
-    UNION ALL SELECT 'Views', view_name, comment FROM duckdb_views() WHERE NOT internal
-    ORDER BY kind, name"""
 COLUMNS = """
-    SELECT table_name, column_name, comment FROM duckdb_columns() WHERE NOT internal
-    ORDER BY table_name, column_index"""
+    SELECT table_name, column_name, comment FROM duckdb_columns() WHERE NOT internal AND schema_name = 'main'
+    AND database_name = current_database() ORDER BY table_name, column_index"""
 
 
 def dictionary(database):
-    with duckdb.connect(str(database), read_only=True) as connection:
-        relations, columns = connection.sql(RELATIONS).fetchall(), connection.sql(COLUMNS).fetchall()
     names, meanings, lines = defaultdict(list), defaultdict(lambda: defaultdict(list)), []
-    for relation, column, comment in columns:
+    for relation, column, comment in study.sql(database, COLUMNS).iter_rows():
         names[relation].append(column)
         meanings[column][comment].append(relation)
-    for kind in ("Views", "Tables"):
-        lines += [f"### {kind}", "", "| Name | Holds | Columns |", "| --- | --- | --- |"]
-        lines += [f"| `{name}` | {text} | {', '.join(names[name])} |" for of, name, text in relations if of == kind]
+    for (about,), rows in study.sql(database).group_by("about", maintain_order=True):
+        lines += [f"### {about}", "", "| Name | Holds | Columns |", "| --- | --- | --- |"]
+        lines += [f"| `{name}` | {text} | {', '.join(names[name])} |" for name, text in rows["name", "comment"].rows()]
         lines.append("")
     lines += ["### Columns", "", "| Name | Meaning |", "| --- | --- |"]
     for column, uses in sorted(meanings.items()):

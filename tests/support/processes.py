@@ -6,6 +6,7 @@ import time
 
 import duckdb
 
+from cascade_db import schemas
 from support.files import rows
 
 
@@ -32,6 +33,6 @@ def wait_for(condition, seconds=120):
 def count(database, table):
     """Return 0 while a writer holds the file."""
     try:
-        return rows(database, f"SELECT count(*) FROM {table}")[0][0]
+        return rows(database, f"SELECT count(*) FROM {schemas.schema_of(table)}.{table}")[0][0]
     except duckdb.IOException:
         return 0

@@ -1,14 +1,20 @@
 """Exact figures of a small case, by summing over every outage state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 from scipy import special, stats
 
 from cascade_db.cascade.dc.simulator import DcSimulator
+from cascade_db.dispatch.points import Dispatcher, OperatingPoints
+from cascade_db.grid.actions import Action
+from cascade_db.grid.rates import Rates
+from cascade_db.inputs.profiles.read import read_profile
+from cascade_db.outages.chances import Dependence
 from cascade_db.outages.data import OutageData
-from cascade_db.outages.model import Dependence, OutageModel
 from cascade_db.outages.scenario import Kernel, Scenario
+from cascade_db.response.variant import Variant
 
 
 def all_states(size):
@@ -60,9 +66,20 @@ def exact(case, chance, outage_hours=10.0):
     return Exact(figures, chance @ (lost_mw[:, None] - repaired_mw), lost_mw, rate)
 
 
-def equal_model(p, outage_hours=None, rho=0.0, degrees=None, **more):
-    """An outage model in which all elements are at one spot, so that every pair has the correlation rho."""
-    size = np.shape(p)[-1]
-    data = OutageData.of_branches(np.atleast_2d(p)[0], np.zeros((size, 4)))
-    scenario = Scenario("equal", (Kernel(rho, 100.0),), degrees_of_freedom=degrees)
-    return OutageModel(Dependence(scenario, data, data.can_fail), p, outage_hours, **more)
+def equal_dependence(p, outage_hours=10.0, rho=0.0, degrees=None, hazard=None):
+    """All elements are at one spot, so that every pair has the correlation rho."""
+    data = replace(OutageData.of_branches(p, np.zeros((len(p), 4))), rates=Rates.given(p, outage_hours))
+    return Dependence(Scenario("equal", (Kernel(rho, 100.0),), degrees_of_freedom=degrees, hazard=hazard), data)
+
+
+def variant_of(case, dependence, load_scales=None, weights=None):
+    profile = None
+    if load_scales is not None:
+        table = {"load_mw": case.grid.load_mw * np.array(load_scales)} | ({"weight": weights} if weights else {})
+        profile = read_profile(pl.DataFrame(table), None, case.grid)
+    data = replace(dependence.outage_data, copied_from=np.arange(len(case.limit_mw)))
+    return Variant(OperatingPoints(case, profile=profile), replace(dependence, outage_data=data))
+
+
+def at_load(factor, case):
+    return Dispatcher(OperatingPoints(case), [Action("load_scale", value=factor)]).at(0).case

@@ -18,7 +18,7 @@ from cascade_db.grid.model import Grid
 from cascade_db.grid.point import bus_load_mw
 from cascade_db.grid.topology import island_labels, susceptance_pu
 from cascade_db.record import COLLAPSE, Cascade
-from cascade_db.wording import listed
+from cascade_db.wording import flag, listed
 
 OR_DC = "The DC simulator needs none of this."
 
@@ -29,7 +29,8 @@ def require_ac_data(grid: Grid) -> None:
     if not buses.bus_type.any():
         raise CascadeError(
             "This case has no AC data: no bus types, reactive limits or solved voltages. Either its source has none, "
-            "or an earlier cascadedb stored it without them. Ingest the grid again, under a new --name, from a file "
+            f"or an earlier cascadedb stored it without them. Ingest the grid again, under a new {flag('name')}, "
+            "from a file "
             "with a solved AC power flow, such as a MATPOWER or PSS/E case."
         )
     low, high = reactive_ranges(grid)
@@ -66,7 +67,7 @@ def no_solution(grid: Grid, intact: Cascade) -> NoIntactSolution:
     load_mw = bus_load_mw(grid)[is_in].sum()
     share = round(1 - intact.bus_lost_mw[is_in].sum() / load_mw, 1) if load_mw > 0 else 0
     remedy = (
-        f"It has one at {share:.0%} of that load, so ingest the grid again with a lower --load-scale, or add"
+        f"It has one at {share:.0%} of that load, so ingest the grid again with a lower {flag('load_scale')}, or add"
         if 0 < share < 1
         else "It has none at a lower load either. Check its impedances, taps and voltage set points, or add"
     )

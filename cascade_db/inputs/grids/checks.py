@@ -6,6 +6,7 @@ from cascade_db.arrays import Flags, Floats
 from cascade_db.grid.model import Grid
 from cascade_db.inputs.grids.draft import Places
 from cascade_db.inputs.problems import Place, Problems
+from cascade_db.wording import flag
 
 LARGEST = 1e12
 """No power, impedance or ratio in a real grid comes near this, or near its inverse."""
@@ -56,7 +57,7 @@ def check_no_ties(grid: Grid, places: Places, problems: Problems) -> None:
             f"branch {row + 1}, from bus {bus_id[branches.from_index[row]]} "
             f"to {bus_id[branches.to_index[row]]}, is in service with zero reactance"
         ),
-        "Give it a reactance, or pass --merge-ties to join its two buses into one.",
+        f"Give it a reactance, or pass {flag('merge_ties')} to join its two buses into one.",
     )
 
 

@@ -23,7 +23,7 @@ from cascade_db.inputs.grids.psse.network import read_raw_file
 from cascade_db.inputs.grids.pypsa.files import load_network
 from cascade_db.inputs.grids.pypsa.network import draft_of_network
 from cascade_db.inputs.grids.source import Source
-from cascade_db.wording import listed
+from cascade_db.wording import flag, listed
 
 READERS: dict[str, Callable[[bytes, str], Draft]] = {
     ".m": read_m_file,
@@ -57,7 +57,7 @@ def read_grid(source: object, *, merge_ties: bool = False, snapshot: str | None 
         draft, origin = _draft_of_object(source, snapshot)
         name = str(getattr(source, "name", "") or "grid")
     if snapshot is not None and not is_pypsa:
-        raise CascadeError(f"{origin} has no snapshots. Leave out --snapshot, which is for PyPSA networks.")
+        raise CascadeError(f"{origin} has no snapshots. Leave out {flag('snapshot')}, which is for PyPSA networks.")
     grid, coordinates, notes = finish(draft, origin, merge_ties=merge_ties)
     return Source(grid, name, origin, hashlib.sha256(data).hexdigest() if data else None, coordinates, tuple(notes))
 

@@ -24,7 +24,7 @@ from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint, bounds_of,
 from cascade_db.outages.hazards.intensity import MOST_PLAUSIBLE, SI_UNITS, SUSTAINED
 from cascade_db.outages.hazards.wind import REACH_KM, peak_winds
 from cascade_db.sphere import arc_km, east_of, to_vectors
-from cascade_db.wording import counted, listed
+from cascade_db.wording import counted, flag, listed
 
 KEYS = {
     "probabilities": ("column",),
@@ -191,7 +191,7 @@ class EventReader:
             self.warnings.append(
                 "The case has no substation elements, so only transformers take a substation's probability, each "
                 "on its own, and its lines and units stay in. That usually understates the loss. To fail substations "
-                "whole, ingest with --initiators substations."
+                f"whole, ingest with {flag('initiators')} substations."
             )
         return choice
 
@@ -206,7 +206,7 @@ class EventReader:
         if not self._inventory.assets.in_degrees:
             raise CascadeError(
                 f"{name} is in degrees, and the case's positions are in km, with no place on the Earth. "
-                "Give the buses' latitude and longitude with `cascadedb update --coordinates`."
+                f"Give the buses' latitude and longitude with `cascadedb update {flag('coordinates')}`."
             )
 
     @property
@@ -214,7 +214,8 @@ class EventReader:
         if self._positions.is_synthetic:
             raise CascadeError(
                 "a footprint or a track needs real positions, and this case's are a synthetic layout. "
-                "Give the buses' coordinates with `cascadedb update --coordinates`, or a table of probabilities."
+                f"Give the buses' coordinates with `cascadedb update {flag('coordinates')}`, or a table of "
+                "probabilities."
             )
         return self._positions.coordinates
 

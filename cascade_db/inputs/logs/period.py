@@ -11,7 +11,7 @@ from cascade_db.inputs.logs.records import HOUR
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.times import Times, parse_times, time_text
 from cascade_db.notices import notices
-from cascade_db.wording import quoted
+from cascade_db.wording import flag, quoted
 
 Moment = str | date | datetime
 DAY = np.timedelta64(86_400, "s")
@@ -55,7 +55,7 @@ def find_period(records: pl.DataFrame, since: Moment | None, until: Moment | Non
     slack = DAY * (1 + USUAL_GAPS * gap_days)
     first = start[start >= first_end - slack][0]
 
-    given_since, given_until = _moment("--since", since, day_first), _moment("--until", until, day_first)
+    given_since, given_until = _moment(flag("since"), since, day_first), _moment(flag("until"), until, day_first)
     if given_until is not None and not (isinstance(until, datetime) or ":" in str(until)):
         given_until += DAY
     openings = [_floor(first_end, unit) for unit in "YM" if first_end - _floor(first_end, unit) <= slack]
@@ -69,12 +69,12 @@ def find_period(records: pl.DataFrame, since: Moment | None, until: Moment | Non
     if not inside.any():
         raise CascadeError(
             f"No outage starts in the period {period}: the log's run from {time_text(start[0])} to "
-            f"{time_text(start[-1])}. Correct --since or --until."
+            f"{time_text(start[-1])}. Correct {flag('since')} or {flag('until')}."
         )
     if period.hours > LONGEST_YEARS * 8766:
         raise CascadeError(
             f"The period {period} is past the limit of {LONGEST_YEARS} years. Check the dates at "
-            f"{records['place'][0]} and {records['place'][-1]}, or pass --since and --until."
+            f"{records['place'][0]} and {records['place'][-1]}, or pass {flag('since')} and {flag('until')}."
         )
     _check_silence(period, start[inside], records["place"].filter(inside), max(SILENT_GAPS * gap_days, SILENT_DAYS))
     return period
@@ -91,9 +91,11 @@ def _check_silence(period: Period, start: Times, places: pl.Series, most_days: f
     if period.is_inferred and days[at] > 330:  # a shorter one may be a quiet season
         raise CascadeError(
             f"{silence}, so the period observed is not clear. Correct the date, add the missing records, "
-            "or pass both --since and --until."
+            f"or pass both {flag('since')} and {flag('until')}."
         )
-    notices.warning(f"{silence}. If it was not kept then, the rates are too low: correct --since or --until.")
+    notices.warning(
+        f"{silence}. If it was not kept then, the rates are too low: correct {flag('since')} or {flag('until')}."
+    )
 
 
 def _floor(time: np.datetime64, unit: str, steps: int = 0) -> np.datetime64:

@@ -17,7 +17,7 @@ from cascade_db.inputs.logs.records import HOUR, read_records
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.notices import notices
 from cascade_db.outages.calibration.outages import Outages
-from cascade_db.wording import counted, listed, quoted
+from cascade_db.wording import counted, flag, listed, quoted
 
 SHOWN = 20
 WEEK_HOURS = 168.0
@@ -74,7 +74,7 @@ def read_log(
     kept = records.filter(pl.col("reason").is_null())
     _report(unmatched, kept, period)
     if len(elsewhere := records.filter(pl.col("branch") == NOT_IN_CASE)["name"].unique(maintain_order=True)):
-        notices.info(f"--names gives no branch for {listed(map(quoted, elsewhere))}.")
+        notices.info(f"{flag('names')} gives no branch for {listed(map(quoted, elsewhere))}.")
     longest = float(kept["hours"].fill_null(0).to_numpy().max(initial=WEEK_HOURS))
     if len(still_open := kept.filter(pl.col("hours").is_null())):
         notices.warning(
@@ -136,7 +136,7 @@ def _report(unmatched: pl.DataFrame, kept: pl.DataFrame, period: Period) -> None
         for name, outages, place, near in unmatched.head(SHOWN).iter_rows()
     ]
     lines += [f"... and {len(unmatched) - SHOWN:,} more."] if len(unmatched) > SHOWN else []
-    remedy = "Map them with --names FILE, which has the columns name and branch."
+    remedy = f"Map them with {flag('names')} FILE, which has the columns name and branch."
     if not len(kept):
         if unmatched["outages"].sum():
             raise CascadeError(

@@ -18,7 +18,7 @@ from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, read_table
 from cascade_db.inputs.tables.times import Times, is_time, parse_times, time_text, with_clock
 from cascade_db.notices import notices
-from cascade_db.wording import counted, listed, quoted
+from cascade_db.wording import counted, flag, listed, quoted
 
 HOUR = np.timedelta64(3600, "s")
 ROUNDING_HOURS = 2 / 60
@@ -113,7 +113,7 @@ def _times(
         problems,
         day_first=day_first,
         plausible=lambda times: not disagrees(*times).any(),
-        remedy="Pass --dates day-first or --dates month-first.",
+        remedy=f"Pass {flag('dates')} day-first or {flag('dates')} month-first.",
     )
     elapsed = (end - start) / HOUR
     clocks_changed = (np.abs(np.abs(elapsed - stated) - 1) <= slack) & (slack < 0.5)

@@ -18,7 +18,7 @@ from cascade_db.inputs.profiles.targets import Column, Titles
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, find_table, read_table
-from cascade_db.wording import quoted
+from cascade_db.wording import flag, quoted
 
 WEIGHT = ("weight", "weights", "weighting", "probability", "hours", "duration", "durationhours")
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "weekday", "dayofweek", "season")
@@ -58,7 +58,9 @@ def table_series(source: TableSource, grid: Grid, *, is_available: bool) -> Seri
         data.remove(key)
         series_of_row, columns = _long_columns(table, key, data, titles)
         if "avail" in header_key(table.header[data[0]]) and not is_available:
-            raise CascadeError(f"{table.name} holds available power, and not outputs. Give it with --available.")
+            raise CascadeError(
+                f"{table.name} holds available power, and not outputs. Give it with {flag('available')}."
+            )
 
     problems = Problems()
     numeric = [*data, *([] if weight is None else [weight])]

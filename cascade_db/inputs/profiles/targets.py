@@ -17,7 +17,7 @@ from cascade_db.grid.point import capacity_mw
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.table import as_text
-from cascade_db.wording import listed, quoted
+from cascade_db.wording import flag, listed, quoted
 
 Kind = Literal["total", "area", "zone", "bus", "output", "available", "online", "transfer", "received", "branch"]
 LOAD_KINDS: tuple[Kind, ...] = ("bus", "zone", "area", "total")
@@ -150,7 +150,7 @@ class Titles:
         target, sign = self._target(bare, numbers_are)
         if self._is_available:
             if target.kind != "output":
-                raise CascadeError("it is no unit, so give it with --profile")
+                raise CascadeError(f"it is no unit, so give it with {flag('profile')}")
             target = Target("available", target.key)
         if measure in _MW_PER:
             return Column(title, target, measure, sign * _MW_PER[measure])

@@ -22,7 +22,7 @@ from cascade_db.inputs.tables.rates import FREQUENCY, RATE_KEYS, branch_rates, d
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, read_table
 from cascade_db.outages.data import DEFAULT_OUTAGE_HOURS
-from cascade_db.wording import counted, listed
+from cascade_db.wording import counted, flag, listed
 from cascade_db.year import HOURS_PER_YEAR
 
 RESPONSE_MINUTES = 30.0
@@ -156,7 +156,7 @@ def default_notes(grid: Grid, elements: Sequence[Element], rates: Rates) -> list
             names.setdefault("unit" if is_unit[index] else one.kind, []).append(one.name)
     return [
         f"No table gives a rate for {counted(len(some), kind)} ({listed(some, 3)}), so each fails a default "
-        f"{DEFAULT_PER_YEAR[kind]:g} times a year. That is only a placeholder: pass --outage-rates."
+        f"{DEFAULT_PER_YEAR[kind]:g} times a year. That is only a placeholder: pass {flag('outage_rates')}."
         for kind, some in names.items()
     ]
 

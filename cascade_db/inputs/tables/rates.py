@@ -10,7 +10,7 @@ from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import branch_of_rows
 from cascade_db.inputs.tables.table import Table
-from cascade_db.wording import counted, listed, quoted
+from cascade_db.wording import counted, flag, listed, quoted
 from cascade_db.year import HOURS_PER_YEAR
 
 DEFAULT_HOURS = 0.9158
@@ -64,7 +64,7 @@ AGREEMENT = 0.02
 
 def default_probability(hours: float) -> float:
     if not 0 <= hours < HOURS_PER_YEAR:
-        raise CascadeError(f"--default-outage-hours is {hours:g}. Give hours a year, from 0 to below 8,760.")
+        raise CascadeError(f"{flag('default_outage_hours')} is {hours:g}. Give hours a year, from 0 to below 8,760.")
     return hours / HOURS_PER_YEAR
 
 
@@ -78,7 +78,7 @@ def branch_rates(table: Table, grid: Grid, default_hours: float | None) -> tuple
     if missing := (np.flatnonzero(grid.branches.in_service & np.isnan(probability)) + 1).tolist():
         fault = f"the outage rate is missing for {counted(len(missing), 'branch')}: {listed(missing)}"
         if default_hours is None:
-            problems.add(table.name, fault, f"Add them, or pass --default-outage-hours {DEFAULT_HOURS}.")
+            problems.add(table.name, fault, f"Add them, or pass {flag('default_outage_hours')} {DEFAULT_HOURS}.")
         else:
             notes.append(f"In {table.name} {fault}. They get {default_hours:g} hours a year.")
     problems.raise_any()

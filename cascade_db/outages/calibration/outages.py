@@ -6,6 +6,7 @@ import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.errors import CascadeError
+from cascade_db.wording import flag
 
 SECOND = 1 / 3600
 MOST_COINCIDENCES = 20_000_000
@@ -57,7 +58,7 @@ class Outages:
         if counts.sum() > MOST_COINCIDENCES:
             raise CascadeError(
                 f"The log's outages overlap {counts.sum():,} times, and the limit is {MOST_COINCIDENCES:,}. "
-                "Check its durations, or take a shorter period with --since and --until."
+                f"Check its durations, or take a shorter period with {flag('since')} and {flag('until')}."
             )
         earlier = np.repeat(rows, counts)
         later = earlier + 1 + np.arange(len(earlier)) - np.repeat(counts.cumsum() - counts, counts)

@@ -10,6 +10,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.hazards.event import Event
 from cascade_db.outages.hazards.exposure import QUANTILES
+from cascade_db.wording import flag
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Hazard:
         if not self.is_current(outage_data):
             raise CascadeError(
                 f"The buses have moved since {event.name} was put on the grid. "
-                "Pass its threat file again, as --threats."
+                f"Pass its threat file again, as {flag('threats')}."
             )
         others = len(outage_data.can_fail) - outage_data.branch_count
         ids = np.r_[outage_data.rows_in(self.branch_count)[: outage_data.branch_count] + 1, -np.arange(1, others + 1)]

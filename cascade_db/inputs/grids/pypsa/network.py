@@ -12,7 +12,7 @@ from cascade_db.inputs.grids.draft import Caution, Draft
 from cascade_db.inputs.grids.frames import quietly
 from cascade_db.inputs.grids.pypsa.files import load_network as load_network
 from cascade_db.inputs.grids.pypsa.snapshots import Snapshots
-from cascade_db.wording import counted, listed, quoted
+from cascade_db.wording import counted, flag, listed, quoted
 
 
 def draft_of_network(network: Any, origin: str, snapshot: str | None) -> Draft:
@@ -23,7 +23,7 @@ def draft_of_network(network: Any, origin: str, snapshot: str | None) -> Draft:
         draft = snapshots.draft(position)
         if snapshot is None and len(labels) > 1:
             draft.notes.append(
-                f"Took {labels[position]}, the snapshot of highest load. Choose another with --snapshot."
+                f"Took {labels[position]}, the snapshot of highest load. Choose another with {flag('snapshot')}."
             )
         if not draft.problems:
             draft.notes.extend(_notes(snapshots, position, draft.grid))

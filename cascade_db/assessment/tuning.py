@@ -1,0 +1,117 @@
+"""The sampler's tuning numbers. They change how fast a figure settles, and never what it settles on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascade_db.response.variant import Variant
+from cascade_db.search.find import LARGE_GRID, SMALL_GRID
+
+# Anchors: each kind's share of the draws, before all are scaled to sum to 1.
+KNOWN_SETS = 0.4
+KNOWN_SETS_LARGE, KNOWN_SETS_LARGE_PAIRED = 0.02, 0.2
+"""On a large grid a blackout costs tens of harmless draws, and many of those are needed to explore it."""
+PARTS_PER_KNOWN, MOST_PARTS = 4, 0.3
+"""For the sets that lack one member of a known one."""
+THEIR_ELEMENTS = 0.4
+EVERY_ELEMENT = 0.15
+LEADING_SETS = 0.04
+NO_ELEMENT = 0.01
+HALF_CROWDED = 3
+"""With this many outages at once, the kinds that are near plain Monte Carlo gain half a share, and more with more."""
+LEADING = {2: 120, 3: 24}
+"""Every pair of this many leading elements is an anchor, and every triple of fewer."""
+MOST_ANCHORS_PER_KIND = 20_000
+RAISED = 0.8
+"""The share of the draws from one element that take the others from raised probabilities."""
+RARE = 1e-6
+"""A point whose known malignancies are less likely than this is probed for more."""
+
+# Putting elements back: how many of a state's are tried, on average. Those that are known to be pivotal always are.
+PUT_BACK_NEW_BLACKOUT = 16.0
+PUT_BACK_KNOWN_BLACKOUT = 0.4
+PUT_BACK_HARMLESS = 0.1
+OUTAGES_PER_PUT_BACK = 4
+"""In a crowd, a blackout has one put back for every so many expected outages, and a harmless state a tenth of that."""
+
+# Hours: shares of the blocks.
+BY_WEIGHT = 0.25
+EVENLY = 0.05
+"""So that no hour is too light ever to be drawn. What is left of the prior goes by the search's guess."""
+LEARNT = 0.7
+"""The share that goes by what earlier blocks met, in bands of like hours. The prior keeps the rest."""
+BANDS = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+"""The quantiles of load, or of expected outages, that part those bands."""
+
+# Rounds.
+GROWTH = 1.1
+"""The goal is checked each time that the blocks have grown by this factor."""
+FIRSTS_WITH_NO_LOSS = 6
+"""With no loss in this many times the first round, an upper bound is all that more draws would give."""
+
+# What a block keeps of its states.
+KEPT_BLACKOUTS, KEPT_SMALLER, KEPT_HARMLESS = 512, 128, 64
+TRACED, TRACED_LARGE = 24, 4
+"""How many are simulated again in full, to tell which buses lose load: on a small grid or in a storm, and otherwise."""
+
+# Blocks.
+DRAWS, DRAWS_PAIRED_LARGE = 2048, 1024
+DRAWS_DEAR, DRAWS_DEAREST = 256, 64
+"""Where a state takes milliseconds, and where a slow simulator meets a grid of over `SLOW_LARGE` elements."""
+SLOW_SMALL, SLOW_LARGE = 64, 1000
+DEAR_OUTAGES = 20
+DRAWS_PER_ELEMENT, DRAWS_PER_VISIT = 2, (128, 8192)
+"""With many hours, drawing in one should take about as long as searching it."""
+PER_FIELD, RARE_OUTAGE = 16, 1e-3
+"""On a large grid where the mean element is out less than this, so many states share one draw of the background."""
+MOST_GROUPS, LEAST_PER_GROUP = 32, 8
+FIRST_GROUPS, FIRST_GROUPS_LARGE = 64, 256
+"""With one hour, no interval is trusted with fewer independent groups."""
+FIRST_VISITS, FIRST_VISITS_SMALL = (32, 64), (32, 512)
+"""With many hours, the first round makes two visits for each, within these bounds."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a block is made up. A block is one visit to one hour."""
+
+    draws: int
+    per_field: int
+    groups: int
+    """How many independent groups its draws form. Those of one visit among many hours are one."""
+    first_blocks: int
+    known_share: float
+    traced: int
+    may_probe: bool
+
+    @classmethod
+    def of(cls, variants: Sequence[Variant], *, is_fast: bool) -> "Shape":
+        base, is_paired = variants[0], len(variants) > 1
+        size, outages = len(base.periods.mean_sudden), base.periods.mean_sudden.sum()
+        hours, is_hazard = len(base.points) * len(base.periods), base.scenario.hazard is not None
+        is_large = is_fast and size > SMALL_GRID
+        draws = _draws(size, outages, hours, is_fast=is_fast, is_paired=is_paired)
+        per_field = PER_FIELD if is_large and not is_hazard and outages < RARE_OUTAGE * size else 1
+        if hours == 1:
+            groups = min(MOST_GROUPS, draws // max(per_field, LEAST_PER_GROUP))
+            first_blocks = (FIRST_GROUPS_LARGE if is_large else FIRST_GROUPS) // groups
+        else:
+            bounds = FIRST_VISITS_SMALL if is_fast and not is_large else FIRST_VISITS
+            groups, first_blocks = 1, int(np.clip(2 * hours, *bounds))
+        known_share = KNOWN_SETS
+        if is_large:
+            known_share = KNOWN_SETS_LARGE_PAIRED if is_paired else KNOWN_SETS_LARGE
+        traced = TRACED if is_fast and (is_hazard or not is_large) else TRACED_LARGE
+        may_probe = is_large and size <= LARGE_GRID and not is_hazard
+        return cls(draws, per_field, groups, first_blocks, known_share, traced, may_probe)
+
+
+def _draws(size: int, outages: float, hours: int, *, is_fast: bool, is_paired: bool) -> int:
+    if not is_fast and size > SLOW_SMALL:
+        return DRAWS_DEAREST if size > SLOW_LARGE and hours == 1 else DRAWS_DEAR
+    if outages > DEAR_OUTAGES or size > LARGE_GRID:
+        return DRAWS_DEAR
+    if hours > 1:
+        return int(np.clip(DRAWS_PER_ELEMENT * size, *DRAWS_PER_VISIT)) // PER_FIELD * PER_FIELD
+    return DRAWS_PAIRED_LARGE if is_paired and size > SMALL_GRID else DRAWS

@@ -1,0 +1,141 @@
+"""A variant: the hours of a case, how its elements fail, and the actions taken. It is a value."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from cascade_db.arrays import Ints
+from cascade_db.cascade.plugins import SimulatorSpec, has_ability
+from cascade_db.cascade.protocol import Batches, NoIntactSolution
+from cascade_db.digests import digest_of
+from cascade_db.dispatch.points import Dispatcher, OperatingPoints
+from cascade_db.grid.actions import OF_OUTAGES, Action, changed_rates, with_branches
+from cascade_db.grid.point import bus_load_mw
+from cascade_db.numbering import element_indices
+from cascade_db.outages.chances import Chances, Dependence
+from cascade_db.outages.periods import Periods
+from cascade_db.outages.scenario import Scenario
+from cascade_db.response.relays import Relays, Response
+
+RESPONSES_KEPT = 1 << 17
+"""Each worker keeps the latest responses, until their buses add up to this many. Each counts as at least 500."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    points: OperatingPoints
+    dependence: Dependence
+    """The scenario, on the case's elements."""
+    actions: tuple[Action, ...] = ()
+    spares: tuple[Action, ...] = ()
+    """All that the variants beside this one add. It has those that it lacks out of service, so that they share draws.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Variant) and self.points.case is other.points.case and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def after(self, actions: Iterable[Action]) -> "Variant":
+        return replace(self, actions=(*self.actions, *actions))
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.dependence.scenario
+
+    @cached_property
+    def key(self) -> str:
+        """Tells the variants of one case apart, on any machine."""
+        return digest_of(self.cascades_key, self.outages_key)
+
+    @cached_property
+    def cascades_key(self) -> str:
+        """Variants with the same one have the same responses. It is empty for the case itself at its own point."""
+        actions = [action for action in self.actions if action.kind not in OF_OUTAGES]
+        return digest_of(self.points.digest, repr(actions)) if actions else self.points.digest
+
+    @cached_property
+    def outages_key(self) -> str:
+        """Variants with the same one draw the same states."""
+        actions = [action for action in self.actions if action.kind in OF_OUTAGES]
+        return digest_of(repr((self.scenario.scenario_id, self.dependence.repair, self.dependence.strength, actions)))
+
+    @cached_property
+    def own_rows(self) -> Ints:
+        """By branch of the draws: its index among this variant's own branches, or -1 if it is another's."""
+        count = len(self.points.case.limit_mw)
+        own = {added: index for index, added in enumerate(_numbered(self.actions), count)}
+        return np.array([*range(count), *(own.get(spare, -1) for spare in _numbered(self.spares))], np.int64)
+
+    @cached_property
+    def periods(self) -> Periods:
+        data, count = self.dependence.outage_data, len(self.points.case.limit_mw)
+        others = np.arange(len(self.own_rows), len(data.can_fail))
+        rates = changed_rates(data.rates.take(np.r_[:count, others]), self.actions, count)
+        own = np.flatnonzero(self.own_rows >= 0)
+        rows = np.r_[self.own_rows[own], len(own) : len(rates.probability)]
+        return Periods.of(
+            self.scenario, replace(data, rates=data.rates.with_rows(np.r_[own, others], rates.take(rows)))
+        )
+
+    def drawn_index(self, element_id: int | None) -> int:
+        return int(element_indices(np.array(element_id), len(self.own_rows)))
+
+    def chances(self, period: int) -> Chances:
+        return Chances(self.dependence, self.periods.sudden(period))
+
+
+def side_by_side(variants: Sequence[Variant], spares: Sequence[Action] = ()) -> tuple[Variant, ...]:
+    """Give variants of one case the same elements, so that one state can strike them all."""
+    every = dict.fromkeys(
+        added for actions in (spares, *(one.actions for one in variants)) for added in _numbered(actions)
+    )
+    if not (added := tuple(action for action, _ in every)):
+        return tuple(variants)
+    wider = {one: replace(one, outage_data=one.outage_data.after(added)) for one in {v.dependence for v in variants}}
+    return tuple(replace(one, dependence=wider[one.dependence], spares=added) for one in variants)
+
+
+def _numbered(actions: Sequence[Action]) -> list[tuple[Action, int]]:
+    """Return those that add a branch, each with the number of its like that came before it."""
+    added = [action for action in actions if action.adds_branch]
+    return [(action, added[:place].count(action)) for place, action in enumerate(added)]
+
+
+@dataclass
+class Responses:
+    """Builds the response of any variant at any point. Each worker has a copy, and threads share the dispatchers."""
+
+    simulator: SimulatorSpec = None
+    dispatchers: dict[str, Dispatcher] = field(default_factory=dict)
+    _kept: dict[tuple[str, int], Response] = field(default_factory=dict)
+
+    def __call__(self) -> "Responses":
+        return replace(self, _kept={})
+
+    @property
+    def has_threads(self) -> bool:
+        return has_ability(self.simulator, Batches)
+
+    def at(self, variant: Variant, point: int) -> Response:
+        key = variant.cascades_key, point
+        self._kept[key] = self._kept.pop(key) if key in self._kept else self._built(variant, point)
+        if len(self._kept) > max(RESPONSES_KEPT // max(len(variant.points.case.grid.buses), 500), 2):
+            del self._kept[next(iter(self._kept))]
+        return self._kept[key]
+
+    def _built(self, variant: Variant, point: int) -> Response:
+        dispatcher = self.dispatchers.get(variant.cascades_key) or Dispatcher(variant.points, variant.actions)
+        if dispatcher.is_dear:
+            dispatcher = self.dispatchers.setdefault(variant.cascades_key, dispatcher)
+        dispatched = dispatcher.at(point)
+        if dispatched.case is None:
+            return Response(dispatched.unserved_mw, "No unit reaches any of its load.")
+        case = with_branches(dispatched.case, variant.own_rows) if variant.spares else dispatched.case
+        try:
+            return Relays(case, dispatched.unserved_mw, self.simulator)
+        except NoIntactSolution as error:
+            return Response(dispatched.unserved_mw + np.maximum(bus_load_mw(case.grid), 0), str(error))

@@ -1,0 +1,315 @@
+"""The search that comes before any draws: for sets that cause blackouts, and for hours that are dangerous.
+
+What it finds only aims the draws. A poor search widens the intervals, and adds no bias.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from typing import Literal
+
+import numpy as np
+
+from cascade_db.arrays import Flags, Floats, shares, sums
+from cascade_db.cascade.plugins import has_ability
+from cascade_db.cascade.protocol import Screened
+from cascade_db.compute.deadlines import is_past
+from cascade_db.compute.workers import Compute, Workers
+from cascade_db.dispatch.points import OperatingPoints
+from cascade_db.grid.sets import distinct, fingerprints, packed, sizes_of, stacked
+from cascade_db.outages.chances import Chances
+from cascade_db.response.variant import Responses, Variant
+from cascade_db.search.known import (
+    NOTHING_KNOWN,
+    Known,
+    can_enumerate,
+    check_point,
+    enumerate_pairs,
+    has_few_pairs,
+    sample_sets,
+    space_of,
+)
+from cascade_db.search.likely import likely_sets, plain_draws
+
+LOAD_QUANTILES = (0.02, 0.25, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)
+"""The points at these quantiles of the load are searched in depth."""
+MOST_PATTERNS, MOST_PATTERNS_SMALL = 4, 64
+"""So is the peak of each of this many patterns of planned outages, on a large grid and on a small one."""
+MOST_CHECKS = 10_000
+"""The most points of the first variant in which every single outage is tried."""
+MOST_OTHER_CHECKS = 2_000
+"""The most that the other variants share, besides those that the first has searched in depth."""
+CHECKING_WORK, SLOW_CHECKED_OUTAGES = 1.2e11, 20_000
+"""Checks also end at this sum of the squares of their elements, or with no linear flows at this many cascades."""
+PAIR_PARTS = 8
+"""Where one point is searched alone, its pairs are shared out among the workers in this many parts."""
+CANDIDATES, SLOW_CANDIDATES = 2_000, 100
+"""The most sets from the points searched in depth that are tried in each other one."""
+SMALL_GRID, LARGE_GRID = 320, 20_000
+"""In elements. A point of a small grid is cheap to search, and one of a large grid is left to `sample`."""
+FEW_ELEMENTS = 24
+"""With no more, draws meet every triple anyway."""
+CROWDED = 10.0
+"""With this many outages at once, small malignancies are no guide to the draws."""
+PILOT_DRAWS, PILOT_DRAWS_EACH = 20_000, (16, 256)
+"""Plain draws that tell a catalogue's events apart: in all, and the fewest and the most in each."""
+
+Place = tuple[Variant, int]
+"""A variant at one of its operating points."""
+Depth = Literal["check", "search"]
+
+
+class Findings:
+    """What searches have found, by variant and point. A subclass keeps it between runs."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[str, Depth], dict[int, Known]] = {}
+
+    def of(self, variant: Variant, depth: Depth) -> dict[int, Known]:
+        key = variant.cascades_key, depth
+        if key not in self._found:
+            self._found[key] = self.load(variant, depth)
+        return self._found[key]
+
+    def add(self, variant: Variant, depth: Depth, point: int, known: Known) -> None:
+        self.of(variant, depth)[point] = known
+
+    def load(self, variant: Variant, depth: Depth) -> dict[int, Known]:
+        return {}
+
+    def otherwise_known(self, variant: Variant) -> Known:
+        """Return what other commands have found at a variant's only point."""
+        return NOTHING_KNOWN
+
+
+@dataclass(frozen=True)
+class Found:
+    known: dict[tuple[str, int], Known]
+    """By a variant's `cascades_key` and a point that was searched in depth."""
+    candidates: Known
+    point_risk: Floats
+    """By point, as is the next: a guess at its risk, on any scale."""
+    is_insecure: Flags
+    """Whether one outage, or none, carries most of that."""
+    period_risk: Floats
+    unchecked_probability: float
+    """The chance of a blackout that the points which were not checked may hide."""
+    is_crowded: bool
+
+
+def find_sets(
+    variants: Sequence[Variant], responses: Responses, compute: Compute, findings: Findings, deadline: float = math.inf
+) -> Found:
+    """Search each variant's representative points in depth, and try every single outage in the others."""
+    base, is_fast = variants[0], has_ability(responses.simulator, Screened)
+    distinct_ones = list({one.cascades_key: one for one in reversed(variants)}.values())[::-1]
+    is_crowded = base.periods.mean_sudden.sum() >= CROWDED
+    searched = _representative(base.points, len(base.periods.mean_sudden))
+    with compute.start(responses, threads=responses.has_threads) as workers:
+        checks = [
+            place
+            for one in distinct_ones
+            for place in _to_check(one, one == base, len(distinct_ones), searched, is_fast)
+        ]
+        _check(workers, checks, findings, deadline, with_singles=len(base.points) > 1 and not is_crowded)
+        if not is_crowded:
+            _search(workers, [(base, point) for point in searched], findings, deadline)
+            riskiest = max(searched, key=lambda point: (_risk_mw(base, findings.of(base, "search").get(point)), point))
+            _search(workers, [(one, riskiest) for one in distinct_ones], findings, deadline)
+        known = {
+            (one.cascades_key, point): sets
+            for one in distinct_ones
+            for point, sets in findings.of(one, "search").items()
+        }
+        if len(base.points) == 1:
+            known = {(one.cascades_key, 0): _all_known(one, findings) for one in distinct_ones}
+            if (
+                base.scenario.hazard
+                and is_fast
+                and len(base.periods.mean_sudden) > SMALL_GRID
+                and not is_past(deadline)
+            ):
+                task = partial(_likely_sets, base, known[base.cascades_key, 0])
+                [known[base.cascades_key, 0]] = workers.each("Searching the event", task, [0])
+        candidates = _candidates(base, list(known.values()), CANDIDATES if is_fast else SLOW_CANDIDATES)
+        period_risk = _period_risk(workers, base, int(base.points.load_mw.argmax()), candidates, is_fast)
+    point_risk, is_insecure = _point_risk(distinct_ones, findings)
+    return Found(
+        known,
+        candidates,
+        point_risk,
+        is_insecure,
+        period_risk,
+        _unchecked_probability(base, findings),
+        bool(is_crowded),
+    )
+
+
+def _representative(points: OperatingPoints, size: int) -> list[int]:
+    if (profile := points.profile) is None:
+        return [0]
+    order = np.argsort(points.load_mw, kind="stable")
+    order = order[points.weights[order] > 0]
+    places = np.searchsorted(np.cumsum(points.weights[order]), np.array(LOAD_QUANTILES) - 1e-12)
+    most = MOST_PATTERNS_SMALL if size <= SMALL_GRID else MOST_PATTERNS
+    every = np.unique(profile.stand_ins[order])
+    if len(every) <= most:
+        return every.tolist()
+    by_load = order[np.minimum(places, len(order) - 1)]
+    return np.unique(profile.stand_ins[np.r_[by_load, profile.peaks(profile.patterns)[:most]]]).tolist()
+
+
+def _to_check(variant: Variant, is_base: bool, variant_count: int, first: list[int], is_fast: bool) -> list[Place]:
+    """The base's points come in random order, and another variant's from the peak down."""
+    profile, size = variant.points.profile, len(variant.periods.mean_sudden)
+    if profile is None:
+        return [(variant, 0)]
+    every = np.unique(profile.stand_ins[profile.weights > 0])
+    order = np.random.default_rng(0).permutation(every) if is_base else every[np.argsort(-profile.load_mw[every])]
+    points = dict.fromkeys([*first, *profile.stand_ins[profile.peaks(profile.patterns)].tolist(), *order.tolist()])
+    most = min(MOST_CHECKS, int(CHECKING_WORK / size**2) if is_fast else SLOW_CHECKED_OUTAGES // size)
+    return [
+        (variant, point)
+        for point in islice(points, most if is_base else len(first) + min(most, MOST_OTHER_CHECKS) // variant_count)
+    ]
+
+
+def _missing(places: Sequence[Place], findings: Findings, depth: Depth) -> list[Place]:
+    return [(variant, point) for variant, point in places if point not in findings.of(variant, depth)]
+
+
+def _check(workers: Workers, places: list[Place], findings: Findings, deadline: float, *, with_singles: bool) -> None:
+    places = _missing(places, findings, "check")
+    results = workers.each("Checking hours for single outages", partial(_check_one, with_singles), places, deadline)
+    for (variant, point), known in zip(places, results, strict=False):
+        findings.add(variant, "check", point, known)
+
+
+def _check_one(with_singles: bool, responses: Responses, place: Place) -> Known:
+    return check_point(responses.at(*place), with_singles=with_singles)
+
+
+def _search(workers: Workers, places: list[Place], findings: Findings, deadline: float) -> None:
+    """Enumerate each point's pairs where that is cheap, and run trials where larger sets matter."""
+    places = _missing(places, findings, "search")
+    before = [findings.otherwise_known(variant) for variant, _ in places]
+    parts = PAIR_PARTS if len(places) == 1 else 1
+    begun = list(workers.each("Sizing the search", _begin, list(zip(places, before, strict=True)), deadline))
+    steps = [
+        (place, known, part, parts)
+        for place, (known, has_trials, has_pairs) in zip(places, begun, strict=False)
+        for part in [None] * has_trials + list(range(parts * has_pairs))
+    ]
+    results = workers.each("Searching for malignancies", _step, steps, deadline)
+    for place, (known, has_trials, has_pairs) in zip(places, begun, strict=False):
+        if len(found := list(islice(results, count := has_trials + parts * has_pairs))) == count:
+            findings.add(place[0], "search", place[1], known.joined(*found))
+    deque(results)
+
+
+def _begin(responses: Responses, item: tuple[Place, Known]) -> tuple[Known, bool, bool]:
+    """Return a point's single outages, and whether it needs trials and an enumeration."""
+    (variant, point), before = item
+    response = responses.at(variant, point)
+    known = check_point(response, with_singles=not before.complete_k).joined(before)
+    if (losses := response.losses) is None or response.black_mw:
+        return known, False, False
+    space = space_of(losses, known)
+    has_pairs = known.complete_k < 2 and can_enumerate(losses, space)
+    wants_larger = not variant.cascades_key or has_few_pairs(space) or not (has_pairs or known.complete_k > 1)
+    is_sampled = known.complete_k > 2 or (sizes_of(known.sets) > 2).sum() >= FEW_ELEMENTS
+    has_trials = wants_larger and not is_sampled and FEW_ELEMENTS < len(space.pool) <= LARGE_GRID
+    return known, bool(has_trials), has_pairs
+
+
+def _step(responses: Responses, item: tuple[Place, Known, int | None, int]) -> Known:
+    """Do one part of a point's pairs, or with no part its trials."""
+    place, known, part, parts = item
+    losses = responses.at(*place).losses
+    assert losses
+    space = space_of(losses, known)
+    return sample_sets(space) if part is None else enumerate_pairs(losses, space, part, parts)
+
+
+def _all_known(variant: Variant, findings: Findings) -> Known:
+    """The order is fixed, so that the draws do not depend on which command found a set."""
+    known = findings.of(variant, "search").get(0, NOTHING_KNOWN).joined(findings.otherwise_known(variant))
+    order = np.argsort(fingerprints(known.sets))
+    return replace(known, sets=known.sets[order], lost_mw=known.lost_mw[order])
+
+
+def _likely_sets(variant: Variant, known: Known, responses: Responses, point: int) -> Known:
+    losses = responses.at(variant, point).losses
+    return likely_sets(losses, variant.periods.mean_sudden, known) if losses else known
+
+
+def _mean_chances(variant: Variant) -> Chances:
+    return Chances(variant.dependence, variant.periods.mean_sudden)
+
+
+def _risk_mw(variant: Variant, known: Known | None) -> float:
+    return 0.0 if known is None else known.certain_mw + known.risk_mw(_mean_chances(variant)).sum()
+
+
+def _candidates(variant: Variant, found: Sequence[Known], most: int) -> Known:
+    """Pool the sets of several points, and keep those that bear most of any one point's risk."""
+    sets, lost_mw = stacked(one.sets for one in found), np.concatenate([np.empty(0), *(one.lost_mw for one in found)])
+    risks = [one.risk_mw(_mean_chances(variant)) for one in found]
+    first, same = distinct(sets)
+    share = sums(same, np.concatenate([np.empty(0), *(shares(risk) for risk in risks)]), len(first))
+    kept = first[np.argsort(-share, kind="stable")[:most]]
+    return Known(packed(sets[kept]), lost_mw[kept])
+
+
+def _point_risk(variants: Sequence[Variant], findings: Findings) -> tuple[Floats, Flags]:
+    """Add what a point's check found to the risk of larger sets at a like load. Each variant counts alike."""
+    base, points = variants[0], variants[0].points
+    if points.profile is None:
+        return np.ones(1), np.zeros(1, bool)
+    searched = sorted(findings.of(base, "search").items(), key=lambda item: points.load_mw[item[0]])
+    larger_mw = np.zeros(len(points))
+    if searched:
+        risks = [known.risk_mw(_mean_chances(base))[sizes_of(known.sets) > 1].sum() for _, known in searched]
+        larger_mw = np.interp(points.load_mw, points.load_mw[[point for point, _ in searched]], risks)
+        larger_mw[[point for point, _ in searched]] = risks
+    guess, is_insecure = np.zeros(len(points)), np.zeros(len(points), bool)
+    for variant in variants:
+        checked_mw, probability = np.zeros(len(points)), variant.periods.mean_sudden
+        for point, known in findings.of(variant, "check").items():
+            checked_mw[point] = known.certain_mw + known.lost_mw @ probability[known.sets[:, 0]]
+        risk_mw = (checked_mw + larger_mw)[points.profile.stand_ins]
+        guess += risk_mw / (points.weights @ risk_mw or 1)
+        is_insecure |= (checked_mw > larger_mw)[points.profile.stand_ins]
+    return guess, is_insecure
+
+
+def _period_risk(workers: Workers, variant: Variant, point: int, known: Known, is_fast: bool) -> Floats:
+    """Take the greater of what a period's known sets and a few plain draws lose."""
+    periods = variant.periods
+    if len(periods) == 1:
+        return np.ones(1)
+    draws = int(np.clip(PILOT_DRAWS * is_fast // len(periods), *PILOT_DRAWS_EACH))
+    pilot = partial(_pilot_mw, (variant, point), known, draws)
+    return np.array(list(workers.each("Trying each event", pilot, range(len(periods)))))
+
+
+def _pilot_mw(place: Place, known: Known, draws: int, responses: Responses, period: int) -> float:
+    chances, response = place[0].chances(period), responses.at(*place)
+    lost_mw = response.outcomes(plain_draws(chances.probability, draws, np.random.default_rng(period))).cascade_mw
+    drawn_mw = (lost_mw * (lost_mw >= response.threshold_mw)).mean()
+    return float(max(drawn_mw, known.lost_mw @ chances.if_independent(known.sets)))
+
+
+def _unchecked_probability(variant: Variant, findings: Findings) -> float:
+    """By the rule of succession, one in n + 1 of the unchecked points may be unlike all n that were checked.
+
+    In such a point, the likeliest outage might be a blackout by itself.
+    """
+    if (profile := variant.points.profile) is None:
+        return 0.0
+    checked = list(findings.of(variant, "check"))
+    unchecked = profile.weights[~np.isin(profile.stand_ins, checked)].sum() if len(profile) > 1 else 0.0
+    return float(unchecked / (len(checked) + 1) * variant.periods.mean_sudden.max())

@@ -1,0 +1,258 @@
+"""Running the loop with the store as its sink, so that it resumes."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import polars as pl
+
+from cascade_db.assessment.blocks import Block, Unexplored, Visit
+from cascade_db.assessment.loop import Sink, run
+from cascade_db.assessment.recorders import joined_columns
+from cascade_db.assessment.sampling import Purpose, Sampling
+from cascade_db.assessment.struck import TERMS
+from cascade_db.compute.goal import Goal
+from cascade_db.dispatch.points import OperatingPoints
+from cascade_db.errors import CascadeError
+from cascade_db.grid.sets import sizes_of
+from cascade_db.notices import notices
+from cascade_db.numbering import element_ids
+from cascade_db.outages.chances import Dependence
+from cascade_db.outages.scenario import Scenario
+from cascade_db.prepare.recipe import check_positive
+from cascade_db.response.variant import Variant
+from cascade_db.search.find import Findings
+from cascade_db.store.findings import StoredFindings
+from cascade_db.store.lists import int_lists
+from cascade_db.store.locks import lock
+from cascade_db.store.opening import require_writable
+from cascade_db.store.points import Profiled, profile_name, read_points
+from cascade_db.store.results import store_batch
+from cascade_db.store.session import Batch, Session, with_values
+from cascade_db.store.study import Study
+from cascade_db.store.writer import Writer
+from cascade_db.wording import counted, flag, quoted
+from cascade_db.year import RESTORATION_HOURS
+
+COSTING = ("restoration_hours", "value_of_lost_load")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a verb asks about: a stored case over some hours, under one scenario."""
+
+    study: Study
+    base: Variant
+    seed: int = 0
+
+    @classmethod
+    def of(
+        cls, study: Study, points: OperatingPoints, scenario: Scenario, seed: int, *, repair: bool = False
+    ) -> "Subject":
+        """Check that the scenario defines outage states at all."""
+        data = study.outage_data()
+        if points.profile:  # an hour may put in service what the case has out
+            is_placed = ~np.isnan(data.segments_km).any(axis=1) | (not scenario.is_correlated)
+            data = replace(data, can_fail=data.can_fail | is_placed)
+        base = Variant(points, Dependence(scenario, data, repair))
+        if not base.periods.mean_sudden.any():
+            raise CascadeError(
+                f"Under {quoted(scenario.name)} nothing can fail, so the risk is 0. Check where the hazard lies."
+                if scenario.hazard
+                else "Every outage rate is 0, so the risk is 0. Give rates with `cascadedb update`."
+            )
+        return cls(study, base, seed)
+
+    @cached_property
+    def restoration_hours(self) -> float:
+        return study_settings(self.study).get("restoration_hours") or RESTORATION_HOURS
+
+    def sampling(self, purpose: Purpose, variants: Sequence[Variant], **more: Any) -> Sampling:
+        return Sampling(
+            tuple(variants), purpose, self.study.simulator, self.seed, restoration_hours=self.restoration_hours, **more
+        )
+
+    def rows(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Keep the rows of these hours and this response."""
+        return rows.filter(pl.col("profile").eq_missing(profile_name(self.study, self.base.points)), operators="none")
+
+    def key(self, sampling: Sampling, study: Study | None = None) -> dict[str, object]:
+        """Return the columns that tie a row of this case, or of another, to a sampling."""
+        study, scenario_id = study or self.study, self.base.scenario.scenario_id
+        digest = study.read("scenarios", scenario_id=scenario_id)["inputs_digest"].item()
+        return {
+            "case_id": study.case_id,
+            "scenario_id": scenario_id,
+            "inputs_digest": digest,
+            "sampling_id": sampling.sampling_id,
+        }
+
+    def run(self, sampling: Sampling, goal: Goal, task: str, children: Sequence[Study] = ()) -> "StoredSink":
+        """Draw until the goal is met. `children` are the stored cases of the variants after the base."""
+        study, key = self.study, self.key(sampling)
+        cases = {one.cascades_key: case for one, case in zip(sampling.variants[1:], children, strict=False)} | {
+            "": study
+        }
+        parameters = {"purpose": sampling.purpose, "seed": self.seed, "scenario": self.base.scenario.name}
+        with lock(study.database.path, f"drawing {sampling.sampling_id}"), study.writer("assess", parameters) as writer:
+            stored = study.read("samplings", sampling_id=sampling.sampling_id, inputs_digest=key["inputs_digest"])
+            row = stored.drop("run_id") if len(stored) else with_values(_sampling_row(sampling), key)
+            with study.database.writing() as session:  # this also takes in any draws that wait on disk
+                session.delete("samplings", **key)
+                store_batch(session, writer.run.stamped({"samplings": row}))
+                sink = StoredSink(session, sampling, key, writer, StoredFindings(study, writer, cases))
+            run(sampling, goal, sink, study.compute, task)
+        return sink
+
+
+class Asking(Profiled, Protocol):
+    """The settings that `subjects` reads."""
+
+    @property
+    def seed(self) -> int: ...
+    @property
+    def repair_correlations(self) -> bool: ...
+    @property
+    def operators(self) -> str: ...
+    @property
+    def restoration_hours(self) -> float | None: ...
+    @property
+    def value_of_lost_load(self) -> float | None: ...
+
+
+def subjects(study: Study, asked: Asking, scenarios: Sequence[Scenario]) -> Iterator[Subject]:
+    """Check and store what is asked, and yield a subject for each scenario. Each holds a large matrix once it draws."""
+    if asked.operators != "none":
+        raise CascadeError(f"{flag('operators')} is {quoted(asked.operators)}. Choose none.")
+    if asked.restoration_hours is not None:
+        check_positive(flag("restoration_hours"), asked.restoration_hours)
+    if asked.value_of_lost_load is not None and not 0 < asked.value_of_lost_load < math.inf:
+        raise CascadeError(
+            f"{flag('value_of_lost_load')} is {asked.value_of_lost_load:g}. Give the cost of one MWh, above 0."
+        )
+    require_writable(study.database.path)
+    study.simulator  # noqa: B018  (refuses another than the case's before anything is stored)
+    points = read_points(study, asked)
+    if not points.profile:
+        study.require_stable()
+    keep_settings(study, restoration_hours=asked.restoration_hours, value_of_lost_load=asked.value_of_lost_load)
+    for scenario in scenarios:
+        yield Subject.of(study, points, scenario, asked.seed, repair=asked.repair_correlations)
+
+
+def study_settings(study: Study) -> dict[str, Any]:
+    with study.database.reading() as session:
+        return next(session.read("study_settings").iter_rows(named=True), {})
+
+
+def keep_settings(study: Study, **given: object) -> None:
+    """Store those that are not None. They hold for the whole study until they are given again."""
+    if given := {name: value for name, value in given.items() if value is not None}:
+        with study.database.writing() as session:
+            session.append("study_settings", pl.DataFrame({"position": [1]}))
+            session.update("study_settings", given)
+            if costing := dict.fromkeys(given.keys() & COSTING):
+                session.update("samplings", costing)
+
+
+class StoredSink(Sink):
+    def __init__(
+        self, session: Session, sampling: Sampling, key: dict[str, object], writer: Writer, findings: Findings
+    ) -> None:
+        super().__init__(findings)
+        self.sampling, self.key, self._writer = sampling, key, writer
+        rows = session.read("drawn_blocks", **key).sort("seed", "block").with_row_index("place")
+        stored = session.read("drawn_terms", **key).join(rows.select("seed", "block", "place"), on=("seed", "block"))
+        terms = np.zeros((len(rows), len(sampling.variants), sampling.shape.groups, len(TERMS)))
+        terms[stored["place"], stored["variant"], stored["field"]] = stored.select(TERMS).to_numpy()
+        for row, own in zip(rows.iter_rows(named=True), terms, strict=True):
+            visit = Visit(row["block"], row["hour"], row["period"], row["hour_weight"])
+            block = Block(visit, own, Unexplored(*(row[name] for name in Unexplored._fields)))
+            if row["seed"] != sampling.seed:
+                self.others.append(block)
+            elif visit.block == len(self.blocks):
+                self.blocks.append(block)
+
+    def add(self, block: Block) -> None:
+        super().add(replace(block, records={}))
+        self._writer.add_later(self._rows, block)
+
+    def _rows(self, blocks: Sequence[Block]) -> Batch:
+        sampling, base = self.sampling, self.sampling.base
+        numbers, terms = np.array([block.visit.block for block in blocks]), np.array([block.terms for block in blocks])
+        place, variant, group = np.nonzero(terms.any(axis=3))
+        events = base.periods.event[[block.visit.period for block in blocks]]
+        keys = {"block": numbers[place], "variant": variant, "field": group, "event": events[place]}
+        tables = {
+            "drawn_blocks": pl.DataFrame([_block_row(sampling, block) for block in blocks], infer_schema_length=None),
+            "drawn_terms": pl.DataFrame(keys | dict(zip(TERMS, terms[place, variant, group].T, strict=True))),
+        }
+        for table in {table for block in blocks for table in block.records}:
+            parts = [(block.visit.block, block.records[table]) for block in blocks if table in block.records]
+            columns = joined_columns([part | {"block": np.full(len(part["field"]), number)} for number, part in parts])
+            tables[table] = pl.DataFrame([_column(base, name, values) for name, values in columns.items()])
+        return {
+            table: with_values(rows, {**self.key, "seed": sampling.seed}) for table, rows in tables.items() if len(rows)
+        }
+
+
+def _sampling_row(sampling: Sampling) -> pl.DataFrame:
+    base, hazard = sampling.base, sampling.base.scenario.hazard
+    field, name = base.dependence.field, quoted(base.scenario.name)
+    if field.repair_change:
+        notices.warning(f"To be positive definite, correlations of {name} moved by up to {field.repair_change:.3g}.")
+    if field.approximation_error:
+        notices.info(
+            f"The grid is too large for one matrix, so correlations of {name} are exact within "
+            f"{counted(len(field.blocks), 'region')}. Between regions, the largest error found is "
+            f"{field.approximation_error:.2g}."
+        )
+    caveats = [
+        ", repaired correlations" * (field.repair_change > 0),
+        ", approximate correlations" * (field.approximation_error > 0),
+    ]
+    row = {
+        "purpose": sampling.purpose,
+        "profile_digest": base.points.digest,
+        "operators": "none",
+        "is_hazard": hazard is not None,
+        "per_year": hazard.events_per_year if hazard else 1.0,
+        "most_entries": sampling.most_entries,
+        "weeks": 0 if sampling.weeks is None else sampling.week_count,
+        "caveat": "".join(caveats),
+        "correlation_change": field.repair_change,
+        "correlation_error": field.approximation_error,
+    }
+    return pl.DataFrame([row])
+
+
+def _block_row(sampling: Sampling, block: Block) -> dict[str, object]:
+    visit = block.visit
+    return {
+        "block": visit.block,
+        "draws": sampling.shape.draws,
+        "fields": sampling.shape.groups,
+        "hour": visit.point,
+        "period": visit.period,
+        "hour_weight": visit.scale,
+        "served_mw": sampling.base.points.load_mw[visit.point] - block.unserved_mw,
+        "note": block.note,
+        **block.unexplored._asdict(),
+    }
+
+
+def _column(variant: Variant, name: str, values: np.ndarray) -> pl.Series:
+    """Store indices as ids."""
+    branch_count = len(variant.own_rows)
+    if name == "bus":
+        return pl.Series("bus_id", variant.points.case.grid.buses.bus_id[values])
+    if name == "element":
+        return pl.Series("element_id", element_ids(values, branch_count))
+    if values.ndim > 1:
+        return int_lists(element_ids(values[values >= 0], branch_count), sizes_of(values)).alias(
+            f"{name.removesuffix('s')}_ids"
+        )
+    return pl.Series(name, values)

@@ -1,0 +1,53 @@
+-- One row per assessment and quantity, for one hour, and for a year or one event, with its 95% interval.
+CREATE VIEW figures AS
+-- Sums go in a fixed order, so that the same draws give the same figures to the last digit.
+WITH sums AS (
+    SELECT case_id, sampling_id, quantity, sum(term ORDER BY term) AS total, sum(term * term ORDER BY term) AS squares, max(term) AS heaviest
+    FROM group_terms
+    SEMI JOIN assessed USING (case_id, sampling_id)
+    GROUP BY case_id, sampling_id, quantity
+),
+-- Each quantity names the one that is its blackouts' part, and what one blackout of the whole load would add to it.
+quantities (quantity, part, times_load, times_entries, times_hours) AS (
+    VALUES
+        ('blackout_probability', 'blackout_probability', 0, 0, 0),
+        ('risk_mw', 'risk_mw', 1, 0, 0),
+        ('mean_lost_mw', 'risk_mw', 1, 0, 0),
+        ('blackouts', 'blackouts', 0, 1, 0),
+        ('blackout_mwh', 'blackout_mwh', 1, 1, 1),
+        ('energy_mwh', 'blackout_mwh', 1, 1, 1),
+        ('interruption_mwh', NULL, 1, 1, 0),
+        ('shortfall_mwh', NULL, 1, 1, 0),
+        ('shortfall_hours', NULL, 0, 1, 0)
+),
+-- The top allows for one more hit: the heaviest so far, or a typical blackout in a state that no search has ruled on.
+moments AS (
+    SELECT
+        assessed.case_id,
+        assessed.sampling_id,
+        quantities.quantity,
+        coalesce(own.total, 0) AS mean,
+        pow(peak_load_mw, times_load) * pow(most_entries, times_entries) * pow(restoration_hours, times_hours) AS largest,
+        CASE
+            WHEN part IS NULL THEN largest * (mean = 0)::INTEGER
+            ELSE coalesce(of_blackouts.total / nullif(chance.total, 0), largest)
+        END AS typical,
+        greatest(own.heaviest, unexplored_probability * typical) AS allowance,
+        gamma_interval(mean, coalesce(own.squares, 0), fields, allowance) AS ends,
+        CASE WHEN times_entries = 0 OR is_hazard THEN largest ELSE 'infinity'::DOUBLE END AS most
+    FROM assessed
+    CROSS JOIN quantities
+    LEFT JOIN sums AS own USING (case_id, sampling_id, quantity)
+    LEFT JOIN sums AS of_blackouts
+        ON of_blackouts.case_id = assessed.case_id AND of_blackouts.sampling_id = assessed.sampling_id AND of_blackouts.quantity = part
+    LEFT JOIN (SELECT case_id AS of_case, sampling_id AS of_sampling, total FROM sums WHERE quantity = 'blackout_probability') AS chance
+        ON of_case = assessed.case_id AND of_sampling = assessed.sampling_id
+)
+SELECT
+    case_id,
+    sampling_id,
+    quantity,
+    least(mean, most) AS value,
+    least(ends.low, most) AS low,
+    CASE WHEN allowance > 0 THEN least(ends.high, most) END AS high
+FROM moments;

@@ -1,0 +1,109 @@
+-- One row per pair of variants, week and quantity: the figure before and after, from the same draws. Week 0 is the
+-- whole period.
+CREATE VIEW paired AS
+WITH pairs AS (
+    SELECT
+        drawn_pairs.*,
+        current_samplings.* EXCLUDE (case_id, scenario_id, inputs_digest, sampling_id),
+        current_samplings.case_id AS drawn_case_id
+    FROM drawn_pairs
+    SEMI JOIN scenarios USING (case_id, scenario_id, inputs_digest)
+    JOIN (SELECT case_id, parent_id FROM cases) AS own USING (case_id)
+    JOIN current_samplings USING (sampling_id)
+    WHERE current_samplings.case_id = CASE purpose WHEN 'compare' THEN parent_id ELSE drawn_pairs.case_id END
+),
+weekly AS (
+    SELECT case_id, sampling_id, seed, block, unnest(CASE WHEN weeks > 0 THEN [0, block % weeks + 1] ELSE [0] END) AS week,
+        drawn_blocks.fields, drawn_blocks.draws / current_samplings.draws AS share
+    FROM drawn_blocks
+    JOIN current_samplings USING (case_id, inputs_digest, sampling_id)
+    WHERE purpose <> 'assess'
+),
+counts AS (
+    SELECT case_id AS drawn_case_id, sampling_id, week, sum(fields) AS terms, sum(share) AS share FROM weekly GROUP BY ALL
+),
+sides AS (
+    SELECT
+        pairs.case_id,
+        sampling_id,
+        pairs.variant,
+        against,
+        week,
+        quantity,
+        coalesce(sum(term) FILTER (side = pairs.variant), 0) AS later,
+        coalesce(sum(term) FILTER (side = against), 0) AS earlier
+    FROM (SELECT *, unnest([variant, against]) AS side FROM pairs) AS pairs
+    JOIN (
+        SELECT case_id AS drawn_case_id, sampling_id, variant AS side, week, seed, block, field, quantity, term
+        FROM group_terms
+        JOIN weekly USING (case_id, sampling_id, seed, block)
+        WHERE quantity IN ('risk_mw', 'energy_mwh')
+    ) AS terms USING (drawn_case_id, sampling_id, side, week)
+    GROUP BY pairs.case_id, sampling_id, pairs.variant, against, week, quantity, seed, block, field
+),
+sums AS (
+    SELECT
+        case_id,
+        sampling_id,
+        variant,
+        against,
+        week,
+        quantity,
+        sum(earlier) AS earlier_sum,
+        sum(later) AS later_sum,
+        sum(earlier * earlier) AS earlier_squares,
+        sum(later * later) AS later_squares,
+        sum(earlier * later) AS products,
+        sum(pow(earlier - later, 2)) AS gap_squares,
+        max(earlier) AS earlier_heaviest,
+        max(later) AS later_heaviest
+    FROM sides
+    GROUP BY ALL
+),
+intervals AS (
+    SELECT
+        *,
+        1 / (share * CASE week WHEN 0 THEN 1 ELSE weeks * week_weight END) AS scale,
+        gamma_interval(earlier_sum, earlier_squares, terms, earlier_heaviest) AS earlier_ends,
+        gamma_interval(later_sum, later_squares, terms, coalesce(nullif(later_heaviest, 0), earlier_heaviest)) AS later_ends,
+        z_95() * sqrt(sum_variance(earlier_sum - later_sum, gap_squares, terms)) AS half,
+        later_sum / nullif(earlier_sum, 0) AS ratio,
+        -- By the delta method, on the logarithm.
+        later_squares / pow(later_sum, 2) - 2 * products / (earlier_sum * later_sum) + earlier_squares / pow(earlier_sum, 2) AS gaps,
+        CASE WHEN ratio > 0 THEN exp(z_95() * sqrt(sum_variance(0, greatest(gaps, 0), terms))) END AS spread
+    FROM sums
+    JOIN pairs USING (case_id, sampling_id, variant, against, week)
+    JOIN counts USING (drawn_case_id, sampling_id, week)
+),
+results AS (
+    SELECT
+        case_id,
+        sampling_id,
+        variant,
+        against,
+        week,
+        quantity,
+        scale * earlier_sum AS before,
+        scale * earlier_ends.low AS before_low,
+        scale * earlier_ends.high AS before_high,
+        scale * later_sum AS after,
+        scale * later_ends.low AS after_low,
+        scale * later_ends.high AS after_high,
+        scale * (earlier_sum - later_sum) AS saving,
+        scale * (earlier_sum - later_sum - half) AS saving_low,
+        scale * (earlier_sum - later_sum + half) AS saving_high,
+        ratio,
+        coalesce(ratio / spread, ratio) AS ratio_low,
+        coalesce(ratio * spread, later_ends.high / nullif(earlier_sum, 0)) AS ratio_high,
+        draws
+    FROM intervals
+    UNION ALL BY NAME
+    SELECT
+        case_id, sampling_id, variant, against, week, quantity, ratio, ratio_low, ratio_high, carried_pairs.draws,
+        COLUMNS('^(before|after|saving)') * CASE quantity WHEN 'energy_mwh' THEN restoration_hours ELSE 1 END
+    FROM carried_pairs
+    JOIN pairs USING (case_id, inputs_digest, sampling_id, variant, week)
+)
+SELECT pairs.* EXCLUDE (draws), coalesce(results.draws, pairs.draws) AS draws, COLUMNS('^(before|after|saving|ratio)')
+FROM (SELECT *, unnest(['risk_mw', 'energy_mwh']) AS quantity FROM pairs) AS pairs
+LEFT JOIN results USING (case_id, sampling_id, variant, against, week, quantity);
