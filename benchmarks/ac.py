@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.bench import command, show
 from cascade_db import study
-from cascade_db.cascade.ac import AcSimulator
 from cascade_db.cascade.ac.assembly import two_port_table
+from cascade_db.cascade.ac.simulator import AcSimulator
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.grid.topology import bridges
 from cascade_db.inputs.grids.read import named_cases, read_grid

@@ -19,7 +19,7 @@ from cascade_db.outages.periods import Periods
 from cascade_db.outages.scenario import Scenario
 from cascade_db.response.relays import Relays, Response
 
-RESPONSES_KEPT = 1 << 17
+RESPONSES_KEPT = 1 << 15
 """Each worker keeps the latest responses, until their buses add up to this many. Each counts as at least 500."""
 
 

@@ -89,12 +89,3 @@ def test_the_labels_of_a_cut_sum_to_zero(seed):
     crosses = branches.in_service & (is_inside[branches.from_index] != is_inside[branches.to_index])
     assert not np.bitwise_xor.reduce(labels[crosses]).any()
     assert (~labels.any(axis=1)).tolist() == bridges(grid).tolist()
-
-
-def test_outages_in_turn_meet_the_grid_as_it_was_left():
-    """The unit at bus 1 ramps by 5 MW each time that its island changes, so two steps save more load than one."""
-    units = [(0, 30, 0, 30), (1, 40, 0, 100), (2, 30, 0, 30)]
-    simulator = DcSimulator(make_case(make_grid([0, 100, 0], [(0, 1, 0.1, 0), (1, 2, 0.1, 0)], units)))
-    rounds = np.array([[0, -1], [0, -1], [0, 1]])
-    assert simulator.lost_mw_in_turn(rounds) == pytest.approx([25, 25, 50], abs=1e-4)
-    assert simulator.lost_mw_in_turn(rounds[2:]) == simulator.lost_mw([0, 1]) == pytest.approx(55, abs=1e-4)

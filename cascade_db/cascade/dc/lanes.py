@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.engine import (
-    cool_relays,
     loss_of,
     open_next,
     restore,
@@ -77,19 +76,13 @@ def _rows_of(values: Floats) -> Floats:
 
 
 @kernel
-def simulate_sets(lanes: Lanes, sets: Ints, stop_at_mw: float, in_turn: bool, lost_mw: Floats) -> None:
-    """Fill in each set's loss. A lane takes the next set as soon as its own cascade ends.
-
-    With `in_turn`, which needs a single lane, each set strikes the grid as the last one left it.
-    """
+def simulate_sets(lanes: Lanes, sets: Ints, stop_at_mw: float, lost_mw: Floats) -> None:
+    """Fill in each set's loss. A lane takes the next set as soon as its own cascade ends."""
     running = row = np.int64(0)
     while row < len(sets) or running:
         for lane in range(lanes.size):
             if row < len(sets) and not running >> lane & 1:
-                if in_turn and row:
-                    cool_relays(lanes.engines[lane])
-                else:
-                    restore(lanes.engines[lane])
+                restore(lanes.engines[lane])
                 start_cascade(lanes.engines[lane], sets[row], stop_at_mw)
                 lanes.job[lane] = row
                 running |= 1 << lane

@@ -37,15 +37,6 @@ class DcSimulator(EngineSimulator):
     def screened(self) -> "DcSimulator":
         return self
 
-    def lost_mw_in_turn(self, rounds: Ints) -> Floats:
-        """Return the total load lost after each row of element indices goes out, and its cascade ends.
-
-        Each row strikes the grid as the last one left it, but with the relays cold again. -1 is padding.
-        """
-        lost_mw = np.empty(len(rounds))
-        simulate_sets(self._one_lane, self._canonical(rounds), np.inf, True, lost_mw)
-        return lost_mw
-
     def flows_mw(self, outages: Indices = ()) -> Floats:
         """Return the flows at the from ends, after the outages and rebalancing but before any relay trips."""
         flow, worst = np.zeros((2, len(self.case.limit_mw)))
@@ -65,7 +56,7 @@ class DcSimulator(EngineSimulator):
             self._batched_sets += len(sets)
             if self._batched_sets >= SETS_WORTH_LANES:
                 lanes = self.compiled()
-        simulate_sets(lanes, sets, stop_at_mw, False, lost_mw)
+        simulate_sets(lanes, sets, stop_at_mw, lost_mw)
 
     @cached_property
     def _reference(self) -> Engine:

@@ -73,7 +73,7 @@ TALLY = record_type(
     is_intact=np.bool_,  # no outage has taken effect yet
     is_redispatched=np.bool_,
     is_forward_stale=np.bool_,
-    is_nudged=np.bool_,
+    is_nudged=np.bool_,  # a pivot cancelled and was moved off zero, so solutions need refining
 )
 
 
