@@ -1,7 +1,7 @@
 """A block: one visit to one hour, in which the same random numbers draw states for every variant."""
 
-from dataclasses import dataclass, field
-from enum import IntEnum
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,25 +10,17 @@ import numpy as np
 from cascade_db.arrays import Floats, shares, sums
 from cascade_db.assessment import tuning
 from cascade_db.assessment.anchors import Anchors, choose_anchors
+from cascade_db.assessment.draws import Aims, Draws, Hour, Stream
 from cascade_db.assessment.recorders import Columns, record
 from cascade_db.assessment.sampling import Sampling
-from cascade_db.assessment.states import States, draw_states
-from cascade_db.assessment.struck import Struck, strike
+from cascade_db.assessment.struck import strike
 from cascade_db.grid.sets import distinct, sizes_of, stacked
 from cascade_db.outages.chain import rough_probabilities
+from cascade_db.outages.chances import Chances
 from cascade_db.response.variant import Responses
 from cascade_db.search.find import SMALL_GRID, Found
 from cascade_db.search.known import NOTHING_KNOWN, Known, search_quickly
 from cascade_db.search.probes import Probed, probe
-
-
-class Stream(IntEnum):
-    """Each use of random numbers has its own."""
-
-    HOURS = 0
-    STATES = 1
-    PUT_BACKS = 2
-    RECORDS = 3
 
 
 class Visit(NamedTuple):
@@ -48,6 +40,8 @@ class Unexplored(NamedTuple):
     """If its hour was probed: `Probed.unfound` and next `Probed.one_more`, each times the visit's scale."""
     find_probability: float | None
     unchecked_probability: float
+    shortfall_weight: float | None = None
+    """The mean weight of its draws of shortfall that have several outages."""
 
 
 @dataclass(frozen=True)
@@ -78,34 +72,24 @@ class Drawer:
         self._sampling, self._found, self._responses = sampling, found, responses()
         kept = 64 if len(sampling.base.periods.mean_sudden) <= SMALL_GRID else 2
         self._searched = lru_cache(kept)(self._search)
-        self._anchors = lru_cache(kept)(self._choose_anchors)
+        self._aims = lru_cache(4 * kept)(self._choose_aims)
 
     def block(self, visit: Visit) -> Block:
-        sampling, shape = self._sampling, self._sampling.shape
-        searched, anchors = self._searched(visit.point), self._anchors(visit.point, visit.period)
-        seed = [*sampling.stream, visit.block]
-        states: dict[str, States] = {}
-        struck = []
-        for variant in sampling.variants:
-            chances = variant.chances(visit.period)
-            if variant.outages_key not in states:
-                sizes = shape.groups, shape.draws // shape.groups, shape.per_field
-                states[variant.outages_key] = draw_states(chances, anchors, [*seed, Stream.STATES], *sizes)
-            response, random = (
-                self._responses.at(variant, visit.point),
-                np.random.default_rng([*seed, Stream.PUT_BACKS]),
-            )
-            struck.append(
-                strike(sampling, variant, response, chances, states[variant.outages_key], visit.scale, random)
-            )
+        sampling, base, seed = self._sampling, self._sampling.base, [*self._sampling.stream, visit.block]
+        responses = [self._responses.at(variant, visit.point) for variant in sampling.variants]
+        aims = self._aims(0 if base.operators else visit.point, visit.period)
+        hour = Hour(sampling.shape, aims, seed, sampling.variants, responses, visit.point, visit.period)
+        struck = [
+            strike(sampling, variant, response, draws, visit.scale, np.random.default_rng([*seed, Stream.PUT_BACKS]))
+            for variant, response, draws in zip(sampling.variants, responses, hour.draws(), strict=True)
+        ]
         terms = np.array([one.terms() for one in struck])
         records = record(sampling, struck, terms, np.random.default_rng([*seed, Stream.RECORDS]))
-        base, response = searched[sampling.base.cascades_key], struck[0].response
-        unexplored = self._unexplored(struck[0], base, visit.scale)
-        return Block(visit, terms, unexplored, records, float(response.unserved_mw.sum()), response.note)
+        unexplored = self._unexplored(struck[0].draws, visit)
+        return Block(visit, terms, unexplored, records, float(responses[0].unserved_mw.sum()), responses[0].note)
 
     def _search(self, point: int) -> dict[str, _Searched]:
-        sampling, candidates, searched = self._sampling, self._found.candidates, dict[str, _Searched]()
+        sampling, candidates, searched = self._sampling, self._found.candidates["search"], dict[str, _Searched]()
         for variant in sampling.variants:
             if (key := variant.cascades_key) in searched:
                 continue
@@ -114,33 +98,57 @@ class Drawer:
                 known = self._found.known.get((key, point), NOTHING_KNOWN)
             else:
                 known = search_quickly(response, candidates).joined(self._found.known.get((key, point), NOTHING_KNOWN))
-            chances, is_open = variant.chances(0), sampling.shape.may_probe and not searched and not response.black_mw
+            chances, is_open = (
+                variant.chances(point, 0)[1],
+                sampling.shape.may_probe and not searched and not response.black_mw,
+            )
             if is_open and response.losses and rough_probabilities(chances, known.sets).sum() < tuning.RARE:
                 probed = probe(response.losses, known, chances, [point])
                 known, candidates = probed.known, candidates.joined(probed.known)
             searched[key] = _Searched(known, probed)
         return searched
 
-    def _choose_anchors(self, point: int, period: int) -> Anchors:
-        """Every variant's known sets count alike, whatever its risk."""
-        variants, searched = self._sampling.variants, self._searched(point)
-        knowns, chances = (
-            [searched[one.cascades_key].known for one in variants],
-            [one.chances(period) for one in variants],
+    def _choose_aims(self, point: int, period: int) -> Aims:
+        """With operators, the sets found in any point aim the draws in all."""
+        variants, share = self._sampling.variants, self._sampling.shape.known_share
+        if not variants[0].operators:
+            knowns = [self._searched(point)[one.cascades_key].known for one in variants]
+            is_black = any(self._responses.at(one, point).black_mw for one in variants)
+            return Aims(_anchors(knowns, [one.chances(point, period)[1] for one in variants], share, is_black))
+        found, distinct_ones = self._found.candidates, {one.outages_key: one for one in variants}.values()
+        standing, sudden = zip(
+            *(one.chances(int(one.points.rate_scale.argmax()), period) for one in distinct_ones), strict=True
         )
-        risks = [known.risk_mw(own) for known, own in zip(knowns, chances, strict=True)]
-        sets = stacked(known.sets for known in knowns)
-        first, same = distinct(sets)
-        return choose_anchors(
-            sets[first],
-            sums(same, np.concatenate([shares(risk) for risk in risks]), len(first)),
-            np.mean([own.probability for own in chances], axis=0),
-            known_share=self._sampling.shape.known_share,
-            is_black=any(self._responses.at(one, point).black_mw for one in variants),
+        standing = tuple(chances.without(one.lone_units) for one, chances in zip(distinct_ones, standing, strict=True))
+        return Aims(
+            _anchors([found["search"]] * len(sudden), sudden, share, False),
+            *(
+                _anchors([found[depth]] * len(standing), standing, tuning.KNOWN_STANDING, True)
+                for depth in ("insecure", "shortfall")
+            ),
+            known_shortfall_mw=float(found["shortfall"].risk_mw(standing[0]).sum()),
         )
 
-    def _unexplored(self, struck: Struck, searched: _Searched, scale: float) -> Unexplored:
-        is_open = (sizes_of(struck.sets) > searched.known.complete_k) & ~struck.holds_known
-        probed, unchecked = searched.probed, self._found.unchecked_probability
-        unfound, one_more = (scale * probed.unfound, scale * probed.one_more) if probed else (None, None)
-        return Unexplored(int(is_open.sum()), float(struck.weight[is_open].sum()), unfound, one_more, unchecked)
+    def _unexplored(self, draws: Draws, visit: Visit) -> Unexplored:
+        base, outages, unchecked = self._sampling.base, draws.outages, self._found.unchecked_probability
+        if base.operators:
+            known = self._found.known.get((base.cascades_key, visit.point), NOTHING_KNOWN)
+            searched = _Searched(replace(known, complete_k=max(known.complete_k, 1)))
+        else:
+            searched = self._searched(visit.point)[base.cascades_key]
+        is_open = (sizes_of(outages.sudden) > searched.known.complete_k) & ~draws.holds_known
+        probed, several = searched.probed, draws.weight[outages.is_shortfall & (sizes_of(outages.standing) > 1)]
+        unfound, one_more = (visit.scale * probed.unfound, visit.scale * probed.one_more) if probed else (None, None)
+        weights = float(draws.weight[is_open].sum()), float(several.mean()) if len(several) else None
+        return Unexplored(int(is_open.sum()), weights[0], unfound, one_more, unchecked, weights[1])
+
+
+def _anchors(knowns: Sequence[Known], chances: Sequence[Chances], known_share: float, is_black: bool) -> Anchors:
+    """Every variant's known sets count alike, whatever its risk."""
+    risks = [shares(known.risk_mw(own)) for known, own in zip(knowns, chances, strict=True)]
+    first, same = distinct(sets := stacked(known.sets for known in knowns))
+    probability, risk = (
+        np.mean([own.probability for own in chances], axis=0),
+        sums(same, np.concatenate(risks), len(first)),
+    )
+    return choose_anchors(sets[first], risk, probability, known_share=known_share, is_black=is_black)

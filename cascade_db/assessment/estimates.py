@@ -19,6 +19,7 @@ from cascade_db.assessment.sampling import Sampling
 from cascade_db.assessment.struck import TERMS
 
 Z = 1.959964
+SLIGHT = 0.01
 
 
 class Estimate(NamedTuple):
@@ -66,6 +67,8 @@ class Tally:
 
     def _typical(self, quantity: str, variant: int) -> float:
         """Return what a blackout like those drawn adds to a figure, or with none drawn, one of the whole load."""
+        if quantity.startswith(("shortfall", "interruption")):
+            return 0.0
         part = {"mean_lost_mw": "risk_mw", "energy_mwh": "blackout_mw"}.get(quantity, quantity)
         factor = self.sampling.restoration_hours if quantity == "energy_mwh" else 1.0
         if chance := self.terms("blackout_probability", variant).sum():
@@ -98,13 +101,20 @@ class Tally:
             weight = min(weight, others + unfound + one_more / len({block.visit.point for block in probed}))
         return weight + min(block.unexplored.unchecked_probability for block in self.blocks)
 
+    def _watched(self) -> tuple[str, ...]:
+        """With operators, the blackouts' figures go unwatched if even their upper bound is slight beside the energy."""
+        sampling = self.sampling
+        blackout_mwh = sampling.restoration_hours * self.estimate("blackout_mw").high
+        is_slight = sampling.base.operators and blackout_mwh < SLIGHT * self.estimate("energy_mwh").value
+        return ("energy_mwh",) if is_slight else sampling.watched
+
     def width(self) -> float:
         """Return the widest interval that more draws would narrow, as a share of its figure or, for a ratio, of 1."""
         sampling, widths = self.sampling, [0.0]
         gives_up = len(self.blocks) >= tuning.FIRSTS_WITH_NO_LOSS * min(
             sampling.shape.first_blocks, tuning.FIRST_VISITS[1]
         )
-        for quantity, variant in product(sampling.watched, range(len(sampling.variants))):
+        for quantity, variant in product(self._watched(), range(len(sampling.variants))):
             before, after, ratio = self.comparison(quantity, variant)
             if variant and ratio.value > 0:
                 widths.append(ratio.half_width / max(ratio.value, 1))

@@ -15,14 +15,16 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.assessment import tuning
-from cascade_db.assessment.blocks import Block, Drawer, Stream, Visit
+from cascade_db.assessment.blocks import Block, Drawer, Visit
+from cascade_db.assessment.draws import Stream
 from cascade_db.assessment.estimates import Tally
 from cascade_db.assessment.hours import Choice
 from cascade_db.assessment.sampling import Sampling
 from cascade_db.compute.goal import Goal, shown
 from cascade_db.compute.workers import Compute, Workers
 from cascade_db.response.variant import Responses
-from cascade_db.search.find import Findings, Found, find_sets
+from cascade_db.search.find import Found, find_sets
+from cascade_db.search.findings import Findings
 
 FEWEST_BLOCKS = 2
 """These are drawn whatever the time."""
@@ -66,7 +68,10 @@ def _blocks(sampling: Sampling, found: Found, sink: Sink, workers: Workers, goal
     """Yield the blocks that follow the sink's, until time is up."""
     base = sampling.base
     points = Choice.of(base.points.weights, base.points.load_mw, found.point_risk, found.is_insecure)
-    periods = Choice.of(base.periods.weights, base.periods.outages, found.period_risk)
+    is_failing = base.periods.failures > 0
+    periods = Choice.of(
+        base.periods.weights, base.periods.outages + base.periods.failures, found.period_risk, is_failing
+    )
     had = np.empty((2, 0))
     stage = range(_whole_weeks(sampling, sampling.shape.first_blocks))
     while True:

@@ -8,11 +8,12 @@ from cascade_db.arrays import Floats, Ints, shares, sums
 from cascade_db.assessment import tuning
 from cascade_db.assessment.sampling import Sampling
 from cascade_db.assessment.struck import TERMS, Struck
-from cascade_db.cascade.outcome import cut_off_mw
-from cascade_db.grid.sets import fingerprints, packed, stacked
+from cascade_db.grid.sets import packed, stacked
+from cascade_db.response.outcomes import SHORT_MW
 
+NOISE_MW = 1e-7
 Columns = dict[str, np.ndarray]
-"""Rows of a table. A column named `element` holds indices, and one named `elements` holds sets."""
+"""Rows of a table. A column named `element` holds indices, and one of two dimensions holds sets."""
 
 
 def record(
@@ -21,11 +22,13 @@ def record(
     """Return the rows by table. This also fills in the base's terms of cut-off load, which only a full record tells."""
     records = {}
     if sampling.has_shares:
-        records["element_terms"] = joined_columns([_by_element(one, place) for place, one in enumerate(struck)])
+        records["element_terms"] = joined_columns(
+            [_by_element(one, place, sampling) for place, one in enumerate(struck)]
+        )
     if sampling.purpose in ("assess", "plan"):
         records["drawn_states"] = _states(struck, sampling, random)
-    if sampling.purpose == "assess" and (traced := _by_bus(struck[0], sampling.shape.traced, random)):
-        records["bus_terms"], terms[0, :, TERMS.index("cut_off_mw")] = traced
+    if sampling.purpose == "assess":
+        records["bus_terms"], terms[0, :, TERMS.index("cut_off_mw")] = _by_bus(struck[0], sampling.shape.traced, random)
     return records
 
 
@@ -54,55 +57,99 @@ def _summed(keys: Columns, values: Columns) -> Columns:
     return {name: key[first] for name, key in keys.items()} | totals
 
 
-def _by_element(struck: Struck, variant: int) -> Columns:
-    draw, element, risk_mw = struck.savings
-    matters = np.abs(risk_mw) > 1e-9 * struck.response.threshold_mw * struck.weight[draw]
-    keys = {"variant": np.full(len(draw), variant), "field": struck.group[draw], "element": element}
-    return _summed({name: key[matters] for name, key in keys.items()}, {"risk_mw": risk_mw[matters]})
+def _by_element(struck: Struck, variant: int, sampling: Sampling) -> Columns:
+    draw, element, risk_mw, other_mw = struck.savings
+    other_mw = other_mw * bool(struck.variant.operators)
+    matters = np.abs(risk_mw) + np.abs(other_mw) > NOISE_MW * struck.draws.weight[draw]
+    keys = {"variant": np.full(len(draw), variant), "field": struck.draws.group[draw], "element": element}
+    values = {"risk_mw": risk_mw[matters], "other_mwh": sampling.hours * other_mw[matters]}
+    return _summed({name: key[matters] for name, key in keys.items()}, values)
 
 
 def _states(struck: Sequence[Struck], sampling: Sampling, random: np.random.Generator) -> Columns:
-    """Keep a sample of the states that black out in any variant, and of those that lose less."""
-    base = struck[0]
-    _, first, same = np.unique(fingerprints(base.sets) + base.group, return_index=True, return_inverse=True)
-    weight = sums(same, base.weight)
-    entries = sums(same, base.weight * base.entries) / np.maximum(weight, 1e-300)
-    lost_mw, is_blackout = base.outcomes.cascade_mw[first], np.any([one.risk_mw[first] > 0 for one in struck], axis=0)
-    kinds = [(is_blackout, tuning.KEPT_BLACKOUTS)]
-    if sampling.purpose == "plan":
-        kinds.append((~is_blackout, tuning.KEPT_HARMLESS))
-    elif sampling.base.scenario.hazard:
-        kinds.append((~is_blackout & (lost_mw > 0), tuning.KEPT_SMALLER))
+    """Keep a sample of the states that black out in any variant, and of those that lose less.
+
+    In an assessment, a state's two outcomes are two rows.
+    """
+    base, outcomes, is_plan = struck[0], struck[0].outcomes, sampling.purpose == "plan"
+    _, first, same = np.unique(
+        base.draws.outages.fingerprints + base.draws.group, return_index=True, return_inverse=True
+    )
+    weight = sums(same, base.draws.weight)
+    entries = sums(same, base.draws.weight * base.entries) / np.maximum(weight, 1e-300)
+    late = np.where(is_plan | (outcomes.cascade_mw == outcomes.relieved_mw), 1, outcomes.unchecked)[first]
+    draw, number = np.tile(first, 2), np.r_[first, first + len(same)]
+    weight, entries = np.r_[weight * late, weight * (1 - late)], np.tile(entries, 2)
+    lost_mw, is_shortfall = np.r_[outcomes.cascade_mw[first], outcomes.relieved_mw[first]], outcomes.is_shortfall[draw]
+    is_blackout = (lost_mw >= outcomes.threshold_mw) & ~is_shortfall
+    if is_plan:
+        is_lossy = np.any(
+            [(one.blackout_mw + one.other_mwh + one.outcomes.risk_mw)[draw] > 0 for one in struck], axis=0
+        )
+        is_large = np.any([one.outcomes.risk_mw[draw] > 0 for one in struck], axis=0)
+        kinds = [
+            (is_large, tuning.KEPT_BLACKOUTS),
+            (is_lossy & ~is_large, tuning.KEPT_SMALLER),
+            (~is_lossy, tuning.KEPT_HARMLESS),
+        ]
+    else:
+        is_smaller = ~is_blackout & (lost_mw > SHORT_MW) & (sampling.base.scenario.hazard is not None)
+        kinds = [
+            (is_blackout, tuning.KEPT_BLACKOUTS),
+            (is_smaller & ~is_shortfall, tuning.KEPT_SMALLER),
+            (is_smaller & is_shortfall, tuning.KEPT_SHORTFALLS),
+        ]
     picks = [pick(np.sqrt(weight) * is_kind, lost_mw, most, random) for is_kind, most in kinds]
     kept, chance = (np.concatenate(column) for column in zip(*picks, strict=True))
+    outages = base.draws.outages.take(draw[kept])
     return {
-        "draw": first[kept],
-        "field": base.group[first[kept]],
-        "elements": packed(base.sets[first[kept]]),
+        "draw": number[kept],
+        "field": base.draws.group[draw[kept]],
+        "elements": packed(outages.sudden),
+        "standing": packed(outages.standing),
         "lost_mw": lost_mw[kept],
-        "is_blackout": base.risk_mw[first[kept]] > 0,
+        "is_blackout": is_blackout[kept],
+        "is_shortfall": is_shortfall[kept],
         "weight": weight[kept] / chance,
         "entries": entries[kept],
     }
 
 
-def _by_bus(struck: Struck, count: int, random: np.random.Generator) -> tuple[Columns, Floats] | None:
-    """Trace a few of the states that lose load. They stand for all, so that the buses add up to the block's figures."""
-    lost_mw, weight = struck.outcomes.cascade_mw, struck.weight
-    sizes = [weight * lost_mw, weight * struck.risk_mw * struck.entries]
-    picked, chance = pick(shares(sizes[0]) + shares(sizes[1]), lost_mw, count, random)
-    cascades = [cascade for draw in picked if (cascade := struck.response.cascade(struck.sets[draw]))]
-    if not cascades:
-        return None
-    by_bus = np.array([cascade.bus_lost_mw for cascade in cascades])
-    of_loss, of_blackouts = (
-        size[picked] / chance * size.sum() / ((size[picked] / chance).sum() or 1) / lost_mw[picked] for size in sizes
+def _by_bus(struck: Struck, count: int, random: np.random.Generator) -> tuple[Columns, Floats]:
+    """Trace a few states of each kind of loss. They stand for all, so that the buses add up to the block's figures.
+
+    Also return each group's term of cut-off load.
+    """
+    draws, outcomes = struck.draws, struck.outcomes
+    sudden_mw = (
+        outcomes.mean(lambda lost_mw: lost_mw) * ~outcomes.is_shortfall * (struck.variant.scenario.hazard is not None)
     )
-    row, bus = np.nonzero(by_bus)
+    sizes = draws.weight * np.array([sudden_mw, struck.blackout_mw, struck.other_mwh])
+    picks = [pick(size, outcomes.cascade_mw, count, random) for size in sizes]
+    traced = np.unique(np.concatenate([picked for picked, _ in picks]))
+    traces, stands_for = struck.response.trace(draws.outages.take(traced)), np.zeros((len(sizes), len(traced)))
+    for own, size, (picked, chance) in zip(stands_for, sizes, picks, strict=True):
+        own[np.searchsorted(traced, picked)] = size.sum() * shares(size[picked] / chance)
+    late = outcomes.unchecked[traced, None]
+    ways = (late * traces.cascade_mw, outcomes.cascade_mw), ((1 - late) * traces.relieved_mw, outcomes.relieved_mw)
+    whole_mw = ways[0][0] + ways[1][0]
+    large_mw = sum(by_bus * outcomes.is_blackout(lost_mw)[traced, None] for by_bus, lost_mw in ways)
+    row, bus = np.nonzero(whole_mw > NOISE_MW)
+    lost_mw, blackout_mw, other_mwh = (
+        (own / np.maximum(by_bus.sum(axis=1), 1e-300))[row] * by_bus[row, bus]
+        for own, by_bus in zip(stands_for, (whole_mw, large_mw, whole_mw - large_mw), strict=True)
+    )
+    per_state, load_mw = (
+        stands_for[0] / np.maximum(sudden_mw[traced], 1e-300),
+        np.maximum(struck.response.load_mw[bus], 1e-9),
+    )
+    loses = late * (traces.cascade_mw > NOISE_MW) + (1 - late) * (traces.relieved_mw > NOISE_MW)
     values = {
-        "lost_mw": of_loss[row] * by_bus[row, bus],
-        "loses": of_loss[row],
-        "blackout_mw": of_blackouts[row] * by_bus[row, bus],
+        "lost_mw": lost_mw,
+        "loses": per_state[row] * loses[row, bus],
+        "blackout_mw": blackout_mw,
+        "other_mwh": other_mwh,
     }
-    cut_off = sums(struck.group[picked], of_loss * [cut_off_mw(one) for one in cascades], struck.group[-1] + 1)
-    return _summed({"field": struck.group[picked][row], "bus": bus}, values), cut_off
+    values |= {"blackout_share": blackout_mw / load_mw, "other_hours": other_mwh / load_mw}
+    cut_off = sums(draws.group[traced], per_state * traces.cut_off_mw, draws.group.max() + 1)
+    return _summed({"variant": 0 * bus, "field": draws.group[traced][row], "bus": bus}, values), cut_off

@@ -48,11 +48,16 @@ class Sampling:
         """The start of every seed of its random numbers."""
         return [self.seed, self.base.scenario.scenario_id, get_args(Purpose).index(self.purpose)]
 
+    @property
+    def hours(self) -> float:
+        """What turns a weighted hour into the figure of a year, or of an event."""
+        return 1.0 if self.base.scenario.hazard else float(HOURS_PER_YEAR)
+
     @cached_property
     def most_entries(self) -> float:
         """A high value for how often a state's blackout would begin, in a year or an event."""
-        if self.base.scenario.hazard:
-            return 1.0
+        if self.base.scenario.hazard or self.base.operators:
+            return self.hours
         hours = self.base.dependence.outage_data.outage_hours[self.base.periods.mean_sudden > 0]
         return MANY_PIVOTAL * HOURS_PER_YEAR / hours.min(initial=HOURS_PER_YEAR)
 

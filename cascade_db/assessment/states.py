@@ -48,20 +48,39 @@ class _Outages(NamedTuple):
     element: Ints
 
 
-def draw_states(
-    chances: Chances, anchors: Anchors, seed: list[int], groups: int, per_group: int, per_field: int
-) -> States:
-    """Draw groups of states. Each group's anchors are spread evenly, and `per_field` states share a background stress.
+class _Aim(NamedTuple):
+    """The anchors of some draws. Each draw may also have shares of its own for single elements, as a row of a table."""
 
-    Two variants get the same random numbers from one seed, so their states are paired.
+    chosen: Ints
+    is_own: Flags
+    own_row: Ints
+    own_shares: Floats | None
+
+    def take(self, rows: slice) -> "_Aim":
+        return _Aim(self.chosen[rows], self.is_own[rows], self.own_row[rows], self.own_shares)
+
+
+def draw_states(
+    chances: Chances,
+    anchors: Anchors,
+    seed: list[int],
+    groups: int,
+    count: int,
+    per_field: int,
+    own_shares: Floats | None = None,
+) -> States:
+    """Draw states in groups. Each group's anchors are spread evenly, and `per_field` states share a background stress.
+
+    Each row of `own_shares` is for an equal stretch of the draws. Two variants get the same random numbers from one
+    seed, so their states are paired.
     """
-    random = np.random.default_rng(seed)
-    strata = random.permuted(np.tile(np.arange(per_group), (groups, 1)), axis=1)
-    chosen = anchors.choose(((strata + random.random(strata.shape)) / per_group).ravel())
+    random, stretches = np.random.default_rng(seed), groups if own_shares is None else len(own_shares)
+    strata = random.permuted(np.tile(np.arange(count // stretches), (stretches, 1)), axis=1)
+    aim = _choose(anchors, own_shares, ((strata + random.random(strata.shape)) / strata.shape[1]).ravel())
     step = max(STRESSES_AT_ONCE // (per_field * len(chances.probability)), 1) * per_field
     parts = [
-        _draw(chances, anchors, np.random.default_rng([*seed, start]), chosen[start : start + step], per_field)
-        for start in range(0, len(chosen), step)
+        _draw(chances, anchors, np.random.default_rng([*seed, start]), aim.take(slice(start, start + step)), per_field)
+        for start in range(0, count, step)
     ]
     return States(
         stacked(part.sets for part in parts),
@@ -71,9 +90,21 @@ def draw_states(
     )
 
 
-def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, chosen: Ints, per_field: int) -> States:
+def _choose(anchors: Anchors, own_shares: Floats | None, uniforms: Floats) -> _Aim:
+    if own_shares is None:
+        return _Aim(anchors.choose(uniforms), uniforms < 0, np.zeros(len(uniforms), np.int64), None)
+    is_own, own_row = uniforms < tuning.BY_DANGER, np.arange(len(uniforms)) * len(own_shares) // len(uniforms)
+    chosen = anchors.choose(np.maximum(uniforms - tuning.BY_DANGER, 0) / (1 - tuning.BY_DANGER))
+    place = np.searchsorted(np.cumsum(own_shares), own_row[is_own] + uniforms[is_own] / tuning.BY_DANGER, "right")
+    chosen[is_own] = -1
+    chosen[is_own, 0] = np.clip(place - own_row[is_own] * own_shares.shape[1], 0, own_shares.shape[1] - 1)
+    return _Aim(chosen, is_own, own_row, own_shares)
+
+
+def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, aim: _Aim, per_field: int) -> States:
+    chosen = aim.chosen
     if chances.dependence.is_independent:
-        stress, is_out = None, _draw_independent(chances, anchors, random, chosen)
+        stress, is_out = None, _draw_independent(chances, anchors, random, chosen, ~aim.is_own)
     else:
         stress = _draw_stress(chances, random, chosen, per_field)
         is_out = stress <= chances.limits.astype(np.float32)
@@ -86,6 +117,11 @@ def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, chose
     density += sums(
         holder, anchors.set_share[anchor] / _chances_of(anchors.sets[anchor], holder, chances, stress), len(chosen)
     )
+    if aim.own_shares is not None:
+        own = aim.own_shares[aim.own_row[out.draw], out.element] / np.maximum(
+            chances.probability[out.element], LEAST_CHANCE
+        )
+        density = (1 - tuning.BY_DANGER) * density + tuning.BY_DANGER * sums(out.draw, own, len(chosen))
     is_possible = sums(out.draw, chances.probability[out.element] == 0, len(chosen)) == 0
     holds_known, is_pivotal = _known_inside(anchors, out, holder, anchor)
     sets = from_members(out.draw, out.element, len(chosen))
@@ -118,7 +154,9 @@ def _known_inside(anchors: Anchors, out: _Outages, holder: Ints, anchor: Ints) -
     return held > 0, np.bincount(outage, minlength=len(out.draw)) + is_alone == np.maximum(held[out.draw], 1)
 
 
-def _draw_independent(chances: Chances, anchors: Anchors, random: np.random.Generator, chosen: Ints) -> Flags:
+def _draw_independent(
+    chances: Chances, anchors: Anchors, random: np.random.Generator, chosen: Ints, may_raise: Flags
+) -> Flags:
     """Compare a uniform number with each probability. Its first 16 bits nearly always decide, and are cheap to draw."""
     draws, size = len(chosen), len(chances.probability)
     coarse = random.bit_generator.random_raw(-(-draws * size // 4)).view(np.uint16)[: draws * size].reshape(draws, size)
@@ -126,6 +164,7 @@ def _draw_independent(chances: Chances, anchors: Anchors, random: np.random.Gene
     levels, kind = COARSE * chances.probability[None], np.zeros(draws, np.int64)
     if chances.raised is not None:
         is_raised = (sizes_of(chosen) == 1) & ~anchors.is_malignant_alone[chosen[:, 0]] & (for_raising < tuning.RAISED)
+        is_raised &= may_raise
         levels, kind = np.vstack([levels, COARSE * chances.raised]), is_raised.astype(np.int64)
     is_out = coarse <= np.minimum(levels.max(axis=0), COARSE - 1).astype(np.uint16)
     draw, element = np.divmod(np.flatnonzero(is_out), size)
@@ -152,7 +191,7 @@ def _draw_stress(chances: Chances, random: np.random.Generator, chosen: Ints, pe
     if freedom is not None:
         stress *= np.sqrt((freedom + chain.squares) / random.chisquare(freedom + sizes_of(chosen)))[:, None]
     row, place = np.nonzero(chosen >= 0)
-    if field.blocks:
+    if field.is_correlated:
         gaps = np.zeros(chosen.shape)
         gaps[row, place] = chain.stress[row, place] - stress[row, chosen[row, place]]
         slopes = np.linalg.solve(chain.correlation, gaps[:, :, None])[row, place, 0].astype(np.float32)

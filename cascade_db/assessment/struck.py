@@ -1,27 +1,28 @@
 """What drawn states lose, and what putting one of their elements back in service would change.
 
-With L the loss of a blackout and x - i the state x with element i back in service:
+With L a loss and x - i the state x with element i back in service:
 
-    entries a year    n(x) = Σ over i in x of (8,760 / outage hours of i) · [x - i is no blackout]
-    saving of i       L(x) - L(x - i), which is negative where the outage of i prevents a blackout
+    saving of i       L(x) - L(x - i), which is negative where the outage of i prevents a loss
+    entries a year    n(x) = Σ over i in x of (8,760 / outage hours of i) · [x - i is no blackout], in the paper's model
 
 Both are sums over a state's elements, and most elements are bystanders. So each is put back with some probability,
 and counts by its inverse.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from cascade_db.arrays import Flags, Floats, Ints, sums
+from cascade_db.arrays import Floats, Ints, shares, sums
 from cascade_db.assessment import tuning
+from cascade_db.assessment.draws import Draws
 from cascade_db.assessment.sampling import Sampling
-from cascade_db.assessment.states import States
+from cascade_db.grid.actions import factor_of
 from cascade_db.grid.sets import sizes_of
-from cascade_db.outages.chances import Chances
-from cascade_db.response.relays import Outcomes, Response
+from cascade_db.response.outcomes import SHORT_MW, Outcomes
+from cascade_db.response.relays import Response
 from cascade_db.response.variant import Variant
 from cascade_db.year import HOURS_PER_YEAR
 
@@ -40,105 +41,125 @@ TERMS = (
 
 
 class Savings(NamedTuple):
-    """For each element that was put back: its state, and the weighted fall in that state's risk."""
+    """For each element that was put back: its draw, and the weighted fall in that draw's losses."""
 
     draw: Ints
     element: Ints
     risk_mw: Floats
+    other_mw: Floats
 
 
 @dataclass(frozen=True)
 class Struck:
-    """One variant's states in one block. Arrays are by state."""
+    """One variant's draws in one block. Arrays are by draw."""
 
+    variant: Variant
     response: Response
-    sets: Ints
-    group: Ints
-    weight: Floats
-    holds_known: Flags
+    draws: Draws
     outcomes: Outcomes
     entries: Floats
-    """How many times a year a blackout in it would begin. Under a hazard that is once an event."""
+    """How many times a year a loss in its state would begin. Under a hazard that is once an event."""
     savings: Savings
     certain: Floats
-    """By entry of `TERMS`: what each group gains from the load that is lost with no outage."""
+    """By group and entry of `TERMS`: what the paper's model gains from the load that is lost with no outage."""
 
     @cached_property
-    def risk_mw(self) -> Floats:
-        return _risk_mw(self.outcomes, self.response.threshold_mw)
+    def blackout_mw(self) -> Floats:
+        """Another time of restoration counts as blackouts of another size."""
+        return self.outcomes.risk_mw * self.entries * factor_of(self.variant.actions, "restoration_hours")
+
+    @cached_property
+    def other_mwh(self) -> Floats:
+        """The paper's model counts only blackouts."""
+        return self.outcomes.other_mw * self.entries * bool(self.variant.operators)
 
     def terms(self) -> Floats:
         """Return the terms by group and entry of `TERMS`."""
-        chance = self.outcomes.mean(lambda lost_mw: lost_mw >= self.response.threshold_mw)
+        outcomes, is_shortfall = self.outcomes, self.outcomes.is_shortfall
+        chance = outcomes.mean(outcomes.is_blackout)
         values = {
             "blackout_probability": chance,
-            "risk_mw": self.risk_mw,
-            "mean_lost_mw": self.outcomes.mean(lambda lost_mw: lost_mw),
+            "risk_mw": outcomes.risk_mw,
+            "mean_lost_mw": outcomes.mean(lambda lost_mw: lost_mw) * ~is_shortfall,
+            "cut_off_mw": 0,
             "blackouts": chance * self.entries,
-            "blackout_mw": self.risk_mw * self.entries,
+            "blackout_mw": self.blackout_mw,
+            "interruption_mwh": self.other_mwh * ~is_shortfall,
+            "shortfall_mwh": self.other_mwh * is_shortfall,
+            "shortfall_hours": self.entries * is_shortfall * (outcomes.cascade_mw > SHORT_MW),
         }
-        return np.column_stack([sums(self.group, self.weight * values.get(name, 0)) for name in TERMS]) + self.certain
+        return (
+            np.column_stack([sums(self.draws.group, self.draws.weight * values[name]) for name in TERMS]) + self.certain
+        )
 
 
 def strike(
-    sampling: Sampling,
-    variant: Variant,
-    response: Response,
-    chances: Chances,
-    states: States,
-    scale: float,
-    random: np.random.Generator,
+    sampling: Sampling, variant: Variant, response: Response, draws: Draws, scale: float, random: np.random.Generator
 ) -> Struck:
-    """Simulate the states. `scale` multiplies their weights."""
-    weight, per_group = states.weight * scale, len(states.weight) // sampling.shape.groups
-    sets = np.where(weight[:, None] > 0, response.losses.in_service(states.sets) if response.losses else -1, -1)
-    outcomes, is_hazard = response.outcomes(sets), variant.scenario.hazard is not None
-    risk_mw = _risk_mw(outcomes, response.threshold_mw)
+    """Simulate the draws. `scale` multiplies their weights."""
+    standing, sudden = (
+        np.where(draws.weight[:, None] > 0, response.in_service(sets), -1) for sets in draws.outages[:2]
+    )
+    draws = replace(
+        draws, outages=draws.outages._replace(standing=standing, sudden=sudden), weight=draws.weight * scale
+    )
+    outcomes, counts_entries = response.outcomes(draws.outages), not (variant.scenario.hazard or variant.operators)
+    risk_mw, other_mw = outcomes.risk_mw, outcomes.other_mw
 
-    draw, place, chance = _to_put_back(sets, states, risk_mw > 0, chances.probability.sum(), random)
+    draw, element, chance = _to_put_back(sampling, draws, outcomes, random)
     if not sampling.has_shares:
-        is_needed = (risk_mw[draw] > 0) & (not is_hazard)
-        draw, place, chance = draw[is_needed], place[is_needed], chance[is_needed]
-    element, rest = sets[draw, place], sets[draw]
-    rest[np.arange(len(draw)), place] = -1
-    rest_mw = _risk_mw(response.outcomes(rest), response.threshold_mw)
+        is_needed = (risk_mw[draw] > 0) & counts_entries
+        draw, element, chance = draw[is_needed], element[is_needed], chance[is_needed]
+    rest, weight = response.outcomes(draws.outages.take(draw).without(element)), draws.weight[draw] / chance
+    savings = Savings(draw, element, (risk_mw[draw] - rest.risk_mw) * weight, (other_mw[draw] - rest.other_mw) * weight)
 
-    repairs = HOURS_PER_YEAR / variant.dependence.outage_data.outage_hours[element]
-    entries = np.ones(len(sets)) if is_hazard else sums(draw, (rest_mw == 0) * repairs / chance, len(sets))
-    savings = Savings(draw, element, (risk_mw[draw] - rest_mw) * weight[draw] / chance)
-    group, certain = np.arange(len(sets)) // per_group, scale * per_group * _certain(response, is_hazard)
-    return Struck(response, sets, group, weight, states.holds_known, outcomes, entries, savings, certain)
-
-
-def _risk_mw(outcomes: Outcomes, threshold_mw: float) -> Floats:
-    return outcomes.mean(lambda lost_mw: lost_mw * (lost_mw >= threshold_mw))
+    entries = np.full(len(risk_mw), sampling.hours)
+    if counts_entries:
+        repairs = HOURS_PER_YEAR / variant.outage_data.outage_hours[element]
+        entries = sums(draw, (rest.risk_mw == 0) * repairs / chance, len(entries))
+    certain = scale * sampling.shape.draws / sampling.shape.groups * _certain(variant, response)
+    return Struck(variant, response, draws, outcomes, entries, savings, certain)
 
 
 def _to_put_back(
-    sets: Ints, states: States, is_blackout: Flags, expected_outages: float, random: np.random.Generator
+    sampling: Sampling, draws: Draws, outcomes: Outcomes, random: np.random.Generator
 ) -> tuple[Ints, Ints, Floats]:
-    """Return the state and the place of each element to put back, and the chance that it had."""
-    in_crowd = min(expected_outages / tuning.OUTAGES_PER_PUT_BACK, tuning.PUT_BACK_NEW_BLACKOUT)
+    """Return the draw and the element of each put-back, and the chance that it had."""
+    (standing, sudden, is_shortfall), is_blackout = draws.outages, outcomes.risk_mw > 0
+    has_operators = sampling.base.operators is not None
+    is_smaller = (outcomes.other_mw > 0) & has_operators
+    in_crowd = min(sampling.base.periods.mean_sudden.sum() / tuning.OUTAGES_PER_PUT_BACK, tuning.PUT_BACK_NEW_BLACKOUT)
     usual = np.select(
-        [states.holds_known, is_blackout],
-        [tuning.PUT_BACK_KNOWN_BLACKOUT, tuning.PUT_BACK_NEW_BLACKOUT],
+        [draws.holds_known & (not has_operators), is_blackout, is_smaller],
+        [tuning.PUT_BACK_KNOWN_BLACKOUT, tuning.PUT_BACK_NEW_BLACKOUT, tuning.PUT_BACK_SMALLER],
         tuning.PUT_BACK_HARMLESS,
     )
-    wanted = np.maximum(usual, in_crowd * np.where(is_blackout, 1, tuning.PUT_BACK_HARMLESS))
-    draw, place = np.nonzero(sets >= 0)
-    chance = np.where(states.is_pivotal[draw, place], 1.0, np.minimum(wanted[draw] / sizes_of(sets)[draw], 1))
-    is_tried = random.random(len(draw)) < chance
-    return draw[is_tried], place[is_tried], chance[is_tried]
+    wanted = np.maximum(usual, in_crowd * (not has_operators) * np.where(is_blackout, 1, tuning.PUT_BACK_HARMLESS))
+    sizes = np.maximum(sizes_of(np.where(is_shortfall[:, None], standing, -1)) + sizes_of(sudden), 1)
+    by_draw = (wanted / sizes)[:, None]
+    chance = np.hstack([np.where(draws.is_pivotal, 1.0, by_draw), np.broadcast_to(by_draw, standing.shape)])
+    uniforms = random.random(chance.shape)
+    if (is_dispatched := draws.dispatch >= 0).any():  # all the draws of a standing state share its put-backs
+        state, count, own = draws.dispatch[is_dispatched], sampling.shape.standing, slice(sudden.shape[1], None)
+        parts = (
+            shares(sums(state, (draws.weight * mw)[is_dispatched])) for mw in (outcomes.risk_mw, outcomes.other_mw)
+        )
+        by_state = tuning.PUT_BACK_QUIET + tuning.PUT_BACK_STANDING * count * (0.9 * next(parts) + 0.1 * next(parts))
+        chance[is_dispatched, own] = (by_state[state] / np.maximum(sizes_of(standing[is_dispatched]), 1))[:, None]
+        uniforms[is_dispatched, own] = random.random((count, standing.shape[1]))[state]
+    elements = draws.outages.elements
+    draw, place = np.nonzero((uniforms < chance) & (elements >= 0))
+    return draw, elements[draw, place], np.minimum(chance[draw, place], 1)
 
 
-def _certain(response: Response, is_hazard: bool) -> Floats:
+def _certain(variant: Variant, response: Response) -> Floats:
     """Load that is unserved with no outage is lost for certain. It counts in the risk, so that no harm looks a saving.
 
     Over a year it is a shortfall for as long as it lasts, as is a blackout with no outage, which no failure begins.
     """
-    unserved_mw = response.unserved_mw.sum()
+    unserved_mw = response.unserved_mw.sum() * (not variant.operators)
     values = {"risk_mw": unserved_mw, "mean_lost_mw": unserved_mw}
-    if is_hazard:
+    if variant.scenario.hazard:
         values["blackout_mw"] = unserved_mw
     elif short_mw := unserved_mw + response.black_mw:
         values |= {"shortfall_mwh": HOURS_PER_YEAR * short_mw, "shortfall_hours": HOURS_PER_YEAR}

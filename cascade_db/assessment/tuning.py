@@ -25,6 +25,15 @@ LEADING = {2: 120, 3: 24}
 MOST_ANCHORS_PER_KIND = 20_000
 RAISED = 0.8
 """The share of the draws from one element that take the others from raised probabilities."""
+BY_DANGER = 0.5
+"""With operators, the share of the sudden draws that are aimed by their own standing state's dispatch."""
+DANGER_OF_CASCADES = 0.7
+"""The part of those that goes to outages which overload a branch. The rest goes by the power that they part."""
+KNOWN_STANDING = 0.5
+TILTS = (0.35, 0.2, 0.45)
+"""The shares of the standing draws whose units fail as usual, unusually much, and enough to use up the margin."""
+SLIGHT_TILT = 0.01
+"""The last goes unused where it could add under this share to the shortfall that the known sets give."""
 RARE = 1e-6
 """A point whose known malignancies are less likely than this is probed for more."""
 
@@ -32,6 +41,9 @@ RARE = 1e-6
 PUT_BACK_NEW_BLACKOUT = 16.0
 PUT_BACK_KNOWN_BLACKOUT = 0.4
 PUT_BACK_HARMLESS = 0.1
+PUT_BACK_SMALLER = 2.0
+PUT_BACK_STANDING, PUT_BACK_QUIET = 0.5, 0.03
+"""A standing outage takes a new dispatch. For each in a block, so many go by the losses, and so many to every one."""
 OUTAGES_PER_PUT_BACK = 4
 """In a crowd, a blackout has one put back for every so many expected outages, and a harmless state a tenth of that."""
 
@@ -52,6 +64,7 @@ FIRSTS_WITH_NO_LOSS = 6
 
 # What a block keeps of its states.
 KEPT_BLACKOUTS, KEPT_SMALLER, KEPT_HARMLESS = 512, 128, 64
+KEPT_SHORTFALLS = 32
 TRACED, TRACED_LARGE = 24, 4
 """How many are simulated again in full, to tell which buses lose load: on a small grid or in a storm, and otherwise."""
 
@@ -66,10 +79,13 @@ DRAWS_PER_ELEMENT, DRAWS_PER_VISIT = 2, (128, 8192)
 PER_FIELD, RARE_OUTAGE = 16, 1e-3
 """On a large grid where the mean element is out less than this, so many states share one draw of the background."""
 MOST_GROUPS, LEAST_PER_GROUP = 32, 8
-FIRST_GROUPS, FIRST_GROUPS_LARGE = 64, 256
+FIRST_GROUPS, FIRST_GROUPS_LARGE, FIRST_GROUPS_OPERATED = 64, 256, 512
 """With one hour, no interval is trusted with fewer independent groups."""
 FIRST_VISITS, FIRST_VISITS_SMALL = (32, 64), (32, 512)
 """With many hours, the first round makes two visits for each, within these bounds."""
+OPERATED_SMALL, OPERATED_LARGE = (256, 16, 2048), (16, 128, 512)
+OPERATED_CROWDED, OPERATED_SLOW = (4, 64, 64), (8, 16, 512)
+"""With operators: the standing states that are dispatched for, the sudden draws in each, and the draws of shortfall."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +100,10 @@ class Shape:
     known_share: float
     traced: int
     may_probe: bool
+    standing: int = 0
+    """With operators, how many standing states its draws are shared among."""
+    shortfalls: int = 0
+    """How many more it draws for the shortfall alone."""
 
     @classmethod
     def of(cls, variants: Sequence[Variant], *, is_fast: bool) -> "Shape":
@@ -92,19 +112,32 @@ class Shape:
         hours, is_hazard = len(base.points) * len(base.periods), base.scenario.hazard is not None
         is_large = is_fast and size > SMALL_GRID
         draws = _draws(size, outages, hours, is_fast=is_fast, is_paired=is_paired)
+        standing = shortfalls = 0
+        if base.operators:
+            standing, each, shortfalls = _operated(size, base.periods.outages.max(), is_fast=is_fast)
+            draws = standing * each
         per_field = PER_FIELD if is_large and not is_hazard and outages < RARE_OUTAGE * size else 1
         if hours == 1:
-            groups = min(MOST_GROUPS, draws // max(per_field, LEAST_PER_GROUP))
-            first_blocks = (FIRST_GROUPS_LARGE if is_large else FIRST_GROUPS) // groups
+            groups = min(MOST_GROUPS, draws // max(per_field, LEAST_PER_GROUP), standing or draws)
+            first_groups = FIRST_GROUPS_OPERATED if base.operators and is_fast else FIRST_GROUPS
+            first_blocks = (FIRST_GROUPS_LARGE if is_large else first_groups) // groups
         else:
-            bounds = FIRST_VISITS_SMALL if is_fast and not is_large else FIRST_VISITS
+            bounds = FIRST_VISITS_SMALL if is_fast and not is_large and not base.operators else FIRST_VISITS
             groups, first_blocks = 1, int(np.clip(2 * hours, *bounds))
         known_share = KNOWN_SETS
         if is_large:
             known_share = KNOWN_SETS_LARGE_PAIRED if is_paired else KNOWN_SETS_LARGE
         traced = TRACED if is_fast and (is_hazard or not is_large) else TRACED_LARGE
-        may_probe = is_large and size <= LARGE_GRID and not is_hazard
-        return cls(draws, per_field, groups, first_blocks, known_share, traced, may_probe)
+        may_probe = is_large and size <= LARGE_GRID and not is_hazard and not base.operators
+        return cls(draws, per_field, groups, first_blocks, known_share, traced, may_probe, standing, shortfalls)
+
+
+def _operated(size: int, standing: float, *, is_fast: bool) -> tuple[int, int, int]:
+    if size > SMALL_GRID and (standing > DEAR_OUTAGES or size > LARGE_GRID):
+        return OPERATED_CROWDED
+    if not is_fast:
+        return OPERATED_SLOW
+    return OPERATED_SMALL if size <= SMALL_GRID else OPERATED_LARGE
 
 
 def _draws(size: int, outages: float, hours: int, *, is_fast: bool, is_paired: bool) -> int:

@@ -38,7 +38,7 @@ class EngineSimulator(ABC):
     def lost_mw_of_sets(self, sets: Ints, stop_at_mw: float = np.inf) -> Floats:
         """Return the load lost for each row of element indices, where -1 is padding."""
         lost_mw = np.empty(len(sets))
-        self._simulate(self._canonical(sets), float(stop_at_mw), lost_mw)
+        self._simulate(self.canonical(sets), float(stop_at_mw), lost_mw)
         return lost_mw
 
     def cascade(self, outages: Indices, *, units: Indices = (), buses: Indices = ()) -> Cascade:
@@ -49,7 +49,7 @@ class EngineSimulator(ABC):
             more_branches, more_units = Element("", "group", (), tuple(units), tuple(buses)).opens(grid)
         elements = np.append(np.array(outages, np.int64), more_branches)
         ranks = (np.cumsum(grid.units.in_service) - 1)[more_units]
-        everything = np.append(self._canonical(elements[None]), self._element_count + ranks)
+        everything = np.append(self.canonical(elements[None]), self._element_count + ranks)
         lost_mw = np.empty(1)
         self._simulate(everything[None], np.inf, lost_mw)
         return self._record(float(lost_mw[0]))
@@ -57,10 +57,13 @@ class EngineSimulator(ABC):
     def tripped(self, outages: Indices) -> Ints:
         """Return the branches that relays trip, in order. That is much quicker than the whole record."""
         self.lost_mw(outages)
+        return self.last_tripped()
+
+    def last_tripped(self) -> Ints:
         openings = self.engine.log.openings[: self.engine.tally["opened"]]
         return openings["branch"][openings["step"] > 0].astype(np.int64)
 
-    def _canonical(self, sets: Ints) -> Ints:
+    def canonical(self, sets: Ints) -> Ints:
         """Sort each set and blank out repeats, so that not even rounding depends on how it was listed."""
         sets = np.ascontiguousarray(np.sort(sets, axis=1), np.int64)
         if sets.size and not -1 <= sets.min() <= sets.max() < self._element_count:

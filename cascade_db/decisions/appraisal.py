@@ -19,7 +19,7 @@ from cascade_db.assessment.recorders import pick
 from cascade_db.compute.workers import Workers
 from cascade_db.decisions.options import Option, actions_of
 from cascade_db.grid.actions import Action
-from cascade_db.grid.sets import fingerprints, stacked
+from cascade_db.response.outcomes import Outages
 from cascade_db.response.variant import Responses, Variant
 
 Plan = frozenset[int]
@@ -38,7 +38,7 @@ class Sample:
     """Arrays are by state."""
 
     point: Ints
-    sets: Ints
+    outages: Outages
     weight: Floats
     squared_weight: Floats
     """The sum of the squares of the weights of the draws that it stands for."""
@@ -51,20 +51,27 @@ class Sample:
         return len(self.weight)
 
     def take(self, rows: Ints) -> "Sample":
-        return Sample(*(column[rows] for column in vars(self).values()))
+        columns = {name: column[rows] for name, column in vars(self).items() if name != "outages"}
+        return Sample(outages=self.outages.take(rows), **columns)
 
     def scaled(self, factor: Floats | float) -> "Sample":
         return replace(self, weight=self.weight * factor, squared_weight=self.squared_weight * factor**2)
 
     def joined(self, other: "Sample") -> "Sample":
-        columns = {name: np.r_[column, getattr(other, name)] for name, column in vars(self).items() if column.ndim == 1}
+        columns = {
+            name: np.r_[column, getattr(other, name)]
+            for name, column in vars(self).items()
+            if isinstance(column, np.ndarray)
+        }
         return Sample(
-            sets=stacked([self.sets, other.sets]), strain=sparse.vstack([self.strain, other.strain], "csr"), **columns
+            outages=self.outages.joined(other.outages),
+            strain=sparse.vstack([self.strain, other.strain], "csr"),
+            **columns,
         )
 
     def thinned(self, most: int, random: np.random.Generator) -> "Sample":
         """Merge equal states, and keep about `most` of them, by their part in the figure."""
-        _, first, same = np.unique(fingerprints(self.sets) + self.point, return_index=True, return_inverse=True)
+        _, first, same = np.unique(self.outages.fingerprints + self.point, return_index=True, return_inverse=True)
         weight, squared, entries = (
             sums(same, one) for one in (self.weight, self.squared_weight, self.weight * self.entries)
         )
@@ -139,8 +146,8 @@ class Appraiser:
     def hopes(self, plan: Plan) -> Floats:
         """By option: about the most that adding it could gain, with no simulation."""
         sample, size = self.sample(plan), len(self._base.periods.mean_sudden)
-        is_out = sample.sets >= 0
-        when_out = sums(sample.sets[is_out], np.repeat(sample.terms, is_out.sum(axis=1)), size)[self._elements]
+        is_out = (elements := sample.outages.elements) >= 0
+        when_out = sums(elements[is_out], np.repeat(sample.terms, is_out.sum(axis=1)), size)[self._elements]
         when_strained = np.r_[sample.terms @ sample.strain, np.zeros(size)][self._elements]
         hardens, uprates = np.array([(one.hardens, one.uprates) for one in self.options], bool).reshape(-1, 2).T
         staying = np.array([self._staying(place) for place in range(len(self.options))])
@@ -179,8 +186,8 @@ class Appraiser:
         """Return the states that an option changes, and the same with their new outages."""
         option, element = self.options[place], self._elements[place]
         if option.hardens:
-            rows = np.flatnonzero((sample.sets == element).any(axis=1))
-            return rows, replace(sample.take(rows), sets=np.where(sample.sets[rows] == element, -1, sample.sets[rows]))
+            rows = np.flatnonzero((sample.outages.elements == element).any(axis=1))
+            return rows, replace(sample.take(rows), outages=sample.outages.take(rows).without(element))
         rows = sample.strain[:, [element]].nonzero()[0] if option.uprates else np.arange(len(sample))
         return rows, sample.take(rows)
 
@@ -197,7 +204,7 @@ class Appraiser:
             actions = actions_of(self.options[place] for place in sorted(plan) if not self.options[place].hardens)
             orders.append(order := np.argsort(sample.point, kind="stable"))
             items += [
-                (actions, sample.point[rows], sample.sets[rows])
+                (actions, sample.point[rows], sample.outages.take(rows))
                 for rows in np.split(order, range(step, len(order), step))
             ]
         results = self._workers.each("Appraising options", partial(_replay, with_strain), items)
@@ -214,22 +221,25 @@ class Replayer:
 
     base: Variant
     responses: Responses
+    restoration_hours: float
 
     def __call__(self) -> "Replayer":
         return replace(self, responses=self.responses())
 
 
 def _replay(
-    with_strain: bool, replayer: Replayer, item: tuple[list[Action], Ints, Ints]
+    with_strain: bool, replayer: Replayer, item: tuple[list[Action], Ints, Outages]
 ) -> tuple[Floats, sparse.csr_array]:
-    actions, point, sets = item
+    actions, point, outages = item
     variant, loss, strained = replayer.base.after(actions), np.zeros(len(point)), [np.empty(0, np.int64)] * len(point)
     for own in np.unique(point).tolist():
         rows, response = np.flatnonzero(point == own), replayer.responses.at(variant, own)
-        lost_mw = response.outcomes(sets[rows]).cascade_mw
-        loss[rows] = lost_mw * (lost_mw >= response.threshold_mw) + response.unserved_mw.sum()
-        for row in rows[(loss[rows] > 0) & with_strain]:
-            strained[row] = response.strained(sets[row])
+        outcomes = response.outcomes(outages.take(rows))
+        other_mw = outcomes.other_mw / replayer.restoration_hours if variant.operators else response.unserved_mw.sum()
+        loss[rows] = outcomes.risk_mw + other_mw
+        if len(rows := rows[(loss[rows] > 0) & with_strain]):
+            for row, branches in zip(rows, response.strained(outages.take(rows)), strict=True):
+                strained[row] = branches
     # Raising the limit of a branch that trips late in a cascade seldom stops it.
     helps = np.concatenate([np.empty(0), *(1 / np.arange(1, len(branches) + 1) for branches in strained)])
     starts = np.r_[0, np.cumsum([len(branches) for branches in strained])].astype(np.int64)

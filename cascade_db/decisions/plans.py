@@ -92,7 +92,9 @@ class Planner:
         quiet = replace(self.compute, on_progress=ignore_progress)
         self.compute.on_progress(Progress("Searching for the best plan", 0, None))
         with (
-            quiet.start(Replayer(variants[0], responses), threads=responses.has_threads) as workers,
+            quiet.start(
+                Replayer(variants[0], responses, tally.sampling.restoration_hours), threads=responses.has_threads
+            ) as workers,
             self.drawing.appraisals(tally, options) as gains,
         ):
             yield Appraiser(variants[0], options, self.drawing.sample(tally), most, workers, gains)

@@ -1,5 +1,6 @@
 """How the risk answers a change of one assumption at a time."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +14,12 @@ from cascade_db.response.variant import Variant
 
 SMALL_STEPS = (0.95, 0.99, 1.01, 1.05)
 TOP = 10
+OF_OPERATORS = (
+    ("operators' time", "operator_minutes", "min"),
+    ("overloads missed", "operator_misses", ""),
+    ("overload time", "overload_minutes", "min"),
+    ("governors", "governor", ""),
+)
 
 
 class Assumption(NamedTuple):
@@ -36,11 +43,22 @@ def changed_assumptions(base: Variant) -> list[Assumption]:
         ("threshold", "threshold_mw", (0.2, 2), lambda factor: f"{factor * threshold:.3g}% of load"),
         ("outage rates", "scale_outage_rate", (0.5, 2), _percent),
     ]
+    if base.operators:
+        changes += [
+            ("outage durations", "scale_repair", (0.5, 2), _percent),
+            ("restoration time", "restoration_hours", (0.5, 2), _percent),
+        ]
     assumptions = [
         Assumption(label, words(factor), factor, base.after([Action(kind, value=factor)]))
         for label, kind, factors, words in changes
         for factor in factors
     ]
+    for label, name, unit in OF_OPERATORS if base.operators else ():
+        for factor in (0.5, 2):
+            assert base.operators
+            value = min(factor * getattr(base.operators, name), math.inf if unit else 1)
+            changed = replace(base, operators=replace(base.operators, **{name: value}))
+            assumptions.append(Assumption(label, f"{value:g} {unit}" if unit else f"{value:.1%}", factor, changed))
     for words, strength, dependence in _other_correlations(base.dependence):
         with suppress(CascadeError):  # stronger correlations may form no valid matrix
             dependence.field  # noqa: B018

@@ -26,8 +26,8 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.actions import OF_DISPATCH, OF_SETTINGS, Action, changed_case, dispatch_limits_mw, load_scale_of
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
-from cascade_db.grid.point import OperatingPoint, bus_load_mw
-from cascade_db.grid.profile import LOSSES, Profile
+from cascade_db.grid.point import OperatingPoint, bus_load_mw, capacity_mw
+from cascade_db.grid.profile import LOSSES, OUTAGE_RATE_SCALE, RATING_SCALE, Profile
 from cascade_db.grid.topology import island_labels
 
 RULES = ("balance", "scopf")
@@ -47,6 +47,8 @@ class OperatingPoints:
     """How the units that a profile leaves free meet the rest of the load."""
     rating: str = "B"
     """The one that the case's limits came from."""
+    origin_limit_mw: Floats | None = None
+    """For a case made from another: the ingested limits, which a profile's ratings replace."""
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -59,6 +61,17 @@ class OperatingPoints:
     def load_mw(self) -> Floats:
         grid = self.origin or self.case.grid
         return (self.profile.load_mw if self.profile else np.array([grid.load_mw])) * load_scale_of(self.inherited)
+
+    @cached_property
+    def capacity_mw(self) -> Floats:
+        grid = self.case.grid
+        own_mw = np.maximum(capacity_mw(grid), 0)[grid.units.in_service].sum(keepdims=True)
+        return self.profile.capacity_mw(self.origin or grid) if self.profile else own_mw
+
+    @cached_property
+    def rate_scale(self) -> Floats:
+        """By point: what multiplies every outage rate."""
+        return self.profile.scale(OUTAGE_RATE_SCALE) if self.profile else np.ones(1)
 
     @cached_property
     def digest(self) -> str:
@@ -80,11 +93,11 @@ class Dispatcher:
     def __init__(self, points: OperatingPoints, actions: Sequence[Action] = ()) -> None:
         self.points, self.actions = points, actions
         self._held = [*(points.inherited if points.profile else ()), *actions]
-        self._network = changed_case(points.case, actions)
+        self.network = changed_case(points.case, actions)
         self._origin = points.origin or points.case.grid
         is_secured = Action("scopf") in self._held or (points.profile is not None and points.rule == "scopf")
-        limited = replace(self._network, limit_mw=dispatch_limits_mw(self._network, self._held))
-        self._secure = Redispatcher(limited, points.rating) if is_secured else None
+        self._limited = replace(self.network, limit_mw=dispatch_limits_mw(self.network, self._held))
+        self._secure = Redispatcher(self._limited, points.rating) if is_secured else None
 
     @property
     def is_dear(self) -> bool:
@@ -102,7 +115,7 @@ class Dispatcher:
                 one.at(point, len(grid.units))[0] for one in (profile.output_mw, profile.available_mw)
             )
         else:
-            grid = scale_load(self._network.grid, load_scale_of(self.actions))[0]
+            grid = scale_load(self.network.grid, load_scale_of(self.actions))[0]
             is_given = is_capped = np.zeros(len(grid.units), bool)
         if profile or any(action.kind in OF_DISPATCH for action in self.actions):
             try:
@@ -114,11 +127,24 @@ class Dispatcher:
         unserved_mw[unserved_mw < UNSERVED_MW] = 0
         if not grid.load_mw > 0:
             return Dispatched(None, unserved_mw)
-        case = self._network.at(OperatingPoint.of(grid))
+        case = replace(self.network.at(OperatingPoint.of(grid)), limit_mw=self._rated(self.network.limit_mw, point))
         factors = {one.kind: one.value for one in self.actions if one.kind in OF_SETTINGS}
         return Dispatched(
             replace(case, **{name: getattr(case, name) * by for name, by in factors.items()}), unserved_mw
         )
+
+    def _rated(self, limit_mw: Floats, point: int) -> Floats:
+        """An hour's rating takes the place of the ingested limit, so later changes to that hold in proportion."""
+        points, profile = self.points, self.points.profile
+        if profile is None or not len(profile.limit_mw.indices) + len(profile.scales.indices):
+            return limit_mw
+        ingested_mw = points.case.limit_mw if points.origin_limit_mw is None else points.origin_limit_mw
+        is_set, given_mw = profile.limit_mw.at(point, len(ingested_mw))
+        rows, limit_mw = np.flatnonzero(is_set), limit_mw.copy()
+        is_limited = np.isfinite(ingested_mw[rows])
+        in_proportion = given_mw[rows] * limit_mw[rows] / np.where(is_limited, ingested_mw[rows], 1)
+        limit_mw[rows] = np.where(is_limited, in_proportion, np.minimum(given_mw[rows], limit_mw[rows]))
+        return limit_mw * profile.scale(RATING_SCALE)[point]
 
     @cached_property
     def _new(self) -> set[Action]:
@@ -128,7 +154,9 @@ class Dispatcher:
         grid = _cover_losses(grid, is_given)
         if self._secure and _can_move(grid, is_given).any():
             with suppress(NoSecureDispatch):  # the hour still takes place, with a dispatch that is not secure
-                return self._secure.dispatch(grid, held=is_given).grid
+                return self._secure.dispatch(
+                    grid, held=is_given, limit_mw=self._rated(self._limited.limit_mw, point)
+                ).grid
         dispatch = _proportional(grid, is_given, is_capped)
         if surplus := describe_islands(grid, dispatch, -1):
             place = f"{self.points.profile.place(point)}: there" if self.points.profile else "There"

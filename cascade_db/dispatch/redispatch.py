@@ -3,7 +3,9 @@
 import threading
 from typing import TYPE_CHECKING, Any
 
-from cascade_db.arrays import Flags
+import numpy as np
+
+from cascade_db.arrays import Flags, Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
@@ -32,7 +34,12 @@ class Redispatcher:
         return Redispatcher, (self._case, self._rating)
 
     def dispatch(
-        self, grid: Grid, *, held: Flags | None = None, on_progress: OnProgress = ignore_progress
+        self,
+        grid: Grid,
+        *,
+        held: Flags | None = None,
+        limit_mw: Floats | None = None,
+        on_progress: OnProgress = ignore_progress,
     ) -> "SecureDispatch":
         """Dispatch the case's network at this grid's loads, with its buses, branches and units in service."""
         from cascade_db.dispatch.scopf import Start, secure_dispatch  # loads HiGHS
@@ -45,4 +52,7 @@ class Redispatcher:
                     self._start = secure_dispatch(self._case.grid, *ratings, on_progress, start=cold).start
                 except CascadeError:  # another operating point may still have a secure dispatch
                     self._start = cold
+        if limit_mw is not None and limit_mw is not self._case.limit_mw:  # the normal ratings change in proportion
+            share = np.divide(*ratings, out=np.ones(len(limit_mw)), where=np.isfinite(self._case.limit_mw))
+            ratings = share * limit_mw, limit_mw
         return secure_dispatch(grid, *ratings, on_progress, held=held, start=self._start)

@@ -27,6 +27,7 @@ Kind = Literal[
     "stop_unit",
     "scale_outage_rate",
     "set_outage_hours",
+    "scale_repair",
     "load_scale",
     "scopf",
     "secure",
@@ -35,9 +36,10 @@ Kind = Literal[
     "ramp_minutes",
     "relay_seconds",
     "threshold_mw",
+    "restoration_hours",
 ]
-OF_OUTAGES = ("scale_outage_rate", "set_outage_hours")
-"""These change how elements fail, and so no cascade."""
+OF_OUTAGES = ("scale_outage_rate", "set_outage_hours", "scale_repair", "restoration_hours")
+"""These change how elements fail or for how long, and so no cascade."""
 OF_DISPATCH = ("take_out", "stop_unit", "load_scale", "scopf", "tighten_dispatch")
 """After these, the units must be dispatched again."""
 OF_SETTINGS = ("limit_mw", "ramp_minutes", "relay_seconds", "threshold_mw")
@@ -83,14 +85,16 @@ class Action:
         every = np.arange(len(rates.probability))
         if self.adds_branch:
             return rates.take(np.insert(every, branch_count, self.index))
-        if self.kind not in ("scale_outage_rate", "set_outage_hours"):
+        if self.kind not in ("scale_outage_rate", "set_outage_hours", "scale_repair"):
             return rates
         rows = every if self.element_id is None else element_indices(np.array([self.element_id]), branch_count)
         own, value = rates.take(rows), self.value or 0.0
         if self.kind == "scale_outage_rate":
             return rates.with_rows(rows, own.scaled(value))
-        given = Rates.given(np.array([value / HOURS_PER_YEAR]), own.hours)
-        return rates.with_rows(rows, replace(given, factor=own.factor))
+        if self.kind == "scale_repair":
+            return rates.with_rows(rows, own.lengthened(value))
+        given = replace(own, probability=np.array([value / HOURS_PER_YEAR]), is_default=np.array([False]))
+        return rates.with_rows(rows, given)
 
     def check(self, case: Case) -> None:
         if self.element_id is None or self.element_id < 0:
@@ -111,6 +115,7 @@ class Action:
             "take_out": f"Took {name} out of service.",
             "scale_outage_rate": f"Scaled the outage rate of {name} by {value:g}.",
             "set_outage_hours": f"Set the outage rate of {name} to {value:g} hours a year.",
+            "scale_repair": f"Scaled the repair time of {name} by {value:g}.",
             "load_scale": f"Scaled the load by {value:g}.",
             "scopf": "Dispatched again by SCOPF.",
             "tighten_dispatch": f"Held the dispatch to {value:,g} MW on {name}, after any single outage.",
@@ -130,8 +135,12 @@ def changed_rates(rates: Rates, actions: Iterable[Action], branch_count: int) ->
     return rates
 
 
+def factor_of(actions: Iterable[Action], kind: Kind) -> float:
+    return math.prod(action.value for action in actions if action.kind == kind and action.value is not None)
+
+
 def load_scale_of(actions: Iterable[Action]) -> float:
-    return math.prod(action.value or 1.0 for action in actions if action.kind == "load_scale")
+    return factor_of(actions, "load_scale")
 
 
 def dispatch_limits_mw(case: Case, actions: Iterable[Action]) -> Floats:

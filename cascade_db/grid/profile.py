@@ -8,11 +8,14 @@ import numpy as np
 from cascade_db.arrays import Flags, Floats, Ints, Texts
 from cascade_db.digests import digest_of
 from cascade_db.grid.model import Grid
+from cascade_db.grid.point import capacity_mw
 from cascade_db.grid.transfers import carrying
 
 LOSSES = 0.05
 """Where a profile gives every unit's output, their sum may miss the load by this share, as metered outputs do."""
 ALIKE = 0.01
+RATING_SCALE, OUTAGE_RATE_SCALE = 0, 1
+"""Indices of `Profile.scales`."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,11 @@ class Profile:
     received_mw: Settings
     """What they put into their to bus, where the source says."""
     branch_status: Settings
+    limit_mw: Settings
+    scales: Settings
+    """What multiplies every rating, and every outage rate."""
+    span_hours: float | None
+    """How long it lasts, if its rows have times."""
     source: str
     """The first table, in which `lines` are the hours' line numbers."""
     lines: Ints
@@ -78,7 +86,9 @@ class Profile:
     @cached_property
     def digest(self) -> str:
         """Depends on the hours and their values, and not on how the files spell them."""
-        settings = [value for value in vars(self).values() if isinstance(value, Settings)]
+        settings = [one for one in vars(self).values() if isinstance(one, Settings)]
+        if not len(self.limit_mw.indices) + len(self.scales.indices):  # as in format 2, which had neither
+            settings = settings[:-2]
         arrays = [part for one in settings for part in (one.indices, np.nan_to_num(one.values, nan=np.inf))]
         loads = self.loads
         return digest_of("\n".join(self.times), self.weights, loads.group, loads.share, loads.group_mw, *arrays)
@@ -96,6 +106,22 @@ class Profile:
         steps = ALIKE * np.abs(np.nan_to_num(values)).max(axis=0)
         group = _numbered(np.nan_to_num(np.round(values / np.maximum(steps, 1e-12)), nan=0.5))
         return self.peaks(group)[group]
+
+    def scale(self, index: int) -> Floats:
+        """Return one of the scales by hour."""
+        return np.nan_to_num(self.scales.values[:, self.scales.indices == index], nan=1).prod(axis=1)
+
+    def capacity_mw(self, grid: Grid) -> Floats:
+        """Return roughly what the units in service can give in each hour."""
+        most_mw, is_online = np.maximum(capacity_mw(grid), 0), grid.units.in_service
+        named = np.unique(np.r_[self.output_mw.indices, self.available_mw.indices, self.unit_status.indices])
+        own_mw, own_status = np.tile(most_mw[named], (len(self), 1)), np.tile(is_online[named], (len(self), 1))
+        for settings in (self.available_mw, self.output_mw, self.unit_status):
+            columns, is_set = np.searchsorted(named, settings.indices), ~np.isnan(settings.values)
+            own_status[:, columns] = np.where(is_set, settings.values != 0, own_status[:, columns])
+            if settings is self.available_mw:
+                own_mw[:, columns] = np.where(is_set, settings.values, own_mw[:, columns])
+        return np.delete(most_mw * is_online, named).sum() + (own_mw * own_status).sum(axis=1)
 
     def peaks(self, group: Ints) -> Ints:
         """Return the hour of highest load in each group."""

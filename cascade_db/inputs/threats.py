@@ -11,7 +11,6 @@ from cascade_db.digests import code_digest
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.ends import element_ends
-from cascade_db.grid.model import Grid
 from cascade_db.grid.positions import Positions
 from cascade_db.inputs.entries import Entry
 from cascade_db.inputs.files import check_nesting, decode, read_bytes, refusing
@@ -92,7 +91,7 @@ def _scenario(name: str, entry: Entry, folder: Path, case: Case, positions: Posi
         Kernel(part.number("rho0", 0, 1), part.number("length_km", 0, float("inf")))
         for part in entry.parts("kernels", ("rho0", "length_km"))
     )
-    shared = tuple(_shared(part, folder, case.grid) for part in entry.parts("shared", ("table", "column", "rho")))
+    shared = tuple(_shared(part, folder, case) for part in entry.parts("shared", ("table", "column", "rho")))
     terms = _terms(entry)
     total = sum(one.rho0 for one in kernels) + sum(one.rho for one in shared) + (terms.shared_variance if terms else 0)
     if total >= 1:
@@ -105,7 +104,7 @@ def _scenario(name: str, entry: Entry, folder: Path, case: Case, positions: Posi
     return Scenario(name, kernels, shared, freedom, *functions, hazard, terms, sites)
 
 
-def _shared(part: Entry, folder: Path, grid: Grid) -> SharedAttribute:
+def _shared(part: Entry, folder: Path, case: Case) -> SharedAttribute:
     table, column, rho = part.values.get("table"), part.values.get("column"), part.number("rho", 0, 1)
     columns = [column] if isinstance(column, str) else column
     if (
@@ -116,7 +115,7 @@ def _shared(part: Entry, folder: Path, grid: Grid) -> SharedAttribute:
     ):
         raise part.error('it needs a table and a column, such as table = "owners.csv", column = "owner"')
     try:
-        groups = read_groups(folder / table if isinstance(table, str | os.PathLike) else table, grid, columns)
+        groups = read_groups(folder / table if isinstance(table, str | os.PathLike) else table, case, columns)
     except CascadeError as error:
         raise CascadeError(f"{part.place}: {error}") from error
-    return SharedAttribute(", ".join(columns), rho, groups)
+    return SharedAttribute(", ".join(columns), rho, *groups)

@@ -30,7 +30,7 @@ def follow_chain(
     """Walk through each set, drawing its stresses from `uniforms` or following the given ones."""
     freedom, field = chances.dependence.scenario.degrees_of_freedom, chances.dependence.field
     correlation = field.among(sets)
-    factor = np.linalg.cholesky(correlation) if field.blocks else correlation
+    factor = np.linalg.cholesky(correlation) if field.is_correlated else correlation
     innovations, chance = np.zeros(sets.shape), np.ones(len(sets))
     for place in range(sets.shape[1]):
         rows = np.flatnonzero(sets[:, place] >= 0)

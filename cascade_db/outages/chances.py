@@ -11,6 +11,7 @@ from cascade_db.outages.copula import outage_limits
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.field import Field, build_field
 from cascade_db.outages.scenario import Scenario
+from cascade_db.outages.sparse_field import sparse_field
 
 RAISED_OUTAGES = 2.0
 MOST_RAISED = 0.25
@@ -29,7 +30,8 @@ class Dependence:
     @cached_property
     def field(self) -> Field:
         data = self.outage_data
-        return build_field(self.scenario, data, data.can_fail, repair=self.repair, strength=self.strength)
+        quick = sparse_field(self.scenario, data, self.strength)
+        return quick or build_field(self.scenario, data, data.can_fail, repair=self.repair, strength=self.strength)
 
     @property
     def is_independent(self) -> bool:
@@ -58,6 +60,11 @@ class Chances:
         if not self.dependence.is_independent or not 0 < expected < RAISED_OUTAGES:
             return None
         return np.maximum(self.probability, np.minimum(self.probability * RAISED_OUTAGES / expected, MOST_RAISED))
+
+    def without(self, elements: Ints) -> "Chances":
+        probability = self.probability.copy()
+        probability[elements] = 0
+        return Chances(self.dependence, probability)
 
     def if_independent(self, sets: Ints) -> Floats:
         """Return how likely each set would be to be all out, with no dependence."""

@@ -9,9 +9,6 @@ from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.grid.actions import Action, changed_rates
 from cascade_db.grid.rates import Rates
 
-DEFAULT_OUTAGE_HOURS = 10.0
-"""The mean length of an outage, where no table gives it."""
-
 
 @dataclass(frozen=True)
 class OutageData:
@@ -36,7 +33,7 @@ class OutageData:
 
     @property
     def outage_hours(self) -> Floats:
-        return np.nan_to_num(self.rates.hours, nan=DEFAULT_OUTAGE_HOURS)
+        return self.rates.outage_hours
 
     @property
     def branch_count(self) -> int:

@@ -58,6 +58,10 @@ class Field:
     approximation_error: float = 0.0
     """The largest error found in a correlation between two regions."""
 
+    @property
+    def is_correlated(self) -> bool:
+        return bool(self.blocks)
+
     def draw(self, random: np.random.Generator, count: int) -> Singles:
         stress = random.standard_normal((count, self.size), np.float32)
         for block in self.blocks:
@@ -136,8 +140,8 @@ def build_field(
         blocks.append(block)
         change = max(change, moved)
         block_of[region], place[region] = number, np.arange(len(region))
-    field = Field(size, tuple(blocks), block_of, place, loadings, change)
-    return replace(field, approximation_error=_largest_error(field, source, centres_km))
+    built = Field(size, tuple(blocks), block_of, place, loadings, change)
+    return replace(built, approximation_error=_largest_error(built, source, centres_km))
 
 
 @dataclass(frozen=True)

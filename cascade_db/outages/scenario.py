@@ -29,21 +29,28 @@ class Kernel:
 
 @dataclass(frozen=True)
 class SharedAttribute:
-    """Adds `rho` to the correlation of two branches that have a group in common."""
+    """Adds `rho` to the correlation of two elements that have a group in common."""
 
     attribute: str
     rho: float
     groups: tuple[tuple[int, ...], ...] = field(repr=False)
     """For each column of the user's table, each branch's group; -1 for none."""
+    others: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
+    """The same for the other elements, if the table names any."""
 
     @cached_property
     def _columns(self) -> Ints:
         return np.array(self.groups, np.int64)
 
-    def links(self, first: Ints, second: Ints, outage_data: OutageData) -> Flags:
-        """An element that is not a branch is in no group."""
+    def columns(self, outage_data: OutageData) -> Ints:
         rows = outage_data.rows_in(self._columns.shape[1])
         columns = np.where(rows >= 0, self._columns[:, rows], -1)
+        if self.others:
+            columns[:, outage_data.branch_count :] = self.others
+        return columns
+
+    def links(self, first: Ints, second: Ints, outage_data: OutageData) -> Flags:
+        columns = self.columns(outage_data)
         linked = np.zeros(np.broadcast_shapes(first.shape, second.shape), bool)
         for one in columns:
             for other in columns:
@@ -113,6 +120,13 @@ class Scenario:
         is_placed = self.hazard and self.hazard.positions_digest
         return bool(has_kernel or self.correlation or (self.terms and self.terms.length_km) or is_placed)
 
+    def names(self, outage_data: OutageData) -> Flags:
+        """Flag the elements other than branches whose outages it speaks of by name."""
+        is_named = np.full(len(outage_data.can_fail), bool(self.hazard or self.correlation))
+        for shared in self.shared:
+            is_named |= (shared.columns(outage_data) >= 0).any(axis=0)
+        return is_named
+
     @cached_property
     def scenario_id(self) -> int:
         """Follows from its name and definition. It is never 0, and short enough for a spreadsheet to keep whole."""
@@ -138,7 +152,7 @@ class Scenario:
             {
                 "name": self.name,
                 "kernels": [asdict(kernel) for kernel in self.kernels],
-                "shared": [asdict(shared) for shared in self.shared],
+                "shared": [{key: value for key, value in asdict(one).items() if value != ()} for one in self.shared],
                 "degrees_of_freedom": self.degrees_of_freedom,
                 "distance": self.distance and self.distance.name,
                 "correlation": self.correlation and self.correlation.name,
@@ -154,8 +168,10 @@ class Scenario:
             name=stored["name"],
             kernels=tuple(Kernel(**kernel) for kernel in stored["kernels"]),
             shared=tuple(
-                SharedAttribute(shared["attribute"], shared["rho"], tuple(map(tuple, shared["groups"])))
-                for shared in stored["shared"]
+                SharedAttribute(
+                    one["attribute"], one["rho"], *(tuple(map(tuple, one.get(key, ()))) for key in ("groups", "others"))
+                )
+                for one in stored["shared"]
             ),
             degrees_of_freedom=stored["degrees_of_freedom"],
             distance=stored["distance"] and UserFunction(stored["distance"], None, stored.get("distance_digest")),
@@ -174,6 +190,11 @@ def _paper_name(kernel: Kernel) -> str:
 PAPER_SCENARIOS = tuple(
     Scenario.paper(rho0, length_km) for rho0 in (0, 0.05, 0.1, 0.15) for length_km in (0, 100, 200, 300)
 )
+
+
+TYPICAL = "typical"
+TYPICAL_TERMS = Terms(constant=0.116, decay=0.618, length_hops=0.636)
+"""What `calibrate` fits to the automatic line outages of the Bonneville Power Administration in 1999."""
 
 
 def outage_probabilities(scenario: Scenario, outage_data: OutageData) -> Floats:
@@ -243,10 +264,15 @@ def pair_correlations(scenario: Scenario, outage_data: OutageData, first: Ints, 
     return rho
 
 
-def _of_terms(terms: Terms, sites: Sites, outage_data: OutageData, first: Ints, second: Ints) -> Floats:
+def site_rows(sites: Sites, outage_data: OutageData) -> Ints:
     """A circuit that a what-if added stands where its original does, and moves the other elements' indices up."""
     rows = outage_data.rows_in(sites.branch_count)
     rows[outage_data.branch_count :] = np.arange(sites.branch_count, len(sites.low))
+    return rows
+
+
+def _of_terms(terms: Terms, sites: Sites, outage_data: OutageData, first: Ints, second: Ints) -> Floats:
+    rows = site_rows(sites, outage_data)
     segments_km = np.full((len(sites.low), 4), np.nan)
     if terms.length_km:
         placed = ~np.isnan(outage_data.segments_km[:, 0])

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import dijkstra
 
 from cascade_db.arrays import Floats, Ints
@@ -13,6 +13,9 @@ from cascade_db.wording import flag
 
 MOST_SUBSTATIONS = 10_000
 """For a decay with hops, which holds two dense matrices: 1.6 GB at this size."""
+FEW_SUBSTATIONS, SLIGHT_WEIGHT, MOST_HOPS = 500, 1e-3, 5
+"""With more substations, a decay that falls below this weight within so many hops is cut off there, and so is sparse.
+"""
 
 
 @dataclass(frozen=True)
@@ -65,12 +68,42 @@ class Sites:
         Two elements' nearness is the cosine of the angle between their weights. Unlike exp(-hops / length)
         itself, that is positive semidefinite on every graph.
         """
+        if (weights := self.sparse_weights(length_hops)) is not None:
+            first, second = np.broadcast_arrays(first, second)
+            return (weights[first.ravel()] * weights[second.ravel()]).sum(axis=1).reshape(first.shape)
         products = _weight_products(self._routes, self._count, length_hops)
         a, b, c, d = self.ends[first, 0], self.ends[first, 1], self.ends[second, 0], self.ends[second, 1]
         first_square = products[a, a] + 2 * products[a, b] + products[b, b]
         second_square = products[c, c] + 2 * products[c, d] + products[d, d]
         across = (products[a, c] + products[b, d]) + (products[a, d] + products[b, c])
         return across / np.sqrt(first_square * second_square)
+
+    def sparse_weights(self, length_hops: float) -> csr_array | None:
+        """Return those weights by element and substation, each row of length 1, if they are sparse."""
+        reach = -length_hops * np.log(SLIGHT_WEIGHT)
+        if self._count <= FEW_SUBSTATIONS or reach >= MOST_HOPS + 1:
+            return None
+        if length_hops not in self._weights:
+            near = _near_weights(self._routes, self._count, length_hops, int(reach))
+            weights = near[self.ends[:, 0]] + near[self.ends[:, 1]]
+            self._weights.clear()
+            self._weights[length_hops] = csr_array(weights / np.sqrt((weights**2).sum(axis=1))[:, None])
+        return self._weights[length_hops]
+
+    @cached_property
+    def _weights(self) -> dict[float, csr_array]:
+        return {}
+
+
+def _near_weights(routes: bytes, count: int, length_hops: float, reach: int) -> csr_array:
+    """Add up, for each number of hops, the substations within it, each times what that many weigh over one more."""
+    graph, within = _graph(routes, count), eye_array(count, format="csr", dtype=bool)
+    step, weight_at = (graph + graph.T + within).astype(bool), np.r_[np.exp(-np.arange(reach + 1) / length_hops), 0]
+    weights = within * (1 - weight_at[1])
+    for hops in range(1, reach + 1):
+        within = within @ step
+        weights += within * (weight_at[hops] - weight_at[hops + 1])
+    return csr_array(weights)
 
 
 def _graph(routes: bytes, count: int) -> csr_array:

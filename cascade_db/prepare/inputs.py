@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -9,17 +10,24 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.change import Change
 from cascade_db.grid.coordinates import Coordinates
 from cascade_db.grid.elements import Element
+from cascade_db.grid.initiators import initiators
 from cascade_db.grid.model import Grid
-from cascade_db.grid.rates import Rates
+from cascade_db.grid.rates import PAPER_HOURS, UNRATED_HOURS, UNRATED_PER_YEAR, Rates
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.tables.element_rates import RESPONSE_MINUTES, RateReader, default_notes, default_rates
+from cascade_db.inputs.tables.element_rates import (
+    RESPONSE_MINUTES,
+    RateReader,
+    default_notes,
+    default_rates,
+    names_units,
+)
 from cascade_db.inputs.tables.positions import read_coordinates
-from cascade_db.inputs.tables.rates import DEFAULT_HOURS, default_probability
+from cascade_db.inputs.tables.rates import default_probability
 from cascade_db.inputs.tables.sheets import TableSource, source_name
 from cascade_db.inputs.tables.table import Table
 from cascade_db.prepare.layout import lay_out
 from cascade_db.prepare.recipe import check_positive
-from cascade_db.wording import counted, flag
+from cascade_db.wording import as_list, counted, flag
 from cascade_db.year import HOURS_PER_YEAR
 
 DEFAULT_WIDTH_KM = 670.0
@@ -56,6 +64,15 @@ def place_buses(
     return Placement(carried, False, [Change("coordinates", placed, detail), *notes])
 
 
+def rated_units(grid: Grid, others: Sequence[Element], tables: Tables, default_hours: float | None) -> list[Element]:
+    """Return an element for each unit that the tables give a rate."""
+    if not (own := [table for table in as_list(tables) if names_units(table)]):
+        return []
+    units = initiators(grid, "units")
+    rates, _ = rate_elements(grid, [*units, *others], own, default_hours, None)
+    return list(compress(units, ~rates.is_default[len(grid.branches) :]))
+
+
 def rate_elements(
     grid: Grid,
     elements: Sequence[Element],
@@ -74,7 +91,7 @@ def rate_elements(
         raise CascadeError(
             f"{flag('response_minutes')} is {response_minutes:g}. Give a number above 0, and up to a day's."
         )
-    hours, count = DEFAULT_HOURS if default_hours is None else default_hours, len(grid.branches)
+    hours, count = PAPER_HOURS if default_hours is None else default_hours, len(grid.branches)
     rates = default_rates(grid, elements, default_probability(hours), response_minutes or RESPONSE_MINUTES)
     if present is not None:
         is_kept = ~present.is_default | (np.arange(len(present.probability)) >= count) | (default_hours is None)
@@ -83,15 +100,17 @@ def rate_elements(
     if groups is not None:
         reader.take(groups, np.arange(count + len(elements))[-len(groups) :], Problems())
         reader.notes += groups.unused_notes()
-    reader.read([] if tables is None else tables if isinstance(tables, list | tuple) else [tables], default_hours)
+    reader.read(as_list(tables), default_hours)
     rates, notes = reader.rates, reader.notes
 
     unrated = np.flatnonzero(rates.is_default[:count] & grid.branches.in_service)
     if len(unrated):
         hours = rates.probability[unrated[0]] * HOURS_PER_YEAR
+        operated = f" With operators that is {UNRATED_PER_YEAR:g} outages of {UNRATED_HOURS:g} hours."
+        default = f"a default {hours:g} hours a year.{operated if np.isclose(hours, PAPER_HOURS) else ''}"
         if len(unrated) == grid.branches.in_service.sum():
-            notes.append(f"With no outage rates, every branch is out a default {hours:g} hours a year.")
+            notes.append(f"With no outage rates, every branch is out {default}")
         elif tables is None:
-            notes.append(f"The {counted(len(unrated), 'branch')} with no rate get a default {hours:g} hours a year.")
+            notes.append(f"The {counted(len(unrated), 'branch')} with no rate get {default}")
     changes = [Change("outage_rates", len(rates.probability), note) for note in notes]
     return rates, changes + [Change("outage_rates", 0, note, True) for note in default_notes(grid, elements, rates)]

@@ -8,15 +8,16 @@ import polars as pl
 from cascade_db.assessment.estimates import Tally
 from cascade_db.compute.goal import Goal
 from cascade_db.dispatch.points import OperatingPoints
+from cascade_db.grid.rates import DEFAULT_OUTAGE_HOURS
 from cascade_db.notices import notices
-from cascade_db.outages.data import DEFAULT_OUTAGE_HOURS
 from cascade_db.outages.scenario import Scenario
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.report.answers import most_sensitive
 from cascade_db.report.notes import note_layout
 from cascade_db.report.words import rough
+from cascade_db.store.assumptions import study_settings
 from cascade_db.store.comparisons import note_certain_losses
-from cascade_db.store.draws import StoredSink, study_settings
+from cascade_db.store.draws import StoredSink
 from cascade_db.store.study import Study
 from cascade_db.wording import counted, flag, listed, quoted
 from cascade_db.year import RESTORATION_HOURS

@@ -8,7 +8,7 @@ from cascade_db.arrays import Flags, Ints
 from cascade_db.grid.change import Change
 from cascade_db.inputs.logs.read import OutageLog
 from cascade_db.outages.calibration.correlation import FittedCorrelation
-from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.outages import History
 from cascade_db.outages.calibration.pairs import RELATIONS
 from cascade_db.outages.calibration.selection import DEPENDENT_MINUTES, Selection, is_momentary
 from cascade_db.outages.terms import NAMES
@@ -68,14 +68,14 @@ def describe_log(
     return changes
 
 
-def describe_fit(fit: FittedCorrelation, outages: Outages) -> list[Change]:
+def describe_fit(fit: FittedCorrelation, outages: History) -> list[Change]:
     estimates = zip(NAMES, fit.parameters.value, fit.parameters.low, fit.parameters.high, strict=False)
     terms = listed(f"{name} {value:g} ({low:.2f} to {high:.2f})" for name, value, low, high in estimates)
     length = f"{fit.terms.length_km:g} km" if fit.terms.length_km else f"{fit.terms.length_hops} hops"
     note = (
         f"The scenario calibrated has the terms {terms}."
         + (f" The decay's length is {length}." if fit.terms.decay else "")
-        + f" Its fit counts the hours that pairs were out together, within each outage's first {fit.longest_hours:.3g}."
+        + " Its fit counts the pairs that fail in the same clock hour."
     )
     days, warnings = outages.period_hours / 24, []
     if days < FEWEST_DAYS or len(outages) < FEWEST_OUTAGES:
@@ -89,7 +89,7 @@ def describe_fit(fit: FittedCorrelation, outages: Outages) -> list[Change]:
             f"One outage of branch {outages.branch[longest] + 1} lasts {outages.hours[longest]:,.0f} hours, which is "
             f"{share:.0%} of all. It raises the rates of its whole group, so check its record."
         )
-    few = (fit.pairs > 0) & (fit.coincidences < FEWEST_COINCIDENCES) & (fit.rho.high - fit.rho.low > 0.2)
+    few = (fit.pairs > 0) & (fit.observed.value < FEWEST_COINCIDENCES) & (fit.rho.high - fit.rho.low > 0.2)
     if few.any():
         warnings.append(
             f"Fewer than {FEWEST_COINCIDENCES} coincidences were seen among {listed(np.array(RELATIONS)[few])} pairs. "
@@ -98,7 +98,7 @@ def describe_fit(fit: FittedCorrelation, outages: Outages) -> list[Change]:
     misfit = (fit.pairs > 0) & ((fit.expected < fit.observed.low) | (fit.expected > fit.observed.high))
     if misfit.any():
         warnings.append(
-            f"The terms cannot match the hours of {listed(np.array(RELATIONS)[misfit])} pairs within sampling error. "
+            f"The terms cannot match the counts of {listed(np.array(RELATIONS)[misfit])} pairs within sampling error. "
             "Compare observed with expected. Outages that cause one another can do this; see "
             f"{flag('without_dependent')}."
         )

@@ -43,7 +43,7 @@ def outlook_sections(outlook: Outlook) -> dict[str, list[Part]]:
 def _calibration_table(facts: Facts) -> Table:
     columns = [
         Column("Pairs of branches", "words"),
-        Column("Hours out together", "observed", rough),
+        Column("Failures in the same hour", "observed", rough),
         interval(rough, "observed_low", "observed_high"),
         Column("By the fit", "expected", rough),
         Column("If independent", "expected_if_independent", rough),

@@ -1,85 +1,105 @@
 """The paper's response: nobody acts, and relays alone trip what is overloaded."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
-from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.arrays import Floats, Ints, shares
 from cascade_db.cascade.base import EngineSimulator
 from cascade_db.cascade.losses import Losses
+from cascade_db.cascade.outcome import cut_off_mw
 from cascade_db.cascade.plugins import SimulatorSpec
 from cascade_db.cascade.protocol import Events
 from cascade_db.grid.case import Case
-from cascade_db.record import Cascade
+from cascade_db.grid.point import bus_load_mw
+from cascade_db.response.outcomes import Outages, Outcomes, Traces
 
 BLACKS_OUT = "It blacks out with no outage."
 NO_OUTAGE = np.full((1, 1), -1)
 
 
-class Outcomes(NamedTuple):
-    """What sets of sudden outages lose. Both outcomes count by their chances, and neither is drawn."""
-
-    unchecked: Floats
-    """The chance that the cascade runs."""
-    cascade_mw: Floats
-    relieved_mw: Floats
-
-    def mean(self, function: Callable[[Floats], Floats | Flags]) -> Floats:
-        return self.unchecked * function(self.cascade_mw) + (1 - self.unchecked) * function(self.relieved_mw)
-
-
 class Response:
     """One operating point. This one has no load that a unit can reach, so outages change nothing.
 
-    Sets are rows of element indices, padded with -1. A response holds a simulator, so each thread needs its own.
+    A response holds a simulator, so each thread needs its own.
     """
-
-    losses: Losses | None = None
-    """The point's cascades, for a search."""
 
     def __init__(self, unserved_mw: Floats, note: str | None = None) -> None:
         self.unserved_mw = unserved_mw
         """By bus: the load that is not served even with no outage."""
+        self.load_mw = unserved_mw
+        """By bus: the load that is asked for."""
         self.black_mw = 0.0
         """What a blackout loses, if there is one with no outage."""
         self.threshold_mw = np.inf
         self.note = note
         """Why load is lost with no outage."""
 
-    def outcomes(self, sudden: Ints) -> Outcomes:
-        return Outcomes(np.ones(len(sudden)), *np.zeros((2, len(sudden))))
-
-    def cascade(self, sudden: Ints) -> Cascade | None:
-        """Return the record of one set's cascade, if the simulator keeps any."""
+    @property
+    def losses(self) -> Losses | None:
+        """The point's cascades, for a search."""
         return None
 
-    def strained(self, sudden: Ints) -> Ints:
-        """Return the branches whose limits may matter to what one set loses, the likeliest first."""
+    def in_service(self, sets: Ints) -> Ints:
+        """Blank out the elements that are out of service anyway."""
+        return np.full_like(sets, -1)
+
+    def outcomes(self, outages: Outages) -> Outcomes:
+        lost_mw = outages.is_shortfall * self.unserved_mw.sum()
+        return Outcomes(np.ones(len(lost_mw)), lost_mw, lost_mw, outages.is_shortfall, self.threshold_mw)
+
+    def trace(self, outages: Outages) -> Traces:
+        lost_mw = outages.is_shortfall[:, None] * self.unserved_mw
+        return Traces(lost_mw, lost_mw, np.zeros(len(lost_mw)))
+
+    def risky_singles(self) -> Ints:
+        """Return the elements whose sudden outage alone can cause a blackout."""
         return np.empty(0, np.int64)
+
+    def strained(self, outages: Outages) -> list[Ints]:
+        """Return for each state the branches whose limits may matter to what it loses, the likeliest first."""
+        return [np.empty(0, np.int64)] * len(outages.sudden)
 
 
 class Relays(Response):
-    losses: Losses
-
     def __init__(self, case: Case, unserved_mw: Floats, simulator: SimulatorSpec) -> None:
         shed = f"It sheds or cuts off {unserved_mw.sum():,.1f} MW with no outage."
         super().__init__(unserved_mw, shed if unserved_mw.any() else None)
-        self.losses = Losses(case, simulator)
-        self.threshold_mw = case.threshold_mw
-        if (lost_mw := float(self.losses.lost_mw(NO_OUTAGE)[0])) >= self.threshold_mw:
+        self._losses = Losses(case, simulator)
+        self.load_mw, self.threshold_mw = bus_load_mw(case.grid) + unserved_mw, case.threshold_mw
+        if (lost_mw := float(self._losses.lost_mw(NO_OUTAGE)[0])) >= self.threshold_mw:
             self.black_mw, self.note = lost_mw, BLACKS_OUT
 
-    def outcomes(self, sudden: Ints) -> Outcomes:
-        lost_mw = self.losses.lost_mw(sudden)
-        return Outcomes(np.ones(len(sudden)), lost_mw, lost_mw)
+    @property
+    def losses(self) -> Losses:
+        return self._losses
 
-    def cascade(self, sudden: Ints) -> Cascade | None:
-        simulator, outages = self.losses.simulator, self.losses.in_service(sudden)
-        return simulator.cascade(outages[outages >= 0]) if isinstance(simulator, Events) else None
+    def in_service(self, sets: Ints) -> Ints:
+        return self.losses.in_service(sets)
 
-    def strained(self, sudden: Ints) -> Ints:
-        simulator, outages = self.losses.simulator, self.losses.in_service(sudden)
+    def outcomes(self, outages: Outages) -> Outcomes:
+        lost_mw = self.losses.lost_mw(outages.sudden)
+        return Outcomes(np.ones(len(lost_mw)), lost_mw, lost_mw, outages.is_shortfall, self.threshold_mw)
+
+    def trace(self, outages: Outages) -> Traces:
+        lost_mw, at_once_mw = traced(self.losses, outages.sudden)
+        return Traces(lost_mw, lost_mw, at_once_mw)
+
+    def risky_singles(self) -> Ints:
+        singles = np.flatnonzero(self.losses.can_fail)
+        return singles[self.losses.blacks_out(singles[:, None])]
+
+    def strained(self, outages: Outages) -> list[Ints]:
+        simulator = self.losses.simulator
         if isinstance(simulator, EngineSimulator):
-            return simulator.tripped(outages)
-        return np.flatnonzero(np.isfinite(self.losses.case.limit_mw))
+            return [simulator.tripped(sudden) for sudden in self.in_service(outages.sudden)]
+        return [np.flatnonzero(np.isfinite(self.losses.case.limit_mw))] * len(outages.sudden)
+
+
+def traced(losses: Losses, sets: Ints) -> tuple[Floats, Floats]:
+    """Return the loss by set and bus, and what each set cuts off. A plug-in tells neither, so all buses lose alike."""
+    simulator, load_mw = losses.simulator, np.maximum(bus_load_mw(losses.case.grid), 0)
+    if not isinstance(simulator, Events):
+        return losses.lost_mw(sets)[:, None] * shares(load_mw), np.zeros(len(sets))
+    cascades = [simulator.cascade(own[own >= 0]) for own in losses.in_service(sets)]
+    return np.array([one.bus_lost_mw for one in cascades]).reshape(-1, len(load_mw)), np.array(
+        [*map(cut_off_mw, cascades)]
+    )

@@ -6,17 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from cascade_db.arrays import Ints
+from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.plugins import SimulatorSpec, has_ability
 from cascade_db.cascade.protocol import Batches, NoIntactSolution
 from cascade_db.digests import digest_of
+from cascade_db.dispatch.control_room import NearestBranches
 from cascade_db.dispatch.points import Dispatcher, OperatingPoints
-from cascade_db.grid.actions import OF_OUTAGES, Action, changed_rates, with_branches
-from cascade_db.grid.point import bus_load_mw
+from cascade_db.grid.actions import OF_OUTAGES, Action, changed_rates, load_scale_of, with_branches
+from cascade_db.grid.point import bus_load_mw, capacity_mw
 from cascade_db.numbering import element_indices
 from cascade_db.outages.chances import Chances, Dependence
+from cascade_db.outages.data import OutageData
 from cascade_db.outages.periods import Periods
 from cascade_db.outages.scenario import Scenario
+from cascade_db.response.operators import Operated
+from cascade_db.response.race import Operators
 from cascade_db.response.relays import Relays, Response
 
 RESPONSES_KEPT = 1 << 15
@@ -29,6 +33,8 @@ class Variant:
     dependence: Dependence
     """The scenario, on the case's elements."""
     actions: tuple[Action, ...] = ()
+    operators: Operators | None = None
+    """None for the paper's model."""
     spares: tuple[Action, ...] = ()
     """All that the variants beside this one add. It has those that it lacks out of service, so that they share draws.
     """
@@ -49,18 +55,26 @@ class Variant:
     @cached_property
     def key(self) -> str:
         """Tells the variants of one case apart, on any machine."""
-        return digest_of(self.cascades_key, self.outages_key)
+        return digest_of(
+            self.cascades_key, self.outages_key, *(repr(one) for one in self.actions if one.kind == "restoration_hours")
+        )
 
     @cached_property
     def cascades_key(self) -> str:
-        """Variants with the same one have the same responses. It is empty for the case itself at its own point."""
+        """Variants with the same one have the same responses. It is empty for the paper's model of the case itself."""
+        return digest_of(self.points_key, repr(self.operators)) if self.operators else self.points_key
+
+    @cached_property
+    def points_key(self) -> str:
         actions = [action for action in self.actions if action.kind not in OF_OUTAGES]
         return digest_of(self.points.digest, repr(actions)) if actions else self.points.digest
 
     @cached_property
     def outages_key(self) -> str:
         """Variants with the same one draw the same states."""
-        actions = [action for action in self.actions if action.kind in OF_OUTAGES]
+        actions = [
+            action for action in self.actions if action.kind in OF_OUTAGES and action.kind != "restoration_hours"
+        ]
         return digest_of(repr((self.scenario.scenario_id, self.dependence.repair, self.dependence.strength, actions)))
 
     @cached_property
@@ -71,21 +85,46 @@ class Variant:
         return np.array([*range(count), *(own.get(spare, -1) for spare in _numbered(self.spares))], np.int64)
 
     @cached_property
-    def periods(self) -> Periods:
+    def outage_data(self) -> OutageData:
+        """After its actions, by element of the draws."""
         data, count = self.dependence.outage_data, len(self.points.case.limit_mw)
         others = np.arange(len(self.own_rows), len(data.can_fail))
         rates = changed_rates(data.rates.take(np.r_[:count, others]), self.actions, count)
         own = np.flatnonzero(self.own_rows >= 0)
         rows = np.r_[self.own_rows[own], len(own) : len(rates.probability)]
-        return Periods.of(
-            self.scenario, replace(data, rates=data.rates.with_rows(np.r_[own, others], rates.take(rows)))
-        )
+        return replace(data, rates=data.rates.with_rows(np.r_[own, others], rates.take(rows)))
+
+    @cached_property
+    def periods(self) -> Periods:
+        return Periods.of(self.scenario, self.outage_data, has_operators=self.operators is not None)
+
+    @cached_property
+    def lone_units(self) -> Ints:
+        """The units whose standing outages are independent of all others."""
+        return np.flatnonzero(self.outage_data.rates.is_unit & ~self.scenario.names(self.outage_data))
+
+    @cached_property
+    def unit_mw(self) -> Floats:
+        """The capacity of each of those."""
+        case, first = self.points.case, len(self.own_rows)
+        most_mw = np.maximum(capacity_mw(case.grid), 0)
+        return np.array([most_mw[list(case.elements[index - first].units)].sum() for index in self.lone_units])
+
+    @cached_property
+    def margin_mw(self) -> Floats:
+        """By point: roughly how far the capacity passes the load."""
+        stopped = [action.index for action in self.actions if action.kind == "stop_unit"]
+        supply_mw = self.points.capacity_mw - capacity_mw(self.points.case.grid)[stopped].sum()
+        return supply_mw - self.points.load_mw * load_scale_of(self.actions)
 
     def drawn_index(self, element_id: int | None) -> int:
         return int(element_indices(np.array(element_id), len(self.own_rows)))
 
-    def chances(self, period: int) -> Chances:
-        return Chances(self.dependence, self.periods.sudden(period))
+    def chances(self, point: int, period: int) -> tuple[Chances, Chances]:
+        """Return an hour's chances of standing and of sudden outage."""
+        scale = 1.0 if self.scenario.hazard else self.points.rate_scale[point]
+        standing, sudden = (np.minimum(scale * own, 1) for own in self.periods.chances(period))
+        return Chances(self.dependence, standing), Chances(self.dependence, sudden)
 
 
 def side_by_side(variants: Sequence[Variant], spares: Sequence[Action] = ()) -> tuple[Variant, ...]:
@@ -107,10 +146,11 @@ def _numbered(actions: Sequence[Action]) -> list[tuple[Action, int]]:
 
 @dataclass
 class Responses:
-    """Builds the response of any variant at any point. Each worker has a copy, and threads share the dispatchers."""
+    """Builds the response of any variant at any point. Each worker has a copy, and threads share what is dear."""
 
     simulator: SimulatorSpec = None
     dispatchers: dict[str, Dispatcher] = field(default_factory=dict)
+    nearest: dict[str, NearestBranches] = field(default_factory=dict)
     _kept: dict[tuple[str, int], Response] = field(default_factory=dict)
 
     def __call__(self) -> "Responses":
@@ -128,13 +168,17 @@ class Responses:
         return self._kept[key]
 
     def _built(self, variant: Variant, point: int) -> Response:
-        dispatcher = self.dispatchers.get(variant.cascades_key) or Dispatcher(variant.points, variant.actions)
+        dispatcher = self.dispatchers.get(variant.points_key) or Dispatcher(variant.points, variant.actions)
         if dispatcher.is_dear:
-            dispatcher = self.dispatchers.setdefault(variant.cascades_key, dispatcher)
+            dispatcher = self.dispatchers.setdefault(variant.points_key, dispatcher)
         dispatched = dispatcher.at(point)
         if dispatched.case is None:
             return Response(dispatched.unserved_mw, "No unit reaches any of its load.")
         case = with_branches(dispatched.case, variant.own_rows) if variant.spares else dispatched.case
+        if variant.operators:
+            limit_mw = dispatcher.network.limit_mw[variant.own_rows]
+            nearest = self.nearest.setdefault(variant.points_key, NearestBranches(limit_mw))
+            return Operated(case, dispatched.unserved_mw, variant.operators, self.simulator, nearest)
         try:
             return Relays(case, dispatched.unserved_mw, self.simulator)
         except NoIntactSolution as error:

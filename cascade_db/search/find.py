@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import Literal
 
 import numpy as np
 
@@ -21,7 +20,11 @@ from cascade_db.compute.workers import Compute, Workers
 from cascade_db.dispatch.points import OperatingPoints
 from cascade_db.grid.sets import distinct, fingerprints, packed, sizes_of, stacked
 from cascade_db.outages.chances import Chances
+from cascade_db.response.operators import Operated
+from cascade_db.response.outcomes import Outages
 from cascade_db.response.variant import Responses, Variant
+from cascade_db.search.findings import Depth, Findings
+from cascade_db.search.guesses import mean_chances, period_risk, point_risk
 from cascade_db.search.known import (
     NOTHING_KNOWN,
     Known,
@@ -32,7 +35,8 @@ from cascade_db.search.known import (
     sample_sets,
     space_of,
 )
-from cascade_db.search.likely import likely_sets, plain_draws
+from cascade_db.search.likely import likely_sets
+from cascade_db.search.standing import insecure_singles, shortfall_sets
 
 LOAD_QUANTILES = (0.02, 0.25, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)
 """The points at these quantiles of the load are searched in depth."""
@@ -54,42 +58,18 @@ FEW_ELEMENTS = 24
 """With no more, draws meet every triple anyway."""
 CROWDED = 10.0
 """With this many outages at once, small malignancies are no guide to the draws."""
-PILOT_DRAWS, PILOT_DRAWS_EACH = 20_000, (16, 256)
-"""Plain draws that tell a catalogue's events apart: in all, and the fewest and the most in each."""
 
+STANDING: tuple[Depth, ...] = ("shortfall", "insecure")
 Place = tuple[Variant, int]
 """A variant at one of its operating points."""
-Depth = Literal["check", "search"]
-
-
-class Findings:
-    """What searches have found, by variant and point. A subclass keeps it between runs."""
-
-    def __init__(self) -> None:
-        self._found: dict[tuple[str, Depth], dict[int, Known]] = {}
-
-    def of(self, variant: Variant, depth: Depth) -> dict[int, Known]:
-        key = variant.cascades_key, depth
-        if key not in self._found:
-            self._found[key] = self.load(variant, depth)
-        return self._found[key]
-
-    def add(self, variant: Variant, depth: Depth, point: int, known: Known) -> None:
-        self.of(variant, depth)[point] = known
-
-    def load(self, variant: Variant, depth: Depth) -> dict[int, Known]:
-        return {}
-
-    def otherwise_known(self, variant: Variant) -> Known:
-        """Return what other commands have found at a variant's only point."""
-        return NOTHING_KNOWN
 
 
 @dataclass(frozen=True)
 class Found:
     known: dict[tuple[str, int], Known]
     """By a variant's `cascades_key` and a point that was searched in depth."""
-    candidates: Known
+    candidates: dict[Depth, Known]
+    """The sets that matter most in any of those points."""
     point_risk: Floats
     """By point, as is the next: a guess at its risk, on any scale."""
     is_insecure: Flags
@@ -117,8 +97,12 @@ def find_sets(
         _check(workers, checks, findings, deadline, with_singles=len(base.points) > 1 and not is_crowded)
         if not is_crowded:
             _search(workers, [(base, point) for point in searched], findings, deadline)
-            riskiest = max(searched, key=lambda point: (_risk_mw(base, findings.of(base, "search").get(point)), point))
-            _search(workers, [(one, riskiest) for one in distinct_ones], findings, deadline)
+        riskiest = max(searched, key=lambda point: (_risk_mw(base, findings.of(base, "search").get(point)), point))
+        others = [(one, riskiest) for one in distinct_ones[1:]]
+        if not is_crowded:
+            _search(workers, others, findings, deadline)
+        if base.operators:
+            _search_standing(workers, [(base, point) for point in searched] + others, findings, deadline, is_crowded)
         known = {
             (one.cascades_key, point): sets
             for one in distinct_ones
@@ -126,26 +110,18 @@ def find_sets(
         }
         if len(base.points) == 1:
             known = {(one.cascades_key, 0): _all_known(one, findings) for one in distinct_ones}
-            if (
-                base.scenario.hazard
-                and is_fast
-                and len(base.periods.mean_sudden) > SMALL_GRID
-                and not is_past(deadline)
-            ):
+            is_large = is_fast and len(base.periods.mean_sudden) > SMALL_GRID
+            if base.scenario.hazard and not base.operators and is_large and not is_past(deadline):
                 task = partial(_likely_sets, base, known[base.cascades_key, 0])
                 [known[base.cascades_key, 0]] = workers.each("Searching the event", task, [0])
-        candidates = _candidates(base, list(known.values()), CANDIDATES if is_fast else SLOW_CANDIDATES)
-        period_risk = _period_risk(workers, base, int(base.points.load_mw.argmax()), candidates, is_fast)
-    point_risk, is_insecure = _point_risk(distinct_ones, findings)
-    return Found(
-        known,
-        candidates,
-        point_risk,
-        is_insecure,
-        period_risk,
-        _unchecked_probability(base, findings),
-        bool(is_crowded),
-    )
+        most = CANDIDATES if is_fast or base.operators else SLOW_CANDIDATES
+        candidates: dict[Depth, Known] = {"search": _candidates(mean_chances(base), list(known.values()), most)}
+        for depth in STANDING:
+            found = [sets for one in distinct_ones for sets in findings.of(one, depth).values()]
+            candidates[depth] = _candidates(mean_chances(base, depth), found, most)
+        by_period = period_risk(workers, base, candidates["search"], is_fast)
+    unchecked = _unchecked_probability(base, findings)
+    return Found(known, candidates, *point_risk(distinct_ones, findings), by_period, unchecked, bool(is_crowded))
 
 
 def _representative(points: OperatingPoints, size: int) -> list[int]:
@@ -219,7 +195,7 @@ def _begin(responses: Responses, item: tuple[Place, Known]) -> tuple[Known, bool
         return known, False, False
     space = space_of(losses, known)
     has_pairs = known.complete_k < 2 and can_enumerate(losses, space)
-    wants_larger = not variant.cascades_key or has_few_pairs(space) or not (has_pairs or known.complete_k > 1)
+    wants_larger = not variant.points_key or has_few_pairs(space) or not (has_pairs or known.complete_k > 1)
     is_sampled = known.complete_k > 2 or (sizes_of(known.sets) > 2).sum() >= FEW_ELEMENTS
     has_trials = wants_larger and not is_sampled and FEW_ELEMENTS < len(space.pool) <= LARGE_GRID
     return known, bool(has_trials), has_pairs
@@ -228,10 +204,33 @@ def _begin(responses: Responses, item: tuple[Place, Known]) -> tuple[Known, bool
 def _step(responses: Responses, item: tuple[Place, Known, int | None, int]) -> Known:
     """Do one part of a point's pairs, or with no part its trials."""
     place, known, part, parts = item
-    losses = responses.at(*place).losses
-    assert losses
-    space = space_of(losses, known)
-    return sample_sets(space) if part is None else enumerate_pairs(losses, space, part, parts)
+    response = responses.at(*place)
+    assert response.losses
+    space = space_of(response.losses, known)
+    found = sample_sets(space) if part is None else enumerate_pairs(response.losses, space, part, parts)
+    return replace(found, lost_mw=response.outcomes(Outages.of(found.sets)).risk_mw) if place[0].operators else found
+
+
+def _search_standing(
+    workers: Workers, places: list[Place], findings: Findings, deadline: float, is_crowded: bool
+) -> None:
+    items = [
+        (place, depth, findings.of(place[0], "search").get(place[1], NOTHING_KNOWN))
+        for depth in STANDING[: 1 if is_crowded else 2]
+        for place in _missing(places, findings, depth)
+    ]
+    results = workers.each("Searching the standing outages", _standing_sets, items, deadline)
+    for ((variant, point), depth, _), known in zip(items, results, strict=False):
+        findings.add(variant, depth, point, known)
+
+
+def _standing_sets(responses: Responses, item: tuple[Place, Depth, Known]) -> Known:
+    place, depth, known = item
+    if not isinstance(response := responses.at(*place), Operated):
+        return NOTHING_KNOWN
+    if depth == "shortfall":
+        return shortfall_sets(response)
+    return insecure_singles(response, known, is_fast=has_ability(responses.simulator, Screened))
 
 
 def _all_known(variant: Variant, findings: Findings) -> Known:
@@ -246,61 +245,18 @@ def _likely_sets(variant: Variant, known: Known, responses: Responses, point: in
     return likely_sets(losses, variant.periods.mean_sudden, known) if losses else known
 
 
-def _mean_chances(variant: Variant) -> Chances:
-    return Chances(variant.dependence, variant.periods.mean_sudden)
-
-
 def _risk_mw(variant: Variant, known: Known | None) -> float:
-    return 0.0 if known is None else known.certain_mw + known.risk_mw(_mean_chances(variant)).sum()
+    return 0.0 if known is None else known.certain_mw + known.risk_mw(mean_chances(variant)).sum()
 
 
-def _candidates(variant: Variant, found: Sequence[Known], most: int) -> Known:
+def _candidates(chances: Chances, found: Sequence[Known], most: int) -> Known:
     """Pool the sets of several points, and keep those that bear most of any one point's risk."""
     sets, lost_mw = stacked(one.sets for one in found), np.concatenate([np.empty(0), *(one.lost_mw for one in found)])
-    risks = [one.risk_mw(_mean_chances(variant)) for one in found]
+    risks = [one.risk_mw(chances) for one in found]
     first, same = distinct(sets)
     share = sums(same, np.concatenate([np.empty(0), *(shares(risk) for risk in risks)]), len(first))
     kept = first[np.argsort(-share, kind="stable")[:most]]
     return Known(packed(sets[kept]), lost_mw[kept])
-
-
-def _point_risk(variants: Sequence[Variant], findings: Findings) -> tuple[Floats, Flags]:
-    """Add what a point's check found to the risk of larger sets at a like load. Each variant counts alike."""
-    base, points = variants[0], variants[0].points
-    if points.profile is None:
-        return np.ones(1), np.zeros(1, bool)
-    searched = sorted(findings.of(base, "search").items(), key=lambda item: points.load_mw[item[0]])
-    larger_mw = np.zeros(len(points))
-    if searched:
-        risks = [known.risk_mw(_mean_chances(base))[sizes_of(known.sets) > 1].sum() for _, known in searched]
-        larger_mw = np.interp(points.load_mw, points.load_mw[[point for point, _ in searched]], risks)
-        larger_mw[[point for point, _ in searched]] = risks
-    guess, is_insecure = np.zeros(len(points)), np.zeros(len(points), bool)
-    for variant in variants:
-        checked_mw, probability = np.zeros(len(points)), variant.periods.mean_sudden
-        for point, known in findings.of(variant, "check").items():
-            checked_mw[point] = known.certain_mw + known.lost_mw @ probability[known.sets[:, 0]]
-        risk_mw = (checked_mw + larger_mw)[points.profile.stand_ins]
-        guess += risk_mw / (points.weights @ risk_mw or 1)
-        is_insecure |= (checked_mw > larger_mw)[points.profile.stand_ins]
-    return guess, is_insecure
-
-
-def _period_risk(workers: Workers, variant: Variant, point: int, known: Known, is_fast: bool) -> Floats:
-    """Take the greater of what a period's known sets and a few plain draws lose."""
-    periods = variant.periods
-    if len(periods) == 1:
-        return np.ones(1)
-    draws = int(np.clip(PILOT_DRAWS * is_fast // len(periods), *PILOT_DRAWS_EACH))
-    pilot = partial(_pilot_mw, (variant, point), known, draws)
-    return np.array(list(workers.each("Trying each event", pilot, range(len(periods)))))
-
-
-def _pilot_mw(place: Place, known: Known, draws: int, responses: Responses, period: int) -> float:
-    chances, response = place[0].chances(period), responses.at(*place)
-    lost_mw = response.outcomes(plain_draws(chances.probability, draws, np.random.default_rng(period))).cascade_mw
-    drawn_mw = (lost_mw * (lost_mw >= response.threshold_mw)).mean()
-    return float(max(drawn_mw, known.lost_mw @ chances.if_independent(known.sets)))
 
 
 def _unchecked_probability(variant: Variant, findings: Findings) -> float:

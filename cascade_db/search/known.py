@@ -12,6 +12,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.sets import distinct, packed, sizes_of, stacked
 from cascade_db.outages.chain import rough_probabilities
 from cascade_db.outages.chances import Chances
+from cascade_db.response.outcomes import Outages
 from cascade_db.response.relays import Response
 from cascade_db.search.chemistry import Chemistry
 from cascade_db.search.enumeration import Enumeration
@@ -31,7 +32,7 @@ TRIALS, SLOW_TRIALS = 300, 60
 
 @dataclass(frozen=True)
 class Known:
-    """Sets that cause a blackout."""
+    """Sets that cause a blackout, or that do harm while they stand."""
 
     sets: Ints
     lost_mw: Floats
@@ -59,11 +60,10 @@ NOTHING_KNOWN = Known(np.empty((0, 1), np.int64), np.empty(0))
 def check_point(response: Response, *, with_singles: bool = True) -> Known:
     """Find what the point loses with no outage, and try each single one."""
     known = replace(NOTHING_KNOWN, certain_mw=response.unserved_mw.sum() + response.black_mw, note=response.note)
-    if (losses := response.losses) is None or response.black_mw or not with_singles:
+    if response.black_mw or not with_singles:
         return known
-    singles = np.flatnonzero(losses.can_fail)[:, None]
-    singles = singles[losses.blacks_out(singles)]
-    return replace(known, sets=singles, lost_mw=losses.lost_mw(singles), complete_k=1)
+    singles = response.risky_singles()[:, None]
+    return replace(known, sets=singles, lost_mw=response.outcomes(Outages.of(singles)).risk_mw, complete_k=1)
 
 
 def search_quickly(response: Response, candidates: Known = NOTHING_KNOWN) -> Known:

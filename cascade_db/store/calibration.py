@@ -7,7 +7,7 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.grid.change import Change
 from cascade_db.grid.rates import Rates
 from cascade_db.outages.calibration.correlation import FittedCorrelation
-from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.outages import History
 from cascade_db.outages.calibration.pairs import RELATIONS
 from cascade_db.outages.calibration.rates import Estimate, FittedRates
 from cascade_db.outages.calibration.selection import is_momentary
@@ -23,12 +23,12 @@ from cascade_db.store.study import Study
 from cascade_db.store.writer import Run
 
 
-def history_rows(logged: Outages) -> pl.DataFrame:
+def history_rows(logged: History) -> pl.DataFrame:
     rows = pl.DataFrame({"branch_id": logged.branch + 1, "momentary": is_momentary(logged), "hours": logged.hours})
     return rows.group_by("branch_id").agg(pl.col("momentary", "hours").sum(), outages=pl.len()).sort("branch_id")
 
 
-def rate_rows(outages: Outages, branches: Ints, rates: FittedRates) -> pl.DataFrame:
+def rate_rows(outages: History, branches: Ints, rates: FittedRates) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "branch_id": branches + 1,
@@ -44,7 +44,7 @@ def correlation_rows(fit: FittedCorrelation, *, in_km: bool) -> dict[str, pl.Dat
     by_relation = {
         "relation": RELATIONS,
         "pairs": fit.pairs.astype(np.int64),
-        "coincidences": fit.coincidences.astype(np.int64),
+        "coincidences": fit.observed.value.round().astype(np.int64),
         **_with_interval("observed", fit.observed),
         "expected": fit.expected,
         "expected_if_independent": fit.expected_if_independent,

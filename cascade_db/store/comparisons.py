@@ -1,6 +1,7 @@
 """Variants that are compared on the same draws: what-ifs, sensitivities and planned outages."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,8 @@ def compare_cases(subject: Subject, children: Sequence[Study], changes: Sequence
     with subject.study.database.writing() as session:
         for child in children:
             add_scenarios(session, child.case_id, [base.scenario])
-    sink = subject.run(
-        subject.sampling("compare", side_by_side([base, *variants])), goal, f"Comparing, {base.scenario.name}", children
-    )
+    sampling = subject.sampling("compare", side_by_side([base, *variants]))
+    sink = subject.run(sampling, goal, f"Comparing, {base.scenario.name}", children)
     note_certain_losses(sink, ["The case", *(quoted(child.record.name) for child in children)])
     with subject.study.database.reading():
         keys = [subject.key(sink.sampling, child) for child in children]
@@ -50,6 +50,10 @@ def _as_stored(parent: Study, child: Study, actions: Sequence[Action]) -> list[A
 
 
 def add_sensitivities(subject: Subject, goal: Goal) -> None:
+    """With operators, the paper's model is assessed too, if the case has one."""
+    if subject.base.operators and (subject.study.is_stable or subject.base.points.profile):
+        alone = replace(subject, base=replace(subject.base, operators=None))
+        alone.run(alone.sampling("assess", [alone.base], watched=("energy_mwh",)), goal.part(4), "With no operators")
     assumptions = changed_assumptions(subject.base)
     sampling = subject.sampling("sensitivity", [subject.base, *(one.variant for one in assumptions)])
     sink = subject.run(sampling, goal, f"Changing assumptions, {subject.base.scenario.name}")
@@ -115,7 +119,7 @@ def certain_notes(sink: StoredSink, place: int) -> Texts:
 def note_certain_losses(sink: StoredSink, names: Sequence[str]) -> None:
     for place, name in enumerate(names):
         if note := _note(sink, place):
-            notices.warning(f"{name} loses load for certain, which counts in its figures. {note}")
+            notices.warning(f"{name} loses load with no outage, which counts in its figures. {note}")
 
 
 def _note(sink: StoredSink, place: int, is_inside: Flags | bool = True) -> str | None:

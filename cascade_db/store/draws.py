@@ -1,10 +1,9 @@
 """Running the loop with the store as its sink, so that it resumes."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -22,22 +21,24 @@ from cascade_db.notices import notices
 from cascade_db.numbering import element_ids
 from cascade_db.outages.chances import Dependence
 from cascade_db.outages.scenario import Scenario
-from cascade_db.prepare.recipe import check_positive
+from cascade_db.response.outcomes import Outages
+from cascade_db.response.race import Operators
 from cascade_db.response.variant import Variant
-from cascade_db.search.find import Findings
+from cascade_db.search.findings import Findings
+from cascade_db.store.assumptions import keep_assumptions, operators_of, study_settings
 from cascade_db.store.findings import StoredFindings
 from cascade_db.store.lists import int_lists
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
-from cascade_db.store.points import Profiled, profile_name, read_points
+from cascade_db.store.points import profile_name, read_points
+from cascade_db.store.probabilities import index_sets
 from cascade_db.store.results import store_batch
+from cascade_db.store.scenarios import stored_scenario
 from cascade_db.store.session import Batch, Session, with_values
 from cascade_db.store.study import Study
 from cascade_db.store.writer import Writer
-from cascade_db.wording import counted, flag, quoted
+from cascade_db.wording import counted, quoted
 from cascade_db.year import RESTORATION_HOURS
-
-COSTING = ("restoration_hours", "value_of_lost_load")
 
 
 @dataclass(frozen=True)
@@ -50,34 +51,49 @@ class Subject:
 
     @classmethod
     def of(
-        cls, study: Study, points: OperatingPoints, scenario: Scenario, seed: int, *, repair: bool = False
+        cls,
+        study: Study,
+        points: OperatingPoints,
+        scenario: Scenario,
+        seed: int,
+        operators: Operators | None = None,
+        *,
+        repair: bool = False,
     ) -> "Subject":
         """Check that the scenario defines outage states at all."""
         data = study.outage_data()
         if points.profile:  # an hour may put in service what the case has out
-            is_placed = ~np.isnan(data.segments_km).any(axis=1) | (not scenario.is_correlated)
+            is_placed = ~np.isnan(data.segments_km).any(axis=1) | (not scenario.uses_positions)
             data = replace(data, can_fail=data.can_fail | is_placed)
-        base = Variant(points, Dependence(scenario, data, repair))
+        base = Variant(points, Dependence(scenario, data, repair), operators=operators)
         if not base.periods.mean_sudden.any():
             raise CascadeError(
                 f"Under {quoted(scenario.name)} nothing can fail, so the risk is 0. Check where the hazard lies."
                 if scenario.hazard
                 else "Every outage rate is 0, so the risk is 0. Give rates with `cascadedb update`."
             )
+        stored_scenario(study, scenario)
         return cls(study, base, seed)
+
+    @property
+    def operators(self) -> str:
+        return "usual" if self.base.operators else "none"
 
     @cached_property
     def restoration_hours(self) -> float:
         return study_settings(self.study).get("restoration_hours") or RESTORATION_HOURS
 
     def sampling(self, purpose: Purpose, variants: Sequence[Variant], **more: Any) -> Sampling:
+        more.setdefault("watched", ("energy_mwh",) if self.base.operators else ("risk_mw",))
         return Sampling(
             tuple(variants), purpose, self.study.simulator, self.seed, restoration_hours=self.restoration_hours, **more
         )
 
     def rows(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Keep the rows of these hours and this response."""
-        return rows.filter(pl.col("profile").eq_missing(profile_name(self.study, self.base.points)), operators="none")
+        return rows.filter(
+            pl.col("profile").eq_missing(profile_name(self.study, self.base.points)), operators=self.operators
+        )
 
     def key(self, sampling: Sampling, study: Study | None = None) -> dict[str, object]:
         """Return the columns that tie a row of this case, or of another, to a sampling."""
@@ -93,13 +109,16 @@ class Subject:
     def run(self, sampling: Sampling, goal: Goal, task: str, children: Sequence[Study] = ()) -> "StoredSink":
         """Draw until the goal is met. `children` are the stored cases of the variants after the base."""
         study, key = self.study, self.key(sampling)
-        cases = {one.cascades_key: case for one, case in zip(sampling.variants[1:], children, strict=False)} | {
-            "": study
-        }
+        cases = {one.cascades_key: case for one, case in zip(sampling.variants[1:], children, strict=False)}
+        cases = {} if self.base.operators else cases | {"": study}
         parameters = {"purpose": sampling.purpose, "seed": self.seed, "scenario": self.base.scenario.name}
         with lock(study.database.path, f"drawing {sampling.sampling_id}"), study.writer("assess", parameters) as writer:
             stored = study.read("samplings", sampling_id=sampling.sampling_id, inputs_digest=key["inputs_digest"])
-            row = stored.drop("run_id") if len(stored) else with_values(_sampling_row(sampling), key)
+            row = (
+                stored.drop("run_id")
+                if len(stored)
+                else with_values(_sampling_row(sampling), key | {"operators": self.operators})
+            )
             with study.database.writing() as session:  # this also takes in any draws that wait on disk
                 session.delete("samplings", **key)
                 store_batch(session, writer.run.stamped({"samplings": row}))
@@ -108,54 +127,17 @@ class Subject:
         return sink
 
 
-class Asking(Profiled, Protocol):
-    """The settings that `subjects` reads."""
-
-    @property
-    def seed(self) -> int: ...
-    @property
-    def repair_correlations(self) -> bool: ...
-    @property
-    def operators(self) -> str: ...
-    @property
-    def restoration_hours(self) -> float | None: ...
-    @property
-    def value_of_lost_load(self) -> float | None: ...
-
-
-def subjects(study: Study, asked: Asking, scenarios: Sequence[Scenario]) -> Iterator[Subject]:
+def subjects(study: Study, asked: Any, scenarios: Sequence[Scenario]) -> Iterator[Subject]:
     """Check and store what is asked, and yield a subject for each scenario. Each holds a large matrix once it draws."""
-    if asked.operators != "none":
-        raise CascadeError(f"{flag('operators')} is {quoted(asked.operators)}. Choose none.")
-    if asked.restoration_hours is not None:
-        check_positive(flag("restoration_hours"), asked.restoration_hours)
-    if asked.value_of_lost_load is not None and not 0 < asked.value_of_lost_load < math.inf:
-        raise CascadeError(
-            f"{flag('value_of_lost_load')} is {asked.value_of_lost_load:g}. Give the cost of one MWh, above 0."
-        )
+    operators = operators_of(study, asked)
     require_writable(study.database.path)
     study.simulator  # noqa: B018  (refuses another than the case's before anything is stored)
     points = read_points(study, asked)
-    if not points.profile:
+    if not points.profile and not operators:
         study.require_stable()
-    keep_settings(study, restoration_hours=asked.restoration_hours, value_of_lost_load=asked.value_of_lost_load)
+    keep_assumptions(study, asked, operators)
     for scenario in scenarios:
-        yield Subject.of(study, points, scenario, asked.seed, repair=asked.repair_correlations)
-
-
-def study_settings(study: Study) -> dict[str, Any]:
-    with study.database.reading() as session:
-        return next(session.read("study_settings").iter_rows(named=True), {})
-
-
-def keep_settings(study: Study, **given: object) -> None:
-    """Store those that are not None. They hold for the whole study until they are given again."""
-    if given := {name: value for name, value in given.items() if value is not None}:
-        with study.database.writing() as session:
-            session.append("study_settings", pl.DataFrame({"position": [1]}))
-            session.update("study_settings", given)
-            if costing := dict.fromkeys(given.keys() & COSTING):
-                session.update("samplings", costing)
+        yield Subject.of(study, points, scenario, asked.seed, operators, repair=asked.repair_correlations)
 
 
 class StoredSink(Sink):
@@ -199,6 +181,12 @@ class StoredSink(Sink):
         }
 
 
+def drawn_outages(rows: pl.DataFrame, branch_count: int) -> Outages:
+    """Take rows of `drawn_states`."""
+    standing = index_sets(rows.select(element_ids="standing_ids"), branch_count)
+    return Outages(standing, index_sets(rows, branch_count), rows["is_shortfall"].fill_null(False).to_numpy())
+
+
 def _sampling_row(sampling: Sampling) -> pl.DataFrame:
     base, hazard = sampling.base, sampling.base.scenario.hazard
     field, name = base.dependence.field, quoted(base.scenario.name)
@@ -214,10 +202,18 @@ def _sampling_row(sampling: Sampling) -> pl.DataFrame:
         ", repaired correlations" * (field.repair_change > 0),
         ", approximate correlations" * (field.approximation_error > 0),
     ]
+    if base.operators:
+        case, rates, can_fail = base.points.case, base.outage_data.rates, base.outage_data.can_fail
+        is_default = rates.is_default | (rates.is_unit & (rates.probability > 0) & np.isnan(rates.repair_hours))
+        caveats += [
+            ", default rates" * bool(not hazard and (is_default & can_fail).any()),
+            ", missing ratings" * bool(np.isinf(case.limit_mw[case.grid.branches.in_service]).any()),
+            ", one operating point" * (len(base.points) == 1),
+        ]
     row = {
         "purpose": sampling.purpose,
         "profile_digest": base.points.digest,
-        "operators": "none",
+        "response": base.operators and repr(base.operators),
         "is_hazard": hazard is not None,
         "per_year": hazard.events_per_year if hazard else 1.0,
         "most_entries": sampling.most_entries,

@@ -9,7 +9,7 @@ import polars as pl
 from cascade_db.arrays import Ints
 from cascade_db.numbering import element_ids, element_indices
 from cascade_db.response.variant import Variant
-from cascade_db.search.find import Depth, Findings
+from cascade_db.search.findings import Depth, Findings
 from cascade_db.search.known import NOTHING_KNOWN, Known
 from cascade_db.store.probabilities import index_sets
 from cascade_db.store.results import part_rows, set_rows

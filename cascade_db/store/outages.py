@@ -54,6 +54,9 @@ def save_rates(session: Session, case_id: int, rates: Rates, branch_count: int) 
         "outage_hours": rates.hours,
         "outage_factor": rates.factor,
         "is_default": rates.is_default,
+        "repair_factor": rates.repair_factor,
+        "repair_hours": rates.repair_hours,
+        "is_unit": rates.is_unit,
     }
     rows = pl.DataFrame(columns, nan_to_null=True).with_columns(case_id=case_id)
     session.replace("outage_rates", rows, case_id=case_id)
@@ -61,7 +64,15 @@ def save_rates(session: Session, case_id: int, rates: Rates, branch_count: int) 
 
 def load_rates(session: Session, case_id: int) -> Rates:
     rows = session.read("outage_rates", case_id=case_id).sort(pl.col("element_id") < 0, pl.col("element_id").abs())
-    names = ("outage_probability", "outage_hours", "is_default", "outage_factor")
+    names = (
+        "outage_probability",
+        "outage_hours",
+        "is_default",
+        "outage_factor",
+        "repair_factor",
+        "repair_hours",
+        "is_unit",
+    )
     return Rates(*(rows[name].to_numpy(writable=True) for name in names))
 
 

@@ -20,11 +20,11 @@ from cascade_db.grid.actions import Action
 from cascade_db.response.variant import Variant
 from cascade_db.store.cases import descendants
 from cascade_db.store.comparisons import compare_cases, note_certain_losses
-from cascade_db.store.draws import Subject
+from cascade_db.store.draws import Subject, drawn_outages
 from cascade_db.store.enumerations import enumerate_up_to
 from cascade_db.store.new_cases import changed_cases
 from cascade_db.store.points import profile_name
-from cascade_db.store.probabilities import index_sets, inputs_digests
+from cascade_db.store.probabilities import inputs_digests
 from cascade_db.store.scenarios import fill_function_probabilities
 from cascade_db.store.session import with_values
 
@@ -68,11 +68,11 @@ class StoredDrawing:
         usual = np.average(entries, weights=weight * is_blackout) if is_blackout.any() else 0.0
         return Sample(
             point=rows["hour"].to_numpy().astype(np.int64),
-            sets=index_sets(rows, len(base.own_rows)),
+            outages=drawn_outages(rows, len(base.own_rows)),
             weight=weight,
             squared_weight=weight**2,
             entries=np.where(is_blackout & (entries > 0), entries, usual or tally.sampling.most_entries),
-            loss=lost_mw * is_blackout,
+            loss=lost_mw * np.where(is_blackout, 1, bool(base.operators) / self.subject.restoration_hours),
             strain=sparse.csr_array((len(rows), len(base.own_rows))),
         )
 
@@ -110,7 +110,7 @@ def store_plan(
     plan = {
         "plan_name": name + (f", {profile}" if profile else ""),
         "scenario_id": subject.base.scenario.scenario_id,
-        "operators": "none",
+        "operators": subject.operators,
     }
     with study.database.writing() as session:
         for child in descendants(session, study.case_id):

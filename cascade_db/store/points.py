@@ -5,7 +5,7 @@ import json
 import os
 from dataclasses import replace
 from itertools import chain
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -28,19 +28,6 @@ BANDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 """The quantiles of load at which the view hourly_risk groups hours."""
 
 
-class Profiled(Protocol):
-    """The settings that give a profile."""
-
-    @property
-    def profile(self) -> Any: ...
-    @property
-    def available(self) -> Any: ...
-    @property
-    def dispatch(self) -> str | None: ...
-    @property
-    def profile_name(self) -> str | None: ...
-
-
 def own_points(study: Study) -> OperatingPoints:
     """Return the case's own point, with what leads to it from the ingested one."""
     rule = "scopf" if study.recipe.scopf else "balance"
@@ -59,11 +46,13 @@ def own_points(study: Study) -> OperatingPoints:
     rule = "scopf" if Action("scopf") in actions or json.loads(root.recipe)["scopf"] else "balance"
     origin = changed_case(ingested, [action for action in actions if action.adds_branch]).grid
     inherited = tuple(action for action in actions if action.kind in OF_DISPATCH and action.kind != "scopf")
-    return OperatingPoints(study.case, origin, inherited, None, rule, study.recipe.rating)
+    return OperatingPoints(study.case, origin, inherited, None, rule, study.recipe.rating, ingested.limit_mw)
 
 
-def read_points(study: Study, given: Profiled) -> OperatingPoints:
-    """Return the hours of the profile that is given, and store them. With none, return the case's own point."""
+def read_points(study: Study, given: Any) -> OperatingPoints:
+    """Return the hours of the profile that a verb's settings give, and store them. With none, return the case's own
+    point.
+    """
     points = own_points(study)
     sources = [(name, source) for name in ("profile", "available") for source in as_list(getattr(given, name))]
     if not sources:
@@ -140,6 +129,7 @@ def _store(
         "least_load_mw": load_mw[load_mw > 0].min(initial=load_mw.max()),
         "peak_load_mw": load_mw.max(),
         "arguments": arguments,
+        "span_hours": profile.span_hours,
     }
     session.delete("profiles", **key)
     row = named_apart(session, case_id, pl.DataFrame([key | whole]))

@@ -1,14 +1,16 @@
 """Which scenarios a command is about."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import polars as pl
 
 from cascade_db.errors import CascadeError
+from cascade_db.grid.ends import element_ends
 from cascade_db.grid.positions import Positions
 from cascade_db.inputs.threats import MOST_SCENARIOS, read_threats
-from cascade_db.outages.scenario import PAPER_SCENARIOS, Scenario
+from cascade_db.outages.scenario import PAPER_SCENARIOS, TYPICAL, TYPICAL_TERMS, Scenario
+from cascade_db.outages.sites import Sites
 from cascade_db.store.cases import lineage, sharing_cascades
 from cascade_db.store.grids import load_coordinates
 from cascade_db.store.probabilities import add_scenarios, fill_probabilities, stored_scenarios
@@ -19,21 +21,10 @@ STRONGEST = PAPER_SCENARIOS[-1]
 Numbers = float | Sequence[float] | str | None
 
 
-class Asked(Protocol):
-    """The settings that name scenarios."""
-
-    @property
-    def rho0(self) -> Numbers: ...
-    @property
-    def length_km(self) -> Numbers: ...
-    @property
-    def scenario(self) -> str | Sequence[str] | None: ...
-    @property
-    def threats(self) -> Any: ...
-
-
-def asked_scenarios(study: Study, asked: Asked, *, grid: Sequence[Scenario] = (STRONGEST,)) -> list[Scenario]:
-    """Return the scenarios asked for, storing those that are new. `grid` completes a lone rho0 or length."""
+def asked_scenarios(study: Study, asked: Any, *, grid: Sequence[Scenario] = (STRONGEST,)) -> list[Scenario]:
+    """Return the scenarios that a verb's settings name, storing those that are new. `grid` completes a lone rho0 or
+    length.
+    """
     rho0, length_km, scenario, threats = asked.rho0, asked.length_km, asked.scenario, asked.threats
     with study.database.reading() as session:
         known = {one.name: one for one in stored_scenarios(session, study.case_id)}
@@ -51,6 +42,8 @@ def asked_scenarios(study: Study, asked: Asked, *, grid: Sequence[Scenario] = (S
     new = [one for one in chosen if one.uses_function or known.get(one.name) != one]
     known |= {one.name: one for one in chosen}
     for name in [scenario] if isinstance(scenario, str) else scenario or []:
+        if name == TYPICAL and name not in known:
+            new.append(known.setdefault(name, typical_of(study)))
         if name not in known:
             named = [quoted(one.name) for one in known.values() if one.rho0 is None]
             advice = (
@@ -68,7 +61,7 @@ def asked_scenarios(study: Study, asked: Asked, *, grid: Sequence[Scenario] = (S
     return list({one.name: one for one in chosen}.values())
 
 
-def paper_scenarios(study: Study, asked: Asked) -> list[Scenario]:
+def paper_scenarios(study: Study, asked: Any) -> list[Scenario]:
     """Return those asked for, or else the paper's grid and every stored threat model."""
     if chosen := asked_scenarios(study, asked, grid=PAPER_SCENARIOS):
         return chosen
@@ -77,21 +70,38 @@ def paper_scenarios(study: Study, asked: Asked) -> list[Scenario]:
 
 
 def usual_scenario(study: Study) -> Scenario:
-    """Return the one that every verb takes if none is named: the calibrated one, or else the one last assessed."""
+    """Return the one that verbs take if none is named: `calibrated`, or else the last assessed, or else `typical`."""
     with study.database.reading() as session:
         stored = {one.scenario_id: one for one in stored_scenarios(session, study.case_id)}
         family = [record.case_id for record in lineage(session, study.case_id)]
         assessed = session.read("samplings", purpose="assess").filter(pl.col("case_id").is_in(family)).sort("run_id")
     calibrated = [one for one in stored.values() if one.name == "calibrated"]
     latest = [stored[one] for one in assessed["scenario_id"] if one in stored]
-    return (calibrated or latest or [STRONGEST])[-1]
+    return (calibrated or latest or [one for one in stored.values() if one.name == TYPICAL] or [typical_of(study)])[-1]
 
 
-def one_scenario(study: Study, asked: Asked) -> Scenario:
+def typical_of(study: Study) -> Scenario:
+    case = study.ingested().case
+    return Scenario(TYPICAL, terms=TYPICAL_TERMS, sites=Sites.of(element_ends(case), len(case.limit_mw)))
+
+
+def stored_or_strongest(study: Study, scenario: Scenario) -> Scenario:
+    """For a verb that only reads, and so cannot store `typical`."""
+    return scenario if len(study.read("scenarios", scenario_id=scenario.scenario_id)) else STRONGEST
+
+
+def one_scenario(study: Study, asked: Any) -> Scenario:
     chosen = asked_scenarios(study, asked) or [usual_scenario(study)]
     if len(chosen) > 1:
         raise CascadeError(f"Choose one scenario: pass {flag('scenario')}, or {flag('rho0')} and {flag('length_km')}.")
     return chosen[0]
+
+
+def stored_scenario(study: Study, scenario: Scenario) -> Scenario:
+    if study.read("scenarios", scenario_id=scenario.scenario_id).is_empty():
+        with study.database.writing() as session:
+            add_scenarios(session, study.case_id, [scenario])
+    return scenario
 
 
 def fill_function_probabilities(study: Study, scenarios: Sequence[Scenario]) -> None:

@@ -3,13 +3,12 @@ from dataclasses import replace
 import polars as pl
 
 from cascade_db.compute.goal import Goal
-from cascade_db.outages.scenario import PAPER_SCENARIOS
+from cascade_db.outages.scenario import PAPER_SCENARIOS, TYPICAL
 from cascade_db.report.assessment_notes import note_assumptions, note_draws, note_findings
 from cascade_db.store.comparisons import add_sensitivities
 from cascade_db.store.database import Location
 from cascade_db.store.draws import subjects
 from cascade_db.store.scenarios import (
-    STRONGEST,
     asked_scenarios,
     fill_function_probabilities,
     of_scenarios,
@@ -31,13 +30,12 @@ def assess(database: Location, asked: settings.Assess) -> pl.DataFrame:
     goal, study = Goal.of(asked.precision, asked.time, asked.draws), asked.open(database)
     named = asked_scenarios(study, asked)
     scenarios = named or [usual_scenario(study)]
-    if not named and scenarios == [STRONGEST]:
+    if not named and scenarios[0].name == TYPICAL:
         scenarios.insert(0, PAPER_SCENARIOS[0])
     for done, subject in enumerate(subjects(study, asked, scenarios)):
         own, base = goal.part(len(scenarios) - done), subject.base
-        sampling = subject.sampling(
-            "assess", [base], watched=QUANTITIES + ("mean_lost_mw",) * bool(base.scenario.hazard)
-        )
+        watched = QUANTITIES + ("mean_lost_mw",) * bool(base.scenario.hazard and not base.operators)
+        sampling = subject.sampling("assess", [base], watched=watched)
         note_draws(
             subject.run(sampling, own.part(1 + asked.sensitivity), f"Drawing states, {base.scenario.name}"), goal
         )

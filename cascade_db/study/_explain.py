@@ -6,7 +6,8 @@ from cascade_db.notices import notices
 from cascade_db.report.notes import note_layout, note_truncation
 from cascade_db.store.cascades import riskiest_sets, store_cascades
 from cascade_db.store.database import Location
-from cascade_db.store.scenarios import one_scenario
+from cascade_db.store.enumerations import enumerate_up_to
+from cascade_db.store.scenarios import one_scenario, stored_scenario
 from cascade_db.study import settings
 from cascade_db.study._verb import verb
 from cascade_db.wording import counted
@@ -24,10 +25,14 @@ def explain(database: Location, asked: settings.Explain) -> pl.DataFrame:
         raise CascadeError(f"--top is {asked.top}. Give a number of sets, of at least 1.")
     study = asked.open(database)
     study.require(Events, "Only a built-in one records cascades.")
-    chosen = one_scenario(study, asked)
     with study.searching() as workers:
+        if not (study.read("known_sets")["k"] > 1).any():
+            enumerate_up_to(study, workers, 2)
+        chosen = stored_scenario(study, one_scenario(study, asked))
         if (sets := riskiest_sets(study, chosen, asked.top)).is_empty():
-            raise CascadeError("No malignancy is known yet. Run `cascadedb enumerate` or `cascadedb sample` first.")
+            raise CascadeError(
+                "No single outage or pair causes a blackout. Run `cascadedb sample` to find larger sets."
+            )
         store_cascades(study, workers, sets)
     key = {"scenario_id": chosen.scenario_id}
     for row in study.read("explained_risk", **key).drop_nulls().iter_rows(named=True):

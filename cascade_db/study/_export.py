@@ -16,7 +16,7 @@ from cascade_db.report.workbook import write_workbook
 from cascade_db.store.cases import case_records, find_case
 from cascade_db.store.database import Database, Location
 from cascade_db.store.grids import NETWORK_TABLES, load_case
-from cascade_db.store.scenarios import usual_scenario
+from cascade_db.store.scenarios import stored_or_strongest, usual_scenario
 from cascade_db.store.session import Session, public_relations, relations
 from cascade_db.store.study import Study
 from cascade_db.study import settings
@@ -75,7 +75,10 @@ def _sheets_for_people(database: Database, case: str | None) -> Iterator[tuple[s
     with database.reading() as session:
         names = [case] if case is not None else [one.name for one in case_records(session) if one.parent_id is None]
     return sheets_for_people(
-        [Reporter(study, usual_scenario(study)).facts() for study in map(partial(Study, database), names)]
+        [
+            Reporter(study, stored_or_strongest(study, usual_scenario(study))).facts()
+            for study in map(partial(Study, database), names)
+        ]
     )
 
 

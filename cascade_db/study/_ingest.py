@@ -14,7 +14,7 @@ from cascade_db.inputs.elements import names_substations, read_groups, with_subs
 from cascade_db.inputs.grids.draft import Caution
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.inputs.tables.sheets import TableSource, source_name
-from cascade_db.prepare.inputs import place_buses, rate_elements
+from cascade_db.prepare.inputs import place_buses, rate_elements, rated_units
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from cascade_db.store.cases import case_records, check_name
@@ -49,6 +49,8 @@ def ingest(database: Location, asked: settings.Ingest) -> pl.DataFrame:
     placement = place_buses(source.grid, asked.coordinates, source.coordinates, asked.layout_width_km)
     network, notes = _with_substations(source.grid, asked.substations, asked.coordinates)
     others = list_initiators(network, asked.initiators)
+    if not any(one.kind == "unit" for one in others):
+        others = rated_units(network, others, asked.outage_rates, asked.default_outage_hours) + others
     groups, table = (
         ([], None)
         if asked.elements is None

@@ -30,7 +30,7 @@ from cascade_db.store.database import Location
 from cascade_db.store.opening import require_writable
 from cascade_db.store.probabilities import LARGEST_K, index_sets
 from cascade_db.store.results import set_rows
-from cascade_db.store.scenarios import usual_scenario
+from cascade_db.store.scenarios import stored_scenario, usual_scenario
 from cascade_db.store.session import with_values
 from cascade_db.store.study import Study
 from cascade_db.store.trials import MOST_TRIALS
@@ -51,7 +51,7 @@ def recheck(database: Location, asked: settings.Recheck) -> pl.DataFrame:
     simulator, name = asked.simulator, simulator_name(asked.simulator)
     study = replace(asked, simulator=None).open(database)
     require_writable(study.database.path)
-    scenario = usual_scenario(study)
+    scenario = stored_scenario(study, usual_scenario(study))
     sets = riskiest_sets(study, scenario, asked.top)
     if sets.is_empty() and not asked.trials:
         raise CascadeError(

@@ -17,8 +17,9 @@ from cascade_db.notices import notices
 from cascade_db.numbering import element_ids
 from cascade_db.prepare.singles import worst_flows_mw
 from cascade_db.report.notes import note_layout
+from cascade_db.store.assumptions import study_settings
 from cascade_db.store.database import Location
-from cascade_db.store.draws import Subject, study_settings, subjects
+from cascade_db.store.draws import Subject, subjects
 from cascade_db.store.new_cases import changed_cases
 from cascade_db.store.plans import Step, StoredDrawing, store_plan
 from cascade_db.store.scenarios import one_scenario

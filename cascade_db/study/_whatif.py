@@ -68,7 +68,9 @@ def whatif(database: Location, asked: settings.Whatif) -> pl.DataFrame:
     scenarios, child, assessed = asked_scenarios(study, asked) or [usual_scenario(study)], None, []
     for done, subject in enumerate(subjects(study, asked, scenarios)):
         child = child or _searched_child(study, actions, scenarios, asked, goal.part(2))
-        is_usual = study.can(Screened) or subject.base.points.profile or subject.base.scenario.hazard
+        is_usual = (
+            subject.base.operators or study.can(Screened) or subject.base.points.profile or subject.base.scenario.hazard
+        )
         if asked.all_orders or (asked.all_orders is None and is_usual):
             compare_cases(subject, [child], [actions], goal.part(len(scenarios) - done))
             assessed.append(subject.base.scenario)
@@ -91,6 +93,8 @@ def _actions(asked: settings.Whatif, case: Case) -> list[Action]:
         index = elements.index(name) if kind in OF_OUTAGES else branches.branch(name)
         return int(element_ids(np.array(index), len(case.limit_mw)))
 
+    if asked.load_scale is not None:
+        check_positive(flag("load_scale"), asked.load_scale)
     valued: tuple[Kind, ...] = ("scale_limit", "set_limit", "scale_outage_rate", "set_outage_hours")
     plain: tuple[Kind, ...] = ("add_parallel", "take_out")
     return [

@@ -80,12 +80,20 @@ class Drawing(OfScenarios, Timed, Seeded, Simulating):
 
 
 @dataclass(frozen=True)
-class Assessing(Drawing):
+class Responding:
+    operators: str | None = setting(None, "The response to outages: usual, or none as in the paper.", "usual|none")
+    operator_minutes: float | None = setting(None, "The operators' median time to respond; usually 10.", "M")
+    operator_misses: float | None = setting(None, "The share of overloads that get no response; usually 0.01.", "X")
+    overload_minutes: float | None = setting(None, "How long a branch lasts at twice its limit; usually 1.", "M")
+    governor: float | None = setting(None, "The share of its Pmax that a unit can move at once; usually 0.2.", "X")
+
+
+@dataclass(frozen=True)
+class Assessing(Responding, Drawing):
     profile: Table = setting(None, "Operating points, one a row; may be repeated.", "FILE", many=True)
     available: Table = setting(None, "Power available from units; may be repeated.", "FILE", many=True)
     dispatch: str | None = setting(None, "balance or scopf; by default, as the case was prepared.", "RULE")
     profile_name: str | None = setting(None, "The profile's name; by default its file's.", "NAME")
-    operators: str = setting("none", "The response to outages: none, as in the paper.", "none")
     restoration_hours: float | None = setting(None, "How long a blackout's load stays unserved; usually 8.", "H")
     value_of_lost_load: float | None = setting(None, "The cost of one MWh not served.", "X")
 
@@ -112,7 +120,9 @@ class Ingest(Inputs, Reporting):
     elements: Table = setting(None, "Groups that fail as one: a table or a .con file.", "FILE")
     initiators: str | Sequence[str] = setting("", "What else can fail: units, buses, substations.", "LIST")
     substations: Table = setting(None, "A table of each bus's substation.", "FILE")
-    response_minutes: float | None = setting(None, "How long it takes to replace a unit that trips; usually 30.", "M")
+    response_minutes: float | None = setting(
+        None, "In the paper's model, how long a unit that trips is out; usually 30.", "M"
+    )
     secure: bool = setting(False, "Raise limits until no single outage overloads a branch.")
     scopf: bool = setting(False, "Dispatch at least cost so that no single outage overloads a branch.")
     load_scale: float = setting(1.0, "Multiply every load by this.", "X")
@@ -225,7 +235,7 @@ class Demo(Reporting):
 
 
 @dataclass(frozen=True)
-class Simulate(OfCase):
+class Simulate(Responding, OfCase):
     """Print one cascade's events, or one row for each contingency of a list.
 
     Example: cascadedb simulate grid.duckdb 23 169

@@ -4,7 +4,7 @@ WITH compared AS (
     SELECT * FROM paired WHERE purpose = 'compare' AND against = 0
 ),
 energies AS (
-    SELECT case_id, sampling_id, variant, before, after, saving, saving_low, saving_high FROM compared WHERE quantity = 'energy_mwh'
+    SELECT case_id, sampling_id, variant, COLUMNS('^(before|after|saving|ratio)') FROM compared WHERE quantity = 'energy_mwh'
 )
 SELECT
     case_id,
@@ -16,11 +16,16 @@ SELECT
     run_id,
     compared.before AS assessed_before_mw,
     compared.after AS assessed_after_mw,
-    after_low AS assessed_low_mw,
-    after_high AS assessed_high_mw,
-    ratio - 1 AS assessed_change,
-    ratio_low - 1 AS change_low,
-    ratio_high - 1 AS change_high,
+    compared.after_low AS assessed_low_mw,
+    compared.after_high AS assessed_high_mw,
+    compared.ratio - 1 AS assessed_change,
+    compared.ratio_low - 1 AS change_low,
+    compared.ratio_high - 1 AS change_high,
+    energies.before AS energy_before_mwh,
+    energies.after AS energy_after_mwh,
+    energies.ratio - 1 AS energy_change,
+    energies.ratio_low - 1 AS energy_change_low,
+    energies.ratio_high - 1 AS energy_change_high,
     energies.saving * per_year * value_of_lost_load AS benefit_per_year,
     energies.saving_low * per_year * value_of_lost_load AS benefit_low,
     energies.saving_high * per_year * value_of_lost_load AS benefit_high,

@@ -1,4 +1,4 @@
--- One row per sampling that rests on the present inputs, with its totals and the study's present costing.
+-- One row per sampling that rests on the present inputs and operators, with its totals and the study's present costing.
 CREATE VIEW current_samplings AS
 WITH totals AS (
     SELECT
@@ -15,6 +15,7 @@ WITH totals AS (
         )
             + sum(draws * unfound_probability ORDER BY seed, block)
             + sum(draws * find_probability ORDER BY seed, block) / count(DISTINCT hour) FILTER (find_probability IS NOT NULL) AS probed_weight,
+        avg(shortfall_weight ORDER BY seed, block) AS shortfall_weight,
         coalesce(min(unchecked_probability), 0) AS unchecked_probability
     FROM drawn_blocks
     GROUP BY case_id, inputs_digest, sampling_id
@@ -26,6 +27,8 @@ SELECT
     draws,
     fields,
     least(mean_weight, probed_weight) / draws + unchecked_probability AS unexplored_probability,
+    shortfall_weight / draws AS shortfall_probability,
+    span_hours,
     caveat || CASE WHEN unchecked_probability > 0 THEN ', some hours unchecked' ELSE '' END AS caveat,
     threshold_mw * coalesce(least_load_mw / load_mw, 1) AS threshold_mw,
     coalesce(peak_load_mw, load_mw) AS peak_load_mw,
@@ -36,4 +39,5 @@ JOIN scenarios USING (case_id, scenario_id, inputs_digest)
 JOIN (SELECT case_id, threshold_mw, load_mw FROM cases) AS own USING (case_id)
 LEFT JOIN totals USING (case_id, inputs_digest, sampling_id)
 LEFT JOIN profiles USING (case_id, profile_digest)
-LEFT JOIN study_settings ON true;
+LEFT JOIN study_settings ON true
+WHERE coalesce(samplings.response = study_settings.response, true);

@@ -29,12 +29,14 @@ moments AS (
         coalesce(own.total, 0) AS mean,
         pow(peak_load_mw, times_load) * pow(most_entries, times_entries) * pow(restoration_hours, times_hours) AS largest,
         CASE
-            WHEN part IS NULL THEN largest * (mean = 0)::INTEGER
-            ELSE coalesce(of_blackouts.total / nullif(chance.total, 0), largest)
-        END AS typical,
-        greatest(own.heaviest, unexplored_probability * typical) AS allowance,
+            WHEN part IS NOT NULL THEN unexplored_probability * coalesce(of_blackouts.total / nullif(chance.total, 0), largest)
+            WHEN mean > 0 THEN 0
+            WHEN quantities.quantity = 'interruption_mwh' THEN unexplored_probability * largest * threshold_mw / peak_load_mw
+            ELSE shortfall_probability * largest
+        END AS unexplored,
+        greatest(own.heaviest, unexplored) AS allowance,
         gamma_interval(mean, coalesce(own.squares, 0), fields, allowance) AS ends,
-        CASE WHEN times_entries = 0 OR is_hazard THEN largest ELSE 'infinity'::DOUBLE END AS most
+        CASE WHEN quantities.quantity = 'blackout_probability' OR (operators = 'none' AND (times_entries = 0 OR is_hazard)) THEN largest ELSE 'infinity'::DOUBLE END AS most
     FROM assessed
     CROSS JOIN quantities
     LEFT JOIN sums AS own USING (case_id, sampling_id, quantity)

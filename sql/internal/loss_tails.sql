@@ -17,6 +17,7 @@ hits AS (
         floor(10 * log10(greatest(lost_mw, 1e-30)) + 1e-9)::BIGINT - first_step AS log_step
     FROM drawn_states
     JOIN scales USING (case_id, inputs_digest, sampling_id)
+    WHERE is_shortfall IS NOT true
 ),
 -- A group's term grows as the size falls. Each hit adds the growth in that term's square.
 increments AS (
@@ -54,7 +55,7 @@ moments AS (
         max(mean) FILTER (quantity = 'blackout_probability') OVER (PARTITION BY case_id, sampling_id) AS chance,
         CASE WHEN quantity <> 'loss_probability' THEN unexplored_probability * mean / chance END AS unexplored,
         gamma_interval(mean, squares, fields, greatest(heaviest, unexplored)) AS ends,
-        CASE WHEN quantity <> 'blackouts' OR is_hazard THEN 1 ELSE 'infinity'::DOUBLE END AS most
+        CASE WHEN quantity <> 'blackouts' OR (is_hazard AND operators = 'none') THEN 1 ELSE 'infinity'::DOUBLE END AS most
     FROM tails
     JOIN scales USING (case_id, sampling_id)
 )

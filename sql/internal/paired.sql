@@ -37,7 +37,7 @@ sides AS (
         SELECT case_id AS drawn_case_id, sampling_id, variant AS side, week, seed, block, field, quantity, term
         FROM group_terms
         JOIN weekly USING (case_id, sampling_id, seed, block)
-        WHERE quantity IN ('risk_mw', 'energy_mwh')
+        WHERE quantity IN ('risk_mw', 'energy_mwh', 'harm_mw')
     ) AS terms USING (drawn_case_id, sampling_id, side, week)
     GROUP BY pairs.case_id, sampling_id, pairs.variant, against, week, quantity, seed, block, field
 ),
@@ -105,5 +105,5 @@ results AS (
     JOIN pairs USING (case_id, inputs_digest, sampling_id, variant, week)
 )
 SELECT pairs.* EXCLUDE (draws), coalesce(results.draws, pairs.draws) AS draws, COLUMNS('^(before|after|saving|ratio)')
-FROM (SELECT *, unnest(['risk_mw', 'energy_mwh']) AS quantity FROM pairs) AS pairs
+FROM (SELECT *, unnest(['risk_mw', 'energy_mwh', 'harm_mw']) AS quantity FROM pairs) AS pairs
 LEFT JOIN results USING (case_id, sampling_id, variant, against, week, quantity);

@@ -5,10 +5,11 @@ WITH terms AS (
         case_id,
         sampling_id,
         bus_id AS item,
-        unnest(['bus_lost_mw', 'bus_loses', 'bus_energy_mwh']) AS quantity,
-        unnest([lost_mw, loses, blackout_mw * restoration_hours]) / draws AS term
+        unnest(['bus_lost_mw', 'bus_loses']) AS quantity,
+        unnest([lost_mw, loses]) / draws AS term
     FROM bus_terms
     JOIN assessed USING (case_id, inputs_digest, sampling_id)
+    WHERE lost_mw > 0
     UNION ALL
     SELECT case_id, sampling_id, (quantity = 'cascading_mw')::BIGINT, quantity, term
     FROM group_terms

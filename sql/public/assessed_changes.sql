@@ -7,7 +7,7 @@ SELECT
     scenario_id,
     scenario,
     profile,
-    COLUMNS('^(assessed|change)_'),
+    COLUMNS('^(assessed|change|energy)_'),
     cut_off_mw,
     shed_mw,
     draws,

@@ -10,7 +10,9 @@ WITH visited AS (
         min(left_out) AS left_out,
         min(note) AS note,
         sum(risk_term) / sum(exposure) AS own_mw,
-        sum(sum(risk_term)) OVER (PARTITION BY case_id, sampling_id) AS whole_mw
+        sum(sum(risk_term)) OVER (PARTITION BY case_id, sampling_id) AS whole_mw,
+        sum(energy_term) / sum(exposure) AS own_mwh,
+        sum(sum(energy_term)) OVER (PARTITION BY case_id, sampling_id) AS whole_mwh
     FROM hour_terms
     GROUP BY case_id, sampling_id, hour
 )
@@ -26,6 +28,8 @@ SELECT
     visits,
     CASE WHEN left_out IS NULL THEN own_mw END AS risk_mw,
     risk_mw * weight / nullif(whole_mw, 0) AS share,
+    own_mwh / CASE WHEN is_hazard THEN 1 ELSE 8760 END AS energy_mwh,
+    own_mwh * weight / nullif(whole_mwh, 0) AS energy_share,
     left_out,
     operators,
     note

@@ -22,7 +22,8 @@ sums AS (
         count(*) AS visits,
         nullif(sum(risk_term), 0) AS total,
         sum(risk_term * risk_term) AS squares,
-        max(risk_term) AS heaviest
+        max(risk_term) AS heaviest,
+        sum(energy_term) AS energy_mwh
     FROM hour_terms
     GROUP BY case_id, sampling_id, load_band
 )
@@ -42,6 +43,8 @@ SELECT
     (gamma_interval(total, squares, fields, heaviest)).low / band_weight AS low,
     (gamma_interval(total, squares, fields, heaviest)).high / band_weight AS high,
     coalesce(total, 0) / sum(total) OVER (PARTITION BY case_id, sampling_id) AS share,
+    energy_mwh,
+    coalesce(energy_mwh, 0) / nullif(sum(energy_mwh) OVER (PARTITION BY case_id, sampling_id), 0) AS energy_share,
     operators
 FROM assessed
 JOIN bands USING (case_id, profile_digest)

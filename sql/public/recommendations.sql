@@ -31,7 +31,7 @@ SELECT
     cost,
     spent,
     budget,
-    COLUMNS('^(assessed|change|benefit)_'),
+    COLUMNS('^(assessed|change|energy|benefit)_'),
     benefit_per_year / nullif(spent, 0) AS benefit_over_cost,
     dispatch_cost,
     shed_mw,
@@ -42,5 +42,5 @@ JOIN (
     FROM comparisons
 ) AS sums USING (case_id, scenario_id)
 LEFT JOIN elements USING (case_id, element_id)
-LEFT JOIN (SELECT case_id, sampling_id, COLUMNS('^(assessed|change|benefit)_') FROM case_pairs) AS verified USING (case_id, sampling_id)
+LEFT JOIN (SELECT case_id, sampling_id, COLUMNS('^(assessed|change|energy|benefit)_') FROM case_pairs) AS verified USING (case_id, sampling_id)
 ORDER BY parent_id, scenario, plan_name, operators DESC, step;

@@ -152,7 +152,7 @@ def test_independent_draws_have_their_probabilities_however_small():
     anchors = Anchors(1.0, none, none > 0, np.empty((0, 1), np.int64), np.empty(0), np.empty(0, bool))
     chosen, counts = np.full((500, 1), -1), np.zeros(6)
     for seed in range(60):
-        is_out = _draw_independent(chances, anchors, np.random.default_rng(seed), chosen)
+        is_out = _draw_independent(chances, anchors, np.random.default_rng(seed), chosen, np.ones(500, bool))
         counts += [np.count_nonzero(part) for part in np.split(is_out, 6, axis=1)]
     expected = 3e7 * probability[::1000]
     assert (np.abs(counts - expected) <= 4 * np.sqrt(expected * (1 - probability[::1000]))).all()

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from cascade_db.outages.calibration import pairs as pairs_module
 from cascade_db.outages.calibration.correlation import fit_correlation
-from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.outages import History
 from cascade_db.outages.calibration.pairs import Pooling, by_relation
 from cascade_db.outages.calibration.rates import covered_by_log, fit_rates
 from cascade_db.outages.sites import Sites
@@ -99,21 +99,23 @@ def test_merging_and_coincidences_match_a_count_of_minutes(seed):
     out = np.zeros((5, 1000), int)
     for line, first, length in zip(branch, start, minutes, strict=True):
         out[line, first : first + length] = 1
-    merged = Outages(branch, start / 60, minutes / 60, 1000 / 60).merged()
-    earlier, later, hours = merged.coincidences()
-    together = np.zeros((5, 5))
-    np.add.at(together, (merged.branch[earlier], merged.branch[later]), hours)
-    assert_allclose(60 * (together + together.T + np.diag(np.bincount(merged.branch, merged.hours))), out @ out.T)
+    merged = History(branch, start / 60, minutes / 60, 1000 / 60).merged()
+    assert_allclose(60 * np.bincount(merged.branch, merged.hours), out.sum(axis=1))
+    fails = np.zeros((5, 15), int)
+    fails[branch, start // 60] = 1
+    starts, together = History(branch, start / 60, minutes / 60, 1000 / 60).starts(), np.zeros((5, 5))
+    np.add.at(together, tuple(starts.branch[rows] for rows in starts.coincidences()), 1)
+    assert_allclose(together + together.T + np.diag(np.bincount(starts.branch)), fails @ fails.T)
 
 
 def test_an_outage_follows_only_another_branch():
-    outages = Outages(np.array([3, 3, 1, 2, 0, 4]), np.array([0, 1, 4, 30, 30, 36]) / 60, np.ones(6), 24)
+    outages = History(np.array([3, 3, 1, 2, 0, 4]), np.array([0, 1, 4, 30, 30, 36]) / 60, np.ones(6), 24)
     assert outages.follows_another(5 / 60).tolist() == [False, False, True, True, False, False]
 
 
 def test_a_quiet_line_is_shrunk_towards_its_group():
     branch = np.repeat([0, 1, 2, 4, 5], [10, 8, 12, 1, 1])
-    outages = Outages(branch, np.linspace(0, 8000, len(branch)), np.where(branch < 4, 2.0, 20.0), 8760)
+    outages = History(branch, np.linspace(0, 8000, len(branch)), np.where(branch < 4, 2.0, 20.0), 8760)
     rates = fit_rates(outages, np.arange(8), np.repeat([0, 1], 4))
     per_year, hours = rates.per_year.value, rates.hours.value
     assert 0 < per_year[7] < per_year[4] < per_year[3] < per_year[1] < per_year[2] < 12
@@ -130,7 +132,7 @@ def test_a_group_that_the_log_never_names_is_outside_it_unless_that_may_be_chanc
     ("terms", "extent_km", "log"),
     [
         (IN_HOPS, None, {}),
-        (IN_HOPS, None, {"mean": 3e-3, "memory": 0.95}),
+        (IN_HOPS, None, {"lasting": 6.0}),
         (IN_HOPS, None, {"mean": 2e-4}),
         (IN_KM, 350.0, {}),
         (Terms(), None, {}),
@@ -161,7 +163,7 @@ def test_frequencies_and_durations_lie_in_their_intervals():
         random = np.random.default_rng(seed)
         per_year, hours = 2 * random.gamma(2, 1 / 2, 80), 5 * random.lognormal(0, 0.5, 80)
         branch = np.repeat(np.arange(80), random.poisson(3 * per_year))
-        log = Outages(branch, random.uniform(0, 3 * 8760, len(branch)), random.exponential(hours[branch]), 3 * 8760)
+        log = History(branch, random.uniform(0, 3 * 8760, len(branch)), random.exponential(hours[branch]), 3 * 8760)
         rates = fit_rates(log.merged(), np.arange(80), np.zeros(80, int))
         probability = per_year * hours / 8760
         covered.append(
@@ -184,7 +186,7 @@ def test_a_short_log_gives_wide_intervals():
 
 
 def test_one_storm_alone_is_no_confident_fit():
-    _, found = fit(Outages(LINES[:20], np.full(20, 100.0), np.ones(20), 8760))
+    _, found = fit(History(LINES[:20], np.full(20, 100.0), np.ones(20), 8760))
     assert (found.rho.high - found.rho.low).min() > 0.9
 
 

@@ -1,10 +1,9 @@
 """Outage logs simulated from known rates and correlations."""
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import ndtri
 
-from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.outages import History
 from cascade_db.outages.sites import Sites
 
 
@@ -23,10 +22,8 @@ def correlation_matrix(terms, sites, segments_km):
     return matrix
 
 
-def simulate_outages(matrix, probability, hours, random, memory=0.0):
-    """A branch is out in each hour in which its stress is below its limit. `memory` correlates successive hours."""
-    stress = random.standard_normal((hours + 200, len(matrix))) @ np.linalg.cholesky(matrix).T
-    stress = lfilter([np.sqrt(1 - memory**2)], [1, -memory], stress, axis=0)[200:]
-    changes = np.diff((stress < ndtri(probability)).T.astype(np.int8), prepend=0, append=0)
-    branch, start = np.nonzero(changes == 1)
-    return Outages(branch, start.astype(float), np.nonzero(changes == -1)[1] - start.astype(float), hours).merged()
+def simulate_outages(matrix, probability, hours, random, lasting=1.0):
+    """A branch fails in each hour in which its stress is below its limit, and stays out for about `lasting` hours."""
+    stress = random.standard_normal((hours, len(matrix))) @ np.linalg.cholesky(matrix).T
+    start, branch = np.nonzero(stress < ndtri(probability))
+    return History(branch, start + random.random(len(start)), random.exponential(lasting, len(start)), hours).merged()

@@ -34,7 +34,7 @@ class AcSimulator(EngineSimulator):
 
     def flows_mva(self, outages: Indices = ()) -> Floats:
         """Return the flows at the more loaded ends, once the outages' islands are settled but before any trip."""
-        simulate_sets(self.engine, self._canonical(np.array([outages], np.int64)), np.inf, 0.0, np.empty(1))
+        simulate_sets(self.engine, self.canonical(np.array([outages], np.int64)), np.inf, 0.0, np.empty(1))
         return self.engine.flow.copy()
 
     def worst_flows_mva(self, branches: Indices) -> Floats:

@@ -29,7 +29,6 @@ def assemble(case: Case) -> tuple[state.Engine, Ints]:
     grid = case.grid
     network = network_of(grid)
     label = network.label
-    require_balance(grid, label)
 
     supply_mw, draw_mw = most_power_mw(case)
     is_watched = may_overload(case, supply_mw, draw_mw)
@@ -82,6 +81,13 @@ def assemble(case: Case) -> tuple[state.Engine, Ints]:
     return engine, position
 
 
+def new_dispatches(engine: state.Engine, count: int) -> state.Dispatches:
+    """Return room for this many. The engine must be at its base case."""
+    sizes = len(engine.units.output), len(engine.base_load), len(engine.dc_lines)
+    output, load, dc_share = (np.empty((count, size)) for size in sizes)
+    return state.Dispatches(output, load, np.empty(count, bool), dc_share, engine.dc_lines.copy())
+
+
 def net_injection_mw(grid: Grid) -> Floats:
     units, (dc_bus, dc_mw), injection = grid.units, dc_injection_mw(grid), -bus_load_mw(grid)
     np.add.at(injection, np.r_[units.bus_index, dc_bus], np.r_[np.where(units.in_service, units.output_mw, 0.0), dc_mw])
@@ -96,7 +102,8 @@ def base_injection_mw(grid: Grid) -> Floats:
     return injection
 
 
-def require_balance(grid: Grid, label: Ints) -> None:
+def require_balance(grid: Grid) -> None:
+    label = network_of(grid).label
     surplus = np.bincount(label, base_injection_mw(grid))
     worst = np.argmax(np.abs(surplus))
     if not abs(surplus[worst]) < UNBALANCED_MW:

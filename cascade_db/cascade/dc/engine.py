@@ -23,8 +23,8 @@ from cascade_db.cascade.dc.factor import (
 from cascade_db.cascade.dc.scan import put_to_sleep
 from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, split_off
 from cascade_db.cascade.kernels.rebalance import rebalance
-from cascade_db.cascade.kernels.relays import flow_of, heat_up
-from cascade_db.cascade.kernels.state import Engine
+from cascade_db.cascade.kernels.relays import flow_of, heat_up, worst_loading
+from cascade_db.cascade.kernels.state import Dispatches, Engine
 
 START_S = 1.0
 HORIZON_S = 1800.0
@@ -58,6 +58,8 @@ def open_next(engine: Engine) -> bool:
 def trip_next(engine: Engine, wait: float) -> bool:
     """Let `wait` seconds pass and list the branches that trip, unless the cascade ends first. Say if it goes on."""
     tally = engine.tally
+    if tally.step == 0:
+        tally.cut_off, tally.worst_loading = loss_of(engine), worst_loading(engine.relays, tally)
     tally.time += wait
     if not tally.time <= HORIZON_S:
         return False
@@ -69,6 +71,27 @@ def trip_next(engine: Engine, wait: float) -> bool:
 @routine
 def loss_of(engine: Engine) -> float:
     return min(max(engine.tally.lost, 0.0), engine.load_mw)
+
+
+@routine
+def move_to(engine: Engine, dispatches: Dispatches, row: np.int64) -> None:
+    """Take on another operating point, until `restore`."""
+    tally, units, islands = engine.tally, engine.units, engine.islands
+    tally.is_redispatched = tally.is_forward_stale = True
+    for unit in range(len(units.output)):
+        units.output[unit] = dispatches.output[row, units.rank[unit]]
+        units.low[unit] = min(units.low[unit], units.output[unit])
+    for line in range(len(engine.dc_lines)):
+        engine.dc_lines[line].sent = dispatches.dc_lines[line].sent * dispatches.dc_share[row, line]
+        engine.dc_lines[line].received = dispatches.dc_lines[line].received * dispatches.dc_share[row, line]
+    if dispatches.has_new_loads[row]:
+        tally.has_new_loads = True
+        for label in range(tally.islands):
+            island, load = islands.table[label], 0.0
+            for slot in range(island.first_bus, island.stop_bus):
+                islands.load[islands.members[slot]] = dispatches.load[row, islands.members[slot]]
+                load += dispatches.load[row, islands.members[slot]]
+            island.load = load
 
 
 @routine
@@ -109,10 +132,18 @@ def take_out(engine: Engine, member: np.int64) -> None:
 @routine
 def apply_openings(engine: Engine) -> None:
     """Open the branches that have been listed since the last call, and rebalance."""
+    open_listed(engine, engine.tally.opened)
+    if engine.tally.changed:
+        rebalance(engine.islands, engine.units, engine.dc_lines, engine.tally, engine.log.sheddings)
+
+
+@routine
+def open_listed(engine: Engine, stop: np.uint32) -> None:
+    """Open the listed branches up to this place in the log."""
     tally, graph = engine.tally, engine.graph
-    is_batch = tally.is_intact and tally.opened >= engine.core.fewest
+    is_batch = tally.is_intact and stop >= engine.core.fewest
     tally.is_intact = False
-    for number in range(tally.applied, tally.opened):
+    for number in range(tally.applied, stop):
         index = engine.log.openings[number].branch
         branch = engine.branches[index]
         graph.is_closed[index] = False
@@ -126,12 +157,10 @@ def apply_openings(engine: Engine) -> None:
         else:
             branch.in_matrix = False
             tally.is_nudged |= remove_branch(engine, branch, is_batch)
-        if is_batch and (number + 1 == tally.opened or tally.waiting == engine.core.most):
+        if is_batch and (number + 1 == stop or tally.waiting == engine.core.most):
             tally.is_nudged |= factor_core(engine.factor, engine.core, tally)
             is_batch = False
-    tally.applied = tally.opened
-    if tally.changed:
-        rebalance(engine.islands, engine.units, engine.dc_lines, tally, engine.log.sheddings)
+    tally.applied = stop
 
 
 @routine
@@ -150,7 +179,7 @@ def update_forward(engine: Engine) -> None:
     factor, tally, islands = engine.factor, engine.tally, engine.islands
     if not tally.is_forward_stale:
         return
-    work, first_bus = factor.work, uint64(factor.loads_only)
+    work, first_bus = factor.work, uint64(0 if tally.has_new_loads else factor.loads_only)
     sheddings = engine.log.sheddings[tally.carried : tally.sheddings]
     for entry in sheddings:
         if entry.stop_bus - entry.first_bus > len(work) // BUSES_PER_SCATTERED_WRITE:
@@ -218,10 +247,10 @@ def restore(engine: Engine) -> None:
         copy(base.forward, factor.forward)
         copy(base.injection, factor.injection)
         restore_islands(engine)
-    tally.step = tally.opened = tally.applied = tally.sheddings = tally.carried = 0
+    tally.step = tally.opened = tally.applied = tally.sheddings = tally.carried = tally.changed = 0
     tally.islands = len(engine.base_islands)
     tally.lost = tally.generation_tripped = 0.0
-    tally.is_redispatched = tally.is_forward_stale = tally.is_nudged = False
+    tally.is_redispatched = tally.is_forward_stale = tally.is_nudged = tally.has_new_loads = False
     tally.is_intact = True
 
 
@@ -247,6 +276,8 @@ def restore_islands(engine: Engine) -> None:
             break
         for slot in range(entry.first_bus, entry.stop_bus):
             islands.load[members[slot]] = engine.base_load[members[slot]]
+    if engine.tally.has_new_loads:
+        copy(engine.base_load, islands.load)
     copy(engine.base_dispatch, engine.dispatch)
     copy(engine.base_islands, islands.table)
 

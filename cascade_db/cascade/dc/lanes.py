@@ -15,6 +15,7 @@ from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.engine import (
     loss_of,
+    move_to,
     open_next,
     restore,
     solve_angles,
@@ -25,7 +26,7 @@ from cascade_db.cascade.dc.engine import (
 from cascade_db.cascade.dc.scan import scan, scan_together, take_hot
 from cascade_db.cascade.dc.twins import twin_of
 from cascade_db.cascade.kernels.relays import time_to_next_trip
-from cascade_db.cascade.kernels.state import ONE, TWO, Engine, Factor
+from cascade_db.cascade.kernels.state import ONE, TWO, Engine, Factor, Strikes
 from cascade_db.cascade.kernels.vectors import (
     LINE,
     WIDTH,
@@ -76,13 +77,15 @@ def _rows_of(values: Floats) -> Floats:
 
 
 @kernel
-def simulate_sets(lanes: Lanes, sets: Ints, stop_at_mw: float, lost_mw: Floats) -> None:
+def simulate_sets(lanes: Lanes, sets: Ints, stop_at_mw: float, lost_mw: Floats, strikes: Strikes) -> None:
     """Fill in each set's loss. A lane takes the next set as soon as its own cascade ends."""
     running = row = np.int64(0)
     while row < len(sets) or running:
         for lane in range(lanes.size):
             if row < len(sets) and not running >> lane & 1:
                 restore(lanes.engines[lane])
+                if len(strikes.row):
+                    move_to(lanes.engines[lane], strikes.dispatches, strikes.row[row])
                 start_cascade(lanes.engines[lane], sets[row], stop_at_mw)
                 lanes.job[lane] = row
                 running |= 1 << lane
@@ -90,7 +93,12 @@ def simulate_sets(lanes: Lanes, sets: Ints, stop_at_mw: float, lost_mw: Floats) 
         ended = run_until_one_ends(lanes, running)
         for lane in range(lanes.size):
             if ended >> lane & 1:
-                lost_mw[lanes.job[lane]] = loss_of(lanes.engines[lane])
+                engine, job = lanes.engines[lane], lanes.job[lane]
+                lost_mw[job] = loss_of(engine)
+                if len(strikes.row):
+                    strikes.cut_off[job], strikes.worst_loading[job] = engine.tally.cut_off, engine.tally.worst_loading
+                for bus in range(len(engine.islands.load) if len(strikes.load_left) else 0):
+                    strikes.load_left[job, bus] = engine.islands.load[bus]
         running ^= ended
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.base import EngineSimulator
-from cascade_db.cascade.dc.assembly import assemble
+from cascade_db.cascade.dc.assembly import assemble, require_balance
 from cascade_db.cascade.dc.engine import track_flows
 from cascade_db.cascade.dc.lanes import FEWEST_FOR_VECTORS, Lanes, all_lanes, one_lane, simulate_sets
 from cascade_db.cascade.kernels.references import by_reference
-from cascade_db.cascade.kernels.state import Engine
+from cascade_db.cascade.kernels.state import DC_LINE, Dispatches, Engine, Strikes
 from cascade_db.cascade.protocol import Indices
 from cascade_db.grid.case import Case
 
@@ -18,6 +18,9 @@ SETS_WORTH_LANES = 256
 """Setting the lanes up takes about as long as they save on this many sets."""
 ENTRIES_WORTH_LANES = range(500, 60_000)
 """Sizes of the factor. A smaller one is solved in no time, and four larger ones do not fit in a processor's cache."""
+_NONE = np.empty((0, 0))
+_NO_DISPATCHES = Dispatches(_NONE, _NONE, np.empty(0, bool), _NONE, np.empty(0, DC_LINE))
+_FROM_BASE = by_reference(Strikes(_NO_DISPATCHES, np.empty(0, np.int64), np.empty(0), np.empty(0), _NONE))
 
 
 class DcSimulator(EngineSimulator):
@@ -26,7 +29,10 @@ class DcSimulator(EngineSimulator):
 
     engine: Engine
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, *, is_balanced: bool = True) -> None:
+        """A case that is not balanced can only be struck at other dispatches."""
+        if is_balanced:
+            require_balance(case.grid)
         super().__init__(case, *assemble(case))
         self._batched_sets = 0
 
@@ -40,26 +46,35 @@ class DcSimulator(EngineSimulator):
     def flows_mw(self, outages: Indices = ()) -> Floats:
         """Return the flows at the from ends, after the outages and rebalancing but before any relay trips."""
         flow, worst = np.zeros((2, len(self.case.limit_mw)))
-        track_flows(self._reference, self._canonical(np.array([outages], np.int64)), flow, worst)
+        track_flows(self.reference, self.canonical(np.array([outages], np.int64)), flow, worst)
         return flow
 
     def worst_flows_mw(self, branches: Indices) -> Floats:
         """Return each branch's greatest absolute flow, in the base case or with any one of `branches` out."""
         flow, worst = np.zeros((2, len(self.case.limit_mw)))
         singles = np.append(np.array(branches, np.int64), -1)[:, None]
-        track_flows(self._reference, self._canonical(singles), flow, worst)
+        track_flows(self.reference, self.canonical(singles), flow, worst)
         return worst
 
+    def strike(self, sets: Ints, dispatches: Dispatches, rows: Ints, *, by_bus: bool) -> tuple[Floats, Strikes]:
+        """Simulate each set from its row of the dispatches, which must balance once the set's standing part is open."""
+        lost_mw, cut_off_mw, worst_loading = np.empty((3, len(sets)))
+        strikes = Strikes(
+            dispatches, rows, cut_off_mw, worst_loading, np.empty((len(sets) * by_bus, len(self.position)))
+        )
+        simulate_sets(self._lanes_for(sets), self.canonical(sets), np.inf, lost_mw, by_reference(strikes))
+        return lost_mw, strikes
+
     def _simulate(self, sets: Ints, stop_at_mw: float, lost_mw: Floats) -> None:
-        lanes = self._one_lane
-        if len(sets) >= FEWEST_FOR_VECTORS:
-            self._batched_sets += len(sets)
-            if self._batched_sets >= SETS_WORTH_LANES:
-                lanes = self.compiled()
-        simulate_sets(lanes, sets, stop_at_mw, lost_mw)
+        simulate_sets(self._lanes_for(sets), sets, stop_at_mw, lost_mw, _FROM_BASE)
+
+    def _lanes_for(self, sets: Ints) -> Lanes:
+        self._batched_sets += len(sets) * (len(sets) >= FEWEST_FOR_VECTORS)
+        is_worth = len(sets) >= FEWEST_FOR_VECTORS and self._batched_sets >= SETS_WORTH_LANES
+        return self.compiled() if is_worth else self._one_lane
 
     @cached_property
-    def _reference(self) -> Engine:
+    def reference(self) -> Engine:
         return by_reference(self.engine)
 
     @cached_property

@@ -40,6 +40,16 @@ def time_to_next_trip(relays: Relays, tally: Any) -> float:
 
 
 @routine
+def worst_loading(relays: Relays, tally: Any) -> float:
+    """The result is 0 if no branch is overloaded."""
+    hot, worst = relays.hot, 0.0
+    for place in range(uint64(tally.hot)):
+        if abs(hot.flow[place]) - hot.limit[place] > OVERLOAD_MW:
+            worst = max(worst, abs(hot.flow[place]) / hot.limit[place])
+    return worst
+
+
+@routine
 def trips(relays: Relays, heat: float, limit: float) -> bool:
     return heat >= relays.seconds * limit * TRIP_SHARE
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade_db.arrays import Flags, Floats
+from cascade_db.arrays import Flags, Floats, Ints
 
 Indices = NDArray[np.uint32]
 Records = NDArray[Any]
@@ -70,6 +70,9 @@ TALLY = record_type(
     stop_at=np.float64,
     lost=np.float64,
     generation_tripped=np.float64,
+    cut_off=np.float64,  # what was lost before any relay acted
+    worst_loading=np.float64,  # of the branches that were overloaded then; 0 if none was
+    has_new_loads=np.bool_,  # they came from `Dispatches`
     is_intact=np.bool_,  # no outage has taken effect yet
     is_redispatched=np.bool_,
     is_forward_stale=np.bool_,
@@ -237,6 +240,30 @@ class Elements(NamedTuple):
 
     first: Indices
     members: Indices
+
+
+class Dispatches(NamedTuple):
+    """Other operating points of an engine's network, one a row. Each balances only once certain outages are open."""
+
+    output: Floats
+    """By row and the unit's rank."""
+    load: Floats
+    """By row and bus."""
+    has_new_loads: Flags
+    dc_share: Floats
+    """By row and DC line: the share that it carries of its transfer in `dc_lines`."""
+    dc_lines: Records
+
+
+class Strikes(NamedTuple):
+    """Where each of some sets of outages starts from, and what it does. With no rows, all start from the base case."""
+
+    dispatches: Dispatches
+    row: Ints
+    cut_off: Floats
+    worst_loading: Floats
+    load_left: Floats
+    """By set and bus. It may have no rows."""
 
 
 class Engine(NamedTuple):

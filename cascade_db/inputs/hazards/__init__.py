@@ -13,7 +13,7 @@ from cascade_db.notices import notices
 from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.wording import counted, valid_text
 
-HAZARD_KEYS = ("hazard", "fragility", "events_per_year")
+HAZARD_KEYS = ("hazard", "fragility", "repair", "events_per_year")
 """The keys of a scenario that describe its hazard."""
 MOST_NOTES = 12
 

@@ -19,7 +19,7 @@ MOST_EVENTS = 1000
 RATE = "events_per_year"
 _SETTINGS = (*KEYS, *dict.fromkeys(key for keys in KEYS.values() for key in keys))
 _EVENT_KEYS = (*_SETTINGS, "name", RATE)
-_NUMBERS = ("band", "reach_km", "gust_factor", RATE)
+_NUMBERS = ("band", "hours", "reach_km", "gust_factor", RATE)
 
 
 def read_events(scenario: Entry, folder: Path, reader: EventReader) -> list[Event]:

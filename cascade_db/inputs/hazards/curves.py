@@ -23,6 +23,7 @@ from cascade_db.outages.hazards.exposure import fits
 from cascade_db.outages.hazards.fragility import BUILT_IN, DEFAULTS, GUST_FACTOR, SPANS, SUBSTATIONS, Curve
 from cascade_db.outages.hazards.intensity import GUST, SUSTAINED, parse_unit
 from cascade_db.wording import counted, listed, quoted
+from cascade_db.year import HOURS_PER_YEAR
 
 MOST_CURVES = 200
 MOST_POINTS = 1000
@@ -63,6 +64,14 @@ def read_rules(scenario: Entry, folder: Path, grid: Grid, inventory: Inventory) 
                     applies &= _has_value(entry, curve.target, folder, grid, inventory)
                 rules.append(Rule(curve, applies))
     return rules
+
+
+def read_repair(entry: Entry) -> tuple[float, float] | None:
+    """Return the median hours and the beta of a scenario's or a curve's repairs, if it gives them."""
+    if "repair" not in entry:
+        return None
+    repair = Entry(entry.values["repair"], f"{entry.place}, repair", ("median_hours", "beta"))
+    return repair.number("median_hours", 0.01, 3 * HOURS_PER_YEAR), repair.number("beta", 0, 3)
 
 
 def choose_curves(rules: list[Rule], inventory: Inventory, measure: str | None, gust_factor: float | None) -> Choice:

@@ -1,5 +1,6 @@
 """Putting one event on a case: a table of probabilities, a footprint or a track."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from cascade_db.grid.coordinates import Coordinates, project
 from cascade_db.grid.positions import Positions
 from cascade_db.inputs.entries import Entry
 from cascade_db.inputs.hazards.assets import Inventory, take_inventory
-from cascade_db.inputs.hazards.curves import Choice, Rule, choose_curves, read_rules
+from cascade_db.inputs.hazards.curves import Choice, Rule, choose_curves, read_repair, read_rules
 from cascade_db.inputs.hazards.footprints import read_footprint
 from cascade_db.inputs.hazards.probabilities import read_probabilities
 from cascade_db.inputs.hazards.tracks import Storm, choose_storm, read_storms
@@ -27,14 +28,15 @@ from cascade_db.sphere import arc_km, east_of, to_vectors
 from cascade_db.wording import counted, flag, listed
 
 KEYS = {
-    "probabilities": ("column",),
-    "footprint": ("column", "unit", "band", "no_data", "reach_km", "gust_factor"),
+    "probabilities": ("column", "hours"),
+    "footprint": ("column", "unit", "band", "no_data", "reach_km", "gust_factor", "hours"),
     "track": ("storm", "gust_factor"),
 }
 """Each kind of event, with the keys that go with it."""
 WIND_SPACING_KM = 1.0
 """A cyclone's wind is worked out this often along a line."""
 DRAWN_WITHIN_KM = 700.0
+MOST_HOURS = 1000
 
 
 class MissesGrid(Exception):
@@ -60,18 +62,21 @@ class EventReader:
 
     def read(self, entry: Entry, kind: str, *, with_times: bool) -> Event:
         with entry.placing():
-            if kind == "probabilities":
-                return self._table(entry)
-            self.uses_positions = True
-            return self._footprint(entry) if kind == "footprint" else self._track(entry, with_times)
+            if kind == "track":
+                self.uses_positions = True
+                return self._track(entry, with_times)
+            self.uses_positions |= kind == "footprint"
+            event = self._footprint(entry) if kind == "footprint" else self._table(entry)
+            return replace(event, hours=_whole_hours(entry))
 
     def _table(self, entry: Entry) -> Event:
         source = entry.source("probabilities", self._folder)
         probability, notes = read_probabilities(source, self._case, entry.text("column"))
         self.notes += notes
         reached = np.flatnonzero(probability)
+        name, repair = entry.text("column") or source_name(source), read_repair(self._scenario)
         return Event(
-            entry.text("column") or source_name(source), self._ids(reached), tuple(probability[reached].tolist())
+            name, self._ids(reached), tuple(probability[reached].tolist()), repairs=(repair,) if repair else ()
         )
 
     def _footprint(self, entry: Entry) -> Event:
@@ -226,6 +231,12 @@ class EventReader:
     @cached_property
     def _rules(self) -> list[Rule]:
         return read_rules(self._scenario, self._folder, self._case.grid, self._inventory)
+
+
+def _whole_hours(entry: Entry) -> int:
+    if (hours := entry.number("hours", 1, MOST_HOURS + 1) if "hours" in entry else 1.0) % 1:
+        raise entry.error(f"hours is {hours:g}; give a whole number")
+    return int(hours)
 
 
 def _rounded(values: Floats) -> tuple[float, ...]:

@@ -16,7 +16,7 @@ from cascade_db.inputs.logs.period import Moment, Period, find_period
 from cascade_db.inputs.logs.records import HOUR, read_records
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.notices import notices
-from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.outages import History
 from cascade_db.wording import counted, flag, listed, quoted
 
 SHOWN = 20
@@ -26,9 +26,9 @@ _PART = r"(?i)\b(tap|section)\b"
 
 @dataclass(frozen=True)
 class OutageLog:
-    outages: Outages
+    outages: History
     """The automatic ones that start in the period, as logged. One still open lasts to the period's end."""
-    for_fit: Outages
+    for_fit: History
     """The same, but none that is still open outlasts the longest that ended, or a week: its end may just be missing."""
     causes: list[str]
     """By outage."""
@@ -84,8 +84,8 @@ def read_log(
     start = kept["from_start"].to_numpy()
     hours = kept["hours"].fill_null(period.hours - kept["from_start"]).to_numpy()
     return OutageLog(
-        Outages(kept["branch"].to_numpy(), start, hours, period.hours),
-        Outages(kept["branch"].to_numpy(), start, np.minimum(hours, longest), period.hours),
+        History(kept["branch"].to_numpy(), start, hours, period.hours),
+        History(kept["branch"].to_numpy(), start, np.minimum(hours, longest), period.hours),
         kept["cause"].to_list(),
         period,
         np.unique(records["branch"].filter(records["branch"] >= 0).to_numpy()),

@@ -7,6 +7,7 @@ import numpy as np
 from cascade_db.arrays import Flags
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
+from cascade_db.grid.profile import RATING_SCALE
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles.series import Series
 from cascade_db.inputs.profiles.targets import LOAD_KINDS, UNIT_KINDS, Column, Target, target_name, usual_mw
@@ -19,6 +20,7 @@ TOO_FAR = 20.0
 LOW_PEAK = 0.25
 FULL_DAY = 24
 ABOVE_MAXIMUM = 1.01
+MOST_RATING_SCALE = 10.0
 
 
 def check_measure(series: Series, columns: Sequence[Column], grid: Grid) -> None:
@@ -63,6 +65,17 @@ def check_values(series: Series, grid: Grid) -> list[str]:
         is_on = np.nan_to_num(values) != 0
         if target.kind == "branch":
             refuse(is_on & (values != 1), target, "", "Give a branch 1 when in service, and 0 on planned outage.")
+        elif target.kind == "rating":
+            refuse(values <= 0, target, " MW", "Give a rating above 0. A planned outage goes in a column branch 25.")
+        elif target == Target("scale", RATING_SCALE):
+            refuse(
+                (values <= 0) | (values > MOST_RATING_SCALE),
+                target,
+                "",
+                "Give a factor near 1, or add (%) to its title.",
+            )
+        elif target.kind == "scale":
+            refuse(values < 0, target, "", "Give a factor of 0 or more.")
         elif target.kind in ("total", "area", "zone", "available"):
             refuse(values < 0, target, " MW", "Give 0 or more, or remove the hour if the number marks a gap.")
         if not can_be_in_service(grid, target):
@@ -96,7 +109,7 @@ _DISCONNECTED = "Its bus is out of service, or it has no reactance. Remove its c
 
 
 def can_be_in_service(grid: Grid, target: Target) -> bool:
-    if target.kind in ("total", "area", "zone"):
+    if target.kind in ("total", "area", "zone", "rating", "scale"):
         return True
     index, is_live = int(target.key), grid.buses.in_service
     if target.kind == "bus":

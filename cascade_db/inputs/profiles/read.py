@@ -11,6 +11,7 @@ import numpy as np
 
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
+from cascade_db.grid.names import is_whole
 from cascade_db.grid.profile import Profile, Settings
 from cascade_db.inputs.grids.pypsa.files import load_network
 from cascade_db.inputs.grids.read import named_cases
@@ -71,6 +72,9 @@ def read_profile(
         transfer_mw=_settings(series, "transfer"),
         received_mw=_settings(series, "received"),
         branch_status=_settings(series, "branch"),
+        limit_mw=_settings(series, "rating"),
+        scales=_settings(series, "scale"),
+        span_hours=_span_hours(series),
         source=series.name,
         lines=series.lines,
         notes=(*series.notes, *notes, *merged, *low_peak(series.name, load_mw.max(), grid)),
@@ -104,6 +108,18 @@ def _name(sources: Sequence[Series]) -> str:
     file, _, sheet = sources[0].name.partition("#")
     first = "profile" if file.startswith("the ") and not Path(file).suffix else Path(file).stem
     return first + (f"#{sheet}" if sheet else "") + (f"+{len(sources) - 1}" if len(sources) > 1 else "")
+
+
+def _span_hours(series: Series) -> float | None:
+    if series.weights is not None or len(series.times) < 2:
+        return None
+    if all(is_whole(time) for time in series.times):
+        return float(len(series.times))
+    try:
+        times = np.sort(np.array([time.removesuffix(" UTC") for time in series.times], "datetime64[s]"))
+    except ValueError:
+        return None
+    return float(len(times) * np.median(np.diff(times) / np.timedelta64(1, "h")))
 
 
 def _settings(series: Series, kind: Kind) -> Settings:

@@ -14,17 +14,21 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import Finder, folded, is_whole, unit_labels
 from cascade_db.grid.point import capacity_mw
+from cascade_db.grid.profile import OUTAGE_RATE_SCALE, RATING_SCALE
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.table import as_text
 from cascade_db.wording import flag, listed, quoted
 
-Kind = Literal["total", "area", "zone", "bus", "output", "available", "online", "transfer", "received", "branch"]
+Kind = Literal[
+    "total", "area", "zone", "bus", "output", "available", "online", "transfer", "received", "branch", "rating", "scale"
+]
 LOAD_KINDS: tuple[Kind, ...] = ("bus", "zone", "area", "total")
 """From the narrowest to the widest."""
 UNIT_KINDS: tuple[Kind, ...] = ("output", "available", "online")
 TOTAL = ("load", "demand", "totalload", "totaldemand", "systemload", "systemdemand", "loadtotal")
 FACTOR = ("loadscale", "loadfactor", "loadmultiplier")
+SCALES = {"ratingscale": RATING_SCALE, "outageratescale": OUTAGE_RATE_SCALE}
 MOST_SUGGESTIONS = 20
 
 _KIND_OF_WORD: dict[str, Kind] = {
@@ -33,6 +37,7 @@ _KIND_OF_WORD: dict[str, Kind] = {
     **dict.fromkeys(("generator", "gen", "unit"), "output"),
     **dict.fromkeys(("dc line", "dc_line", "dcline", "hvdc", "dc", "link"), "transfer"),
     **dict.fromkeys(("branch", "line"), "branch"),
+    **dict.fromkeys(("rating", "limit"), "rating"),
     "zone": "zone",
 }
 _KINDED = re.compile(
@@ -73,6 +78,8 @@ def buses_of(grid: Grid, target: Target) -> Flags:
 
 def usual_mw(grid: Grid, target: Target) -> float:
     """Return what 1 per unit is: the case's load, or a unit's maximum. 0 for the other kinds."""
+    if target.kind == "scale":
+        return 1.0
     if target.kind in LOAD_KINDS:
         return float(grid.buses.load_mw[buses_of(grid, target)].sum())
     return float(capacity_mw(grid)[int(target.key)]) if target.kind in ("output", "available") else 0.0
@@ -82,6 +89,12 @@ def target_name(grid: Grid, target: Target) -> str:
     if target.kind in ("total", "area", "zone"):
         return "the total load" if target.kind == "total" else f"{target.kind} {target.key}"
     index = int(target.key)
+    if target.kind in ("rating", "scale"):
+        return (
+            f"the rating of branch {index + 1}"
+            if target.kind == "rating"
+            else ("rating_scale", "outage_rate_scale")[index]
+        )
     if target.kind in UNIT_KINDS:
         return f"unit {grid.units.name[index] or unit_labels(grid)[index]}"
     if target.kind == "bus":
@@ -125,7 +138,7 @@ class Titles:
         bare = {re.sub("(mw|kw|gw|pu|%)$", "", key) for key in keys}
         if "" in keys and len(keys) > 1 and all(map(is_whole, keys - {""})):
             return True
-        is_kinded = any(re.match(r"(area|zone|bus|gen|unit|branch|dcline)\d", key) for key in bare)
+        is_kinded = any(re.match(r"(area|zone|bus|gen|unit|branch|dcline|rating)\d", key) for key in bare)
         return is_kinded or bool((keys | bare) & self._keys)
 
     def in_long_table(self, kind: str, name: str, value_title: str) -> str:
@@ -137,7 +150,7 @@ class Titles:
     @cached_property
     def _keys(self) -> set[str]:
         named = {header_key(name) for kind in ("output", "transfer") for name in self._names[kind]}
-        return {key for key in named if key and not is_whole(key)} | {*TOTAL, *FACTOR}
+        return {key for key in named if key and not is_whole(key)} | {*TOTAL, *FACTOR, *SCALES}
 
     @property
     def _expected(self) -> str:
@@ -162,6 +175,8 @@ class Titles:
         """Return the target, and -1 for a DC line that is named from its far end."""
         if header_key(name) in TOTAL:
             return Target("total"), 1
+        if header_key(name) in SCALES:
+            return Target("scale", SCALES[header_key(name)]), 1
         if is_whole(name):
             return self._of_kind(numbers_are, name)
         found = self._by_name(name)
@@ -175,7 +190,7 @@ class Titles:
         raise CascadeError("")
 
     def _of_kind(self, kind: Kind, name: str) -> tuple[Target, int]:
-        if kind == "branch":
+        if kind in ("branch", "rating"):
             return Target(kind, self._finder.branch(name)), 1
         if kind == "bus":
             return Target(kind, self._finder.bus(name)), 1

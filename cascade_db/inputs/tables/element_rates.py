@@ -1,11 +1,11 @@
 """The outage rates of all a case's elements, from tables and defaults.
 
-The cascade treats each outage as sudden, and operators replace a lost unit within minutes. So a unit is "out" only for
-that response time after each trip, whatever its forced outage rate: p = trips a year × response time / 8,760 hours.
+A unit counts by its trips a year and its time to repair. The paper's model has nobody to replace it, so there it is
+"out" only for a response time after each trip: p = trips a year × response time / 8,760 hours.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,14 +14,13 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.elements import Element
 from cascade_db.grid.initiators import ElementFinder
 from cascade_db.grid.model import Grid
-from cascade_db.grid.rates import Rates
+from cascade_db.grid.rates import DEFAULT_OUTAGE_HOURS, Rates
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables import keys as k
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.rates import FREQUENCY, RATE_KEYS, branch_rates, durations, has_rate, probabilities
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.table import Table, read_table
-from cascade_db.outages.data import DEFAULT_OUTAGE_HOURS
+from cascade_db.inputs.tables.table import Table, find_table, read_table
 from cascade_db.wording import counted, flag, listed
 from cascade_db.year import HOURS_PER_YEAR
 
@@ -73,10 +72,10 @@ class RateReader:
         is_unit = only_units(self.grid, self.elements)[indices]
         probability = probabilities(table, problems)
         hours = durations(table, probability, problems)
-        trips = _trips(table, probability, hours, problems)
+        trips, share = _trips(table, probability, hours, problems), _forced_share(table, probability, problems)
         response_hours = self._response_hours(self.rates.hours[indices])
         problems.add_rows(
-            is_unit & np.isnan(trips) & ~np.isnan(_forced_share(table, probability, problems)),
+            is_unit & np.isnan(trips) & ~np.isnan(share),
             table.place,
             lambda row: "a unit counts by its trips, and its share of time out does not tell how many there are",
             "Give its trips a year as frequency, or its mttf or mttr in hours.",
@@ -95,14 +94,13 @@ class RateReader:
             "Check the unit of its frequency or mttf.",
         )
         problems.raise_any()
-        if (is_unit & (probability > 0)).any():
-            self.notes.append(
-                f"In {table.name}, {counted((is_unit & (probability > 0)).sum(), 'unit')} count by their trips: each "
-                f"lasts the response time of {60 * response_hours[is_unit].max():g} minutes"
-                f"{'' if self.response_minutes else ' (--response-minutes changes it)'}, not the repair time."
-            )
         given = np.flatnonzero(~np.isnan(probability))
         new = Rates.given(probability, np.where(is_unit, response_hours, hours))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            implied = share / (1 - share) * HOURS_PER_YEAR / trips
+        new = replace(
+            new, is_unit=is_unit, repair_hours=np.where(is_unit, np.where(np.isnan(hours), implied, hours), np.nan)
+        )
         self.rates = self.rates.with_rows(indices[given], new.take(given))
         return indices[given]
 
@@ -132,6 +130,10 @@ class RateReader:
         return names if any(text in own or text.casefold() in own for text in names if text) else None
 
 
+def names_units(source: TableSource) -> bool:
+    return find_table(source, lambda keys: _fits(keys) and bool(keys & {*_UNIT_NAME, *_UNIT_ID})) is not None
+
+
 def only_units(grid: Grid, elements: Sequence[Element]) -> Flags:
     """Flag, by element index, those that hold nothing but units."""
     others = [bool(one.units) and not (one.branches or one.buses) for one in elements]
@@ -145,7 +147,8 @@ def default_rates(grid: Grid, elements: Sequence[Element], branch_probability: f
     others = np.array([DEFAULT_PER_YEAR[kind] for kind in kinds]) * np.nan_to_num(
         hours[count:], nan=DEFAULT_OUTAGE_HOURS
     )
-    return Rates.given(np.r_[np.full(count, branch_probability), others / HOURS_PER_YEAR], hours, is_default=True)
+    rates = Rates.given(np.r_[np.full(count, branch_probability), others / HOURS_PER_YEAR], hours, is_default=True)
+    return replace(rates, is_unit=is_unit)
 
 
 def default_notes(grid: Grid, elements: Sequence[Element], rates: Rates) -> list[str]:

@@ -5,16 +5,13 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
-from cascade_db.grid.rates import Rates
+from cascade_db.grid.rates import PAPER_HOURS, Rates
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import branch_of_rows
 from cascade_db.inputs.tables.table import Table
 from cascade_db.wording import counted, flag, listed, quoted
 from cascade_db.year import HOURS_PER_YEAR
-
-DEFAULT_HOURS = 0.9158
-"""A year, for every branch, as in Clarfeld et al. (2020)."""
 
 _PER_YEAR = ("peryear", "peryr", "year", "yr")
 _TIME_OUT = ("hours", "outagehours", "outagerateh", "outageratehours", "hrs")
@@ -78,12 +75,12 @@ def branch_rates(table: Table, grid: Grid, default_hours: float | None) -> tuple
     if missing := (np.flatnonzero(grid.branches.in_service & np.isnan(probability)) + 1).tolist():
         fault = f"the outage rate is missing for {counted(len(missing), 'branch')}: {listed(missing)}"
         if default_hours is None:
-            problems.add(table.name, fault, f"Add them, or pass {flag('default_outage_hours')} {DEFAULT_HOURS}.")
+            problems.add(table.name, fault, f"Add them, or pass {flag('default_outage_hours')} {PAPER_HOURS}.")
         else:
             notes.append(f"In {table.name} {fault}. They get {default_hours:g} hours a year.")
     problems.raise_any()
     notes += table.unused_notes()
-    default = default_probability(DEFAULT_HOURS if default_hours is None else default_hours)
+    default = default_probability(PAPER_HOURS if default_hours is None else default_hours)
     return Rates.given(np.nan_to_num(probability, nan=default), hours, np.isnan(probability)), notes
 
 

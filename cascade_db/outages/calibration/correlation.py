@@ -1,4 +1,4 @@
-"""Fitting the correlation terms to the time that pairs of branches were out together, with bootstrap intervals."""
+"""Fitting the correlation terms to how often pairs of branches fail in the same hour, with bootstrap intervals."""
 
 from dataclasses import dataclass, replace
 
@@ -7,23 +7,19 @@ import numpy as np
 from cascade_db.arrays import Floats, Ints
 from cascade_db.outages.calibration.evidence import RESAMPLES, Evidence, Resamples
 from cascade_db.outages.calibration.likelihood import MOST_SHARED, Likelihood
-from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.outages import History
 from cascade_db.outages.calibration.pairs import Pooling, by_relation
 from cascade_db.outages.calibration.rates import Estimate, FittedRates
 from cascade_db.outages.distance import branch_distance_km, outage_correlation
 from cascade_db.outages.terms import VARIANCES, Terms
 
-COUNTED_QUARTILES = 4
-"""No outage counts for longer than this many times the durations' upper quartile, so that none decides the fit.
-Of exponential durations, 0.4% are longer."""
-ALWAYS_COUNTED_HOURS = 4.0
 FEWEST_BLOCKS = 14
 """With outages in fewer weeks or days than this, a bootstrap means nothing: each interval is the whole range."""
 
 
 @dataclass(frozen=True)
 class FittedCorrelation:
-    """Arrays are by relation, except `parameters`. Time together is in hours, summed over pairs."""
+    """Arrays are by relation, except `parameters`. The counts are of hours in which both of a pair fail."""
 
     terms: Terms
     parameters: Estimate
@@ -32,24 +28,18 @@ class FittedCorrelation:
     """The mean over the relation's pairs. Its interval also holds what the relation's own hours allow, since a sum of
     terms that cannot be negative would seldom reach zero."""
     pairs: Floats
-    coincidences: Floats
     observed: Estimate
     expected: Floats
     expected_if_independent: Floats
     expected_by_kernel: Floats
-    longest_hours: float
-    """The most that one outage counted for."""
 
 
 def fit_correlation(
-    outages: Outages, branches: Ints, rates: FittedRates, pooling: Pooling, *, kernel: tuple[float, float], seed: int
+    outages: History, branches: Ints, rates: FittedRates, pooling: Pooling, *, kernel: tuple[float, float], seed: int
 ) -> FittedCorrelation:
     """Fit the merged outages of two or more `branches`. `kernel` is the rho0 and km of a model to compare with."""
     random = np.random.default_rng(seed)
-    upper_quartile = float(np.quantile(outages.hours, 0.75, method="lower"))
-    longest_hours = max(COUNTED_QUARTILES * upper_quartile, ALWAYS_COUNTED_HOURS)
-    counted = np.minimum(outages.hours, np.minimum(longest_hours, outages.period_hours - outages.start))
-    evidence = Evidence(replace(outages, hours=counted), branches, rates, pooling, random)
+    evidence = Evidence(outages.starts(), branches, rates, pooling, random)
     pairs = evidence.pairs
     likelihood = Likelihood(pooling, pairs, evidence.share, outages.period_hours)
 
@@ -76,12 +66,10 @@ def fit_correlation(
         parameters=_envelope(np.r_[point[:4], length], np.c_[points[:, :4], np.exp(points[:, 4])]),
         rho=_envelope(mean_rho, resampled_rho),
         pairs=sizes.round(),
-        coincidences=by_relation(evidence.coincidences),
         observed=_envelope(by_relation(evidence.observed), by_relation(resamples.observed)),
         expected=by_relation(evidence.expected(rho)),
         expected_if_independent=by_relation(evidence.expected(0.0)),
         expected_by_kernel=by_relation(evidence.expected(by_kernel)),
-        longest_hours=longest_hours,
     )
 
 

@@ -1,4 +1,4 @@
-"""What a log shows of correlation: the hours that branches were out, alone and together, in each week or day."""
+"""What a log shows of correlation: the hours in which branches fail, alone and together, in each week or day."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.outages.calibration.likelihood import hours_together
-from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.outages import History
 from cascade_db.outages.calibration.pairs import BANDS, POOLS, RELATIONS, Pooling, by_relation
 from cascade_db.outages.calibration.rates import FittedRates
 
@@ -26,20 +26,18 @@ class Resamples:
 
 class Evidence:
     def __init__(
-        self, outages: Outages, branches: Ints, rates: FittedRates, pooling: Pooling, random: np.random.Generator
+        self, outages: History, branches: Ints, rates: FittedRates, pooling: Pooling, random: np.random.Generator
     ) -> None:
         self._branches = branches
         self._rates = rates
         self._period_hours = outages.period_hours
         block, self._block_count = outages.blocks()
         self.blocks_with_outages = len(np.unique(block))
-        earlier, later, hours = outages.coincidences()
+        earlier, later = outages.coincidences()
         pool = pooling.of_pairs(outages.branch[earlier], outages.branch[later])
         self._out = csr_array((outages.hours, (outages.branch, block)), (len(pooling.sites.ends), self._block_count))
-        self._together = csr_array((hours, (pool, block[later])), (POOLS, self._block_count)).toarray()
-        self._typical_hours = float(outages.hours @ outages.hours / outages.hours.sum())
+        self._together = csr_array((np.ones(len(pool)), (pool, block[later])), (POOLS, self._block_count)).toarray()
         self.share = self._shares(np.ones((self._block_count, 1)))[:, 0]
-        self.coincidences = np.bincount(pool, minlength=POOLS).astype(float)
         self.observed = self._together.sum(axis=1)
         self.pairs = pooling.sample(branches, SAMPLED_PAIRS, random)
 
@@ -58,14 +56,14 @@ class Evidence:
         by_pair = self.pairs.weight * hours_together(self.pairs, self.share, rho, self._period_hours)
         expected = np.bincount(self.pairs.pool, by_pair, POOLS).astype(float)
         within = expected / np.repeat(np.maximum(by_relation(expected), 1e-300), BANDS)
-        worst = np.maximum(by_relation(self._together.T).max(axis=0), self._typical_hours)
+        worst = np.maximum(by_relation(self._together.T).max(axis=0), 1)
         observed[RESAMPLES:] += (
             np.repeat(random.exponential(worst, (RESAMPLES, len(RELATIONS))), BANDS, axis=1) * within
         )
         return Resamples(observed, self._reweighted(by_pair, rho, weights))
 
     def _shares(self, weights: Floats) -> Floats:
-        """Return the share of the time that each branch is out, for each column of the blocks' weights.
+        """Return the share of the hours in which each branch fails, for each column of the blocks' weights.
 
         Phi2 is concave in each share. Raw shares are too scattered, and would raise rho; fully shrunk ones would
         lower it. Giving a branch's own share the root of its credibility keeps their spread right (Louis 1984).

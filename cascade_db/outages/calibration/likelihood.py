@@ -1,6 +1,6 @@
 """The pairwise likelihood of the correlation terms, and its maximum.
 
-Branch i is out for a share p_i of the T hours observed. Under the Gaussian copula, a pool of pairs is out together for
+Branch i fails in a share p_i of the T hours observed. Under the Gaussian copula, a pool of pairs fails together in
 
     E = T sum over its pairs of Phi2(Phi^-1(p_i), Phi^-1(p_j); rho_ij)
 

@@ -15,7 +15,7 @@ FEWEST_WEEKS = 20
 
 
 @dataclass(frozen=True)
-class Outages:
+class History:
     """Each starts within the period observed, and may end after it. Times are hours from the period's start."""
 
     branch: Ints
@@ -26,10 +26,10 @@ class Outages:
     def __len__(self) -> int:
         return len(self.branch)
 
-    def where(self, chosen: Flags | Ints) -> "Outages":
-        return Outages(self.branch[chosen], self.start[chosen], self.hours[chosen], self.period_hours)
+    def where(self, chosen: Flags | Ints) -> "History":
+        return History(self.branch[chosen], self.start[chosen], self.hours[chosen], self.period_hours)
 
-    def merged(self) -> "Outages":
+    def merged(self) -> "History":
         """Join the records of one branch that overlap. The result is in order of start, then of branch."""
         one = self.where(np.lexsort((self.start, self.branch)))
         if not len(one):
@@ -38,7 +38,7 @@ class Outages:
         out_until = np.maximum.accumulate(offset + one.start + one.hours)
         firsts = np.flatnonzero(np.r_[True, (offset + one.start)[1:] > out_until[:-1] - SECOND / 2])
         hours = np.maximum.reduceat(one.start + one.hours, firsts) - one.start[firsts]
-        joined = Outages(one.branch[firsts], one.start[firsts], hours, self.period_hours)
+        joined = History(one.branch[firsts], one.start[firsts], hours, self.period_hours)
         return joined.where(np.lexsort((joined.branch, joined.start)))
 
     def follows_another(self, within_hours: float) -> Flags:
@@ -51,18 +51,23 @@ class Outages:
         follows[order] = (other >= 0) & (start - start[other] < within_hours + SECOND / 2)
         return follows
 
-    def coincidences(self) -> tuple[Ints, Ints, Floats]:
-        """Return the earlier and later row of each two merged outages that overlap, and their hours together."""
-        end, rows = self.start + self.hours, np.arange(len(self))
-        counts = np.maximum(np.searchsorted(self.start, end - SECOND / 2) - rows - 1, 0)
+    def starts(self) -> "History":
+        """Return each clock hour in which a branch fails, as an outage of that hour, in order of time."""
+        start, branch = np.unique([np.floor(self.start + SECOND / 2), self.branch], axis=1)
+        return History(branch.astype(np.int64), start, np.ones(len(start)), self.period_hours)
+
+    def coincidences(self) -> tuple[Ints, Ints]:
+        """Return the earlier and later row of each two `starts` in the same hour."""
+        rows = np.arange(len(self))
+        counts = np.searchsorted(self.start, self.start, "right") - rows - 1
         if counts.sum() > MOST_COINCIDENCES:
             raise CascadeError(
-                f"The log's outages overlap {counts.sum():,} times, and the limit is {MOST_COINCIDENCES:,}. "
-                f"Check its durations, or take a shorter period with {flag('since')} and {flag('until')}."
+                f"The log's outages coincide {counts.sum():,} times, and the limit is {MOST_COINCIDENCES:,}. "
+                f"Check its times, or take a shorter period with {flag('since')} and {flag('until')}."
             )
         earlier = np.repeat(rows, counts)
         later = earlier + 1 + np.arange(len(earlier)) - np.repeat(counts.cumsum() - counts, counts)
-        return earlier, later, np.minimum(end[earlier], end[later]) - self.start[later]
+        return earlier, later
 
     def blocks(self) -> tuple[Ints, int]:
         """Return the week, or in a short period the day, in which each outage starts, and how many there are."""

@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammaincinv, gammaln, ndtri
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.outages.calibration.outages import Outages
+from cascade_db.outages.calibration.outages import History
 from cascade_db.year import HOURS_PER_YEAR
 
 PRIOR_OUTAGES = (0.3, 8.0)
@@ -55,7 +55,7 @@ def covered_by_log(named: Flags, in_service: Flags, groupings: list[Ints], outag
     return covered | named
 
 
-def fit_rates(outages: Outages, branches: Ints, group: Ints) -> FittedRates:
+def fit_rates(outages: History, branches: Ints, group: Ints) -> FittedRates:
     """Fit the rates of `branches`, which rise and hold every outage's. `group` has an entry for each of them."""
     row = np.searchsorted(branches, outages.branch)
     group = np.unique(group, return_inverse=True)[1]
@@ -69,7 +69,7 @@ def fit_rates(outages: Outages, branches: Ints, group: Ints) -> FittedRates:
     return FittedRates(frequency, duration, Estimate(*probability), credibility, group_per_year)
 
 
-def _frequencies(outages: Outages, row: Ints, group: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+def _frequencies(outages: History, row: Ints, group: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     """Return outages a year, their variance over their square, each count's credibility, and the groups' frequency."""
     count = np.bincount(row, minlength=len(group))
     group_count = np.bincount(group, count) + 1  # each group is shrunk in turn, by one outage at the overall rate

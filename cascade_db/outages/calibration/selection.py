@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cascade_db.arrays import Flags
-from cascade_db.outages.calibration.outages import SECOND, Outages
+from cascade_db.outages.calibration.outages import SECOND, History
 
 MINUTE = 1 / 60
 DEPENDENT_MINUTES = 5
@@ -14,7 +14,7 @@ DEPENDENT_MINUTES = 5
 
 @dataclass(frozen=True)
 class Selection:
-    outages: Outages
+    outages: History
     """Merged."""
     dependent: int
     """How many start soon after another, whether or not they were left out."""
@@ -26,11 +26,11 @@ class Selection:
     omits_dependent: bool
 
 
-def is_momentary(outages: Outages) -> Flags:
+def is_momentary(outages: History) -> Flags:
     return outages.hours < MINUTE - SECOND / 2
 
 
-def select(outages: Outages, wanted: Flags, *, keep_momentary: bool, without_dependent: bool) -> Selection:
+def select(outages: History, wanted: Flags, *, keep_momentary: bool, without_dependent: bool) -> Selection:
     """A momentary outage that is kept lasts a minute. One that is not wanted can still be the cause of another."""
     wanted = wanted & (keep_momentary | ~is_momentary(outages))
     dependent = wanted & outages.follows_another(DEPENDENT_MINUTES * MINUTE)

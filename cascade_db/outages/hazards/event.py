@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+USUAL_REPAIR = (24.0, 1.0)
+
 
 @dataclass(frozen=True)
 class Event:
     name: str
     element_ids: tuple[int, ...]
-    """The elements that it reaches. The next three follow this order, or are empty."""
+    """The elements that it reaches, once for each way to fail. The next three follow this order, or are empty."""
     probability: tuple[float, ...]
     intensity: tuple[float, ...] = ()
     """The peak, in SI units."""
@@ -23,6 +25,17 @@ class Event:
     """Lines for a map, through points of x_km, y_km, longitude and latitude."""
     outline_intensity: float | None = None
     """The intensity along those lines. None for a track's path."""
+    hours: int = 1
+    """With no times of failure, they are spread evenly over this many hours."""
+    repairs: tuple[tuple[float, float], ...] = ()
+    """Lognormal times to repair: the median in hours, and beta. With none, all take `USUAL_REPAIR`."""
+    repair_of: tuple[int, ...] = ()
+    """By entry of `element_ids`: its place among those. With none, all take the first."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """A key that format 2 lacks is left out at its default, so that those scenarios keep their ids."""
+        newer = {"hours": 1, "repairs": (), "repair_of": ()}
+        return {key: value for key, value in vars(self).items() if key not in newer or value != newer[key]}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Event":

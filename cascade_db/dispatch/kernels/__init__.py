@@ -1,0 +1,1 @@
+"""The compiled linear program of the operators."""
