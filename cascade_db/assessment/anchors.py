@@ -61,7 +61,13 @@ class Anchors:
 
 
 def choose_anchors(
-    known: Ints, risk: Floats, probability: Floats, *, known_share: float, is_black: bool = False
+    known: Ints,
+    risk: Floats,
+    probability: Floats,
+    *,
+    known_share: float,
+    is_black: bool = False,
+    with_leading: bool = True,
 ) -> Anchors:
     """Mix the known malignancies, their parts and their elements, each by its risk, with kinds that cover all states.
 
@@ -78,7 +84,7 @@ def choose_anchors(
         _heaviest(*_parts(known, risk), min(tuning.PARTS_PER_KNOWN * known_share, tuning.MOST_PARTS)),
         _heaviest(elements, danger, tuning.THEIR_ELEMENTS),
         _heaviest(elements, probability, tuning.EVERY_ELEMENT + crowding, most=size),
-        *(_leading_sets(k, shares(danger) + shares(probability), probability) for k in tuning.LEADING),
+        *(_leading_sets(k, shares(danger) + shares(probability), probability) for k in tuning.LEADING if with_leading),
     ]
     empty_share = tuning.NO_ELEMENT + crowding**2 + is_black
     sets, share = stacked(sets for sets, _ in kinds), np.concatenate([share for _, share in kinds])

@@ -17,9 +17,9 @@ from cascade_db.assessment.struck import strike
 from cascade_db.grid.sets import distinct, sizes_of, stacked
 from cascade_db.outages.chain import rough_probabilities
 from cascade_db.outages.chances import Chances
-from cascade_db.response.variant import Responses
-from cascade_db.search.find import SMALL_GRID, Found
-from cascade_db.search.known import NOTHING_KNOWN, Known, search_quickly
+from cascade_db.response.responses import Responses
+from cascade_db.search.find import Found
+from cascade_db.search.known import NOTHING_KNOWN, SMALL_GRID, Known, search_quickly
 from cascade_db.search.probes import Probed, probe
 
 
@@ -29,6 +29,8 @@ class Visit(NamedTuple):
     period: int
     scale: float
     """The hour's weight over its chance of being drawn."""
+    stratum: int = 0
+    """Blocks with the same one drew their hours from the same stretch, with the same chances."""
 
 
 class Unexplored(NamedTuple):
@@ -46,6 +48,7 @@ class Unexplored(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
+    seed: int
     visit: Visit
     terms: Floats
     """By variant, group and entry of `TERMS`. A figure is the sum of its terms over the number of draws."""
@@ -86,7 +89,9 @@ class Drawer:
         terms = np.array([one.terms() for one in struck])
         records = record(sampling, struck, terms, np.random.default_rng([*seed, Stream.RECORDS]))
         unexplored = self._unexplored(struck[0].draws, visit)
-        return Block(visit, terms, unexplored, records, float(responses[0].unserved_mw.sum()), responses[0].note)
+        return Block(
+            sampling.seed, visit, terms, unexplored, records, float(responses[0].unserved_mw.sum()), responses[0].note
+        )
 
     def _search(self, point: int) -> dict[str, _Searched]:
         sampling, candidates, searched = self._sampling, self._found.candidates["search"], dict[str, _Searched]()
@@ -119,11 +124,10 @@ class Drawer:
         standing, sudden = zip(
             *(one.chances(int(one.points.rate_scale.argmax()), period) for one in distinct_ones), strict=True
         )
-        standing = tuple(chances.without(one.lone_units) for one, chances in zip(distinct_ones, standing, strict=True))
         return Aims(
-            _anchors([found["search"]] * len(sudden), sudden, share, False),
+            _anchors([found["search"]] * len(sudden), sudden, share, False, len(sudden[0].probability) > SMALL_GRID),
             *(
-                _anchors([found[depth]] * len(standing), standing, tuning.KNOWN_STANDING, True)
+                _anchors([found[depth]] * len(standing), standing, tuning.KNOWN_STANDING, True, False)
                 for depth in ("insecure", "shortfall")
             ),
             known_shortfall_mw=float(found["shortfall"].risk_mw(standing[0]).sum()),
@@ -143,12 +147,16 @@ class Drawer:
         return Unexplored(int(is_open.sum()), weights[0], unfound, one_more, unchecked, weights[1])
 
 
-def _anchors(knowns: Sequence[Known], chances: Sequence[Chances], known_share: float, is_black: bool) -> Anchors:
+def _anchors(
+    knowns: Sequence[Known], chances: Sequence[Chances], known_share: float, is_black: bool, with_leading: bool = True
+) -> Anchors:
     """Every variant's known sets count alike, whatever its risk."""
     risks = [shares(known.risk_mw(own)) for known, own in zip(knowns, chances, strict=True)]
     first, same = distinct(sets := stacked(known.sets for known in knowns))
     probability, risk = (
-        np.mean([own.probability for own in chances], axis=0),
+        np.mean([own.of_others for own in chances], axis=0),
         sums(same, np.concatenate(risks), len(first)),
     )
-    return choose_anchors(sets[first], risk, probability, known_share=known_share, is_black=is_black)
+    return choose_anchors(
+        sets[first], risk, probability, known_share=known_share, is_black=is_black, with_leading=with_leading
+    )

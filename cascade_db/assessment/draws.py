@@ -14,9 +14,9 @@ import numpy as np
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.assessment import tuning
 from cascade_db.assessment.anchors import Anchors
-from cascade_db.assessment.states import States, draw_states
+from cascade_db.assessment.states import States, Tilts, draw_states
 from cascade_db.assessment.tuning import Shape
-from cascade_db.grid.sets import from_members, packed, stacked
+from cascade_db.grid.sets import stacked
 from cascade_db.outages.capacity import Capacity
 from cascade_db.outages.chances import Chances
 from cascade_db.response.operators import Operated
@@ -142,27 +142,21 @@ class Hour:
     def _standing(
         self, variant: Variant, chances: Chances, anchors: Anchors, stream: Stream, count: int
     ) -> tuple[Ints, Floats]:
-        """Units that fail by themselves are drawn apart from the rest, with tilted odds."""
-        shape, units, seed = self.shape, variant.lone_units, [*self.seed, stream]
-        others = chances.without(units)
-        per_field = shape.per_field if stream == Stream.SHORTFALLS else 1
-        states = draw_states(others, anchors, seed, shape.groups, count, per_field)
-        if not chances.probability[units].any():
-            return states.sets, states.weight
-        capacity, random = Capacity(variant.unit_mw, chances.probability[units]), np.random.default_rng([*seed, count])
-        tilts, share = self._tilts(stream)
-        level = np.searchsorted(np.cumsum(share)[:-1], random.random(count), "right")
-        is_out = random.random((count, len(units))) < capacity.tilted(tilts)[level]
-        density = np.exp((is_out @ capacity.size_mw)[:, None] * tilts - capacity.log_mean(tilts)) @ share
-        draw, unit = np.nonzero(is_out)
-        return packed(np.hstack([states.sets, from_members(draw, units[unit], count)])), states.weight / density
+        per_field = self.shape.per_field if stream == Stream.SHORTFALLS else 1
+        tilts = (
+            Tilts(Capacity(variant.unit_mw, chances.probability[chances.alone]), *self._tilts(stream))
+            if len(chances.alone)
+            else None
+        )
+        states = draw_states(chances, anchors, [*self.seed, stream], self.shape.groups, count, per_field, tilts=tilts)
+        return states.sets, states.weight
 
     def _tilts(self, stream: Stream) -> tuple[Floats, Floats]:
         """A blackout needs less capacity out than a shortfall, as one more unit trips."""
         base = self.variants[0]
         capacity = Capacity(base.unit_mw, base.chances(self.point, self.period)[0].probability[base.lone_units])
         margin_mw = np.mean([variant.margin_mw[self.point] for variant in self.variants], keepdims=True)
-        margin_mw -= (stream == Stream.STANDING) * base.unit_mw.max() / 2
+        margin_mw -= (stream == Stream.STANDING) * base.unit_mw.max(initial=0) / 2
         share = np.array(tuning.TILTS)
-        share[-1] *= capacity.shortfall_mw(margin_mw)[0] >= tuning.SLIGHT_TILT * self.aims.known_shortfall_mw
-        return capacity.tilt_for(np.r_[0, capacity.unusual_mw, margin_mw]), share / share.sum()
+        share[0, -1] *= capacity.shortfall_mw(margin_mw)[0] >= tuning.SLIGHT_TILT * self.aims.known_shortfall_mw
+        return capacity.tilt_for(np.r_[0, capacity.unusual_mw, margin_mw]), share / share.sum(axis=1, keepdims=True)

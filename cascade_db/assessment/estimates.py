@@ -1,7 +1,8 @@
 """Figures and comparisons, with their 95% intervals, as the loop needs them to stop. The stored views give the same.
 
 Draws fall into independent groups. A figure is the sum of its groups' terms, so its variance is G times their sample
-variance. All variants have the same groups, so a comparison's variance is that of the differences of their terms.
+variance, within strata.
+All variants have the same groups, so a comparison's variance is that of the differences of their terms.
 """
 
 import math
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_db.arrays import Floats
+from cascade_db.arrays import Floats, Ints, sums
 from cascade_db.assessment import tuning
 from cascade_db.assessment.blocks import Block
 from cascade_db.assessment.sampling import Sampling
@@ -59,11 +60,23 @@ class Tally:
     def estimate(self, quantity: str, variant: int = 0) -> Estimate:
         """The top allows for one more hit: the heaviest so far, or a typical blackout in an unexplored state."""
         terms = self.terms(quantity, variant)
-        value, variance = float(terms.sum()), _variance(terms)
+        value, variance = float(terms.sum()), self._variance_within(terms)
         allowance = max(terms.max(), self._typical(quantity, variant) * self.unexplored_probability)
         return Estimate(
             value, _gamma_quantile(value, variance, -Z), _gamma_quantile(value + allowance, variance + allowance**2, Z)
         )
+
+    def _variance_within(self, terms: Floats) -> float:
+        """Hours are drawn by strata, so only the scatter within those counts. A lone term's is taken from the mean."""
+        stratum = self._strata
+        count = np.bincount(stratum)[stratum]
+        gaps = terms - np.where(count > 1, sums(stratum, terms)[stratum] / count, terms.mean() * (len(terms) > 1))
+        return float(gaps**2 @ (count / np.maximum(count - 1, 1)))
+
+    @cached_property
+    def _strata(self) -> Ints:
+        keys = [(block.seed, block.visit.stratum) for block in self.blocks]
+        return np.repeat(np.unique(keys, axis=0, return_inverse=True)[1], self.sampling.shape.groups)
 
     def _typical(self, quantity: str, variant: int) -> float:
         """Return what a blackout like those drawn adds to a figure, or with none drawn, one of the whole load."""

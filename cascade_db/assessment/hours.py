@@ -31,7 +31,7 @@ class Choice:
         prior += (1 - prior.sum()) * (shares(aimed) if aimed.any() else plain)
         band = bands_of(stress, weights, tuning.BANDS)
         band = band if is_apart is None else 2 * band + is_apart
-        return cls(weights, prior, band, np.argsort(stress, kind="stable"))
+        return cls(weights, prior, band, np.lexsort((stress, band % 2 * (is_apart is not None))))
 
     def learnt(self, drawn: Ints, probability: Floats, sizes: Floats) -> Floats:
         """Return the chance of drawing each, given the terms of earlier blocks and the chances that those had.
@@ -45,11 +45,14 @@ class Choice:
         by_band = shares(np.sqrt(moments * mass)) / np.maximum(mass, 1e-300)
         return self.prior * (1 - tuning.LEARNT + tuning.LEARNT * by_band[self.band])
 
-    def draw(self, probability: Floats, count: int, random: np.random.Generator) -> Ints:
-        """Draw one from each of `count` equally likely stretches of the order, and shuffle them."""
+    def draw(self, probability: Floats, count: int, random: np.random.Generator) -> tuple[Ints, Ints]:
+        """Draw one from each of `count` equally likely stretches of the order. Also return the stratum of each."""
+        strata = tuning.STRATA if count % tuning.STRATA == 0 else 1
+        runs = np.argsort(random.random((count // strata, strata)), axis=0)
+        places = random.permuted(runs + np.arange(strata) * len(runs), axis=1).ravel()
         cumulative = np.cumsum(probability[self.order])
-        levels = (random.permutation(count) + random.random(count)) / count * cumulative[-1]
-        return self.order[np.searchsorted(cumulative[:-1], levels, "right")]
+        levels = (places + random.random(count)) / count * cumulative[-1]
+        return self.order[np.searchsorted(cumulative[:-1], levels, "right")], places // len(runs)
 
 
 def bands_of(stress: Floats, weights: Floats, quantiles: Sequence[float]) -> Ints:

@@ -22,7 +22,7 @@ from cascade_db.assessment.hours import Choice
 from cascade_db.assessment.sampling import Sampling
 from cascade_db.compute.goal import Goal, shown
 from cascade_db.compute.workers import Compute, Workers
-from cascade_db.response.variant import Responses
+from cascade_db.response.responses import Responses
 from cascade_db.search.find import Found, find_sets
 from cascade_db.search.findings import Findings
 
@@ -67,13 +67,14 @@ def run(sampling: Sampling, goal: Goal, sink: Sink, compute: Compute, task: str 
 def _blocks(sampling: Sampling, found: Found, sink: Sink, workers: Workers, goal: Goal) -> Iterator[Block]:
     """Yield the blocks that follow the sink's, until time is up."""
     base = sampling.base
-    points = Choice.of(base.points.weights, base.points.load_mw, found.point_risk, found.is_insecure)
+    stress = found.point_risk if base.operators else base.points.load_mw
+    points = Choice.of(base.points.weights, stress, found.point_risk, found.is_insecure)
     is_failing = base.periods.failures > 0
     periods = Choice.of(
         base.periods.weights, base.periods.outages + base.periods.failures, found.period_risk, is_failing
     )
     had = np.empty((2, 0))
-    stage = range(_whole_weeks(sampling, sampling.shape.first_blocks))
+    stage = range(_whole_runs(sampling, sampling.shape.first_blocks))
     while True:
         earlier = sink.blocks[: stage.start]
         sizes, drawn = (
@@ -100,13 +101,16 @@ def _visits(
     sampling: Sampling, stage: range, points: Choice, by_point: Floats, periods: Choice, by_period: Floats
 ) -> list[Visit]:
     random, weeks = np.random.default_rng([*sampling.stream, stage.start, Stream.HOURS]), sampling.week_count
-    period = periods.draw(by_period, len(stage), random)
+    period, stratum = periods.draw(by_period, len(stage), random)
     point, scale = np.zeros(len(stage), np.int64), periods.weights[period] / by_period[period]
     for week in range(weeks):
         within = by_point if sampling.weeks is None else by_point * (sampling.weeks == week)
-        point[week::weeks] = points.draw(within, len(stage) // weeks, random)
+        point[week::weeks], of_points = points.draw(within, len(stage) // weeks, random)
         scale[week::weeks] *= points.weights[point[week::weeks]] / by_point[point[week::weeks]] * within.sum() * weeks
-    return [Visit(*row) for row in zip(stage, point.tolist(), period.tolist(), scale.tolist(), strict=True)]
+    if len(by_period) == 1:
+        stratum = of_points if len(by_point) > 1 and weeks == 1 else 0 * stratum
+    stratum += stage.start * (len(by_point) * len(by_period) > 1)
+    return [Visit(*row) for row in zip(stage, *(one.tolist() for one in (point, period, scale, stratum)), strict=True)]
 
 
 def _sizes(sampling: Sampling, blocks: Sequence[Block]) -> Floats:
@@ -119,10 +123,11 @@ def _sizes(sampling: Sampling, blocks: Sequence[Block]) -> Floats:
     return np.sqrt(((terms / np.maximum(terms.sum(axis=1, keepdims=True), 1e-300)) ** 2).mean(axis=0))
 
 
-def _whole_weeks(sampling: Sampling, blocks: float) -> int:
-    """Round up, so that each week has as many blocks as the others, and at least two."""
-    weeks = sampling.week_count
-    return weeks * max(math.ceil(blocks / weeks), FEWEST_BLOCKS)
+def _whole_runs(sampling: Sampling, blocks: float) -> int:
+    """Round up, so that each week or stratum has as many blocks as the others, and at least two."""
+    has_strata = len(sampling.base.points) * len(sampling.base.periods) > 1 and sampling.weeks is None
+    count = tuning.STRATA if has_strata else sampling.week_count
+    return count * max(math.ceil(blocks / count), FEWEST_BLOCKS)
 
 
 def _most_blocks(sampling: Sampling, goal: Goal) -> int:
@@ -135,7 +140,7 @@ class _Progress:
     def __init__(self, sampling: Sampling, goal: Goal, sink: Sink) -> None:
         self._sampling, self._goal, self._sink = sampling, goal, sink
         self._stored, self._started = len(sink.blocks), time.monotonic()
-        self._round_end = _whole_weeks(sampling, sampling.shape.first_blocks)
+        self._round_end = _whole_runs(sampling, sampling.shape.first_blocks)
         self.width = math.inf
 
     def is_done(self) -> bool:
@@ -143,7 +148,7 @@ class _Progress:
         if count >= _most_blocks(sampling, goal):
             return True
         while self._round_end < count:
-            self._round_end = _whole_weeks(sampling, self._round_end * tuning.GROWTH)
+            self._round_end = _whole_runs(sampling, self._round_end * tuning.GROWTH)
         if count != self._round_end and (count or len(sink.others) < self._round_end):
             return False
         self.width = Tally(sampling, sink.blocks + sink.others).width()

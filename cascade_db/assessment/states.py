@@ -10,6 +10,8 @@ over the anchors inside it. `chain.py` defines the chance, which for independent
 Where outages are independent and few, an anchor of one element seldom meets the two more that an unknown malignancy
 needs. So most such draws take the others from raised probabilities p'. In the sum, that anchor's term then gains the
 factor (1 - RAISED) + RAISED · P'(the others) / P(the others).
+
+Likewise, where no unit is in an anchor of at most one element, the units that fail alone take tilted probabilities.
 """
 
 from dataclasses import dataclass
@@ -22,6 +24,7 @@ from cascade_db.arrays import Flags, Floats, Ints, sums
 from cascade_db.assessment import tuning
 from cascade_db.assessment.anchors import Anchors
 from cascade_db.grid.sets import from_members, sizes_of, stacked
+from cascade_db.outages.capacity import Capacity
 from cascade_db.outages.chain import follow_chain
 from cascade_db.outages.chances import Chances
 from cascade_db.outages.field import Singles
@@ -40,6 +43,15 @@ class States:
     """By place in `sets`: whether the state holds known malignancies, and that element is in all of them."""
 
 
+class Tilts(NamedTuple):
+    """Of the units that fail alone."""
+
+    capacity: Capacity
+    tilts: Floats
+    shares: Floats
+    """Of each tilt: with the empty anchor in row 0, and with another in row 1."""
+
+
 class _Outages(NamedTuple):
     """The elements that are out in some draws, as a table of flags and as a list by rising draw."""
 
@@ -55,9 +67,10 @@ class _Aim(NamedTuple):
     is_own: Flags
     own_row: Ints
     own_shares: Floats | None
+    tilts: Tilts | None = None
 
     def take(self, rows: slice) -> "_Aim":
-        return _Aim(self.chosen[rows], self.is_own[rows], self.own_row[rows], self.own_shares)
+        return _Aim(self.chosen[rows], self.is_own[rows], self.own_row[rows], self.own_shares, self.tilts)
 
 
 def draw_states(
@@ -68,6 +81,7 @@ def draw_states(
     count: int,
     per_field: int,
     own_shares: Floats | None = None,
+    tilts: Tilts | None = None,
 ) -> States:
     """Draw states in groups. Each group's anchors are spread evenly, and `per_field` states share a background stress.
 
@@ -76,7 +90,9 @@ def draw_states(
     """
     random, stretches = np.random.default_rng(seed), groups if own_shares is None else len(own_shares)
     strata = random.permuted(np.tile(np.arange(count // stretches), (stretches, 1)), axis=1)
-    aim = _choose(anchors, own_shares, ((strata + random.random(strata.shape)) / strata.shape[1]).ravel())
+    aim = _choose(anchors, own_shares, ((strata + random.random(strata.shape)) / strata.shape[1]).ravel())._replace(
+        tilts=tilts
+    )
     step = max(STRESSES_AT_ONCE // (per_field * len(chances.probability)), 1) * per_field
     parts = [
         _draw(chances, anchors, np.random.default_rng([*seed, start]), aim.take(slice(start, start + step)), per_field)
@@ -106,14 +122,17 @@ def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, aim: 
     if chances.dependence.is_independent:
         stress, is_out = None, _draw_independent(chances, anchors, random, chosen, ~aim.is_own)
     else:
-        stress = _draw_stress(chances, random, chosen, per_field)
+        stress = _draw_stress(chances, random, chances.split(chosen)[0], per_field)
         is_out = stress <= chances.limits.astype(np.float32)
+    if aim.tilts:
+        is_out[:, chances.alone] = _draw_units(aim.tilts, chances, anchors, chosen, random)
     row, place = np.nonzero(chosen >= 0)
     is_out[row, chosen[row, place]] = True  # whatever the rounding
     out = _Outages(is_out, *np.divmod(np.flatnonzero(is_out), is_out.shape[1]))
 
     holder, anchor = anchors.inside(is_out, out.draw, out.element)
-    density = anchors.empty_share + _density_by_singles(chances, anchors, out)
+    tilted = _tilted_ratios(aim.tilts, is_out[:, chances.alone]) if aim.tilts else np.ones((2, len(chosen)))
+    density = anchors.empty_share * tilted[0] + _density_by_singles(chances, anchors, out, tilted[1])
     density += sums(
         holder, anchors.set_share[anchor] / _chances_of(anchors.sets[anchor], holder, chances, stress), len(chosen)
     )
@@ -128,20 +147,43 @@ def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, aim: 
     return States(sets, is_possible / density, holds_known, from_members(out.draw, is_pivotal * 1, len(chosen)) > 0)
 
 
-def _density_by_singles(chances: Chances, anchors: Anchors, out: _Outages) -> Floats:
+def _density_by_singles(chances: Chances, anchors: Anchors, out: _Outages, tilted: Floats) -> Floats:
     """Return each state's sum of share / chance over the anchors of one element."""
     terms = anchors.single_share[out.element] / np.maximum(chances.probability[out.element], LEAST_CHANCE)
     if chances.raised is not None:
         if_raised = 1 - tuning.RAISED + tuning.RAISED * _others_ratio(chances.probability, chances.raised, out)
         terms *= np.where(anchors.is_malignant_alone[out.element], 1, if_raised)
+    if len(chances.alone):
+        terms *= np.where(_takes_tilt(chances, anchors, out.element), tilted[out.draw], 1)
     return sums(out.draw, terms, len(out.is_out))
+
+
+def _takes_tilt(chances: Chances, anchors: Anchors, element: Ints) -> Flags:
+    return (chances.of_others[element] > 0) & ~anchors.is_malignant_alone[element]
+
+
+def _draw_units(tilts: Tilts, chances: Chances, anchors: Anchors, chosen: Ints, random: np.random.Generator) -> Flags:
+    """The first tilt is 0."""
+    sizes = sizes_of(chosen)
+    level = (random.random((len(chosen), 1)) >= np.cumsum(tilts.shares, axis=1)[np.minimum(sizes, 1), :-1]).sum(axis=1)
+    level *= (sizes == 0) | ((sizes == 1) & _takes_tilt(chances, anchors, chosen[:, 0]))
+    return random.random((len(chosen), len(chances.alone))) < tilts.capacity.tilted(tilts.tilts)[level]
+
+
+def _tilted_ratios(tilts: Tilts, is_out: Flags) -> Floats:
+    """Return how many times as likely the units' states are under each row of shares."""
+    logs = tilts.tilts[:, None] * (is_out @ tilts.capacity.size_mw) - tilts.capacity.log_mean(tilts.tilts)[:, None]
+    return tilts.shares @ np.exp(logs)
 
 
 def _chances_of(sets: Ints, holder: Ints, chances: Chances, stress: Singles | None) -> Floats:
     """Return the chance of each anchor, at the stresses of the state that holds it."""
     if stress is None:
         return np.maximum(chances.if_independent(sets), LEAST_CHANCE)
-    return follow_chain(chances, sets, stress=stress[holder[:, None], sets].astype(float)).chance
+    sets, alone = chances.split(sets)
+    return np.maximum(
+        alone * follow_chain(chances, sets, stress=stress[holder[:, None], sets].astype(float)).chance, LEAST_CHANCE
+    )
 
 
 def _known_inside(anchors: Anchors, out: _Outages, holder: Ints, anchor: Ints) -> tuple[Flags, Flags]:

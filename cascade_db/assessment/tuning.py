@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade_db.response.variant import Variant
-from cascade_db.search.find import LARGE_GRID, SMALL_GRID
+from cascade_db.search.known import LARGE_GRID, SMALL_GRID
 
 # Anchors: each kind's share of the draws, before all are scaled to sum to 1.
 KNOWN_SETS = 0.4
@@ -30,8 +30,9 @@ BY_DANGER = 0.5
 DANGER_OF_CASCADES = 0.7
 """The part of those that goes to outages which overload a branch. The rest goes by the power that they part."""
 KNOWN_STANDING = 0.5
-TILTS = (0.35, 0.2, 0.45)
-"""The shares of the standing draws whose units fail as usual, unusually much, and enough to use up the margin."""
+TILTS = (0.15, 0.25, 0.6), (0.5, 0.5, 0.0)
+"""The shares of the standing draws whose units fail as usual, unusually much, and enough to use up the margin: with
+the empty anchor, and with a single one."""
 SLIGHT_TILT = 0.01
 """The last goes unused where it could add under this share to the shortfall that the known sets give."""
 RARE = 1e-6
@@ -41,7 +42,7 @@ RARE = 1e-6
 PUT_BACK_NEW_BLACKOUT = 16.0
 PUT_BACK_KNOWN_BLACKOUT = 0.4
 PUT_BACK_HARMLESS = 0.1
-PUT_BACK_SMALLER = 2.0
+PUT_BACK_SMALLER = 0.7
 PUT_BACK_STANDING, PUT_BACK_QUIET = 0.5, 0.03
 """A standing outage takes a new dispatch. For each in a block, so many go by the losses, and so many to every one."""
 OUTAGES_PER_PUT_BACK = 4
@@ -55,6 +56,9 @@ LEARNT = 0.7
 """The share that goes by what earlier blocks met, in bands of like hours. The prior keeps the rest."""
 BANDS = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 """The quantiles of load, or of expected outages, that part those bands."""
+
+STRATA = 16
+"""Each run of this many blocks has one hour from each of as many equally likely stretches of the hours."""
 
 # Rounds.
 GROWTH = 1.1
@@ -83,7 +87,7 @@ FIRST_GROUPS, FIRST_GROUPS_LARGE, FIRST_GROUPS_OPERATED = 64, 256, 512
 """With one hour, no interval is trusted with fewer independent groups."""
 FIRST_VISITS, FIRST_VISITS_SMALL = (32, 64), (32, 512)
 """With many hours, the first round makes two visits for each, within these bounds."""
-OPERATED_SMALL, OPERATED_LARGE = (256, 16, 2048), (16, 128, 512)
+OPERATED_SMALL, OPERATED_VISIT, OPERATED_LARGE = (256, 16, 2048), (128, 16, 1024), (16, 128, 512)
 OPERATED_CROWDED, OPERATED_SLOW = (4, 64, 64), (8, 16, 512)
 """With operators: the standing states that are dispatched for, the sudden draws in each, and the draws of shortfall."""
 
@@ -114,7 +118,7 @@ class Shape:
         draws = _draws(size, outages, hours, is_fast=is_fast, is_paired=is_paired)
         standing = shortfalls = 0
         if base.operators:
-            standing, each, shortfalls = _operated(size, base.periods.outages.max(), is_fast=is_fast)
+            standing, each, shortfalls = _operated(size, base.periods.outages.max(), hours, is_fast=is_fast)
             draws = standing * each
         per_field = PER_FIELD if is_large and not is_hazard and outages < RARE_OUTAGE * size else 1
         if hours == 1:
@@ -132,12 +136,14 @@ class Shape:
         return cls(draws, per_field, groups, first_blocks, known_share, traced, may_probe, standing, shortfalls)
 
 
-def _operated(size: int, standing: float, *, is_fast: bool) -> tuple[int, int, int]:
+def _operated(size: int, standing: float, hours: int, *, is_fast: bool) -> tuple[int, int, int]:
     if size > SMALL_GRID and (standing > DEAR_OUTAGES or size > LARGE_GRID):
         return OPERATED_CROWDED
     if not is_fast:
         return OPERATED_SLOW
-    return OPERATED_SMALL if size <= SMALL_GRID else OPERATED_LARGE
+    if size > SMALL_GRID:
+        return OPERATED_LARGE
+    return OPERATED_SMALL if hours == 1 else OPERATED_VISIT
 
 
 def _draws(size: int, outages: float, hours: int, *, is_fast: bool, is_paired: bool) -> int:

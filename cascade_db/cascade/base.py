@@ -22,6 +22,8 @@ class EngineSimulator(ABC):
         self.engine = engine
         self.position = position
         """By bus index: its place in the engine's arrays."""
+        self.has_unit = case.grid.units.in_service
+        """By unit: whether the engine has a row for it."""
         self._element_count = len(case.limit_mw) + len(case.elements)
 
     @abstractmethod
@@ -48,7 +50,7 @@ class EngineSimulator(ABC):
         if len(units) or len(buses):
             more_branches, more_units = Element("", "group", (), tuple(units), tuple(buses)).opens(grid)
         elements = np.append(np.array(outages, np.int64), more_branches)
-        ranks = (np.cumsum(grid.units.in_service) - 1)[more_units]
+        ranks = (np.cumsum(self.has_unit) - 1)[more_units]
         everything = np.append(self.canonical(elements[None]), self._element_count + ranks)
         lost_mw = np.empty(1)
         self._simulate(everything[None], np.inf, lost_mw)
@@ -78,7 +80,7 @@ class EngineSimulator(ABC):
         trips = trips[trips["step"] > 0]
         shed_step, shed_bus, shed_mw, shed_cause = self._sheddings()
         net_mw = shed_mw.sum()
-        if net_mw and not 0 <= net_mw <= self.engine.load_mw:  # negative loads took it out of range
+        if net_mw and not 0 <= net_mw <= self.case.grid.load_mw:  # negative loads took it out of range
             shed_mw *= lost_mw / net_mw
         return Cascade(
             lost_mw=lost_mw,

@@ -4,6 +4,7 @@ import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.cascade.batch import lost_mw_of_sets
+from cascade_db.cascade.dc.moving import Mover
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator
 from cascade_db.grid.case import Case
 from cascade_db.grid.sets import fingerprints, packed
@@ -14,10 +15,10 @@ MOST_REMEMBERED = 200_000
 class Losses:
     """Simulates a case, and remembers recent results, which changes only its speed. Each thread needs its own."""
 
-    def __init__(self, case: Case, simulator: SimulatorSpec) -> None:
+    def __init__(self, case: Case, simulator: SimulatorSpec, mover: Mover | None = None) -> None:
         self.case = case
-        self.simulator = build_simulator(simulator, case)
-        self.can_fail = case.can_fail
+        moved = mover and mover.at(case)
+        self.simulator, self.can_fail = moved or build_simulator(simulator, case), (moved or case).can_fail
         self._remembered: dict[int, float] = {}
 
     def in_service(self, sets: Ints) -> Ints:

@@ -20,7 +20,8 @@ from cascade_db.compute.workers import Workers
 from cascade_db.decisions.options import Option, actions_of
 from cascade_db.grid.actions import Action
 from cascade_db.response.outcomes import Outages
-from cascade_db.response.variant import Responses, Variant
+from cascade_db.response.responses import Responses
+from cascade_db.response.variant import Variant
 
 Plan = frozenset[int]
 """Places in the list of options."""

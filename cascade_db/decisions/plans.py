@@ -24,8 +24,9 @@ from cascade_db.decisions.knapsack import NOTHING, Knapsack
 from cascade_db.decisions.options import Option, actions_of
 from cascade_db.grid.actions import Action
 from cascade_db.progress import Progress, ignore_progress
-from cascade_db.response.variant import Responses, Variant, side_by_side
-from cascade_db.search.find import SMALL_GRID
+from cascade_db.response.responses import Responses
+from cascade_db.response.variant import Variant, side_by_side
+from cascade_db.search.known import SMALL_GRID
 
 MOST_STAGES = 3
 FINALISTS, NEAR = 4, 1.25

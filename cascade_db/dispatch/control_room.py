@@ -37,7 +37,7 @@ class NearestBranches:
     _kept: dict[bytes, Nearest] = field(default_factory=dict)
 
     def of(self, simulator: DcSimulator) -> Nearest:
-        """The simulator must be new."""
+        """The simulator must be at its base case."""
         grid = simulator.case.grid
         if (nearest := self._kept.get(key := grid.branches.in_service.tobytes())) is None:
             nearest = self._found(simulator)
@@ -65,7 +65,7 @@ class ControlRoom:
     """It works on a simulator's own engine, so each thread needs its own. Sets are rows of element indices."""
 
     def __init__(self, simulator: DcSimulator, nearest: Nearest, relief_mw: Floats, *, units_fail: bool) -> None:
-        """The simulator must be new, and its units' ramps their reach. `relief_mw` is by unit."""
+        """The simulator must be at its base case, and its units' ramps their reach. `relief_mw` is by unit."""
         engine, self._simulator = simulator.engine, simulator
         self._start, self._rows = new_dispatches(engine, 1), engine.unit_index.row.copy()
         moves, sizes = _moves(simulator), (len(engine.branches), len(self._rows), len(engine.base_load))
@@ -77,7 +77,7 @@ class ControlRoom:
             transfers=new_transfers(sizes[2]),
             start=self._start,
             reach=engine.units.ramp[self._rows],
-            relief_mw=relief_mw[simulator.case.grid.units.in_service],
+            relief_mw=relief_mw[simulator.has_unit] * engine.units.is_online[self._rows],
             reserve_price=RESERVE_PRICE * units_fail,
             ceiling=np.empty(sizes[1]),
             by_bus=np.empty(sizes[2]),
@@ -132,7 +132,7 @@ class ControlRoom:
         case, dispatches = self._simulator.case, secured.dispatches
         buses, units, lines = case.grid.buses, case.grid.units, case.grid.dc_lines
         output_mw, share = units.output_mw.copy(), np.ones(len(lines))
-        output_mw[units.in_service], share[lines.in_service] = dispatches.output[row], dispatches.dc_share[row]
+        output_mw[self._simulator.has_unit], share[lines.in_service] = dispatches.output[row], dispatches.dc_share[row]
         load_mw = np.where(buses.in_service, dispatches.load[row, self._simulator.position], buses.load_mw)
         load_mvar = buses.load_mvar * np.divide(
             load_mw, buses.load_mw, out=np.ones(len(buses)), where=buses.load_mw != 0

@@ -104,6 +104,13 @@ class Dispatcher:
         """Whether it holds the start of a SCOPF, which is worth keeping."""
         return self._secure is not None
 
+    @property
+    def largest(self) -> Case:
+        """A bound on all the points of a profile."""
+        assert self.points.profile
+        scale = load_scale_of([*self.points.inherited, *self.actions])
+        return replace(self.points.case, grid=scale_load(self.points.profile.largest(self._origin), scale)[0])
+
     def at(self, point: int) -> Dispatched:
         profile = self.points.profile
         asked = profile.grid_at(self._origin, point) if profile else self._origin

@@ -123,6 +123,22 @@ class Profile:
                 own_mw[:, columns] = np.where(is_set, settings.values, own_mw[:, columns])
         return np.delete(most_mw * is_online, named).sum() + (own_mw * own_status).sum(axis=1)
 
+    def largest(self, grid: Grid) -> Grid:
+        """Return the grid with each load, capacity and transfer at its greatest size, and every unit that ever runs."""
+        buses, units, lines = grid.buses, grid.units, grid.dc_lines
+        most_mw, is_online, sent_mw = units.max_mw.copy(), units.in_service.copy(), np.abs(lines.from_mw)
+        for settings in (self.output_mw, self.available_mw, self.unit_status):
+            most_mw[settings.indices] = np.fmax(most_mw[settings.indices], np.fmax.reduce(settings.values))
+            is_online[settings.indices] = True
+        np.fmax.at(sent_mw, self.transfer_mw.indices, np.fmax.reduce(np.abs(self.transfer_mw.values)))
+        peaks = self.loads.group_mw[np.abs(self.loads.group_mw).argmax(axis=0), np.arange(self.loads.group_mw.shape[1])]
+        return replace(
+            grid,
+            buses=replace(buses, load_mw=replace(self.loads, group_mw=peaks[None]).at(0, buses.load_mw)),
+            units=replace(units, max_mw=most_mw, in_service=is_online),
+            dc_lines=replace(lines, in_service=lines.in_service | (sent_mw > 0), from_mw=sent_mw, to_mw=sent_mw),
+        )
+
     def peaks(self, group: Ints) -> Ints:
         """Return the hour of highest load in each group."""
         order = np.lexsort((-self.load_mw, group))

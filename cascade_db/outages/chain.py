@@ -58,4 +58,5 @@ def rough_probabilities(chances: Chances, sets: Ints) -> Floats:
     plain = chances.if_independent(sets)
     if chances.dependence.is_independent:
         return plain
-    return follow_chain(chances, sets, uniforms=np.full(sets.shape, 0.4)).chance * (plain > 0)
+    sets, alone = chances.split(sets)
+    return alone * follow_chain(chances, sets, uniforms=np.full(sets.shape, 0.4)).chance * (plain > 0)

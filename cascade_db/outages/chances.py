@@ -1,12 +1,13 @@
 """How likely each element is to be out in one hour, and how those outages depend on one another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cascade_db.arrays import Floats, Ints
+from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.grid.sets import packed
 from cascade_db.outages.copula import outage_limits
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.field import Field, build_field
@@ -47,6 +48,25 @@ class Chances:
     dependence: Dependence
     probability: Floats
     """By element index."""
+    alone: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The elements that are independent of all others, whatever the copula."""
+
+    @cached_property
+    def of_others(self) -> Floats:
+        """The probabilities, with 0 for those."""
+        return np.where(self._is_alone[:-1], 0, self.probability)
+
+    @cached_property
+    def _is_alone(self) -> Flags:
+        return np.bincount(self.alone, minlength=len(self.probability) + 1) > 0
+
+    def split(self, sets: Ints) -> tuple[Ints, Floats]:
+        """Return the sets without those, and the chance that the ones taken out of each are all out."""
+        if not len(self.alone):
+            return sets, np.ones(len(sets))
+        return packed(np.where(self._is_alone[sets], -1, sets)), self.if_independent(
+            np.where(self._is_alone[sets], sets, -1)
+        )
 
     @cached_property
     def limits(self) -> Floats:
@@ -56,15 +76,10 @@ class Chances:
     @cached_property
     def raised(self) -> Floats | None:
         """The probabilities that give a few outages at once, if these give fewer and are independent."""
-        expected = self.probability.sum()
+        expected = self.of_others.sum()
         if not self.dependence.is_independent or not 0 < expected < RAISED_OUTAGES:
             return None
-        return np.maximum(self.probability, np.minimum(self.probability * RAISED_OUTAGES / expected, MOST_RAISED))
-
-    def without(self, elements: Ints) -> "Chances":
-        probability = self.probability.copy()
-        probability[elements] = 0
-        return Chances(self.dependence, probability)
+        return np.maximum(self.probability, np.minimum(self.of_others * RAISED_OUTAGES / expected, MOST_RAISED))
 
     def if_independent(self, sets: Ints) -> Floats:
         """Return how likely each set would be to be all out, with no dependence."""

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.dc.assembly import unit_limits
+from cascade_db.cascade.dc.moving import Mover
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.kernels.relays import OVERLOAD_MW
 from cascade_db.cascade.losses import Losses
@@ -36,7 +36,13 @@ class Race(NamedTuple):
 
 class Operated(Response):
     def __init__(
-        self, case: Case, unserved_mw: Floats, operators: Operators, simulator: SimulatorSpec, nearest: NearestBranches
+        self,
+        case: Case,
+        unserved_mw: Floats,
+        operators: Operators,
+        simulator: SimulatorSpec,
+        nearest: NearestBranches,
+        mover: Mover | None = None,
     ) -> None:
         """Operators start from the case, and try again to serve what it leaves unserved at buses in service."""
         grid, is_live = case.grid, case.grid.buses.in_service
@@ -55,7 +61,8 @@ class Operated(Response):
         )
         governed = replace(grid, buses=buses, units=replace(grid.units, ramp_mw_per_minute=reach_mw))
         self.case = replace(case, grid=governed, ramp_minutes=1.0, threshold_mw=self.threshold_mw)
-        self._can_fail, self._dc = np.append(self.case.can_fail, False), DcSimulator(self.case, is_balanced=False)
+        self._dc = mover.at(self.case) if mover else DcSimulator(self.case, is_balanced=False)
+        self._can_fail = np.append(self._dc.can_fail, False)
         units_fail = any(one.units and not (one.branches or one.buses) for one in case.elements)
         self.room = ControlRoom(
             self._dc, nearest.of(self._dc), operators.operator_minutes * ramp_mw, units_fail=units_fail
@@ -102,7 +109,7 @@ class Operated(Response):
         """Return two guides by state and element: the chance that its failure starts a cascade, and the MW it parts."""
         secured, rows = self.room.secure(self.in_service(standing))
         loading, flow_mw = secured.loading[rows], np.abs(secured.flow[rows])
-        parted_mw = np.hstack([flow_mw, np.abs(secured.dispatches.output[rows])]) @ self._members
+        parted_mw = (self._dc.members @ np.vstack([flow_mw.T, np.abs(secured.dispatches.output[rows]).T])).T
         starts = np.pad(self._operators.unchecked(loading), ((0, 0), (0, len(self.case.elements))))
         return starts, np.hstack([flow_mw * (loading < 0), parted_mw])
 
@@ -114,14 +121,6 @@ class Operated(Response):
 
     def strained(self, outages: Outages) -> list[Ints]:
         return self.room.strained(self.in_service(outages.standing), self.in_service(outages.sudden))
-
-    @cached_property
-    def _members(self) -> sparse.csr_array:
-        """By branch and then unit in service, and by element that is no branch."""
-        table, count = self._dc.engine.elements, len(self.case.limit_mw) + len(self._dc.engine.units.bus)
-        return sparse.csr_array(
-            (np.ones(len(table.members)), table.members, table.first), (len(table.first) - 1, count)
-        ).T
 
     def _respond(self, outages: Outages, *, by_bus: bool) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the chance that the cascade runs, both losses in one column or by bus, and the load cut off."""

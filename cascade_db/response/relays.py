@@ -4,6 +4,7 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints, shares
 from cascade_db.cascade.base import EngineSimulator
+from cascade_db.cascade.dc.moving import Mover
 from cascade_db.cascade.losses import Losses
 from cascade_db.cascade.outcome import cut_off_mw
 from cascade_db.cascade.plugins import SimulatorSpec
@@ -60,10 +61,10 @@ class Response:
 
 
 class Relays(Response):
-    def __init__(self, case: Case, unserved_mw: Floats, simulator: SimulatorSpec) -> None:
+    def __init__(self, case: Case, unserved_mw: Floats, simulator: SimulatorSpec, mover: Mover | None = None) -> None:
         shed = f"It sheds or cuts off {unserved_mw.sum():,.1f} MW with no outage."
         super().__init__(unserved_mw, shed if unserved_mw.any() else None)
-        self._losses = Losses(case, simulator)
+        self._losses = Losses(case, simulator, mover)
         self.load_mw, self.threshold_mw = bus_load_mw(case.grid) + unserved_mw, case.threshold_mw
         if (lost_mw := float(self._losses.lost_mw(NO_OUTAGE)[0])) >= self.threshold_mw:
             self.black_mw, self.note = lost_mw, BLACKS_OUT

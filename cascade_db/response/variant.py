@@ -1,30 +1,22 @@
 """A variant: the hours of a case, how its elements fail, and the actions taken. It is a value."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.plugins import SimulatorSpec, has_ability
-from cascade_db.cascade.protocol import Batches, NoIntactSolution
 from cascade_db.digests import digest_of
-from cascade_db.dispatch.control_room import NearestBranches
-from cascade_db.dispatch.points import Dispatcher, OperatingPoints
-from cascade_db.grid.actions import OF_OUTAGES, Action, changed_rates, load_scale_of, with_branches
-from cascade_db.grid.point import bus_load_mw, capacity_mw
+from cascade_db.dispatch.points import OperatingPoints
+from cascade_db.grid.actions import OF_OUTAGES, Action, changed_rates, load_scale_of
+from cascade_db.grid.point import capacity_mw
 from cascade_db.numbering import element_indices
 from cascade_db.outages.chances import Chances, Dependence
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.periods import Periods
 from cascade_db.outages.scenario import Scenario
-from cascade_db.response.operators import Operated
 from cascade_db.response.race import Operators
-from cascade_db.response.relays import Relays, Response
-
-RESPONSES_KEPT = 1 << 15
-"""Each worker keeps the latest responses, until their buses add up to this many. Each counts as at least 500."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +116,7 @@ class Variant:
         """Return an hour's chances of standing and of sudden outage."""
         scale = 1.0 if self.scenario.hazard else self.points.rate_scale[point]
         standing, sudden = (np.minimum(scale * own, 1) for own in self.periods.chances(period))
-        return Chances(self.dependence, standing), Chances(self.dependence, sudden)
+        return Chances(self.dependence, standing, self.lone_units), Chances(self.dependence, sudden)
 
 
 def side_by_side(variants: Sequence[Variant], spares: Sequence[Action] = ()) -> tuple[Variant, ...]:
@@ -142,44 +134,3 @@ def _numbered(actions: Sequence[Action]) -> list[tuple[Action, int]]:
     """Return those that add a branch, each with the number of its like that came before it."""
     added = [action for action in actions if action.adds_branch]
     return [(action, added[:place].count(action)) for place, action in enumerate(added)]
-
-
-@dataclass
-class Responses:
-    """Builds the response of any variant at any point. Each worker has a copy, and threads share what is dear."""
-
-    simulator: SimulatorSpec = None
-    dispatchers: dict[str, Dispatcher] = field(default_factory=dict)
-    nearest: dict[str, NearestBranches] = field(default_factory=dict)
-    _kept: dict[tuple[str, int], Response] = field(default_factory=dict)
-
-    def __call__(self) -> "Responses":
-        return replace(self, _kept={})
-
-    @property
-    def has_threads(self) -> bool:
-        return has_ability(self.simulator, Batches)
-
-    def at(self, variant: Variant, point: int) -> Response:
-        key = variant.cascades_key, point
-        self._kept[key] = self._kept.pop(key) if key in self._kept else self._built(variant, point)
-        if len(self._kept) > max(RESPONSES_KEPT // max(len(variant.points.case.grid.buses), 500), 2):
-            del self._kept[next(iter(self._kept))]
-        return self._kept[key]
-
-    def _built(self, variant: Variant, point: int) -> Response:
-        dispatcher = self.dispatchers.get(variant.points_key) or Dispatcher(variant.points, variant.actions)
-        if dispatcher.is_dear:
-            dispatcher = self.dispatchers.setdefault(variant.points_key, dispatcher)
-        dispatched = dispatcher.at(point)
-        if dispatched.case is None:
-            return Response(dispatched.unserved_mw, "No unit reaches any of its load.")
-        case = with_branches(dispatched.case, variant.own_rows) if variant.spares else dispatched.case
-        if variant.operators:
-            limit_mw = dispatcher.network.limit_mw[variant.own_rows]
-            nearest = self.nearest.setdefault(variant.points_key, NearestBranches(limit_mw))
-            return Operated(case, dispatched.unserved_mw, variant.operators, self.simulator, nearest)
-        try:
-            return Relays(case, dispatched.unserved_mw, self.simulator)
-        except NoIntactSolution as error:
-            return Response(dispatched.unserved_mw + np.maximum(bus_load_mw(case.grid), 0), str(error))

@@ -22,11 +22,14 @@ from cascade_db.grid.sets import distinct, fingerprints, packed, sizes_of, stack
 from cascade_db.outages.chances import Chances
 from cascade_db.response.operators import Operated
 from cascade_db.response.outcomes import Outages
-from cascade_db.response.variant import Responses, Variant
+from cascade_db.response.responses import Responses
+from cascade_db.response.variant import Variant
 from cascade_db.search.findings import Depth, Findings
 from cascade_db.search.guesses import mean_chances, period_risk, point_risk
 from cascade_db.search.known import (
+    LARGE_GRID,
     NOTHING_KNOWN,
+    SMALL_GRID,
     Known,
     can_enumerate,
     check_point,
@@ -36,10 +39,11 @@ from cascade_db.search.known import (
     space_of,
 )
 from cascade_db.search.likely import likely_sets
-from cascade_db.search.standing import insecure_singles, shortfall_sets
+from cascade_db.search.standing import insecure_sets, shortfall_sets
 
 LOAD_QUANTILES = (0.02, 0.25, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)
 """The points at these quantiles of the load are searched in depth."""
+BY_MARGIN = 12
 MOST_PATTERNS, MOST_PATTERNS_SMALL = 4, 64
 """So is the peak of each of this many patterns of planned outages, on a large grid and on a small one."""
 MOST_CHECKS = 10_000
@@ -52,8 +56,6 @@ PAIR_PARTS = 8
 """Where one point is searched alone, its pairs are shared out among the workers in this many parts."""
 CANDIDATES, SLOW_CANDIDATES = 2_000, 100
 """The most sets from the points searched in depth that are tried in each other one."""
-SMALL_GRID, LARGE_GRID = 320, 20_000
-"""In elements. A point of a small grid is cheap to search, and one of a large grid is left to `sample`."""
 FEW_ELEMENTS = 24
 """With no more, draws meet every triple anyway."""
 CROWDED = 10.0
@@ -87,7 +89,7 @@ def find_sets(
     base, is_fast = variants[0], has_ability(responses.simulator, Screened)
     distinct_ones = list({one.cascades_key: one for one in reversed(variants)}.values())[::-1]
     is_crowded = base.periods.mean_sudden.sum() >= CROWDED
-    searched = _representative(base.points, len(base.periods.mean_sudden))
+    searched = _representative(base.points, len(base.periods.mean_sudden), base.operators is not None)
     with compute.start(responses, threads=responses.has_threads) as workers:
         checks = [
             place
@@ -124,7 +126,7 @@ def find_sets(
     return Found(known, candidates, *point_risk(distinct_ones, findings), by_period, unchecked, bool(is_crowded))
 
 
-def _representative(points: OperatingPoints, size: int) -> list[int]:
+def _representative(points: OperatingPoints, size: int, has_operators: bool) -> list[int]:
     if (profile := points.profile) is None:
         return [0]
     order = np.argsort(points.load_mw, kind="stable")
@@ -135,6 +137,9 @@ def _representative(points: OperatingPoints, size: int) -> list[int]:
     if len(every) <= most:
         return every.tolist()
     by_load = order[np.minimum(places, len(order) - 1)]
+    if has_operators and size <= SMALL_GRID:  # and some of each margin, as wind and sun come and go
+        by_margin = order[np.argsort((points.capacity_mw - points.load_mw)[order], kind="stable")]
+        by_load = np.r_[by_load, by_margin[(np.linspace(0, 0.98, BY_MARGIN) ** 2 * len(order)).astype(int)]]
     return np.unique(profile.stand_ins[np.r_[by_load, profile.peaks(profile.patterns)[:most]]]).tolist()
 
 
@@ -230,7 +235,7 @@ def _standing_sets(responses: Responses, item: tuple[Place, Depth, Known]) -> Kn
         return NOTHING_KNOWN
     if depth == "shortfall":
         return shortfall_sets(response)
-    return insecure_singles(response, known, is_fast=has_ability(responses.simulator, Screened))
+    return insecure_sets(response, known, is_fast=has_ability(responses.simulator, Screened))
 
 
 def _all_known(variant: Variant, findings: Findings) -> Known:

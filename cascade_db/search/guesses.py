@@ -11,7 +11,8 @@ from cascade_db.grid.sets import sizes_of
 from cascade_db.outages.capacity import Capacity
 from cascade_db.outages.chances import Chances
 from cascade_db.response.outcomes import Outages
-from cascade_db.response.variant import Responses, Variant
+from cascade_db.response.responses import Responses
+from cascade_db.response.variant import Variant
 from cascade_db.search.findings import Depth, Findings
 from cascade_db.search.known import Known
 from cascade_db.search.likely import plain_draws

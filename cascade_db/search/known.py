@@ -20,6 +20,8 @@ from cascade_db.search.scheme import choose_scheme
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import SearchSpace
 
+SMALL_GRID, LARGE_GRID = 320, 20_000
+"""In elements. A point of a small grid is cheap to search, and one of a large grid is left to `sample`."""
 FEW_PAIRS, FEW_PAIRS_UNSCREENED = 50_000, 2_000
 """So few that they are enumerated in every hour that is drawn."""
 MOST_PAIRS, MOST_SUSPECTS = 100_000_000, 600_000

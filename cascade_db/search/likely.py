@@ -46,7 +46,7 @@ def likely_sets(losses: Losses, probability: Floats, known: Known) -> Known:
     harshness, tried = 2.0, set[frozenset[int]]()
     for _ in range(ROUNDS):
         states = plain_draws(1 - (1 - probability) ** harshness, DRAWS, random)
-        states = states[~_holds_any(states, known.sets, len(probability))]
+        states = states[~holds_any(states, known.sets, len(probability))]
         states = states[losses.blacks_out(states)]
         if len(states) < MOST_SHRUNK / 2 and harshness * probability.sum() < MOST_OUTAGES:
             harshness *= 1.6
@@ -55,7 +55,7 @@ def likely_sets(losses: Losses, probability: Floats, known: Known) -> Known:
             continue
         swapped = np.column_stack([np.repeat(parts, len(likeliest), axis=0), np.tile(likeliest, len(parts))])
         swapped = swapped[(swapped[:, :-1] != swapped[:, -1:]).all(axis=1)]
-        swapped = swapped[~_holds_any(swapped, known.sets, len(probability))]
+        swapped = swapped[~holds_any(swapped, known.sets, len(probability))]
         swapped = swapped[np.argsort(-_chances(swapped, probability), kind="stable")]
         known = _with(known, swapped[losses.blacks_out(swapped)][: 2 * MOST_SHRUNK], losses, probability)
     return known
@@ -69,7 +69,7 @@ def plain_draws(probability: Floats, draws: int, random: np.random.Generator) ->
     return from_members(draw[order], np.repeat(exposed, counts)[order], draws)
 
 
-def _holds_any(states: Ints, sets: Ints, size: int) -> Flags:
+def holds_any(states: Ints, sets: Ints, size: int) -> Flags:
     def matrix(rows: Ints) -> sparse.csr_array:
         row, place = np.nonzero(rows >= 0)
         return sparse.csr_array((np.ones(len(row), np.int8), (row, rows[row, place])), (len(rows), size))

@@ -53,7 +53,12 @@ def add_sensitivities(subject: Subject, goal: Goal) -> None:
     """With operators, the paper's model is assessed too, if the case has one."""
     if subject.base.operators and (subject.study.is_stable or subject.base.points.profile):
         alone = replace(subject, base=replace(subject.base, operators=None))
-        alone.run(alone.sampling("assess", [alone.base], watched=("energy_mwh",)), goal.part(4), "With no operators")
+        alone.run(
+            alone.sampling("assess", [alone.base], watched=("energy_mwh",)),
+            goal.part(4),
+            "With no operators",
+            is_aside=True,
+        )
     assumptions = changed_assumptions(subject.base)
     sampling = subject.sampling("sensitivity", [subject.base, *(one.variant for one in assumptions)])
     sink = subject.run(sampling, goal, f"Changing assumptions, {subject.base.scenario.name}")

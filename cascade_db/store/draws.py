@@ -106,8 +106,13 @@ class Subject:
             "sampling_id": sampling.sampling_id,
         }
 
-    def run(self, sampling: Sampling, goal: Goal, task: str, children: Sequence[Study] = ()) -> "StoredSink":
-        """Draw until the goal is met. `children` are the stored cases of the variants after the base."""
+    def run(
+        self, sampling: Sampling, goal: Goal, task: str, children: Sequence[Study] = (), *, is_aside: bool = False
+    ) -> "StoredSink":
+        """Draw until the goal is met. `children` are the stored cases of the variants after the base.
+
+        One that is drawn aside, unasked, does not make its scenario the one last assessed.
+        """
         study, key = self.study, self.key(sampling)
         cases = {one.cascades_key: case for one, case in zip(sampling.variants[1:], children, strict=False)}
         cases = {} if self.base.operators else cases | {"": study}
@@ -119,6 +124,7 @@ class Subject:
                 if len(stored)
                 else with_values(_sampling_row(sampling), key | {"operators": self.operators})
             )
+            row = row.with_columns(is_aside=is_aside and all(stored["is_aside"].fill_null(False)))
             with study.database.writing() as session:  # this also takes in any draws that wait on disk
                 session.delete("samplings", **key)
                 store_batch(session, writer.run.stamped({"samplings": row}))
@@ -151,8 +157,8 @@ class StoredSink(Sink):
         terms = np.zeros((len(rows), len(sampling.variants), sampling.shape.groups, len(TERMS)))
         terms[stored["place"], stored["variant"], stored["field"]] = stored.select(TERMS).to_numpy()
         for row, own in zip(rows.iter_rows(named=True), terms, strict=True):
-            visit = Visit(row["block"], row["hour"], row["period"], row["hour_weight"])
-            block = Block(visit, own, Unexplored(*(row[name] for name in Unexplored._fields)))
+            visit = Visit(row["block"], row["hour"], row["period"], row["hour_weight"], row["stratum"])
+            block = Block(row["seed"], visit, own, Unexplored(*(row[name] for name in Unexplored._fields)))
             if row["seed"] != sampling.seed:
                 self.others.append(block)
             elif visit.block == len(self.blocks):
@@ -204,9 +210,9 @@ def _sampling_row(sampling: Sampling) -> pl.DataFrame:
     ]
     if base.operators:
         case, rates, can_fail = base.points.case, base.outage_data.rates, base.outage_data.can_fail
-        is_default = rates.is_default | (rates.is_unit & (rates.probability > 0) & np.isnan(rates.repair_hours))
+        is_default = rates.is_default | (rates.is_unit & np.isnan(rates.repair_hours))
         caveats += [
-            ", default rates" * bool(not hazard and (is_default & can_fail).any()),
+            ", default rates" * bool(not hazard and (is_default & can_fail & (rates.probability > 0)).any()),
             ", missing ratings" * bool(np.isinf(case.limit_mw[case.grid.branches.in_service]).any()),
             ", one operating point" * (len(base.points) == 1),
         ]
@@ -234,6 +240,7 @@ def _block_row(sampling: Sampling, block: Block) -> dict[str, object]:
         "hour": visit.point,
         "period": visit.period,
         "hour_weight": visit.scale,
+        "stratum": visit.stratum,
         "served_mw": sampling.base.points.load_mw[visit.point] - block.unserved_mw,
         "note": block.note,
         **block.unexplored._asdict(),

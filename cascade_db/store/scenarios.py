@@ -74,7 +74,11 @@ def usual_scenario(study: Study) -> Scenario:
     with study.database.reading() as session:
         stored = {one.scenario_id: one for one in stored_scenarios(session, study.case_id)}
         family = [record.case_id for record in lineage(session, study.case_id)]
-        assessed = session.read("samplings", purpose="assess").filter(pl.col("case_id").is_in(family)).sort("run_id")
+        assessed = (
+            session.read("samplings", purpose="assess")
+            .filter(pl.col("case_id").is_in(family), pl.col("is_aside").ne_missing(True))
+            .sort("run_id")
+        )
     calibrated = [one for one in stored.values() if one.name == "calibrated"]
     latest = [stored[one] for one in assessed["scenario_id"] if one in stored]
     return (calibrated or latest or [one for one in stored.values() if one.name == TYPICAL] or [typical_of(study)])[-1]

@@ -30,17 +30,21 @@ def assess(database: Location, asked: settings.Assess) -> pl.DataFrame:
     goal, study = Goal.of(asked.precision, asked.time, asked.draws), asked.open(database)
     named = asked_scenarios(study, asked)
     scenarios = named or [usual_scenario(study)]
-    if not named and scenarios[0].name == TYPICAL:
-        scenarios.insert(0, PAPER_SCENARIOS[0])
-    for done, subject in enumerate(subjects(study, asked, scenarios)):
-        own, base = goal.part(len(scenarios) - done), subject.base
+    draws, beside = 0, [PAPER_SCENARIOS[0]] if not named and scenarios[0].name == TYPICAL else []
+    for done, subject in enumerate(subjects(study, asked, scenarios + beside)):
+        base, is_beside = subject.base, done == len(scenarios)
+        own = goal if is_beside else goal.part(len(scenarios) - done + len(beside) / 4)
         watched = QUANTITIES + ("mean_lost_mw",) * bool(base.scenario.hazard and not base.operators)
-        sampling = subject.sampling("assess", [base], watched=watched)
-        note_draws(
-            subject.run(sampling, own.part(1 + asked.sensitivity), f"Drawing states, {base.scenario.name}"), goal
-        )
+        sampling, task = subject.sampling("assess", [base], watched=watched), f"Drawing states, {base.scenario.name}"
+        if is_beside:  # it is only for comparison, so it gets no more draws than the other took
+            subject.run(sampling, replace(own, draws=draws), task, is_aside=True)
+            break
+        sink = subject.run(sampling, own.part(1 + asked.sensitivity), task)
+        draws = len(sink.blocks) * sampling.shape.draws
+        note_draws(sink, goal)
         if asked.sensitivity:
             add_sensitivities(subject, replace(own, precision=2 * goal.precision))
+    scenarios += beside
     fill_function_probabilities(study, scenarios)
     with study.database.reading():
         rows = subject.rows(of_scenarios(study.read("assessment"), scenarios))

@@ -1,11 +1,49 @@
 -- One row per assessment and quantity, for one hour, and for a year or one event, with its 95% interval.
 CREATE VIEW figures AS
 -- Sums go in a fixed order, so that the same draws give the same figures to the last digit.
-WITH sums AS (
-    SELECT case_id, sampling_id, quantity, sum(term ORDER BY term) AS total, sum(term * term ORDER BY term) AS squares, max(term) AS heaviest
+WITH strata AS (
+    SELECT case_id, sampling_id, seed, coalesce(stratum, 0) AS stratum, sum(drawn_blocks.fields) AS size, any_value(assessed.fields) AS all_sizes
+    FROM drawn_blocks
+    JOIN assessed USING (case_id, inputs_digest, sampling_id)
+    GROUP BY ALL
+),
+in_strata AS (
+    SELECT
+        case_id,
+        sampling_id,
+        quantity,
+        seed,
+        coalesce(stratum, 0) AS stratum,
+        sum(term ORDER BY term) AS part,
+        sum(term * term ORDER BY term) AS squares,
+        max(term) AS heaviest
     FROM group_terms
+    JOIN (SELECT case_id, sampling_id, seed, block, stratum FROM drawn_blocks) AS visits USING (case_id, sampling_id, seed, block)
     SEMI JOIN assessed USING (case_id, sampling_id)
-    GROUP BY case_id, sampling_id, quantity
+    GROUP BY ALL
+),
+totals AS (
+    SELECT case_id, sampling_id, quantity, sum(part ORDER BY part) AS total, max(heaviest) AS heaviest FROM in_strata GROUP BY ALL
+),
+-- Only the scatter within strata counts. A lone term's is taken from the mean of all.
+scatters AS (
+    SELECT
+        case_id,
+        sampling_id,
+        quantity,
+        CASE
+            WHEN size > 1 THEN greatest(squares - part * part / size, 0) * size / (size - 1)
+            ELSE pow(coalesce(part, 0) - total / all_sizes * (all_sizes > 1)::INTEGER, 2)
+        END AS scatter
+    FROM totals
+    JOIN strata USING (case_id, sampling_id)
+    LEFT JOIN in_strata USING (case_id, sampling_id, quantity, seed, stratum)
+),
+sums AS (
+    SELECT *
+    FROM totals
+    JOIN (SELECT case_id, sampling_id, quantity, sum(scatter ORDER BY scatter) AS variance FROM scatters GROUP BY ALL) AS variances
+        USING (case_id, sampling_id, quantity)
 ),
 -- Each quantity names the one that is its blackouts' part, and what one blackout of the whole load would add to it.
 quantities (quantity, part, times_load, times_entries, times_hours) AS (
@@ -35,7 +73,7 @@ moments AS (
             ELSE shortfall_probability * largest
         END AS unexplored,
         greatest(own.heaviest, unexplored) AS allowance,
-        gamma_interval(mean, coalesce(own.squares, 0), fields, allowance) AS ends,
+        gamma_interval(mean, coalesce(own.variance, 0), NULL, allowance) AS ends,
         CASE WHEN quantities.quantity = 'blackout_probability' OR (operators = 'none' AND (times_entries = 0 OR is_hazard)) THEN largest ELSE 'infinity'::DOUBLE END AS most
     FROM assessed
     CROSS JOIN quantities

@@ -24,13 +24,13 @@ from cascade_db.grid.topology import susceptance_pu
 UNBALANCED_MW = 1e-3
 
 
-def assemble(case: Case) -> tuple[state.Engine, Ints]:
-    """Return an engine at the base case, and each bus's position in it."""
+def assemble(case: Case, most_mw: tuple[Floats, Floats] | None = None) -> tuple[state.Engine, Ints]:
+    """Return an engine at the base case, and each bus's position in it. `most_mw` replaces `most_power_mw`."""
     grid = case.grid
     network = network_of(grid)
     label = network.label
 
-    supply_mw, draw_mw = most_power_mw(case)
+    supply_mw, draw_mw = most_mw or most_power_mw(case)
     is_watched = may_overload(case, supply_mw, draw_mw)
     survey = survey_pockets(case, network.elimination, is_watched, supply_mw, draw_mw)
     ends = np.column_stack([grid.branches.from_index, grid.branches.to_index])
@@ -75,10 +75,13 @@ def assemble(case: Case) -> tuple[state.Engine, Ints]:
         base_dispatch=dispatch.copy(),
         base_label=islands.label.copy(),
         base_load=load.copy(),
-        load_mw=max(grid.load_mw, 0.0),
-        negative_load_mw=float(-load[load < 0].sum()),
+        totals=np.array([totals_of(bus_load_mw(grid))], state.TOTALS)[0],
     )
     return engine, position
+
+
+def totals_of(load_mw: Floats) -> tuple[float, float]:
+    return max(load_mw.sum(), 0.0), -load_mw[load_mw < 0].sum()
 
 
 def new_dispatches(engine: state.Engine, count: int) -> state.Dispatches:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
+from cascade_db.arrays import Floats
 from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import ONE, SMALLEST_PIVOT, THREE, TWO, Core, Factor
 from cascade_db.cascade.kernels.vectors import (
@@ -34,15 +35,24 @@ MOST_WAITING = 512
 STEP = np.uint64(WIDTH)
 
 
+def core_weights(factor: Factor) -> Floats:
+    size = len(factor.inverse_pivot) - factor.dense + 1
+    weight, is_stored = np.zeros((size, size)), np.arange(size) >= np.arange(size - 1)[:, None] // WIDTH * WIDTH
+    weight[:-1][is_stored] = factor.weight[factor.start[factor.dense] :]
+    return weight
+
+
+def core_injection(forward: Floats, pivot: Floats, weight: Floats) -> Floats:
+    return forward * pivot - forward * pivot @ weight
+
+
 def core_of(factor: Factor) -> Core:
     """Work back from the intact factor. The last of the core's rows is the spare bus."""
-    dense, inverse = factor.dense, factor.inverse_pivot[factor.dense :]
-    size = len(inverse) + 1
-    weight, pivot = np.zeros((size, size)), np.zeros(size)
-    weight[:-1][np.arange(size) >= np.arange(size - 1)[:, None] // WIDTH * WIDTH] = factor.weight[factor.start[dense] :]
+    dense, inverse, weight = factor.dense, factor.inverse_pivot[factor.dense :], core_weights(factor)
+    size, pivot = len(weight), np.zeros(len(weight))
     np.divide(1.0, inverse, out=pivot[:-1], where=inverse != 0)
-    links, power = weight * pivot[:, None], factor.forward[dense:] * pivot
-    injection, length = power - power @ weight, (MOST_WAITING + size) * size
+    links, length = weight * pivot[:, None], (MOST_WAITING + size) * size
+    injection = core_injection(factor.forward[dense:], pivot, weight)
     return Core(
         fewest=max(FEWEST_OUTAGES, size // BUSES_PER_OUTAGE) if size >= WIDTH else np.iinfo(np.int64).max,
         most=MOST_WAITING,

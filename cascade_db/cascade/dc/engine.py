@@ -51,7 +51,7 @@ def open_next(engine: Engine) -> bool:
     step.time, step.islands = tally.time, tally.islands
     step.generation_tripped = tally.generation_tripped
     # Losing a negative load lowers the total, so only this margin makes an early stop safe.
-    return not tally.lost - engine.negative_load_mw >= tally.stop_at
+    return not tally.lost - engine.totals.negative_load >= tally.stop_at
 
 
 @routine
@@ -70,7 +70,7 @@ def trip_next(engine: Engine, wait: float) -> bool:
 
 @routine
 def loss_of(engine: Engine) -> float:
-    return min(max(engine.tally.lost, 0.0), engine.load_mw)
+    return min(max(engine.tally.lost, 0.0), engine.totals.load)
 
 
 @routine

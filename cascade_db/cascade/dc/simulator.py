@@ -3,8 +3,9 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from cascade_db.arrays import Floats, Ints
+from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.cascade.base import EngineSimulator
 from cascade_db.cascade.dc.assembly import assemble, require_balance
 from cascade_db.cascade.dc.engine import track_flows
@@ -29,12 +30,24 @@ class DcSimulator(EngineSimulator):
 
     engine: Engine
 
-    def __init__(self, case: Case, *, is_balanced: bool = True) -> None:
+    def __init__(self, case: Case, *, is_balanced: bool = True, most_mw: tuple[Floats, Floats] | None = None) -> None:
         """A case that is not balanced can only be struck at other dispatches."""
         if is_balanced:
             require_balance(case.grid)
-        super().__init__(case, *assemble(case))
+        super().__init__(case, *assemble(case, most_mw))
         self._batched_sets = 0
+
+    @cached_property
+    def can_fail(self) -> Flags:
+        return self.case.can_fail
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """By element that is no branch, and by branch and then the engine's unit."""
+        table, count = self.engine.elements, len(self.engine.branches) + len(self.engine.units.bus)
+        return sparse.csr_array(
+            (np.ones(len(table.members)), table.members, table.first), (len(table.first) - 1, count)
+        )
 
     def compiled(self) -> Lanes:
         """Return the lanes that run many cascades soonest."""

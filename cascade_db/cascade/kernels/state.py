@@ -53,6 +53,7 @@ ISLAND = record_type(
 OPENING = record_type(branch=np.uint32, step=np.uint32, flow=np.float64)
 SHEDDING = record_type(step=np.uint32, first_bus=np.uint32, stop_bus=np.uint32, kept_share=np.float64)
 STEP = record_type(time=np.float64, islands=np.uint32, generation_tripped=np.float64)
+TOTALS = record_type(load=np.float64, negative_load=np.float64)
 TALLY = record_type(
     step=np.uint32,
     opened=np.uint32,
@@ -294,5 +295,5 @@ class Engine(NamedTuple):
     base_dispatch: NDArray[np.uint64]
     base_label: Indices
     base_load: Floats
-    load_mw: float
-    negative_load_mw: float
+    totals: Any
+    """One `TOTALS` record, of the base case."""
