@@ -1,5 +1,6 @@
 """Counts, lists and users' text as they stand in messages."""
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -48,3 +49,13 @@ def flag(setting: str) -> str:
 def as_list(given: Any) -> list[Any]:
     """Return a setting that may be repeated as a list."""
     return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+
+
+def supported(value: float, low: float | None, high: float | None) -> tuple[float, float | None, float | None]:
+    """Round a figure and its interval to the place of the half-width's second digit, and to four digits at most."""
+    half = (high - low) / 2 if low is not None and high is not None else 0.0
+    size = max(min(half, abs(value) or half), abs(value) / 100)
+    if not 0 < size < math.inf:
+        return value, low, high
+    places = 1 - math.floor(math.log10(size))
+    return round(value, places), low and round(low, places), high and round(high, places)

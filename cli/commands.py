@@ -83,7 +83,12 @@ def _simulate(database: Path, outages: list[str] | None, html: str | None, **giv
         return study.simulate(database, outages, html=html, **own)
     if html:
         raise CascadeError("Only the cascades of dc and ac can be replayed. Leave out --html.")
-    return study.simulate_sets(database, **given | ({"sets": [outages]} if outages else {}))
+    names = {one.name for one in declared(settings.SimulateSets)}
+    if unused := [name for name, value in given.items() if name not in names and value is not None]:
+        raise CascadeError(f"{flag(unused[0])} is for one cascade on dc or ac. Name its outages, or leave it out.")
+    return study.simulate_sets(
+        database, **{name: given[name] for name in names} | ({"sets": [outages]} if outages else {})
+    )
 
 
 def _sql(database: Path, query: str | None, write: bool) -> Any:
@@ -108,7 +113,9 @@ COMMANDS = {
         Command("explain", (settings.Explain,), results.columns()),
         Command("whatif", (settings.Whatif,), results.change),
         Command(
-            "sweep", (settings.Sweep,), results.columns("load_percent", "shed_mw", "n2_sets", "scenario", "risk_mw")
+            "sweep",
+            (settings.Sweep,),
+            results.columns("load_percent", "shed_mw", "n2_sets", "scenario", "risk_mw", "risk_and_shed_mw"),
         ),
         Command("recheck", (settings.Recheck,), results.disagreements),
     ],

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cascade_db import study
 from cascade_db.cli.tables import Format, show, show_report
 from cascade_db.cli.terminal import say
+from cascade_db.wording import supported
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
 Given = dict[str, Any]
 SET_SIZES = ("k", "known", "found", "n1", "n2", "chao", "rcp", "exact")
 ASSESSED = ("assessed_before_mw", "assessed_after_mw", "assessed_change", "change_low", "change_high")
+ENERGIES = ("energy_before_mwh", "energy_after_mwh", "energy_change", "energy_change_low", "energy_change_high")
+ENERGY_RATIO = ("energy_ratio", "energy_low", "energy_high")
+ADDED_MW, ADDED_MWH = ("added_mw", "low", "high"), ("added_mwh", "added_mwh_low", "added_mwh_high")
+TRADE_NAMES = {"shortfall_mwh_per_year": "EENS, EUE", "shortfall_hours_per_year": "LOLE, LOLH"}
 SHOWN_SIZES = (0, 5, 20, 45, 75)
 """Of the 100 steps from the threshold to the load."""
 SHOWN_ELEMENTS, SHOWN_HOURS = 10, 5
@@ -25,67 +30,104 @@ def columns(*names: str) -> Callable[[pl.DataFrame, Format, Given], None]:
     return lambda rows, form, _: show(rows, form, names)
 
 
+def rounded(rows: pl.DataFrame, *groups: Sequence[str]) -> pl.DataFrame:
+    """Round each figure to the digits that its interval supports. A group names the columns of the three."""
+    import polars as pl
+
+    for names in groups:
+        triples = [row if row[0] is None else supported(*row) for row in rows.select(names).iter_rows()]
+        rows = rows.with_columns(pl.DataFrame(triples, dict.fromkeys(names, pl.Float64), orient="row"))
+    return rows
+
+
 def assessment(rows: pl.DataFrame, form: Format, given: Given) -> None:
     """Print the figures, and the leading rows of each view that explains them."""
     import polars as pl
 
     if form != Format.table or rows.is_empty():
         return show(rows, form)
+    place, has_operators = pl.int_range(pl.len()).over("scenario"), rows["operators"][0] != "none"
+    leading = rows
+    if (
+        not any(given[name] for name in ("rho0", "length_km", "scenario", "threats"))
+        and rows["scenario"].n_unique() > 1
+    ):
+        leading = rows.filter(scenario="typical")  # independence only stands beside it
 
-    def view(name: str) -> pl.DataFrame:
+    def view(name: str, *names: str, where: pl.Expr = pl.lit(True), most: int | None = None) -> pl.DataFrame:  # noqa: B008
+        """The first figure with `low` and `high` behind it is rounded by them."""
         found = study.sql(given["database"], f"FROM {name} WHERE case_id = {rows['case_id'][0]:d}")
-        return found.join(
-            rows, on=("scenario_id", "profile", "operators"), how="semi", nulls_equal=True, maintain_order="left"
-        )
+        keys = ("scenario_id", "profile", "operators")
+        found = found.join(leading, on=keys, how="semi", nulls_equal=True, maintain_order="left").filter(where)
+        found = found.filter(place < (most or len(found))).select("scenario", *names)
+        if "low" in names:
+            found = rounded(found, names[names.index("low") - 1 :][:3])
+        return found.drop(["scenario"] * (leading["scenario"].n_unique() == 1))
 
-    place, bounds = pl.int_range(pl.len()).over("scenario"), ("low", "high")
-    percent = [pl.format("{}%", (100 * pl.col(name)).round(1)).alias(name) for name in bounds]
+    named = rows.with_columns(also_called=pl.col("quantity").replace_strict(TRADE_NAMES, default=None))
+    bounds, is_sure = ("low", "high"), (pl.col("low") > 0) | (pl.col("energy_low") > 0)
     tables = {
-        "assessment": rows.select("scenario", "profile", "quantity", "value", *bounds, "unit", "basis"),
-        "return_periods": view("return_periods")
-        .filter(place.is_in(SHOWN_SIZES))
-        .select("scenario", pl.col("lost_mw").round(), "years", *bounds),
-        "elements_that_carry_the_risk": view("element_risk")
-        .filter(pl.col("low") > 0)
-        .filter(place < SHOWN_ELEMENTS)
-        .select("scenario", "element", "branch_id", "share", *percent),
+        "assessment": rounded(named, ("value", *bounds)).select(
+            "scenario", "profile", "quantity", "value", *bounds, "unit", "also_called"
+        ),
+        "basis": leading.select(topic="scenario", text="basis").unique("topic", maintain_order=True),
+        "return_periods": view("return_periods", "lost_mw", "years", *bounds, where=place.is_in(SHOWN_SIZES)),
+        "elements_that_carry_the_risk": view(
+            "element_risk", "element", "branch_id", "share", *bounds, "energy_share", where=is_sure, most=SHOWN_ELEMENTS
+        ).rename({"low": "share_low", "high": "share_high"}),
     }
     if rows["profile"][0] is not None:
-        load = pl.col("from_mw", "to_mw").round()
-        tables["risk_by_load"] = view("hourly_risk").select("scenario", load, "hour_count", "risk_mw", "share")
-        hours = view("drawn_hours").filter(pl.col("risk_mw") > 0).filter(place < SHOWN_HOURS)
-        tables["riskiest_hours_drawn"] = hours.select("scenario", "time", pl.col("load_mw").round(), "risk_mw", "share")
-    tables["load_by_cause_and_order"] = view("hazard_load").select("scenario", "quantity", "value", *bounds)
-    buses = view("hazard_buses").filter(place < SHOWN_ELEMENTS)
-    tables["buses_that_lose_most"] = buses.select("scenario", "bus_id", "name", "probability", "mean_lost_mw", *bounds)
-    events = view("event_risk").filter(pl.len().over("scenario") > 1, place < SHOWN_ELEMENTS)
-    tables["events_that_carry_the_risk"] = events.select(
-        "scenario", "event_name", "events_per_year", "risk_mw", *bounds, "share"
+        tables["risk_by_load"] = view("hourly_risk", "from_mw", "to_mw", "hour_count", "risk_mw", "share")
+        tables["riskiest_hours_drawn"] = view(
+            "drawn_hours", "time", "load_mw", "risk_mw", "share", where=pl.col("risk_mw") > 0, most=SHOWN_HOURS
+        )
+    if has_operators:
+        areas = view("area_energy", "area", "energy_mwh", *bounds, "share", most=SHOWN_ELEMENTS)
+        tables["energy_by_area"] = areas.filter(pl.col("area").n_unique() > 1)
+        tables["buses_that_lose_most"] = view(
+            "bus_energy", "bus_id", "name", "energy_mwh", *bounds, "share", "customer_hours", most=SHOWN_ELEMENTS
+        )
+    else:
+        tables["load_by_cause_and_order"] = view("hazard_load", "quantity", "value", *bounds)
+        tables["buses_that_lose_most"] = view(
+            "hazard_buses", "bus_id", "name", "probability", "mean_lost_mw", *bounds, most=SHOWN_ELEMENTS
+        )
+    tables["events_that_carry_the_risk"] = view(
+        "event_risk",
+        *("event_name", "events_per_year", "risk_mw", *bounds, "share"),
+        where=pl.len().over("scenario") > 1,
+        most=SHOWN_ELEMENTS,
     )
-    changes = ("assumption", "change", "ratio", *bounds, "top_ten_kept", "note")
-    tables["sensitivities"] = view("sensitivities").select("scenario", *changes)
-    figures = (
-        pl.selectors.matches("^(value|low|high|years|ratio|probability|risk_mw|mean_lost_mw)$") & pl.selectors.float()
-    )
-    show_report({name: table.with_columns(figures.round_sig_figs(3)) for name, table in tables.items()}, Format.table)
+    ratios = view("sensitivities", "assumption", "change", "ratio", *bounds, *ENERGY_RATIO, "top_ten_kept", "note")
+    tables["sensitivities"] = rounded(ratios, ENERGY_RATIO)
+    others = pl.selectors.matches("^(probability|risk_mw|lost_mw|load_mw|from_mw|to_mw|customer_hours)$")
+    show_report({name: table.with_columns(others.round_sig_figs(4)) for name, table in tables.items()}, Format.table)
 
 
 def change(rows: pl.DataFrame, form: Format, given: Given) -> None:
-    if given["maintenance"] is None:
-        summed = ["largest_k", "risk_before_mw", "risk_after_mw", "change", "basis"] * rows[
-            "assessed_change"
-        ].has_nulls()
-        show(rows, form, ["scenario", *summed, *ASSESSED])
+    if form != Format.table:
+        show(rows, form)
+    elif given["maintenance"] is not None:
+        added = ADDED_MW if rows["operators"][0] == "none" else ADDED_MWH
+        show(
+            rounded(rows.filter(week=0), added), form, ["rank", "outage", *added, "cut_off_mw", "unsafe_hours", "note"]
+        )
+    elif rows["assessed_change"].has_nulls() and rows["energy_change"].has_nulls():
+        show(rows, form, ["scenario", "largest_k", "risk_before_mw", "risk_after_mw", "change", "basis"])
     else:
-        names = ["rank", "outage", "added_mw", "low", "high", "cut_off_mw", "unsafe_hours", "note"]
-        show(rows.filter(week=0) if form == Format.table else rows, form, names)
+        show(_compared(rows), form, ["scenario", *(ASSESSED if rows["operators"][0] == "none" else ENERGIES)])
+
+
+def _compared(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(rows[name].round_sig_figs(3) for name in (*ASSESSED[:2], *ENERGIES[:2]))
 
 
 def plan(rows: pl.DataFrame, form: Format, given: Given) -> None:
     steps = ["step", "edit", "branch_id", "label", "amount", "cost", "spent", "dispatch_cost"]
     shedding = ["shed_mw"] if rows["shed_mw"].sum() else []
-    summed = ["risk_before_mw", "risk_after_mw", "change"] * (given["options"] is None and not given["safer_dispatch"])
-    show(rows, form, [*steps, *shedding, *summed, *ASSESSED, "benefit_per_year", "benefit_over_cost"])
+    figures = ENERGIES if rows["operators"].first() != "none" else ASSESSED
+    rows = _compared(rows) if form == Format.table else rows
+    show(rows, form, [*steps, *shedding, *figures, "benefit_per_year", "benefit_over_cost"])
 
 
 def report(tables: Mapping[str, pl.DataFrame], form: Format, _: Given) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
@@ -22,17 +23,7 @@ if TYPE_CHECKING:
 MOST_ROWS = 5000
 """In a table for the eye. CSV and JSON have every row."""
 PIPED_WIDTH = 400
-_SHARES = (
-    "share",
-    "share_found",
-    "n3_share_low",
-    "n3_share_high",
-    "change",
-    "worst_loading",
-    "assessed_change",
-    "change_low",
-    "change_high",
-)
+_SHARES = re.compile(r"(\w+_)?(share|change)(_low|_high|_found)?|worst_loading|chance")
 
 
 class Format(StrEnum):
@@ -99,7 +90,7 @@ def _table(rows: pl.DataFrame) -> Table:
 
 def _written(name: str, value: Any) -> str:
     if isinstance(value, float):
-        if name in _SHARES:
+        if _SHARES.fullmatch(name):
             return f"{value:.1%}"
         return f"{value:,.3f}".rstrip("0").rstrip(".") if 100 <= abs(value) < 1e15 else f"{value:.6g}"
     if isinstance(value, list):

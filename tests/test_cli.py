@@ -55,7 +55,8 @@ def test_a_list_of_sets_gives_a_row_each(cli, studied, tmp_path):
         "estimate --precision 5",
         "recommend --upgrades 0",
         "update",
-        "explain",
+        "explain --top 0",
+        "simulate --substations --governor 0.3",
         "sql SELEKT",
         "ingest case9 --threshold 5",
     ],
@@ -88,5 +89,5 @@ def test_messages_name_only_flags_that_exist():
     for file in Path(cascade_db.__file__).parent.rglob("*.py"):
         text = file.read_text(encoding="utf-8")
         assert set(re.findall(r"""\bflag\(['"](\w+)['"]\)""", text)) <= names, file
-        if file.parent.name != "study":
+        if file.parent.name != "study" and file.name != "extras.py":  # that one names pip's
             assert not re.findall(r"(?<![\w-])--[a-z]{2}[\w-]*", text), file

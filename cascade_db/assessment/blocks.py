@@ -30,7 +30,7 @@ class Visit(NamedTuple):
     scale: float
     """The hour's weight over its chance of being drawn."""
     stratum: int = 0
-    """Blocks with the same one drew their hours from the same stretch, with the same chances."""
+    """Blocks with the same one drew their hours from the same stretch, with the same chances. With one hour it is 0."""
 
 
 class Unexplored(NamedTuple):
@@ -124,14 +124,12 @@ class Drawer:
         standing, sudden = zip(
             *(one.chances(int(one.points.rate_scale.argmax()), period) for one in distinct_ones), strict=True
         )
-        return Aims(
-            _anchors([found["search"]] * len(sudden), sudden, share, False, len(sudden[0].probability) > SMALL_GRID),
-            *(
-                _anchors([found[depth]] * len(standing), standing, tuning.KNOWN_STANDING, True, False)
-                for depth in ("insecure", "shortfall")
-            ),
-            known_shortfall_mw=float(found["shortfall"].risk_mw(standing[0]).sum()),
+        insecure, shortfall = (
+            _anchors([found[depth]] * len(standing), standing, tuning.KNOWN_STANDING, True, False)
+            for depth in ("insecure", "shortfall")
         )
+        aimed = _anchors([found["search"]] * len(sudden), sudden, share, False, len(sudden[0].probability) > SMALL_GRID)
+        return Aims(aimed, insecure, shortfall, float(found["shortfall"].risk_mw(standing[0]).sum()))
 
     def _unexplored(self, draws: Draws, visit: Visit) -> Unexplored:
         base, outages, unchecked = self._sampling.base, draws.outages, self._found.unchecked_probability

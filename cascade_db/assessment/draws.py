@@ -58,11 +58,11 @@ class Draws:
     """By place among the sudden outages."""
 
     def joined(self, other: "Draws") -> "Draws":
-        columns = (
-            np.r_[getattr(self, name), getattr(other, name)] for name in ("weight", "group", "dispatch", "holds_known")
-        )
+        by_draw = ("weight", "group", "dispatch", "holds_known")
         return Draws(
-            self.outages.joined(other.outages), *columns, stacked([self.is_pivotal * 1, other.is_pivotal * 1]) > 0
+            outages=self.outages.joined(other.outages),
+            is_pivotal=stacked([self.is_pivotal * 1, other.is_pivotal * 1]) > 0,
+            **{name: np.r_[getattr(self, name), getattr(other, name)] for name in by_draw},
         )
 
 

@@ -75,7 +75,7 @@ class Tally:
 
     @cached_property
     def _strata(self) -> Ints:
-        keys = [(block.seed, block.visit.stratum) for block in self.blocks]
+        keys = [(block.seed * (block.visit.stratum > 0), block.visit.stratum) for block in self.blocks]
         return np.repeat(np.unique(keys, axis=0, return_inverse=True)[1], self.sampling.shape.groups)
 
     def _typical(self, quantity: str, variant: int) -> float:

@@ -133,7 +133,7 @@ def _by_bus(struck: Struck, count: int, random: np.random.Generator) -> tuple[Co
     late = outcomes.unchecked[traced, None]
     ways = (late * traces.cascade_mw, outcomes.cascade_mw), ((1 - late) * traces.relieved_mw, outcomes.relieved_mw)
     whole_mw = ways[0][0] + ways[1][0]
-    large_mw = sum(by_bus * outcomes.is_blackout(lost_mw)[traced, None] for by_bus, lost_mw in ways)
+    large_mw = np.sum([by_bus * outcomes.is_blackout(lost_mw)[traced, None] for by_bus, lost_mw in ways], axis=0)
     row, bus = np.nonzero(whole_mw > NOISE_MW)
     lost_mw, blackout_mw, other_mwh = (
         (own / np.maximum(by_bus.sum(axis=1), 1e-300))[row] * by_bus[row, bus]

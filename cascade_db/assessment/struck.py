@@ -77,7 +77,7 @@ class Struck:
         """Return the terms by group and entry of `TERMS`."""
         outcomes, is_shortfall = self.outcomes, self.outcomes.is_shortfall
         chance = outcomes.mean(outcomes.is_blackout)
-        values = {
+        values: dict[str, Floats | float] = {
             "blackout_probability": chance,
             "risk_mw": outcomes.risk_mw,
             "mean_lost_mw": outcomes.mean(lambda lost_mw: lost_mw) * ~is_shortfall,

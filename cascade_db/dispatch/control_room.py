@@ -1,6 +1,8 @@
 """What operators can do at one operating point: dispatch for standing outages, and relieve sudden overloads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +49,9 @@ class NearestBranches:
     def _found(self, simulator: DcSimulator) -> Nearest:
         grid, count = simulator.case.grid, len(self.limit_mw)
         shape, live = (count, NEAREST * (count > FEW_BRANCHES)), np.flatnonzero(grid.branches.in_service)
-        nearest = Nearest(*np.zeros((2, count)), np.zeros(shape, np.uint32), np.zeros(shape), np.zeros(count))
+        nearest = Nearest(
+            np.zeros(count), np.zeros(count), np.zeros(shape, np.uint32), np.zeros(shape), np.zeros(count)
+        )
         arguments = by_reference(nearest), by_reference(new_transfers(len(grid.buses))), simulator.reference, live
         find_nearest(*arguments, np.empty(0))
         detour, is_limited = np.abs(1 - susceptance_pu(grid) * nearest.own), np.isfinite(self.limit_mw)
@@ -173,10 +177,11 @@ class ControlRoom:
 
 
 def _joined(one: Secured, other: Secured) -> Secured:
-    dispatches = Dispatches(
-        *map(np.concatenate, zip(one.dispatches[:-1], other.dispatches[:-1], strict=True)), one.dispatches.dc_lines
-    )
-    return Secured(dispatches, *map(np.concatenate, zip(one[1:], other[1:], strict=True)))
+    def rows(first: Any, second: Any, names: Sequence[str]) -> dict[str, Any]:
+        return {name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names}
+
+    dispatches = one.dispatches._replace(**rows(one.dispatches, other.dispatches, Dispatches._fields[:-1]))
+    return Secured(dispatches, **rows(one, other, Secured._fields[1:]))
 
 
 def _moves(simulator: DcSimulator) -> Moves:

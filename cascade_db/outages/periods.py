@@ -41,7 +41,7 @@ class Periods:
             parts = [(edges := one.edges(), one.outages(edges), one.failures(edges)) for one in courses]
             event = np.repeat(np.arange(len(shares)), [len(edges) - 1 for edges, _, _ in parts])
             start, stop = (np.concatenate([edges[own] for edges, _, _ in parts]) for own in (slice(-1), slice(1, None)))
-            outages, failures = (np.concatenate([part[place] for part in parts]) for place in (1, 2))
+            outages, failures = (np.concatenate([part[place] for part in parts], dtype=float) for place in (1, 2))
             chances = partial(_of_event, scenario, data, event, start, stop)
             return cls(
                 shares[event] * (stop - start),

@@ -7,14 +7,14 @@ import polars as pl
 
 from cascade_db.assessment.estimates import Tally
 from cascade_db.compute.goal import Goal
-from cascade_db.dispatch.points import OperatingPoints
 from cascade_db.grid.rates import DEFAULT_OUTAGE_HOURS
 from cascade_db.notices import notices
-from cascade_db.outages.scenario import Scenario
+from cascade_db.outages.scenario import TYPICAL, Scenario
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.report.answers import most_sensitive
 from cascade_db.report.notes import note_layout
-from cascade_db.report.words import rough
+from cascade_db.report.words import rough, with_interval
+from cascade_db.response.variant import Variant
 from cascade_db.store.assumptions import study_settings
 from cascade_db.store.comparisons import note_certain_losses
 from cascade_db.store.draws import StoredSink
@@ -23,6 +23,18 @@ from cascade_db.wording import counted, flag, listed, quoted
 from cascade_db.year import RESTORATION_HOURS
 
 FEW_VISITS = 30
+PARTS = ("blackout_mwh", "interruption_mwh", "shortfall_mwh", "shortfall_hours")
+OF_OPERATORS = {
+    "operator_minutes": "operators who respond in about {:g} min",
+    "operator_misses": "no response to {:.0%} of overloads",
+    "overload_minutes": "a branch that lasts {:g} min at twice its limit",
+    "governor": "governors that move a unit by {:.0%} of its Pmax",
+}
+OF_CASCADES = {
+    "threshold": "a blackout threshold of {:.0%} of the load",
+    "relay_seconds": "a relay time of {:g} s",
+    "ramp_minutes": "a ramp window of {:g} min",
+}
 
 
 def note_draws(sink: StoredSink, goal: Goal) -> None:
@@ -37,9 +49,10 @@ def note_draws(sink: StoredSink, goal: Goal) -> None:
         )
     if profile and len(tally.blocks) < FEW_VISITS:
         notices.warning(f"Fewer than {FEW_VISITS} hours were drawn, so even the intervals are unsure. Allow more time.")
-    if not tally.terms("risk_mw").any():
+    if not tally.terms("energy_mwh" if base.operators else "risk_mw").any():
         notices.warning(
-            f"Under {name}, none of {tally.draws:,} drawn states caused a blackout, so only an upper bound "
+            f"Under {name}, none of {tally.draws:,} drawn states "
+            f"{'lost load' if base.operators else 'caused a blackout'}, so only an upper bound "
             "is given. `cascadedb sample` or `enumerate` may find rare malignancies to aim the draws at."
         )
     elif 0 < goal.precision < tally.width():
@@ -55,6 +68,7 @@ def note_findings(study: Study, figures: pl.DataFrame) -> None:
     for (name,), own in figures.group_by("scenario", maintain_order=True):
         sentences = [
             _frequency(own),
+            _energy(own),
             _leading_elements(elements.filter(scenario=name)),
             _sensitivity(ratios.filter(scenario=name)),
         ]
@@ -73,44 +87,62 @@ def _sensitivity(ratios: pl.DataFrame) -> str:
     if not (row := most_sensitive(ratios)):
         return ""
     return (
-        f"The risk is most sensitive to the {row['assumption']}: {row['change']} multiplies it by "
+        f"The blackouts' risk is most sensitive to the {row['assumption']}: {row['change']} multiplies it by "
         f"{rough(row['ratio'])} ({rough(row['low'])} to {rough(row['high'])}), "
         f"and {row['top_ten_kept']} of the top ten elements stay."
     )
 
 
-def note_assumptions(study: Study, points: OperatingPoints, scenarios: Sequence[Scenario], *, is_asked: bool) -> None:
+def note_assumptions(study: Study, base: Variant, scenarios: Sequence[Scenario]) -> None:
     """Name each assumption that is still a default, with the option that sets it."""
     usual, defaults, given = Recipe(), [], study_settings(study)
-    if not all(scenario.hazard for scenario in scenarios):
+    if is_yearly := not all(scenario.hazard for scenario in scenarios):
         rates = study.read("outage_rates").join(study.read("elements").select("element_id"), on="element_id")
         if count := int(rates["is_default"].sum()):
             defaults.append(f"the outage rates of {counted(count, 'element')} (`calibrate`, or {flag('outage_rates')})")
-        if count := rates["outage_hours"].null_count():
-            defaults.append(f"outages of {DEFAULT_OUTAGE_HOURS:g} hours for {counted(count, 'element')} (the same)")
-    if not is_asked and len(scenarios) > 1:
-        defaults.append("the correlation, which is the paper's and not measured (`calibrate`)")
+        if count := rates.filter(~pl.col("is_default") | (base.operators is None))["outage_hours"].null_count():
+            defaults.append(
+                f"outages of {DEFAULT_OUTAGE_HOURS:g} hours for {counted(count, 'element')} ({flag('outage_rates')})"
+            )
+    if any(scenario.name == TYPICAL for scenario in scenarios):
+        defaults.append("the correlation of outages, which is that of Bonneville's lines in 1999 (`calibrate`)")
     if given.get("restoration_hours") is None:
-        defaults.append(f"{RESTORATION_HOURS:g} hours to restore load ({flag('restoration_hours')})")
-    if not points.profile:
-        defaults.append(f"one operating point all year ({flag('profile')})")
-    settings = {
-        "threshold": f"a blackout threshold of {usual.threshold:.0%} of the load",
-        "relay_seconds": f"a relay time of {usual.relay_seconds:g} s",
-        "ramp_minutes": f"a ramp window of {usual.ramp_minutes:g} min",
-    }
+        defaults.append(f"{RESTORATION_HOURS:g} hours to restore load after a blackout ({flag('restoration_hours')})")
     defaults += [
-        f"{words} (ingest {flag(name)})"
-        for name, words in settings.items()
+        f"{words.format(getattr(base.operators, name))} ({flag(name)})"
+        for name, words in OF_OPERATORS.items()
+        if base.operators and name not in given
+    ]
+    defaults += [
+        f"{words.format(getattr(usual, name))} (ingest {flag(name)})"
+        for name, words in OF_CASCADES.items()
         if getattr(study.recipe, name) == getattr(usual, name)
     ]
     if defaults:
         notices.info("Still defaults:\n" + "\n".join(f"  - {default}" for default in defaults))
+    if is_yearly and not base.points.profile:
+        notices.warning(
+            f"This year is one operating point, of {study.record.load_mw:,.0f} MW, for all 8,760 hours. "
+            f"If that is the peak, the figures are too high. Give the year's load with {flag('profile')}."
+        )
     if given.get("value_of_lost_load") is None:
         notices.info(f"There is no cost without {flag('value_of_lost_load')}.")
-    if any(scenario.is_correlated for scenario in scenarios):
-        note_layout(study)
+    note_layout(study, scenarios)
     notices.info(f"The 95% intervals cover sampling error only. {flag('sensitivity')} shows what the assumptions do.")
+
+
+def _energy(figures: pl.DataFrame) -> str:
+    """Give the whole energy and its parts, of one event if there are such figures, or else of a year."""
+    rows = {quantity: row for quantity, *row in figures["quantity", "value", "low", "high"].iter_rows()}
+    ending, period = ("", "in each event") if "mean_lost_mw" in rows else ("_per_year", "a year")
+    if not rows.get(f"energy_mwh{ending}", [0])[0] or f"shortfall_hours{ending}" not in rows:
+        return ""
+    parts = [rough(rows[f"{name}{ending}"][0], 2) for name in PARTS]
+    return (
+        f"{with_interval(*rows[f'energy_mwh{ending}'], unit=f'MWh {period}')} is not served: "
+        f"{{}} in blackouts, {{}} in "
+        f"smaller interruptions, and {{}} in shortfalls (EENS), which last {{}} hours {period} (LOLE)."
+    ).format(*parts)
 
 
 def _frequency(figures: pl.DataFrame) -> str:

@@ -6,12 +6,13 @@ import polars as pl
 
 from cascade_db.grid.change import NAMED
 from cascade_db.notices import notices
+from cascade_db.outages.scenario import Scenario
 from cascade_db.store.study import Study
 from cascade_db.wording import flag, listed, quoted
 
 
-def note_layout(study: Study) -> None:
-    if study.record.synthetic_layout:
+def note_layout(study: Study, scenarios: Iterable[Scenario]) -> None:
+    if study.record.synthetic_layout and any(one.uses_positions for one in scenarios):
         notices.info(
             "Distances come from a synthetic layout, so correlated risk is only indicative. "
             f"Give real positions with `cascadedb update {flag('coordinates')}`."

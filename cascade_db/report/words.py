@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from cascade_db.wording import supported
+
 UNKNOWN = "not known"
 
 
@@ -17,6 +19,12 @@ def figure(value: float | None) -> str:
 def rough(value: float | None, digits: int = 3) -> str:
     """Write only a few significant digits, as is fit for a figure with sampling error."""
     return figure(None if value is None else float(f"{value:.{digits}g}"))
+
+
+def with_interval(value: float, low: float | None, high: float | None, *, unit: str = "") -> str:
+    """Write "570 MWh (520 to 630)"."""
+    value, low, high = supported(value, low, high)
+    return f"{figure(value)}{f' {unit}' * bool(unit)} ({span(figure(low), figure(high))})"
 
 
 def whole(value: float | None) -> str:

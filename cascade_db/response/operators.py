@@ -13,7 +13,7 @@ from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.kernels.relays import OVERLOAD_MW
 from cascade_db.cascade.losses import Losses
 from cascade_db.cascade.plugins import DEFAULT, SimulatorSpec, simulator_name
-from cascade_db.cascade.protocol import AcFlows, NoIntactSolution
+from cascade_db.cascade.protocol import AcFlows, Events, NoIntactSolution
 from cascade_db.dispatch.control_room import ControlRoom, NearestBranches, Secured
 from cascade_db.grid.case import Case
 from cascade_db.grid.point import bus_load_mw, capacity_mw
@@ -147,7 +147,7 @@ class Operated(Response):
 
     def _race_on_other(self, secured: Secured, rows: Ints, standing: Ints, sets: Ints, by_bus: bool) -> Race:
         """Each dispatch gets its own simulator. What the standing outages would lose there alone is no new loss."""
-        race = Race(*np.zeros((3, len(sets))), np.zeros((len(sets) * by_bus, len(self.load_mw))))
+        race = Race._make([*np.zeros((3, len(sets))), np.zeros((len(sets) * by_bus, len(self.load_mw)))])
         for row in np.unique(rows).tolist():
             own = np.flatnonzero(rows == row)
             if (losses := self._losses_at(secured, row, standing[own[0]])) is None:  # nothing holds the voltage up
@@ -158,7 +158,7 @@ class Operated(Response):
             race.cascade_mw[own], race.worst_loading[own] = np.maximum(losses.lost_mw(sets[own]) - before_mw, 0), np.inf
             if by_bus:
                 race.bus_mw[own] = traced(losses, sets[own])[0]
-            if isinstance(simulator := losses.simulator, AcFlows):
+            if isinstance(simulator := losses.simulator, AcFlows) and isinstance(simulator, Events):
                 for place in own[race.cascade_mw[own] > 0]:
                     flow_mva, limit_mw = simulator.flows_mva(sets[place]), losses.case.limit_mw
                     race.worst_loading[place] = (flow_mva / limit_mw)[flow_mva - limit_mw > OVERLOAD_MW].max(initial=0)

@@ -55,7 +55,7 @@ def _larger(response: Operated, harm: Callable[[Ints], Floats], known: Known, dr
         np.r_[np.zeros(len(response.case.limit_mw), bool), [one.kind == "unit" for one in response.case.elements]] > 0
     )
     sets = plain_draws(
-        can_fail * np.where(is_unit, HARSH_UNITS, HARSH_OTHERS / max((~is_unit).sum(), 10)), draws, random
+        np.where(is_unit, HARSH_UNITS, HARSH_OTHERS / max((~is_unit).sum(), 10)).astype(float) * can_fail, draws, random
     )
     sets = random.permuted(sets[~holds_any(sets, known.sets, len(can_fail))], axis=1)
     sets = sets[harm(sets) > SHORT_MW][:MOST_SHRUNK]

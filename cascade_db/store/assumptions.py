@@ -1,6 +1,7 @@
 """The assumptions that stay with a study until they are given again: its costing and its operators."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -51,9 +52,9 @@ def operators_of(study: Study, asked: Any, usual: str = "usual") -> Operators | 
     return None
 
 
-def keep_assumptions(study: Study, asked: object, operators: Operators | None) -> None:
+def keep_assumptions(study: Study, assumed: Mapping[str, float], operators: Operators | None) -> None:
     """Figures that rest on other operators are then withdrawn, until those are given again."""
-    given: dict[str, object] = {**given_assumptions(asked), **({"response": repr(operators)} if operators else {})}
+    given: dict[str, object] = {**assumed, **({"response": repr(operators)} if operators else {})}
     if given.items() - study_settings(study).items() or given.keys() & COSTING:
         with study.database.writing() as session:
             session.append("study_settings", pl.DataFrame({"position": [1]}))

@@ -1,7 +1,7 @@
 """Running the loop with the store as its sink, so that it resumes."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,7 +25,7 @@ from cascade_db.response.outcomes import Outages
 from cascade_db.response.race import Operators
 from cascade_db.response.variant import Variant
 from cascade_db.search.findings import Findings
-from cascade_db.store.assumptions import keep_assumptions, operators_of, study_settings
+from cascade_db.store.assumptions import given_assumptions, keep_assumptions, operators_of, study_settings
 from cascade_db.store.findings import StoredFindings
 from cascade_db.store.lists import int_lists
 from cascade_db.store.locks import lock
@@ -48,6 +48,8 @@ class Subject:
     study: Study
     base: Variant
     seed: int = 0
+    given: Mapping[str, float] = field(default_factory=dict)
+    """The assumptions that the verb was given."""
 
     @classmethod
     def of(
@@ -72,8 +74,12 @@ class Subject:
                 if scenario.hazard
                 else "Every outage rate is 0, so the risk is 0. Give rates with `cascadedb update`."
             )
-        stored_scenario(study, scenario)
         return cls(study, base, seed)
+
+    def keep(self) -> None:
+        """Store the scenario and the assumptions. This waits until the verb has checked all that it was given."""
+        keep_assumptions(self.study, self.given, self.base.operators)
+        stored_scenario(self.study, self.base.scenario)
 
     @property
     def operators(self) -> str:
@@ -81,7 +87,7 @@ class Subject:
 
     @cached_property
     def restoration_hours(self) -> float:
-        return study_settings(self.study).get("restoration_hours") or RESTORATION_HOURS
+        return {**study_settings(self.study), **self.given}.get("restoration_hours", RESTORATION_HOURS)
 
     def sampling(self, purpose: Purpose, variants: Sequence[Variant], **more: Any) -> Sampling:
         more.setdefault("watched", ("energy_mwh",) if self.base.operators else ("risk_mw",))
@@ -113,6 +119,7 @@ class Subject:
 
         One that is drawn aside, unasked, does not make its scenario the one last assessed.
         """
+        self.keep()
         study, key = self.study, self.key(sampling)
         cases = {one.cascades_key: case for one, case in zip(sampling.variants[1:], children, strict=False)}
         cases = {} if self.base.operators else cases | {"": study}
@@ -134,16 +141,16 @@ class Subject:
 
 
 def subjects(study: Study, asked: Any, scenarios: Sequence[Scenario]) -> Iterator[Subject]:
-    """Check and store what is asked, and yield a subject for each scenario. Each holds a large matrix once it draws."""
+    """Check what is asked, and yield a subject for each scenario. Each holds a large matrix once it draws."""
     operators = operators_of(study, asked)
     require_writable(study.database.path)
     study.simulator  # noqa: B018  (refuses another than the case's before anything is stored)
     points = read_points(study, asked)
     if not points.profile and not operators:
         study.require_stable()
-    keep_assumptions(study, asked, operators)
     for scenario in scenarios:
-        yield Subject.of(study, points, scenario, asked.seed, operators, repair=asked.repair_correlations)
+        subject = Subject.of(study, points, scenario, asked.seed, operators, repair=asked.repair_correlations)
+        yield replace(subject, given=given_assumptions(asked))
 
 
 class StoredSink(Sink):

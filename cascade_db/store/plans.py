@@ -11,6 +11,7 @@ from scipy import sparse
 
 from cascade_db.assessment.estimates import Tally
 from cascade_db.assessment.sampling import Purpose
+from cascade_db.cascade.protocol import Screened
 from cascade_db.compute.goal import Goal
 from cascade_db.decisions.appraisal import Sample
 from cascade_db.decisions.options import Option
@@ -98,11 +99,14 @@ class StoredDrawing:
 def store_plan(
     subject: Subject, name: str, steps: Sequence[Step], budget: float | None, goal: Goal, *, largest_k: int
 ) -> pl.DataFrame:
-    """Store each step as a case, verify them all on fresh draws, and return their rows of `recommendations`."""
+    """Store each step as a case, verify them all on fresh draws, and return their rows of `recommendations`.
+
+    For the paper's sum, sets of up to `largest_k` are enumerated in each.
+    """
     study, changes = subject.study, [step.actions for step in steps]
     children = changed_cases(study, changes, label="upgrade")
     sampling_id = compare_cases(subject, children, changes, goal) if steps else None
-    for case in [study, *children] if largest_k > 2 else []:
+    for case in [study, *children] if largest_k and study.is_stable and (largest_k > 2 or study.can(Screened)) else []:
         with case.searching() as workers:
             enumerate_up_to(case, workers, largest_k, goal.deadline)
     fill_function_probabilities(study, [subject.base.scenario])

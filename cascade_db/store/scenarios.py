@@ -66,7 +66,8 @@ def paper_scenarios(study: Study, asked: Any) -> list[Scenario]:
     if chosen := asked_scenarios(study, asked, grid=PAPER_SCENARIOS):
         return chosen
     with study.database.reading() as session:
-        return [*PAPER_SCENARIOS, *(one for one in stored_scenarios(session, study.case_id) if one.rho0 is None)]
+        stored = stored_scenarios(session, study.case_id)
+    return [*PAPER_SCENARIOS, *(one for one in stored if one.rho0 is None and one.name != TYPICAL)]
 
 
 def usual_scenario(study: Study) -> Scenario:

@@ -49,5 +49,5 @@ def assess(database: Location, asked: settings.Assess) -> pl.DataFrame:
     with study.database.reading():
         rows = subject.rows(of_scenarios(study.read("assessment"), scenarios))
         note_findings(study, rows)
-        note_assumptions(study, base.points, scenarios, is_asked=bool(named))
+        note_assumptions(study, base, scenarios)
     return rows

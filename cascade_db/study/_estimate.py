@@ -53,5 +53,5 @@ def estimate(database: Location, asked: settings.Estimate) -> pl.DataFrame:
     triples = rows.filter(pl.col("quantity").is_in(["n3_count", "n3_risk_mw"]))["value", "low", "high"]
     if not asked.all_orders and 0 < goal.precision < widest(*triples.to_numpy().T):
         notices.warning(f"Time ran out before ±{goal.precision:.1%} was reached. Run the command again to add draws.")
-    note_layout(study)
+    note_layout(study, scenarios)
     return rows

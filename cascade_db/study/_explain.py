@@ -38,7 +38,7 @@ def explain(database: Location, asked: settings.Explain) -> pl.DataFrame:
     for row in study.read("explained_risk", **key).drop_nulls().iter_rows(named=True):
         cascades = counted(row["sets"], "stored cascade")
         notices.info(f"{cascades} carry {row['explained_share']:.1%} of the known risk at {chosen.name}.")
-    note_layout(study)
+    note_layout(study, [chosen])
     note_truncation(study, key.values())
     rankings = [
         study.read(view, **key).select(

@@ -66,7 +66,9 @@ def recommend(database: Location, asked: settings.Recommend) -> pl.DataFrame:
             notices.warning(
                 "No option cuts the risk by more than the noise." if is_affordable else "No option is affordable."
             )
-    rows = store_plan(subject, name, steps, asked.budget, goal, largest_k=asked.k)
+    rows = store_plan(
+        subject, name, steps, asked.budget, goal, largest_k=asked.k if asked.options is None or asked.k > 2 else 0
+    )
     _advise(subject, rows)
     return rows
 
@@ -115,7 +117,7 @@ def _tighter_dispatches(subject: Subject, goal: Goal) -> list[Step]:
 
 
 def _advise(subject: Subject, rows: pl.DataFrame) -> None:
-    note_layout(subject.study)
+    note_layout(subject.study, [subject.base.scenario])
     if rows.is_empty():
         return
     if rows["dispatch_cost"].has_nulls() and (rows["change_high"][-1] or -1) >= 0:

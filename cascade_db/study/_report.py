@@ -7,7 +7,7 @@ from cascade_db.report.notebook import Report
 from cascade_db.report.reporter import Reporter
 from cascade_db.report.summary import summary_tables
 from cascade_db.store.database import Location
-from cascade_db.store.scenarios import one_scenario
+from cascade_db.store.scenarios import one_scenario, stored_or_strongest
 from cascade_db.study import settings
 from cascade_db.study._verb import verb
 from cascade_db.wording import counted, listed, quoted
@@ -24,7 +24,7 @@ def report(database: Location, asked: settings.Report) -> Report:
     html, figures, figure_format, study = asked.html, asked.figures, asked.figure_format, asked.open(database)
     if figure_format not in FIGURE_FORMATS:
         raise CascadeError(f"--figure-format is {quoted(figure_format)}. Choose from {listed(FIGURE_FORMATS)}.")
-    reporter = Reporter(study, one_scenario(study, asked))
+    reporter = Reporter(study, stored_or_strongest(study, one_scenario(study, asked)))
     facts = reporter.facts(for_page=html is not None or figures is not None)
     if facts["assessment"].is_empty():
         study.require_stable()

@@ -23,12 +23,12 @@ def risk(database: Location, asked: settings.Risk) -> pl.DataFrame:
     estimates = study.read("triple_estimates").select(
         "scenario_id", k=3, unbiased_mw="value", unbiased_low_mw="low", unbiased_high_mw="high"
     )
+    note_layout(study, scenarios)
     _advise(study, rows)
     return rows.join(estimates, on=["scenario_id", "k"], how="left", maintain_order="left")
 
 
 def _advise(study: Study, rows: pl.DataFrame) -> None:
-    note_layout(study)
     note_truncation(study, rows["scenario_id"])
     rows = rows.join(study.read("truncation").drop_nulls("caution"), on="scenario_id", how="anti")
     if (

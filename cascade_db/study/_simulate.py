@@ -1,4 +1,4 @@
-import os
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -11,12 +11,17 @@ from cascade_db.grid.case import Case
 from cascade_db.grid.names import Finder, branch_labels, folded
 from cascade_db.inputs.contingencies.lists import parse_contingency
 from cascade_db.inputs.contingencies.model import Contingency
+from cascade_db.inputs.contingencies.staging import require_unstaged
 from cascade_db.notices import notices
 from cascade_db.record import Cascade
-from cascade_db.report.events import event_rows
+from cascade_db.report.events import event_rows, operated_rows, operated_words
 from cascade_db.report.files import write_text
 from cascade_db.report.replay import replay_page
-from cascade_db.search.contingencies import Staging, note_idle
+from cascade_db.response.outcomes import Outages
+from cascade_db.response.race import Operators
+from cascade_db.response.walkthrough import walk_through
+from cascade_db.search.contingencies import Staging, as_element, note_idle
+from cascade_db.store.assumptions import operators_of
 from cascade_db.store.database import Location
 from cascade_db.store.grids import load_coordinates
 from cascade_db.store.study import Study
@@ -32,12 +37,16 @@ def simulate(database: Location, asked: settings.Simulate) -> pl.DataFrame:
     A step's effects stand in its last opening. In AC, load shed on collapse or low voltage follows in rows of its
     own. `outages` may also hold "bus", 101 or "gen", "101-1", a group's name, or "then".
     `html` names a file for a replay on the map.
+
+    With `operators="usual"`, the outages before "then" are standing, and rows show the dispatch and the relief too.
     """
     study = asked.open(database)
     study.require(Events, "Only a built-in one records events. Use `cascadedb simulate --sets` for the load lost.")
     grid = study.case.grid
     contingency = _parse([str(word) for word in asked.outages], study.case)
     note_idle([contingency], study.case)
+    if operators := operators_of(study, asked, usual="none"):
+        return _with_operators(study, contingency, operators, asked.html)
     staged = Staging(study.case, study.recipe.rating).stage(contingency)
     own, outages_now = staged.case, np.array([study.branch_count])
     cascade = cast(Events, build_simulator(study.simulator, own)).cascade(outages_now)
@@ -50,13 +59,31 @@ def simulate(database: Location, asked: settings.Simulate) -> pl.DataFrame:
     else:
         opened = np.union1d(opened, np.array(contingency.branches, np.int64))
     if asked.html is not None:
-        _write_replay(study, own, opened, cascade, asked.html)
+        _write_replay(study, own, own.elements[0].name, opened, cascade, asked.html)
     verdict = "a blackout" if cascade.lost_mw >= own.threshold_mw else "no blackout"
     notices.info(
         f"{cascade.lost_mw:,.3f} MW lost after {counted(len(cascade.tripped), 'trip')}: {verdict}, "
         f"as the threshold is {own.threshold_mw:,.3f} MW."
     )
     return event_rows(cascade, opened, branch_labels(grid))
+
+
+def _with_operators(
+    study: Study, contingency: Contingency, operators: Operators, html: settings.File | None
+) -> pl.DataFrame:
+    """What comes before `then` is standing, and the rest is sudden."""
+    stages = [contingency, contingency.then] if contingency.then else [Contingency("", ""), contingency]
+    for stage in stages:
+        require_unstaged(study.case.grid, stage)
+    case = replace(study.case, elements=(*study.case.elements, *map(as_element, stages)))
+    standing, sudden = len(study.case.can_fail) + np.arange(2).reshape(2, 1, 1)
+    walk = walk_through(case, Outages(standing, sudden, np.zeros(1, bool)), operators, study.simulator)
+    before, opened = case.opened_by(standing[0])[0], case.opened_by(sudden[0])[0]
+    if html is not None:
+        _write_replay(study, walk.case, contingency.name, np.union1d(before, opened), walk.cascade, html)
+    for sentence in operated_words(walk, operators):
+        notices.info(sentence)
+    return operated_rows(walk, before, opened)
 
 
 def _parse(words: list[str], case: Case) -> Contingency:
@@ -73,11 +100,11 @@ def _parse(words: list[str], case: Case) -> Contingency:
     return found
 
 
-def _write_replay(study: Study, case: Case, opened: Ints, cascade: Cascade, path: str | os.PathLike[str]) -> None:
+def _write_replay(study: Study, case: Case, name: str, opened: Ints, cascade: Cascade, path: settings.File) -> None:
     with study.database.reading() as session:
         coordinates = load_coordinates(session, study.case_id)
     page = replay_page(
-        title=f"{study.record.name}: {case.elements[0].name}",
+        title=f"{study.record.name}: {name}",
         grid=case.grid,
         x_km=coordinates.x_km,
         y_km=coordinates.y_km,

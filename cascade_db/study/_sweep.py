@@ -54,8 +54,8 @@ def sweep(database: Location, asked: settings.Sweep) -> pl.DataFrame:
     for percent, shed_mw in (
         rows.filter(pl.col("shed_mw") > 0).select("load_percent", "shed_mw").unique(maintain_order=True).rows()
     ):
-        notices.warning(f"At {percent:g}% load the dispatch sheds {shed_mw:,.2f} MW, which is not counted as risk.")
-    note_layout(parent)
+        notices.warning(f"At {percent:g}% load the dispatch sheds {shed_mw:,.2f} MW. Go by risk_and_shed_mw.")
+    note_layout(parent, scenarios)
     note_truncation(parent, (one.scenario_id for one in scenarios))
     return of_scenarios(rows, scenarios)
 

@@ -68,6 +68,7 @@ def whatif(database: Location, asked: settings.Whatif) -> pl.DataFrame:
     scenarios, child, assessed = asked_scenarios(study, asked) or [usual_scenario(study)], None, []
     for done, subject in enumerate(subjects(study, asked, scenarios)):
         child = child or _searched_child(study, actions, scenarios, asked, goal.part(2))
+        subject.keep()
         is_usual = (
             subject.base.operators or study.can(Screened) or subject.base.points.profile or subject.base.scenario.hazard
         )
@@ -83,6 +84,7 @@ def whatif(database: Location, asked: settings.Whatif) -> pl.DataFrame:
             drawn, on="scenario_id", how="left", maintain_order="left"
         )
         _advise(child, rows)
+    note_layout(child, scenarios)
     return rows
 
 
@@ -157,7 +159,6 @@ def _advise(child: Study, rows: pl.DataFrame) -> None:
             notices.warning(f"The new dispatch sheds {shed_mw:,.2f} MW, so the sum shows no lower risk as a saving.")
     if rows["assessed_change"].has_nulls():
         note_truncation(child, rows["scenario_id"], "Pass --all-orders.")
-    note_layout(child)
 
 
 def _rank_outages(study: Study, asked: settings.Whatif, goal: Goal) -> pl.DataFrame:

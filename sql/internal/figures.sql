@@ -1,25 +1,25 @@
 -- One row per assessment and quantity, for one hour, and for a year or one event, with its 95% interval.
 CREATE VIEW figures AS
 -- Sums go in a fixed order, so that the same draws give the same figures to the last digit.
-WITH strata AS (
-    SELECT case_id, sampling_id, seed, coalesce(stratum, 0) AS stratum, sum(drawn_blocks.fields) AS size, any_value(assessed.fields) AS all_sizes
-    FROM drawn_blocks
+WITH visits AS (
+    SELECT case_id, sampling_id, seed, block, own.fields AS size, assessed.fields AS all_sizes, [CASE WHEN stratum > 0 THEN seed ELSE 0 END, coalesce(stratum, 0)] AS stratum
+    FROM drawn_blocks AS own
     JOIN assessed USING (case_id, inputs_digest, sampling_id)
-    GROUP BY ALL
+),
+strata AS (
+    SELECT case_id, sampling_id, stratum, sum(size) AS size, any_value(all_sizes) AS all_sizes FROM visits GROUP BY ALL
 ),
 in_strata AS (
     SELECT
         case_id,
         sampling_id,
         quantity,
-        seed,
-        coalesce(stratum, 0) AS stratum,
+        stratum,
         sum(term ORDER BY term) AS part,
         sum(term * term ORDER BY term) AS squares,
         max(term) AS heaviest
     FROM group_terms
-    JOIN (SELECT case_id, sampling_id, seed, block, stratum FROM drawn_blocks) AS visits USING (case_id, sampling_id, seed, block)
-    SEMI JOIN assessed USING (case_id, sampling_id)
+    JOIN visits USING (case_id, sampling_id, seed, block)
     GROUP BY ALL
 ),
 totals AS (
@@ -37,7 +37,7 @@ scatters AS (
         END AS scatter
     FROM totals
     JOIN strata USING (case_id, sampling_id)
-    LEFT JOIN in_strata USING (case_id, sampling_id, quantity, seed, stratum)
+    LEFT JOIN in_strata USING (case_id, sampling_id, quantity, stratum)
 ),
 sums AS (
     SELECT *

@@ -32,7 +32,8 @@ SELECT
     rho0,
     length_km,
     CASE WHEN is_done THEN coalesce(n2_sets, 0) END AS n2_sets,
-    CASE WHEN is_done AND coalesce(without_probability, 0) = 0 THEN within_load(coalesce(sum_mw, 0), load_mw) END AS risk_mw
+    CASE WHEN is_done AND coalesce(without_probability, 0) = 0 THEN within_load(coalesce(sum_mw, 0), load_mw) END AS risk_mw,
+    risk_mw + shed_mw AS risk_and_shed_mw
 FROM levels
 JOIN scenarios USING (case_id)
 LEFT JOIN sums USING (case_id, scenario_id)

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cascade_db import CascadeError
+from cascade_db.grid.case import Case
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.inputs.tables.attributes import read_groups
 from cascade_db.inputs.tables.element_rates import RateReader, default_rates
@@ -159,15 +160,18 @@ def test_a_pandas_index_is_a_column():
     assert_allclose(read_outage_rates(frame, GRID, None)[0], [1e-3, 2e-3, 5e-4])
 
 
+CASE = Case(GRID, GRID.branches.rate_a_mw, 1.0)
+
+
 @pytest.mark.parametrize("blank", ["", "N/A", "-", "None", "null", "#N/A"])
 def test_placeholders_are_no_group(tmp_path, blank):
     path = saved(tmp_path, f"branch,owner\n1,{blank}\n2,East\n3,{blank}")
-    assert read_groups(path, GRID, ["owner"]) == ((-1, 0, -1),)
+    assert read_groups(path, CASE, ["owner"]) == (((-1, 0, -1),), ())
 
 
 def test_a_failed_formula_is_no_group(tmp_path):
     with pytest.raises(CascadeError, match="owner is #REF!"):
-        read_groups(saved(tmp_path, "branch,owner\n1,#REF!\n2,#REF!"), GRID, ["owner"])
+        read_groups(saved(tmp_path, "branch,owner\n1,#REF!\n2,#REF!"), CASE, ["owner"])
 
 
 def places(path):

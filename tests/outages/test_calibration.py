@@ -26,10 +26,12 @@ def fit(outages, extent_km=None, seed=0):
     return rates, fit_correlation(outages, LINES, rates, pooling, kernel=(0.15, 300), seed=seed)
 
 
-def simulated(terms, seed, *, mean=1e-3, hours=8760, memory=0.0):
+def simulated(terms, seed, *, mean=1e-3, hours=8760, lasting=1.0):
     random = np.random.default_rng(seed)
     probability = mean * random.gamma(3, 1 / 3, len(LINES))
-    return probability, simulate_outages(correlation_matrix(terms, SITES, SEGMENTS), probability, hours, random, memory)
+    return probability, simulate_outages(
+        correlation_matrix(terms, SITES, SEGMENTS), probability, hours, random, lasting
+    )
 
 
 def random_sites(random, count=30):

@@ -110,7 +110,11 @@ def test_every_number_equals_its_view(browser, report, view, place):
 
 def test_the_fit_and_the_papers_figures_equal_their_views(browser, report, view):
     with opened(browser, report) as page:
-        fit = {"Hours out together": "observed", "By the fit": "expected", "If independent": "expected_if_independent"}
+        fit = {
+            "Failures in the same hour": "observed",
+            "By the fit": "expected",
+            "If independent": "expected_if_independent",
+        }
         classes = view("calibration").sort(pl.col("relation").cast(pl.Enum(RELATIONS)))
         assert_table(page, "calibration", classes, **fit, **{"95% interval": "observed_low observed_high"})
         assert_table(

@@ -17,7 +17,7 @@ from support.logs import correlation_matrix, simulate_outages
 def log(small_case):
     sites = Sites.of(element_ends(small_case), len(small_case.limit_mw))
     matrix = correlation_matrix(Terms(0.15, 0.2, 0.2), sites, None)
-    outages = simulate_outages(matrix, np.full(len(matrix), 3e-3), 8760, np.random.default_rng(0), memory=0.8)
+    outages = simulate_outages(matrix, np.full(len(matrix), 3e-3), 8760, np.random.default_rng(0), lasting=5.0)
     start = [datetime(2021, 1, 1) + timedelta(hours=one) for one in outages.start]
     return pl.DataFrame({"branch": outages.branch + 1, "start": start, "hours": outages.hours, "type": "forced"})
 
@@ -40,7 +40,7 @@ def test_bonneville_matches_its_known_answers(bonneville):
         assert row["pairs"] == known[f"{row['relation']}.pairs"]
         assert row["observed_low"] < row["expected"] < row["observed_high"]
         assert row["expected"] == pytest.approx(row["observed"], rel=row["coincidences"] ** -0.5)
-        assert row["rho"] == pytest.approx(known[f"{row['relation']}.overlap_rho"], abs=0.04)
+        assert row["rho"] == pytest.approx(known[f"{row['relation']}.start_rho"], abs=0.06)
 
 
 def test_bonneville_is_the_same_from_a_workbook(bonneville, tmp_path):

@@ -160,7 +160,9 @@ def test_the_shared_study_with_groups_lies_within_its_intervals(shared, tmp_path
     study.ingest(database, folder / "grid.m", outage_rates=folder / "rates.csv", elements=folder / "elements.csv")
     exact, covered = pl.read_csv(folder / "expected.csv").filter(study="elements"), []
     for seed in range(100 if long else 4):
-        found = study.assess(shutil.copy(database, tmp_path / "own.duckdb"), rho0=0, length_km=0, seed=seed, workers=1)
+        found = study.assess(
+            shutil.copy(database, tmp_path / "own.duckdb"), rho0=0, length_km=0, seed=seed, workers=1, operators="none"
+        )
         covered.append(
             exact.join(found, on="quantity", maintain_order="left")
             .select(pl.col("value").is_between("low", "high"))

@@ -15,7 +15,7 @@ from support.ac_grids import ac_case_text, with_ac_data
 from support.files import rows
 from support.grids import make_grid
 
-STRONGEST = "scenario_id IN (SELECT scenario_id FROM scenarios WHERE rho0 = 0.15 AND length_km = 300)"
+TYPICAL = "scenario_id IN (SELECT scenario_id FROM scenarios WHERE scenario = 'typical')"
 
 
 @pytest.fixture(scope="module")
@@ -78,14 +78,14 @@ def test_the_confirmed_share_weighs_sets_by_their_risk(studied):
             return 0 if not len(outages) or outages[0] % 2 else min(2 * self.simulator.lost_mw(outages), self.load_mw)
 
     study.recheck(studied, OddOnly, top=20, workers=1)
-    known = rows(studied, f"SELECT branch_ids[1] % 2, probability, lost_mw FROM set_risk WHERE {STRONGEST}")
+    known = rows(studied, f"SELECT branch_ids[1] % 2, probability, lost_mw FROM set_risk WHERE {TYPICAL}")
     is_odd, probability, lost_mw = np.array(known).T
     risk_mw, load_mw = probability * lost_mw, Study(studied).case.grid.load_mw
     is_top = risk_mw >= np.sort(risk_mw)[-20]
     is_confirmed = is_top & (is_odd == 1)
     assert 0 < is_confirmed.sum() < 20
     columns = "sets, confirmed_sets, rechecked_share, confirmed_share, other_risk_mw"
-    assert rows(studied, f"SELECT {columns} FROM confirmed_risk WHERE {STRONGEST}")[0] == pytest.approx(
+    assert rows(studied, f"SELECT {columns} FROM confirmed_risk WHERE {TYPICAL}")[0] == pytest.approx(
         (
             20,
             is_confirmed.sum(),

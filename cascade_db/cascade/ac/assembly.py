@@ -32,7 +32,7 @@ def assemble(case: Case, voltage: state.Phasors) -> tuple[state.AcEngine, Ints]:
     """
     grid, size = case.grid, len(case.grid.buses)
     topology = network_of(grid)
-    require_balance(grid, topology.label)
+    require_balance(grid)
     bus_at = topology.elimination.order
     position = np.argsort(bus_at)
     island_count = int(topology.label.max()) + 1

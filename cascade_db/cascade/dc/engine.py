@@ -141,7 +141,7 @@ def apply_openings(engine: Engine) -> None:
 def open_listed(engine: Engine, stop: np.uint32) -> None:
     """Open the listed branches up to this place in the log."""
     tally, graph = engine.tally, engine.graph
-    is_batch = tally.is_intact and stop >= engine.core.fewest
+    is_batch = bool(tally.is_intact and stop >= engine.core.fewest)
     tally.is_intact = False
     for number in range(tally.applied, stop):
         index = engine.log.openings[number].branch

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cascade_db.arrays import Flags, Floats
+from cascade_db.arrays import Flags, Floats, sums
 from cascade_db.cascade.dc.assembly import (
     base_injection_mw,
     most_power_mw,
@@ -70,7 +70,8 @@ class Mover:
 
     def __init__(self, largest: Case) -> None:
         """`largest` has every unit and the greatest loads and capacities. A point that passes it is built anew."""
-        either_way = np.bincount(*map(np.abs, dc_injection_mw(largest.grid)), len(largest.grid.buses))
+        bus, injection_mw = dc_injection_mw(largest.grid)
+        either_way = sums(bus, np.abs(injection_mw), len(largest.grid.buses))
         supply_mw, draw_mw = (1.001 * (own + either_way) for own in most_power_mw(largest))
         self._has_unit, self._most_mw = largest.grid.units.in_service, (supply_mw, draw_mw)
         self._kept: dict[bytes, MovingSimulator] = {}

@@ -10,7 +10,7 @@ X is kept for each branch's nearest ones, with the greatest of the rest, and the
 most the root of change(l) · change(k), where change is what they add to X(k, k).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -80,8 +80,9 @@ class Lookahead(NamedTuple):
 
 
 def new_lookahead(count: int) -> Lookahead:
-    numbers, (worst_outage, queue) = np.empty((10, count)), np.empty((2, count), np.int64)
-    return Lookahead(*numbers[:7], worst_outage, *numbers[7:], np.empty(count, bool), queue, np.empty((6, WIDTH)))
+    others = {"worst_outage": np.int64, "queue": np.int64, "is_wanted": bool}
+    by_branch: dict[str, Any] = {name: np.empty(count, others.get(name, float)) for name in Lookahead._fields[:-1]}
+    return Lookahead(**by_branch, lanes=np.empty((6, WIDTH)))
 
 
 @routine
@@ -104,7 +105,7 @@ def open_one_by_one(ahead: Lookahead, nearest: Nearest, transfers: Transfers, en
 
 
 @routine
-def look_ahead(ahead: Lookahead, nearest: Nearest, transfers: Transfers, engine: Engine, is_whole: bool) -> None:
+def look_ahead(ahead: Lookahead, nearest: Nearest, transfers: Transfers, engine: Engine, is_whole: np.bool_) -> None:
     """Fill in the worst flows: for all branches, or else at least for those that the caller has flagged as wanted."""
     for index in range(len(engine.branches)):
         branch, is_closed = engine.branches[index], engine.graph.is_closed[index]
@@ -162,9 +163,9 @@ def is_past_cut(ahead: Lookahead, index: uint64, cut: float) -> bool:
 def compare_all(ahead: Lookahead, transfers: Transfers, engine: Engine, first: np.int64, count: np.int64) -> None:
     """Solve for some branches of the queue, and try each with every branch, both ways round."""
     lanes, angle = ahead.lanes, transfers.angle
-    for lane in range(LANES):
-        index, half, place = ahead.queue[first + min(lane, count - 1)], lane // WIDTH, lane % WIDTH
-        add_transfer(transfers, np.int64(lane), engine.branches[index], 1.0 * (lane < count))
+    for own_lane in range(LANES):
+        index, half, place = ahead.queue[first + own_lane % count], own_lane // WIDTH, own_lane % WIDTH
+        add_transfer(transfers, np.int64(own_lane), engine.branches[index], 1.0 * (own_lane < count))
         lanes[half, place], lanes[2 + half, place] = ahead.transfer[index], ahead.angle[index]
         lanes[4 + half, place] = ahead.safe_angle[index]
     solve_transfers(transfers, engine.factor)
@@ -180,7 +181,7 @@ def compare_all(ahead: Lookahead, transfers: Transfers, engine: Engine, first: n
         while rarely(over != 0):
             lane = np.int64(lowest_bit(over))
             over &= over - ONE
-            index = ahead.queue[first + min(lane, count - 1)]
+            index = ahead.queue[first + lane % count]
             if lane < count and index != other:
                 mutual_angle = angle_across(transfers, lane, engine.branches[other])
                 note_pair(ahead, engine, index, np.int64(other), mutual_angle)
@@ -223,13 +224,11 @@ def find_nearest(nearest: Nearest, transfers: Transfers, engine: Engine, indices
                 sent = multiply_add(mutual, repeat(nearest.usual[other]), repeat(0.0))
                 over |= uint64(lanes_above(sent, load(least, half * WIDTH))) << uint64(half * WIDTH)
             while rarely(over != 0):
-                lane = np.int64(lowest_bit(over))
+                hit = np.int64(lowest_bit(over))
                 over &= over - ONE
-                index = indices[first + lane]
+                index, across = indices[first + hit], angle_across(transfers, hit, branches[other])
                 if index != other:
-                    least[lane] = keep_if_near(
-                        nearest, index, np.int64(other), angle_across(transfers, lane, branches[other])
-                    )
+                    least[hit] = keep_if_near(nearest, index, np.int64(other), across)
 
 
 @routine

@@ -20,7 +20,7 @@ UNBALANCED_MW = 1e-7
 
 
 @routine
-def is_full(program: Program) -> bool:
+def is_full(program: Program) -> np.bool_:
     """A row for a flow may need one for its island's balance too."""
     return np.int64(program.size.rows) + 2 > len(program.bound)
 
@@ -77,7 +77,7 @@ def add_limits(room: Room, engine: Engine, is_after: np.int64, tolerance: float)
             count += not room.soft[is_after, index] or excess - program.shared[room.soft[is_after, index]] > tolerance
     for number in range(count):
         if number % LANES == 0:
-            for lane in range(min(count - number, LANES)):
+            for lane in range(min(int(count - number), LANES)):
                 index = ahead.queue[number + lane]
                 add_transfer(room.transfers, np.int64(lane), branches[index], branches[index].susceptance)
                 if is_after:

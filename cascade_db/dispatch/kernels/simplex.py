@@ -55,15 +55,19 @@ class Program(NamedTuple):
 def new_program(rows: int, first_columns: int) -> Program:
     """Return room for this many rows, each of which may bring two columns."""
     columns = first_columns + 2 * rows
+    by_row = {name: np.empty(rows) for name in ("bound", "by_row", "by_place")}
+    by_column = {
+        name: np.empty(columns) for name in ("upper", "reduced", "heading", "value", "shared", "by_column", "keys")
+    }
     return Program(
-        np.zeros(1, SIZE)[0],
-        np.empty((rows, columns)),
-        np.empty(rows),
-        *np.empty((2, rows), np.int64),
-        np.empty((rows, rows)),
-        *np.empty((7, columns)),
-        np.empty(columns, np.int64),
-        *np.empty((2, rows)),
+        size=np.zeros(1, SIZE)[0],
+        matrix=np.empty((rows, columns)),
+        slack=np.empty(rows, np.int64),
+        basic=np.empty(rows, np.int64),
+        inverse=np.empty((rows, rows)),
+        heap=np.empty(columns, np.int64),
+        **by_row,
+        **by_column,
     )
 
 
@@ -131,7 +135,7 @@ def solve(program: Program) -> bool:
                 program.by_row[row] = activity(program, uint64(row), program.value) - program.bound[row]
             through_inverse(program)
             move_basics(program, 1.0)
-        is_fresh = place < 0
+        is_fresh = bool(place < 0)
     return False
 
 

@@ -48,11 +48,11 @@ def angle_across(transfers: Transfers, lane: np.int64, branch: Any) -> float:
 def solve_transfers(transfers: Transfers, factor: Factor) -> None:
     start, row, weight, size = factor.start, factor.row, factor.weight, uint64(len(factor.start) - 1)
     angle, injection = transfers.angle, transfers.injection
-    for bus in range(size):
-        if transfers.has_injection[bus]:
-            own = TWO * uint64(bus)
+    for near in range(size):
+        if transfers.has_injection[near]:
+            own = TWO * uint64(near)
             one, two = load(injection, own), load(injection, own + ONE)
-            for entry in range(start[bus], start[uint64(bus) + ONE]):
+            for entry in range(start[near], start[uint64(near) + ONE]):
                 share, far = repeat(weight[entry]), TWO * row[entry]
                 store(injection, far, multiply_add(share, one, load(injection, far)))
                 store(injection, far + ONE, multiply_add(share, two, load(injection, far + ONE)))

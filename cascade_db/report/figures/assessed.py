@@ -94,7 +94,9 @@ def fit(axes: Axes, classes: pl.DataFrame) -> None:
     least = min((value for value in classes["expected_if_independent"] if value), default=1)
     axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.3)
     axes.set_xticks(rows, ["\n".join(words.rsplit(" ", 1)) for words in classes["words"]], size=9)
-    axes.set(ylabel="Hours out together", xlim=(-0.5, len(rows) - 0.5), ylim=(0, 3 * max(axes.dataLim.y1, least)))
+    axes.set(
+        ylabel="Failures in the same hour", xlim=(-0.5, len(rows) - 0.5), ylim=(0, 3 * max(axes.dataLim.y1, least))
+    )
     axes.xaxis.grid(False)
     plain_numbers(axes.yaxis)
     axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, handletextpad=0.3)
