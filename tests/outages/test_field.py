@@ -4,7 +4,9 @@ from scipy import sparse
 
 from cascade_db.outages import field as fields
 from cascade_db.outages.data import OutageData
-from cascade_db.outages.scenario import Kernel, Scenario, SharedAttribute, pair_correlations
+from cascade_db.outages.scenario import TYPICAL_TERMS, Kernel, Scenario, SharedAttribute, pair_correlations
+from cascade_db.outages.sparse_field import sparse_field
+from support.logs import correlation_matrix, lattice
 
 SIZE = 400
 OWNERS = SharedAttribute("owner", 0.2, (tuple(index % 3 for index in range(SIZE)),))
@@ -36,5 +38,19 @@ def test_draws_have_the_scenarios_correlations_within_the_stated_error(data, mon
     field.add_product(matrix, sparse.eye_array(SIZE, dtype=np.float32, format="csr"))
     assert matrix[first, second] == pytest.approx(field.between(first, second), abs=1e-5)
     assert matrix.diagonal() == pytest.approx(1, abs=1e-5)
+    stress = field.draw(np.random.default_rng(1), 10_000)
+    assert np.abs(stress.T @ stress / len(stress) - matrix).max() < 0.06
+
+
+def test_the_sparse_field_has_the_terms_correlations():
+    sites, segments_km = lattice(9)
+    scenario, data = (
+        Scenario("typical", terms=TYPICAL_TERMS, sites=sites),
+        OutageData.of_branches(np.full(len(segments_km), 1e-4), segments_km),
+    )
+    field, wanted = sparse_field(scenario, data, 1.0), correlation_matrix(TYPICAL_TERMS, sites, segments_km)
+    matrix = np.zeros(wanted.shape, np.float32)
+    field.add_product(matrix, sparse.eye_array(len(matrix), dtype=np.float32, format="csr"))
+    assert np.abs(matrix - wanted).max() < 0.01
     stress = field.draw(np.random.default_rng(1), 10_000)
     assert np.abs(stress.T @ stress / len(stress) - matrix).max() < 0.06
