@@ -10,10 +10,9 @@ from typing import Annotated, Any, get_args
 import typer
 
 from cascade_db import study
-from cascade_db.cli import results
+from cascade_db.cli import contingencies, plans, results
 from cascade_db.cli.tables import Format
 from cascade_db.cli.terminal import display
-from cascade_db.errors import CascadeError
 from cascade_db.study import settings
 from cascade_db.study._verb import declared
 from cascade_db.wording import flag
@@ -73,24 +72,6 @@ def _of_setting(one: Field[Any]) -> inspect.Parameter:
     return _parameter(one.name, Annotated[kind | None, info], None if one.default in ((), "") else one.default)
 
 
-def _simulate(database: Path, outages: list[str] | None, html: str | None, **given: Any) -> Any:
-    if bool(outages) + (given["sets"] is not None) + given["substations"] != 1 or (html and not outages):
-        raise CascadeError(
-            "Name the branches that go out, perhaps with --html; or pass --sets with a file, or --substations."
-        )
-    if outages and given["simulator"] in (None, "dc", "ac"):
-        own = {one.name: given[one.name] for one in declared(settings.Simulate) if one.name in given}
-        return study.simulate(database, outages, html=html, **own)
-    if html:
-        raise CascadeError("Only the cascades of dc and ac can be replayed. Leave out --html.")
-    names = {one.name for one in declared(settings.SimulateSets)}
-    if unused := [name for name, value in given.items() if name not in names and value is not None]:
-        raise CascadeError(f"{flag(unused[0])} is for one cascade on dc or ac. Name its outages, or leave it out.")
-    return study.simulate_sets(
-        database, **{name: given[name] for name in names} | ({"sets": [outages]} if outages else {})
-    )
-
-
 def _sql(database: Path, query: str | None, write: bool) -> Any:
     return study.sql(database, sys.stdin.read() if query == "-" else query, write=write)
 
@@ -105,11 +86,11 @@ COMMANDS = {
         ),
         Command("calibrate", (settings.Calibrate,), results.calibration),
         Command("assess", (settings.Assess,), results.assessment),
-        Command("recommend", (settings.Recommend,), results.plan),
+        Command("recommend", (settings.Recommend,), plans.plan),
         Command("report", (settings.Report,), results.report),
     ],
     "Find causes and test fixes": [
-        Command("simulate", (settings.Simulate, settings.SimulateSets), results.contingencies, _simulate),
+        Command("simulate", (settings.Simulate, settings.SimulateSets), contingencies.printed, contingencies.simulate),
         Command("explain", (settings.Explain,), results.columns()),
         Command("whatif", (settings.Whatif,), results.change),
         Command(

@@ -115,19 +115,11 @@ def change(rows: pl.DataFrame, form: Format, given: Given) -> None:
     elif rows["assessed_change"].has_nulls() and rows["energy_change"].has_nulls():
         show(rows, form, ["scenario", "largest_k", "risk_before_mw", "risk_after_mw", "change", "basis"])
     else:
-        show(_compared(rows), form, ["scenario", *(ASSESSED if rows["operators"][0] == "none" else ENERGIES)])
+        show(compared(rows), form, ["scenario", *(ASSESSED if rows["operators"][0] == "none" else ENERGIES)])
 
 
-def _compared(rows: pl.DataFrame) -> pl.DataFrame:
+def compared(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(rows[name].round_sig_figs(3) for name in (*ASSESSED[:2], *ENERGIES[:2]))
-
-
-def plan(rows: pl.DataFrame, form: Format, given: Given) -> None:
-    steps = ["step", "edit", "branch_id", "label", "amount", "cost", "spent", "dispatch_cost"]
-    shedding = ["shed_mw"] if rows["shed_mw"].sum() else []
-    figures = ENERGIES if rows["operators"].first() != "none" else ASSESSED
-    rows = _compared(rows) if form == Format.table else rows
-    show(rows, form, [*steps, *shedding, *figures, "benefit_per_year", "benefit_over_cost"])
 
 
 def report(tables: Mapping[str, pl.DataFrame], form: Format, _: Given) -> None:
@@ -157,10 +149,6 @@ def calibration(rows: pl.DataFrame, form: Format, _: Given) -> None:
             *(rows[name].round_sig_figs(3) for name in hours), *(rows[name].round(2) for name in fitted)
         )
     show(rows, form, ["relation", "pairs", *hours, *fitted])
-
-
-def contingencies(rows: pl.DataFrame, form: Format, _: Given) -> None:
-    show(rows, form, [name for name in rows.columns if name != "worst_branch_id"] if "set" in rows.columns else None)
 
 
 def disagreements(rows: pl.DataFrame, form: Format, _: Given) -> None:
