@@ -1,4 +1,4 @@
-"""A case's inputs are its positions and outage rates: all of it that can change."""
+"""A case's inputs are its positions, outage rates and customers: all of it that can change."""
 
 import polars as pl
 
@@ -13,7 +13,7 @@ from cascade_db.store.cases import CaseRecord, case_record, descendants, numbere
 from cascade_db.store.grids import count_branches, load_coordinates, save_coordinates
 from cascade_db.store.outages import load_rates, save_rates
 from cascade_db.store.probabilities import refresh_scenarios
-from cascade_db.store.session import Session
+from cascade_db.store.session import Session, with_values
 from cascade_db.wording import quoted, valid_text
 
 
@@ -24,8 +24,9 @@ def replace_inputs(
     *,
     placement: Placement | None = None,
     rates: Rates | None = None,
+    customers: pl.DataFrame | None = None,
 ) -> None:
-    """Give an ingested case new positions or outage rates. Every case made from it follows, with its own edits."""
+    """Give an ingested case new inputs. Every case made from it follows, with its own edits."""
     family, drawn = [case_record(session, case_id), *descendants(session, case_id)], len(session.read("samplings"))
     before = load_rates(session, case_id)
     has_new_rates = rates is not None and digest_of(*vars(rates).values()) != digest_of(*vars(before).values())
@@ -34,6 +35,8 @@ def replace_inputs(
             save_coordinates(session, network_id, placement.coordinates)
     if rates:
         save_rates(session, case_id, rates, count_branches(session, case_id))
+    if customers is not None:
+        save_customers(session, case_id, customers)
     if has_new_rates:
         session.delete("calibrated_rates", case_id=case_id)
     for record in family:
@@ -51,8 +54,12 @@ def replace_inputs(
         )
 
 
+def save_customers(session: Session, case_id: int, rows: pl.DataFrame) -> None:
+    session.replace("bus_customers", with_values(rows, {"case_id": case_id}), case_id=case_id)
+
+
 def follow_parent(session: Session, record: CaseRecord) -> None:
-    """Make a case's rates its parent's plus its edits, and digest its inputs as they are now stored."""
+    """Make a case's inputs its parent's plus its edits, and digest its inputs as they are now stored."""
     case_id = record.case_id
     if record.parent_id is not None:
         inherited, actions = load_rates(session, record.parent_id), stored_actions(session, case_id)
@@ -62,6 +69,7 @@ def follow_parent(session: Session, record: CaseRecord) -> None:
                 f"In the case {quoted(record.name)}, an element would be out all year. Scale its rate by less."
             )
         save_rates(session, case_id, rates, count_branches(session, case_id))
+        save_customers(session, case_id, session.read("bus_customers", case_id=record.parent_id))
     rates, places = load_rates(session, case_id), load_coordinates(session, case_id)
     positions = digest_of(places.x_km, places.y_km, places.latitude, places.longitude)
     inputs = digest_of(rates.probability, rates.hours, rates.factor, positions)

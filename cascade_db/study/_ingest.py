@@ -13,12 +13,14 @@ from cascade_db.grid.names import folded
 from cascade_db.inputs.elements import names_substations, read_groups, with_substations
 from cascade_db.inputs.grids.draft import Caution
 from cascade_db.inputs.grids.read import read_grid
+from cascade_db.inputs.tables.customers import read_customers
 from cascade_db.inputs.tables.sheets import TableSource, source_name
 from cascade_db.prepare.inputs import place_buses, rate_elements, rated_units
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from cascade_db.store.cases import case_records, check_name
 from cascade_db.store.database import Database, Location, creating
+from cascade_db.store.inputs import save_customers
 from cascade_db.store.locks import lock
 from cascade_db.store.new_cases import save_ingested
 from cascade_db.store.opening import require_writable
@@ -60,6 +62,7 @@ def ingest(database: Location, asked: settings.Ingest) -> pl.DataFrame:
     rates, rate_changes = rate_elements(
         network, others, asked.outage_rates, asked.default_outage_hours, asked.response_minutes, groups=table
     )
+    customers, customer_changes = (None, []) if asked.customers is None else read_customers(asked.customers, network)
     prepared = prepare(
         network, recipe, elements=tuple(others), simulator=asked.simulator, on_progress=asked.on_progress
     )
@@ -67,7 +70,7 @@ def ingest(database: Location, asked: settings.Ingest) -> pl.DataFrame:
     if others:
         kinds = listed(counted(count, kind) for kind, count in Counter(one.kind for one in others).items())
         notes.append(Change("elements", len(others), f"Besides single branches, {kinds} can fail."))
-    prepared = replace(prepared, changes=notes + prepared.changes + placement.changes + rate_changes)
+    prepared = replace(prepared, changes=notes + prepared.changes + placement.changes + rate_changes + customer_changes)
     columns = {
         "name": name,
         "simulator": simulator_name(asked.simulator),
@@ -76,7 +79,10 @@ def ingest(database: Location, asked: settings.Ingest) -> pl.DataFrame:
         "source_sha256": source.sha256,
     }
     with lock(path, "storing a case"), Database(path).writing() if path.exists() else creating(path) as session:
-        row = session.read("cases", case_id=save_ingested(session, prepared, recipe, placement, rates, columns))
+        case_id = save_ingested(session, prepared, recipe, placement, rates, columns)
+        if customers is not None:
+            save_customers(session, case_id, customers)
+        row = session.read("cases", case_id=case_id)
     announce(prepared.changes)
     return row
 

@@ -4,6 +4,7 @@ import polars as pl
 from cascade_db.errors import CascadeError
 from cascade_db.grid.change import Change, announce
 from cascade_db.grid.rates import Rates
+from cascade_db.inputs.tables.customers import read_customers
 from cascade_db.notices import notices
 from cascade_db.prepare.inputs import Tables, place_buses, rate_elements
 from cascade_db.store.cases import descendants
@@ -20,7 +21,7 @@ from cascade_db.wording import counted
 
 @verb(settings.Update)
 def update(database: Location, asked: settings.Update) -> pl.DataFrame:
-    """Replace the positions or outage rates of an ingested case, and of every case made from it. Return `total_risk`.
+    """Replace the positions, outage rates or customers of a case, and of every case made from it. Return `total_risk`.
 
     A what-if is its parent plus its edits, so naming one updates its whole family. The paper's sums follow at once.
     Draws and plans are withdrawn only if they depend on what changed.
@@ -33,12 +34,14 @@ def update(database: Location, asked: settings.Update) -> pl.DataFrame:
     if asked.outage_rates is not None or asked.default_outage_hours is not None:
         rates, found = _new_rates(study, root, asked.outage_rates, asked.default_outage_hours)
         changes += found
+    customers, found = (None, []) if asked.customers is None else read_customers(asked.customers, root.case.grid)
+    changes += found
     if not changes:
-        raise CascadeError("There is nothing to update. Pass --coordinates or --outage-rates.")
+        raise CascadeError("There is nothing to update. Pass --coordinates, --outage-rates or --customers.")
 
     with study.database.writing() as session:
         children = descendants(session, root.case_id)
-        replace_inputs(session, root.case_id, changes, placement=placement, rates=rates)
+        replace_inputs(session, root.case_id, changes, placement=placement, rates=rates, customers=customers)
         store_batch(session, Run(root.case_id, "update", {"changes": [one.detail for one in changes]}).stamped({}))
     announce(changes)
     if children:

@@ -19,6 +19,9 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?:([., '\u00a0\u202f\u2019])\d{3})(
 _ASCII = {0x2212: ord("-")} | {ord(mark) + 0xFEE0: ord(mark) for mark in "0123456789.,+-%"}
 """The typeset minus, and the full-width forms of East Asian keyboards."""
 _LONGEST = 60
+_CURRENCY = r"[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|AUD|CAD|NZD|CHF"
+_MONEY = re.compile(rf"({_CURRENCY})?\s*(.*?\d)\s*(k|m|mn|million|bn|billion)?\s*({_CURRENCY})?", re.IGNORECASE)
+_MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "b": 1e9}
 
 
 def parse_columns(
@@ -44,6 +47,26 @@ def parse_columns(
         else:
             problems.add(place(row), f"{title} is {quoted(str(columns[title][row]))}", "Give a plain number.")
     return list(parsed.values())
+
+
+def parse_amounts(title: str, cells: list[Cell], place: Place, problems: Problems) -> Floats:
+    """Money and counts have no third decimal, so 1,234 is over a thousand."""
+    bare, multiples, currencies = list(cells), np.ones(len(cells)), dict[str, int]()
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and len(cell) <= _LONGEST and (match := _MONEY.fullmatch(cell)):
+            multiples[row] = _MULTIPLES[(match[3] or "")[:1].lower()]
+            bare[row] = match[2].replace(",", "") if _EITHER.fullmatch(match[2]) and not match[3] else match[2]
+            if currency := match[1] or match[4]:
+                currencies.setdefault(currency.upper(), row)
+    for currency, row in list(currencies.items())[1:]:
+        problems.add(
+            place(row), f"{title} is in {currency}, and above in {next(iter(currencies))}", "Use one currency."
+        )
+    dotted = [row for row, cell in enumerate(bare) if isinstance(cell, str) and "." in cell and multiples[row] == 1]
+    if dotted and all(_EITHER.fullmatch(str(bare[row])) for row in dotted):
+        fault = f"{quoted(str(cells[dotted[0]]))} is ambiguous: its point may mark decimals or thousands"
+        problems.add(place(dotted[0]), fault, "Write it with no mark between thousands.")
+    return parse_columns({title: bare}, place, problems, percent=False)[0] * multiples
 
 
 def _plain(columns: Iterable[list[Cell]]) -> list[Floats] | None:

@@ -15,7 +15,7 @@ from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.cells import Cell, Percent, Row, UnknownFormat, is_blank, is_error
 from cascade_db.inputs.tables.header import header_key as header_key
 from cascade_db.inputs.tables.header import with_units
-from cascade_db.inputs.tables.numbers import parse_columns
+from cascade_db.inputs.tables.numbers import parse_amounts, parse_columns
 from cascade_db.inputs.tables.sheets import Sheet, TableSource, read_sheets, source_name
 from cascade_db.notices import notices
 from cascade_db.wording import counted, listed, quoted
@@ -46,12 +46,12 @@ class Table:
         return f"{self.name}:{self.rows[row][0]}"
 
     @cached_property
-    def _keys(self) -> list[str]:
+    def keys(self) -> list[str]:
         return [header_key(title) for title in self.header]
 
     def find(self, keys: Iterable[str]) -> int | None:
         """Return the position of the column with the first of these keys that the table has."""
-        known = self._keys
+        known = self.keys
         for key in keys:
             if known.count(key) > 1:
                 title = quoted(self.header[known.index(key)])
@@ -75,10 +75,14 @@ class Table:
             cells[f"{title} ({position + 1})" if title in cells else title] = self.cells(column)
         return parse_columns(cells, self.place, problems, percent=percent)
 
+    def amounts(self, column: int, problems: Problems) -> Floats:
+        """Read a column of money or counts, as in $1,200,000, 1.2M or 12,500."""
+        return parse_amounts(self.header[column], self.cells(column), self.place, problems)
+
     def fractions(self, column: int, problems: Problems) -> Floats:
         """Read a column of shares. A percent sign counts once, whether in the title, the cell or the cell's format."""
         values = self.numbers([column], problems, percent=True)[0]
-        if not self._keys[column].endswith(("%", "percent", "pct")):
+        if not self.keys[column].endswith(("%", "percent", "pct")):
             return values
         cells = self.cells(column)
         if any(isinstance(cell, UnknownFormat) and 0 < cell <= 1 for cell in cells):

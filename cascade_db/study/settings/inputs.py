@@ -16,6 +16,7 @@ class Inputs:
     default_outage_hours: float | None = setting(
         None, "Hours out a year for branches with no rate; usually 0.9158.", "H"
     )
+    customers: Table = setting(None, "A table by bus of customers, value_of_lost_load and critical.", "FILE")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Ingest(Inputs, Reporting):
 
 @dataclass(frozen=True)
 class Update(Inputs, OfCase):
-    """Replace a case's coordinates or outage rates, and withdraw only what depends on them.
+    """Replace a case's coordinates, outage rates or customers, and withdraw only what depends on them.
 
     Example: cascadedb update grid.duckdb --outage-rates rates.csv
     """
