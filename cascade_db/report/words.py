@@ -1,5 +1,6 @@
 """Numbers and names as a reader wants to see them."""
 
+import json
 from typing import Any
 
 from cascade_db.wording import supported
@@ -55,6 +56,10 @@ def span(low: str, high: str) -> str:
 
 def is_independent(scenario: dict[str, Any]) -> bool:
     return scenario["rho0"] is not None and not (scenario["rho0"] and scenario["length_km"])
+
+
+def is_hazard(scenario: dict[str, Any]) -> bool:
+    return bool(json.loads(scenario["definition"]).get("hazard"))
 
 
 def scenario_words(scenario: dict[str, Any]) -> str:
