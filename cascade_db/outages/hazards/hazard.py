@@ -37,6 +37,11 @@ class Hazard:
         return rates / rates.sum()
 
     @property
+    def other_count(self) -> int:
+        """How many elements besides branches a case needs for it. Those beyond the case's own are substations."""
+        return -min(int(np.min(event.element_ids, initial=0)) for event in self.events)
+
+    @property
     def has_times(self) -> bool:
         """Whether it is one event whose failures have a time order."""
         return len(self.events) == 1 and bool(self.events[0].failure_hours)
