@@ -11,28 +11,24 @@ from cascade_db.cli.tables import Format, show
 from cascade_db.errors import CascadeError
 from cascade_db.study import settings
 from cascade_db.study._verb import declared
-from cascade_db.wording import flag
 
 if TYPE_CHECKING:
     import polars as pl
 
 
 def simulate(database: Path, outages: list[str] | None, html: str | None, **given: Any) -> Any:
-    if bool(outages) + (given["sets"] is not None) + given["substations"] != 1 or (html and not outages):
+    lists = (given["sets"] is not None) + given["substations"]
+    is_one = bool(outages) or (given["hour"] is not None and not lists)
+    if is_one + lists != 1 or (html and not is_one):
         raise CascadeError(
             "Name the branches that go out, perhaps with --html; or pass --sets with a file, or --substations."
         )
-    if outages and given["simulator"] in (None, "dc", "ac"):
+    if is_one and (given["simulator"] in (None, "dc", "ac") or not outages):
         own = {one.name: given[one.name] for one in declared(settings.Simulate) if one.name in given}
         return study.simulate(database, outages, html=html, **own)
     if html:
         raise CascadeError("Only the cascades of dc and ac can be replayed. Leave out --html.")
-    names = {one.name for one in declared(settings.SimulateSets)}
-    if unused := [name for name, value in given.items() if name not in names and value is not None]:
-        raise CascadeError(f"{flag(unused[0])} is for one cascade on dc or ac. Name its outages, or leave it out.")
-    return study.simulate_sets(
-        database, **{name: given[name] for name in names} | ({"sets": [outages]} if outages else {})
-    )
+    return study.simulate_sets(database, **given | ({"sets": [outages]} if outages else {}))
 
 
 def printed(rows: pl.DataFrame, form: Format, _: Given) -> None:

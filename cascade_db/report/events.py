@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
+from cascade_db.grid.model import Grid
 from cascade_db.grid.names import branch_labels, unit_labels
 from cascade_db.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE, TRIP_CAUSE, Cascade
 from cascade_db.report.words import percent
@@ -12,17 +13,21 @@ from cascade_db.response.race import Operators
 from cascade_db.response.walkthrough import Walkthrough
 from cascade_db.wording import counted
 
+Members = tuple[Ints, Ints]
+"""The indices of some branches, and of some units."""
 
-def event_rows(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFrame:
-    branches: list[int | None] = [*(opened.tolist() or [None]), *cascade.tripped.tolist()]
-    step = np.r_[np.zeros(max(len(opened), 1), int), cascade.tripped_step]
+
+def event_rows(cascade: Cascade, outages: Members, grid: Grid) -> pl.DataFrame:
+    first = _named(outages, grid) or [(None, None)]
+    ids, labels = zip(*first, *_named((cascade.tripped, cascade.tripped[:0]), grid), strict=True)
+    step = np.r_[np.zeros(len(first), int), cascade.tripped_step]
     is_last = np.diff(step, append=len(cascade.time_s)) > 0
     openings = pl.DataFrame(
         {
             "step": step,
             "event": np.where(step == 0, "outage", "trip"),
-            "branch_id": pl.Series([None if index is None else index + 1 for index in branches], dtype=pl.Int64),
-            "label": pl.Series([None if index is None else labels[index] for index in branches], dtype=pl.String),
+            "branch_id": pl.Series(ids, dtype=pl.Int64),
+            "label": pl.Series(labels, dtype=pl.String),
             "generation_tripped_mw": cascade.generation_tripped_mw[step] * is_last,
             "load_shed_mw": cascade.shed_by(IMBALANCE)[step] * is_last,
             "cause": pl.Series([TRIP_CAUSE if number else None for number in step], dtype=pl.String),
@@ -49,17 +54,30 @@ def event_rows(cascade: Cascade, opened: Ints, labels: list[str]) -> pl.DataFram
     )
 
 
-def operated_rows(walk: Walkthrough, standing: Ints, sudden: Ints) -> pl.DataFrame:
+def _named(members: Members, grid: Grid) -> list[tuple[int | None, str | None]]:
+    """Return each one's branch id, if it has one, and its name."""
+    branches, units = branch_labels(grid), unit_labels(grid)
+    return [(one + 1, branches[one]) for one in members[0].tolist()] + [
+        (None, f"gen {units[one]}") for one in members[1]
+    ]
+
+
+def operated_rows(walk: Walkthrough, standing: Members, sudden: Members) -> pl.DataFrame:
     """Return the standing outages and the dispatch, then the cascade's events, and last the relief.
 
-    `standing` and `sudden` are the branches that open. Each outcome's rows have its chance.
+    Each outcome's rows have its chance.
     """
-    labels, units = branch_labels(walk.case.grid), unit_labels(walk.case.grid)
-    moved = [unit for unit in np.argsort(-np.abs(walk.moved_mw), kind="stable") if abs(walk.moved_mw[unit]) > SHORT_MW]
-    before = [{"event": "standing", "branch_id": one + 1, "label": labels[one]} for one in standing.tolist()]
-    before += [{"event": "dispatch", "label": f"gen {units[one]}", "moved_mw": walk.moved_mw[one]} for one in moved]
+    grid, order = walk.case.grid, np.argsort(-np.abs(walk.moved_mw), kind="stable")
+    moved = order[np.abs(walk.moved_mw[order]) > SHORT_MW]
+    before: list[dict[str, object]] = [
+        {"event": "standing", "branch_id": one, "label": label} for one, label in _named(standing, grid)
+    ]
+    before += [
+        {"event": "dispatch", "label": label, "moved_mw": moved_mw}
+        for (_, label), moved_mw in zip(_named((moved[:0], moved), grid), walk.moved_mw[moved], strict=True)
+    ]
     before += [{"event": "shortfall", "load_shed_mw": walk.shortfall_mw}] * (walk.shortfall_mw > SHORT_MW)
-    events = event_rows(walk.cascade, sudden, labels)
+    events = event_rows(walk.cascade, sudden, grid)
     events = events.with_columns(
         moved_mw=pl.lit(None, pl.Float64), chance=pl.when(pl.col("time_s") > pl.min("time_s")).then(walk.unchecked)
     )

@@ -1,15 +1,17 @@
 """One state, taken through each step of the operators' response, for a reader."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
-from cascade_db.arrays import Floats
+from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator
 from cascade_db.cascade.protocol import Events
 from cascade_db.dispatch.control_room import NearestBranches
+from cascade_db.dispatch.islands import supplied_part
 from cascade_db.grid.case import Case
+from cascade_db.grid.elements import Element
 from cascade_db.record import Cascade
 from cascade_db.response.operators import Operated
 from cascade_db.response.outcomes import Outages
@@ -32,9 +34,22 @@ class Walkthrough:
     relieved_mw: float
 
 
-def walk_through(case: Case, outages: Outages, operators: Operators, simulator: SimulatorSpec) -> Walkthrough:
+def operated_case(
+    case: Case, unserved_mw: Floats, standing: Ints, operators: Operators, simulator: SimulatorSpec
+) -> tuple[Case, float]:
+    """Return the case at the operators' dispatch, less the standing outages, and the load that it does not serve."""
+    response = Operated(case, unserved_mw, operators, simulator, NearestBranches(case.limit_mw))
+    secured, [row] = response.room.secure(response.in_service(np.append(standing, -1)[None]))
+    dispatched = response.room.case_at(secured, row)
+    grid = supplied_part(Element.group("", *case.opened_by(standing), ()).taken_from(dispatched.grid))
+    return replace(dispatched, grid=grid), float(response.load_mw.sum() - grid.load_mw)
+
+
+def walk_through(
+    case: Case, unserved_mw: Floats, outages: Outages, operators: Operators, simulator: SimulatorSpec
+) -> Walkthrough:
     """`outages` has one state."""
-    response = Operated(case, np.zeros(len(case.grid.buses)), operators, simulator, NearestBranches(case.limit_mw))
+    response = Operated(case, unserved_mw, operators, simulator, NearestBranches(case.limit_mw))
     standing, sudden = map(response.in_service, outages[:2])
     secured, [row] = response.room.secure(standing)
     dispatched, race = response.room.case_at(secured, row), response.race(standing, sudden)

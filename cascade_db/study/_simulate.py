@@ -8,7 +8,7 @@ from cascade_db.arrays import Ints
 from cascade_db.cascade.plugins import build_simulator
 from cascade_db.cascade.protocol import AcFlows, Events
 from cascade_db.grid.case import Case
-from cascade_db.grid.names import Finder, branch_labels, folded
+from cascade_db.grid.names import Finder, folded
 from cascade_db.inputs.contingencies.lists import parse_contingency
 from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.inputs.contingencies.staging import require_unstaged
@@ -21,9 +21,9 @@ from cascade_db.response.outcomes import Outages
 from cascade_db.response.race import Operators
 from cascade_db.response.walkthrough import walk_through
 from cascade_db.search.contingencies import Staging, as_element, note_idle
-from cascade_db.store.assumptions import operators_of
 from cascade_db.store.database import Location
 from cascade_db.store.grids import load_coordinates
+from cascade_db.store.replays import Replay, asked_replay, replay_operators
 from cascade_db.store.study import Study
 from cascade_db.study import settings
 from cascade_db.study._verb import verb
@@ -32,25 +32,29 @@ from cascade_db.wording import counted
 
 @verb(settings.Simulate)
 def simulate(database: Location, asked: settings.Simulate) -> pl.DataFrame:
-    """Return one cascade's events: a row for each branch that opens, with the load lost so far.
+    """Return one cascade's events: a row for each branch or unit that goes out, with the load lost so far.
 
     A step's effects stand in its last opening. In AC, load shed on collapse or low voltage follows in rows of its
     own. `outages` may also hold "bus", 101 or "gen", "101-1", a group's name, or "then".
     `html` names a file for a replay on the map.
 
     With `operators="usual"`, the outages before "then" are standing, and rows show the dispatch and the relief too.
+    That is the default in an event's `hour`, where the damage so far is drawn. With no `outages`, so is what fails.
     """
     study = asked.open(database)
     study.require(Events, "Only a built-in one records events. Use `cascadedb simulate --sets` for the load lost.")
-    grid = study.case.grid
-    contingency = _parse([str(word) for word in asked.outages], study.case)
-    note_idle([contingency], study.case)
-    if operators := operators_of(study, asked, usual="none"):
-        return _with_operators(study, contingency, operators, asked.html)
-    staged = Staging(study.case, study.recipe.rating).stage(contingency)
+    replay, words = asked_replay(study, asked), [str(word) for word in asked.outages]
+    if words or replay.time is None:
+        contingency = _parse(words, study.case)
+    else:
+        contingency = _of_elements(f"hour {replay.time}", replay.case, replay.sudden)
+    note_idle([contingency], replay.case)
+    if operators := replay_operators(study, asked):
+        return _with_operators(study, replay, contingency, operators, asked.html)
+    staged = Staging(replay.case, study.recipe.rating).stage(contingency)
     own, outages_now = staged.case, np.array([study.branch_count])
     cascade = cast(Events, build_simulator(study.simulator, own)).cascade(outages_now)
-    opened = own.opened_by(outages_now)[0]
+    opened, stopped = own.opened_by(outages_now)
     if contingency.then:
         notices.info(
             f"The first outage cuts off {staged.first_cut_off_mw:,.3f} MW, and the redispatch sheds "
@@ -65,25 +69,34 @@ def simulate(database: Location, asked: settings.Simulate) -> pl.DataFrame:
         f"{cascade.lost_mw:,.3f} MW lost after {counted(len(cascade.tripped), 'trip')}: {verdict}, "
         f"as the threshold is {own.threshold_mw:,.3f} MW."
     )
-    return event_rows(cascade, opened, branch_labels(grid))
+    return event_rows(cascade, (opened, stopped[stopped < len(study.case.grid.units)]), study.case.grid)
 
 
 def _with_operators(
-    study: Study, contingency: Contingency, operators: Operators, html: settings.File | None
+    study: Study, replay: Replay, contingency: Contingency, operators: Operators, html: settings.File | None
 ) -> pl.DataFrame:
-    """What comes before `then` is standing, and the rest is sudden."""
+    """What comes before `then` is standing, as is an event's damage so far. The rest is sudden."""
     stages = [contingency, contingency.then] if contingency.then else [Contingency("", ""), contingency]
     for stage in stages:
-        require_unstaged(study.case.grid, stage)
-    case = replace(study.case, elements=(*study.case.elements, *map(as_element, stages)))
-    standing, sudden = len(study.case.can_fail) + np.arange(2).reshape(2, 1, 1)
-    walk = walk_through(case, Outages(standing, sudden, np.zeros(1, bool)), operators, study.simulator)
-    before, opened = case.opened_by(standing[0])[0], case.opened_by(sudden[0])[0]
+        require_unstaged(replay.case.grid, stage)
+    case, first = (
+        replace(replay.case, elements=(*replay.case.elements, *map(as_element, stages))),
+        len(replay.case.can_fail),
+    )
+    standing, sudden = np.append(replay.standing, first), np.array([first + 1])
+    state = Outages(standing[None], sudden[None], np.zeros(1, bool))
+    walk = walk_through(case, replay.unserved_mw, state, operators, study.simulator)
+    before, after = case.opened_by(standing), case.opened_by(sudden)
     if html is not None:
-        _write_replay(study, walk.case, contingency.name, np.union1d(before, opened), walk.cascade, html)
+        _write_replay(study, walk.case, contingency.name, np.union1d(before[0], after[0]), walk.cascade, html)
     for sentence in operated_words(walk, operators):
         notices.info(sentence)
-    return operated_rows(walk, before, opened)
+    return operated_rows(walk, before, after)
+
+
+def _of_elements(name: str, case: Case, elements: Ints) -> Contingency:
+    branches, units = case.opened_by(elements)
+    return Contingency(name, "", branches.tolist(), units.tolist())
 
 
 def _parse(words: list[str], case: Case) -> Contingency:

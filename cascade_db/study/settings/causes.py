@@ -9,7 +9,17 @@ from cascade_db.study.settings.shared import File, OfCase, OfScenarios, Respondi
 
 
 @dataclass(frozen=True)
-class Simulate(Responding, OfCase):
+class InHour(Responding, Seeded):
+    hour: Any = setting(None, "An hour of a profile, by its time or as peak; or of an event, from 0.", "TIME")
+    profile: Table = setting(None, "Operating points, one a row; may be repeated.", "FILE", many=True)
+    available: Table = setting(None, "Power available from units; may be repeated.", "FILE", many=True)
+    dispatch: str | None = setting(None, "balance or scopf; by default, as the case was prepared.", "RULE")
+    profile_name: str | None = setting(None, "The stored profile to take the hour from, if there are several.", "NAME")
+    scenario: str | None = setting(None, "The stored event to take the hour from.", "NAME")
+
+
+@dataclass(frozen=True)
+class Simulate(InHour, OfCase):
     """Print one cascade's events, or one row for each contingency of a list.
 
     Example: cascadedb simulate grid.duckdb 23 169
@@ -23,7 +33,7 @@ class Simulate(Responding, OfCase):
 
 
 @dataclass(frozen=True)
-class SimulateSets(Simulating):
+class SimulateSets(InHour, Simulating):
     sets: Table = argument(
         "A list of contingencies: lines of branches, a table or a .con file.", "FILE", None, is_flag=True
     )
