@@ -55,6 +55,9 @@ class Buses(Rows):
     """The MW of each of the bus's own loads in the source, by id, as a JSON object. Blank where they have no ids."""
     merged_into: Ints = optional(-1)
     """The id of the bus that took over this one's load, units and branches when ties were merged; else -1."""
+    min_voltage_pu: Floats = optional(0.0)
+    """With the next, the range that the source allows after an outage. 0 where it gives none."""
+    max_voltage_pu: Floats = optional(0.0)
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,9 @@ class Branches(Rows):
     source_to_bus: Ints = optional(-1)
     is_merged: Flags = optional(False)
     """Whether it is out of service only because its two buses were merged."""
+    from_shunt_pu: Floats = optional(0.0)
+    """With the next, a susceptance at the end's bus that goes out with the branch. A reactor's is negative."""
+    to_shunt_pu: Floats = optional(0.0)
 
 
 @dataclass(frozen=True)
@@ -121,6 +127,9 @@ class Units(Rows):
     """Whether a dispatch may move its output."""
     source_bus: Ints = optional(-1)
     """The id of its bus in the source, where merging or splitting moved it; else -1."""
+    regulated_bus: Ints = optional(-1)
+    """The id of another bus that it holds at `regulated_pu`, by moving its own from `voltage_pu`; else -1."""
+    regulated_pu: Floats = optional(0.0)
 
 
 @dataclass(frozen=True)

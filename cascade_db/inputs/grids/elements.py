@@ -39,6 +39,8 @@ class Bus(Element):
     area: str = ""
     substation: str = ""
     zone: str = ""
+    min_voltage_pu: float = 0.0
+    max_voltage_pu: float = 0.0
 
 
 @dataclass
@@ -73,6 +75,8 @@ class Branch(Element):
     """The flow from start to end, where the source holds one as a result."""
     source_from_bus: int = -1
     source_to_bus: int = -1
+    from_shunt_pu: float = 0.0
+    to_shunt_pu: float = 0.0
 
 
 @dataclass
@@ -92,6 +96,8 @@ class Unit(Element):
     max_mvar: float = np.inf
     controllable: bool = True
     source_bus: int = -1
+    regulated_bus: int = -1
+    regulated_pu: float = 0.0
 
 
 @dataclass
