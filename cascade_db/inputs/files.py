@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cascade_db.errors import CascadeError
+from cascade_db.journal import journal
 
 MAX_FILE_MB = 256
 MAX_DEPTH = 32
@@ -56,6 +57,7 @@ def read_bytes(path: Path, limit_mb: int = MAX_FILE_MB) -> bytes:
     check_size(path, len(data), limit_mb)
     if not data.strip():
         raise CascadeError(f"{path} is empty. Check that it was saved or copied in full.")
+    journal().read(path, data)
     return data
 
 

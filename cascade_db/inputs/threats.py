@@ -17,6 +17,7 @@ from cascade_db.inputs.files import check_nesting, decode, read_bytes, refusing
 from cascade_db.inputs.hazards import HAZARD_KEYS, read_hazard
 from cascade_db.inputs.tables.attributes import read_groups
 from cascade_db.outages.copula import FEWEST_DEGREES, MOST_DEGREES
+from cascade_db.outages.hazards.substations import with_substations
 from cascade_db.outages.scenario import Kernel, Scenario, SharedAttribute, UserFunction
 from cascade_db.outages.sites import Sites
 from cascade_db.outages.terms import NAMES, Terms
@@ -100,6 +101,7 @@ def _scenario(name: str, entry: Entry, folder: Path, case: Case, positions: Posi
     given = {key: entry.values[key] for key in HAZARD_KEYS if key in entry.values}
     hazard = read_hazard(given, entry.place, folder, case, positions) if given else None
     functions = _function(entry, "distance"), _function(entry, "correlation")
+    case = with_substations(case) if hazard and hazard.other_count > len(case.elements) else case
     sites = Sites.of(element_ends(case), len(case.grid.branches)) if terms else None
     return Scenario(name, kernels, shared, freedom, *functions, hazard, terms, sites)
 
