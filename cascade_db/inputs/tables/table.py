@@ -45,6 +45,9 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.name}:{self.rows[row][0]}"
 
+    def take(self, rows: Iterable[int]) -> "Table":
+        return Table(self.name, self.header, [self.rows[row] for row in rows])
+
     @cached_property
     def keys(self) -> list[str]:
         return [header_key(title) for title in self.header]
