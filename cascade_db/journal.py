@@ -26,6 +26,7 @@ class Journal:
     stops: dict[str, int] = field(default_factory=dict)
     """By label: the draws of each sampling, and the items done of any work that the clock cut short."""
     draws: int = 0
+    samplings: list[tuple[int, int]] = field(default_factory=list)
     inputs: dict[Path, str] = field(default_factory=dict)
     """The SHA-256 of each file that was read."""
     has_written: bool = False
@@ -56,7 +57,8 @@ class Journal:
         finally:
             self._sampling = ""
 
-    def drew(self, draws: int) -> None:
+    def drew(self, case_id: int, sampling_id: int, draws: int) -> None:
+        self.samplings.append((case_id, sampling_id))
         self.stops[self._sampling] = draws
         self.draws += draws
 

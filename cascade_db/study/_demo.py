@@ -32,7 +32,7 @@ DATABASE, PAGE = "demo.duckdb", "report.html"
 PRECISION = 0.35
 
 
-@verb(settings.Demo)
+@verb(settings.Demo, is_recorded=False)
 def demo(folder: str | os.PathLike[str] = "cascadedb-demo", asked: settings.Demo = settings.Demo()) -> Report:  # noqa: B008
     """Assess MATPOWER's Polish grid, secured, into a folder. Harden two branches, and return the report's tables."""
     database, trials, workers, on_progress = Path(folder, DATABASE), asked.trials, asked.workers, asked.on_progress

@@ -6,6 +6,9 @@ from collections.abc import Callable
 from dataclasses import MISSING, Field, field, fields
 from typing import Any, TypeVar
 
+from cascade_db.journal import Journal, is_kept
+from cascade_db.study._record import recorded
+
 Kind = TypeVar("Kind")
 Result = TypeVar("Result")
 
@@ -27,8 +30,13 @@ def declared(kind: Any) -> list[Field[Any]]:
     return sorted(fields(kind), key=lambda one: (one.kw_only, owners[one.name] * bool(one.kw_only)))
 
 
-def verb(kind: Callable[..., Kind]) -> Callable[[Callable[[Any, Kind], Result]], Callable[..., Result]]:
-    """Let a function of a database and its settings take those settings as keywords. None stands for the default."""
+def verb(
+    kind: Callable[..., Kind], *, is_recorded: bool = True
+) -> Callable[[Callable[[Any, Kind], Result]], Callable[..., Result]]:
+    """Let a function of a database and its settings take those settings as keywords. None stands for the default.
+
+    A call that stores anything is recorded in `runs`, unless it is part of another that is.
+    """
 
     def decorate(function: Callable[[Any, Kind], Result]) -> Callable[..., Result]:
         first = next(iter(inspect.signature(function).parameters.values()))
@@ -37,7 +45,10 @@ def verb(kind: Callable[..., Kind]) -> Callable[[Callable[[Any, Kind], Result]],
         def call(*arguments: Any, **keywords: Any) -> Result:
             given = signature.bind(*arguments, **keywords).arguments
             place = given.pop(first.name, first.default)
-            return function(place, kind(**{name: value for name, value in given.items() if value is not None}))
+            asked = kind(**{name: value for name, value in given.items() if value is not None})
+            if not is_recorded or is_kept():
+                return function(place, asked)
+            return recorded(function, place, asked, Journal())
 
         own = inspect.signature(kind).parameters
         parameters = [first, *(own[one.name] for one in declared(kind))]
