@@ -1,5 +1,6 @@
 """Every example in the manual runs, page by page, in an empty folder."""
 
+import os
 import re
 import shutil
 from pathlib import Path
@@ -12,7 +13,7 @@ from polars.testing import assert_frame_equal
 
 from cascade_db import study
 from support.dictionary import dictionary
-from support.docs import blocks, commands
+from support.docs import as_printed, blocks, commands
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -21,19 +22,27 @@ DEMO = "cascadedb-demo/demo.duckdb"
 
 def run_page(name, cli):
     """Return how many examples ran."""
-    count, variables = 0, {"__name__": "__main__"}
-    for block in blocks((ROOT / name).read_text(encoding="utf-8")):
+    count, variables, printed, page = 0, {"__name__": "__main__"}, "", ROOT / name
+    for block in blocks(page.read_text(encoding="utf-8")):
         if block.file_name:
             Path(block.file_name).write_text(block.text, encoding="utf-8")
         elif block.skipped:
             continue
+        elif block.language == "output":
+            current = as_printed(block.text, printed)
+            if os.environ.get("REPRINT"):
+                page.write_text(page.read_text(encoding="utf-8").replace(block.text, current), encoding="utf-8")
+            else:
+                assert block.text == current, f"{name}:{block.line} shows other figures. See support/docs.py"
         elif block.language == "sh":
+            printed = ""
             for program, *arguments in commands(block.text):
                 if program == "cp":
                     shutil.copy(*arguments)
                 elif program == "cascadedb":
-                    assert cli(*arguments).out.strip(), f"{name}:{block.line}: {arguments} printed nothing"
-                    count += 1
+                    out, err = cli(*arguments)
+                    assert out.strip(), f"{name}:{block.line}: {arguments} printed nothing"
+                    count, printed = count + 1, printed + err + out
         elif block.language == "sql":
             assert len(study.sql(DEMO, block.text)), f"{name}:{block.line} has no rows"
             count += 1
@@ -54,7 +63,7 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
     tables = study.report(DEMO)
     answered = tables["summary"].filter(pl.col("value") != "")["topic"]
     assert {"How often", "How large", "How costly", "Where", "What to do"} <= set(answered)
-    low, high = tables["assessment"].filter(quantity="risk_mw", scenario="rho0=0.15, L=300 km")["low", "high"].row(0)
+    low, high = tables["assessment"].filter(quantity="risk_mw", scenario="typical")["low", "high"].row(0)
     assert 0.85 * low < tables["recommendations"]["assessed_before_mw"][0] < high
     assert run_page("docs/sql.md", cli) >= 12
     queries = [one.text for one in blocks((ROOT / "docs/sql.md").read_text(encoding="utf-8")) if one.language == "sql"]
@@ -92,6 +101,16 @@ def test_the_python_page_runs_in_a_notebook(cli):
     assert study.sql("own.duckdb", "SELECT exact FROM set_sizes WHERE k = 2").item() > 0
     [(_, *arguments)] = commands(examples[-1].text)
     assert "verdict" in cli(*arguments).out
+
+
+def test_shown_output_is_held_to_its_words_order_and_digits():
+    printed = "Read 3 rows from a.csv.\nname    mw\n──────────\nwest  1,200\neast     80\n"
+    shown = "Read 3 rows ...\nname mw\n───\n...\neast 80\n"
+    assert as_printed(shown, printed) == shown
+    assert as_printed("Read 4 rows ...\nwest 1,201\n", printed) == "Read 3 rows ...\nwest  1,200\n"
+    for wrong in ("north 80", "east 80\nwest 1,200", "Read 3 rows"):
+        with pytest.raises(AssertionError, match="not among"):
+            as_printed(wrong, printed)
 
 
 def test_the_data_dictionary_is_current(small):
