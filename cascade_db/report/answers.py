@@ -1,4 +1,4 @@
-"""The first screen, in plain words: how often, how large, how costly, how sure, where, and what to do."""
+"""The first screen, in plain words: how large, how costly, how often, where, what to do, and how sure."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,17 +7,29 @@ import polars as pl
 
 from cascade_db.report.facts import first
 from cascade_db.report.outlook import Outlook, is_dispatch
-from cascade_db.report.words import action_words, element_words, figure, percent, rough, signed, span, whole
+from cascade_db.report.ranking import ranked
+from cascade_db.report.words import (
+    action_words,
+    amount,
+    element_words,
+    estimate,
+    how_often,
+    parts_of,
+    percent,
+    signed,
+    span,
+    whole,
+)
 from cascade_db.wording import counted, flag, listed
-from cascade_db.year import RESTORATION_HOURS
 
 EXAMPLE_VALUE = 10_000
 NAMED = 3
+CAUSES = {"blackout_mwh": "blackouts", "interruption_mwh": "smaller interruptions", "shortfall_mwh": "shortfalls"}
 
 
 @dataclass(frozen=True)
 class Answer:
-    """One figure with its interval. With no value it is one line. The command works out what it lacks."""
+    """One figure with its interval, if it is known. The command works out what it lacks."""
 
     topic: str
     value: str = ""
@@ -28,29 +40,30 @@ class Answer:
 
 def headline(outlook: Outlook) -> str:
     if not outlook.is_assessed:
-        return "The risk of a blackout is not assessed yet"
-    often = outlook.figure("blackouts_per_year")
-    if not outlook.figure("risk_mw")["value"]:
-        return "No draw caused a blackout"
-    if not often:
-        return f"The chance of a blackout in this event is {percent(outlook.figure('blackout_probability')['value'])}"
-    if often["value"] >= 1:
-        return f"Expect about {rough(often['value'], 2)} blackouts a year"
-    return f"Expect a blackout about once in {rough(1 / often['value'], 2)} years"
+        return "The load at risk is not assessed yet"
+    row, unit = _size(outlook)
+    if not row["value"]:
+        return "No loss of load was found"
+    size, cost = f"{_written(row)[0]} {unit}", outlook.total("cost")
+    if outlook.is_hazard:
+        costs = f", and costs {_written(cost)[0]}" if cost else ""
+        return f"One such {outlook.event} loses about {size}{costs}"
+    rate = outlook.total("blackouts")["value"]
+    return f"Expect to lose about {size} a year" + (f", with a blackout {how_often(rate)}" if rate else "")
 
 
 def lede(outlook: Outlook) -> str:
     case, hours = outlook.facts.case, first(outlook["profiles"])
-    grid = f"The grid has {counted(int(outlook.facts['branches']['in_service'].sum()), 'branch')}"
-    if not hours:
-        return (
-            f"{grid} and {whole(case['load_mw'])} MW of load. A blackout is a cascade of outages that loses "
-            f"{whole(case['threshold_mw'])} MW or more."
+    load = f"{whole(case['load_mw'])} MW of load"
+    if hours:
+        load = (
+            f"{span(whole(hours['least_load_mw']), whole(hours['peak_load_mw']))} MW of load over "
+            f"{counted(hours['hour_count'], 'operating point')}"
         )
     return (
-        f"{grid}, and {whole(hours['least_load_mw'])} to {whole(hours['peak_load_mw'])} MW of load over "
-        f"{counted(hours['hour_count'], 'operating point')}. A blackout is a cascade of outages that loses "
-        f"{percent(case['threshold_mw'] / case['load_mw'])} of the hour's load, or more."
+        f"{_which_event(outlook)}The grid has {counted(int(outlook.facts['branches']['in_service'].sum()), 'branch')}, "
+        f"and {load}. A blackout is a sudden loss of {percent(case['threshold_mw'] / case['load_mw'])} of the load, "
+        "or more."
     )
 
 
@@ -58,9 +71,151 @@ def answers(outlook: Outlook) -> list[Answer]:
     if not outlook.is_assessed:
         missing = Answer("How often, how large and how costly", text="Not assessed.", command=outlook.command("assess"))
         return [missing, *([_what_to_do(outlook)] if outlook.plans else [])]
-    if not outlook.figure("risk_mw")["value"]:
-        return [_upper_bound(outlook), *([_how_large(outlook)] if outlook.is_hazard else [])]
-    return [answer(outlook) for answer in (_how_often, _how_large, _how_costly, _how_sure, _where, _what_to_do)]
+    often = _how_often_an_event if outlook.is_hazard else _how_often
+    if not _size(outlook)[0]["value"]:
+        return [_how_large(outlook), often(outlook)]
+    return [answer(outlook) for answer in (_how_large, _how_costly, often, _where, _what_to_do, _how_sure)]
+
+
+def causes(outlook: Outlook) -> pl.DataFrame:
+    """Return the parts of the energy not served, with `words` that add up to the whole as it is written."""
+    total = outlook.total("energy_mwh")
+    if not (outlook.has_operators and total.get("value")):
+        return pl.DataFrame()
+    rows = pl.DataFrame([outlook.total(quantity) | {"cause": cause} for quantity, cause in CAUSES.items()])
+    return rows.with_columns(words=pl.Series(parts_of(total, rows["value"].to_list())))
+
+
+def _written(row: dict[str, Any]) -> tuple[str, str]:
+    return estimate(row["value"], row["low"], row["high"])
+
+
+def _size(outlook: Outlook) -> tuple[dict[str, Any], str]:
+    """Return the loss of a year or an event, and its unit. With no operators, an event has no length."""
+    energy = outlook.total("energy_mwh")
+    return (energy, "MWh") if energy else (outlook.figure("mean_lost_mw"), "MW")
+
+
+def _which_event(outlook: Outlook) -> str:
+    if not outlook.is_hazard:
+        return ""
+    name, count = outlook.scenario["scenario"], len(outlook["hazard_events"])
+    if count > 1:
+        return f"This is the mean of the {counted(count, outlook.event)} of {name}, by their rates. "
+    return f"This is one {outlook.event}, {name}, and not a year of everyday outages. "
+
+
+def _how_large(outlook: Outlook) -> Answer:
+    (row, unit), topic = _size(outlook), "How large"
+    if not row["value"]:
+        text = "No sampled state lost load, so this is an upper bound, at 95% confidence."
+        return Answer(topic, f"At most {amount(row['high'])} {unit} {outlook.period}", text=text)
+    if len(parts := causes(outlook)):
+        text = f"Not served: {listed(f'{words} in {cause}' for words, cause in parts['words', 'cause'].rows())}"
+        hours = outlook.total("shortfall_hours")
+        text += f" (EENS), which last {_written(hours)[0]} hours (LOLE)." if hours["value"] else "."
+    elif unit == "MWh":
+        text = (
+            f"Not served in blackouts, if load is back after {first(outlook['assessed'])['restoration_hours']:g} hours."
+        )
+    else:
+        text = "The mean load lost, with losses too small to be a blackout."
+    value, interval = _written(row)
+    return Answer(topic, f"{value} {unit} {outlook.period}", interval, text)
+
+
+def _how_costly(outlook: Outlook) -> Answer:
+    topic, price = "How costly", first(outlook["assessed"])["value_of_lost_load"]
+    cost, period = outlook.total("cost"), outlook.period
+    if not cost:
+        cost, period = outlook.figure("cost_per_year"), "a year"
+    if cost:
+        value, interval = _written(cost)
+        text = f"With lost load valued at {amount(price, 10)} a MWh, in that currency." if price else ""
+        return Answer(topic, f"{value} {period}", interval, text)
+    if not (outlook.total("energy_mwh") or outlook.figure("energy_mwh_per_year")):
+        return Answer(topic, text="A cost needs the hazard's yearly rate.")
+    command = outlook.command("assess", value_of_lost_load=EXAMPLE_VALUE)
+    return Answer(topic, text="It needs your value of one MWh of lost load.", command=command)
+
+
+def _how_often(outlook: Outlook) -> Answer:
+    topic, row = "How often", outlook.total("blackouts")
+    if not row["value"]:
+        text = "No sampled state was a blackout, so this is an upper bound, at 95% confidence."
+        return Answer(
+            topic, f"A blackout at most {how_often(row['high'])}" if row["high"] else "No blackout", text=text
+        )
+    ends = [row["low"], row["high"]]
+    if row["value"] <= 1:
+        ends = [1 / end if end else None for end in reversed(ends)]
+    text, periods = "", outlook["return_periods"].filter(pl.col("years") <= 10 / row["value"])
+    if len(periods) > 1:
+        large = periods.row(-1, named=True)
+        text = f"One of {whole(large['lost_mw'])} MW or more comes {how_often(1 / large['years'])}."
+    return Answer(topic, f"A blackout {how_often(row['value'])}", span(*map(amount, ends)), text)
+
+
+def _how_often_an_event(outlook: Outlook) -> Answer:
+    topic, chance = "How often", outlook.figure("blackout_probability")
+    odds = span(percent(chance["low"]), percent(chance["high"]))
+    odds = f"{percent(chance['value'])} ({odds})" if chance["value"] else f"at most {percent(chance['high'])}"
+    text = f"Its chance of a blackout is {odds}."
+    if not (rate := float(outlook["hazard_events"]["events_per_year"].sum())):
+        return Answer(topic, text=f"The {outlook.event} was given no yearly rate, so it has no yearly figure. {text}")
+    energy, cost = outlook.figure("energy_mwh_per_year"), outlook.figure("cost_per_year")
+    value, interval = _written(energy)
+    costs = f", so it costs {_written(cost)[0]} a year" if cost else ""
+    text = f"Such {'an' if outlook.event[0] == 'e' else 'a'} {outlook.event} comes {how_often(rate)}{costs}. {text}"
+    return Answer(topic, f"{value} MWh a year", interval, text)
+
+
+def _where(outlook: Outlook) -> Answer:
+    leaders = outlook.leaders.head(NAMED).to_dicts()
+    if not leaders:
+        return Answer("Where", "No element stands out", text="No one element's share is beyond sampling error.")
+    lead, *others = (
+        f"{percent(one['share'])} with {element_words(one['element'], one['branch_id'])}" for one in leaders
+    )
+    text = f"That much of {outlook.shared} goes if it never fails." + f" Next: {listed(others)}." * bool(others)
+    return Answer("Where", lead, span(percent(leaders[0]["low"]), percent(leaders[0]["high"])), text)
+
+
+def _what_to_do(outlook: Outlook) -> Answer:
+    topic = "What to do"
+    if not outlook.plans or is_dispatch(steps := outlook.plans[0]):
+        return Answer(topic, text="No upgrades are chosen.", command=outlook.command("recommend", flag("upgrades"), 3))
+    last, upgrades = steps.row(-1, named=True), counted(len(steps), "upgrade")
+    sentences = [f"First: {action_words(first(steps))}."]
+    if last["energy_change"] is None:
+        return Answer(topic, upgrades, text=sentences[0])
+    before, after = last["energy_before_mwh"], last["energy_after_mwh"]
+    sentences.insert(0, f"With {upgrades}, {amount(before)} MWh {outlook.period} becomes {amount(after)}.")
+    if last["benefit_per_year"] is None:
+        value = f"{signed(last['energy_change'])} energy not served"
+        interval = span(signed(last["energy_change_low"]), signed(last["energy_change_high"]))
+    else:
+        saving, interval = estimate(last["benefit_per_year"], last["benefit_low"], last["benefit_high"])
+        value = f"Save {saving} a year"
+    if last["spent"] is not None:
+        value += f" for {amount(last['spent'])}"
+    if last["budget"] is not None:
+        sentences.insert(0, f"The budget is {amount(last['budget'])}.")
+    return Answer(topic, value, interval, " ".join(sentences))
+
+
+def _how_sure(outlook: Outlook) -> Answer:
+    topic, only = "How sure", "The intervals cover sampling error only."
+    if outlook["sensitivities"].is_empty():
+        text = f"{only} The assumptions can matter far more, and are not tested yet."
+        return Answer(topic, text=text, command=outlook.command("assess", flag("sensitivity")))
+    if not (row := first(ranked(outlook["sensitivities"]).filter("is_sure"))):
+        return Answer(topic, "No assumption stands out", text=f"No change had an effect beyond its interval. {only}")
+    text = (
+        f"Of the changes tried, {row['change']} has the largest effect: it multiplies the {row['figure']} by "
+        f"{amount(row['ratio'])} ({span(amount(row['low']), amount(row['high']))}). {only}"
+    )
+    return Answer(topic, f"Most sensitive to the {row['assumption']}", text=text)
 
 
 def most_sensitive(ratios: pl.DataFrame) -> dict[str, Any]:
@@ -68,108 +223,3 @@ def most_sensitive(ratios: pl.DataFrame) -> dict[str, Any]:
     nearer = pl.max_horizontal(pl.col("low").log(), -pl.col("high").log(), 0)
     rows = ratios.drop_nulls(["ratio", "factor"]).with_columns(effect=nearer / pl.col("factor").log().abs())
     return first(rows.filter(pl.col("effect") > 0, pl.col("note").is_null()).sort("effect", descending=True))
-
-
-def _between(row: dict[str, Any]) -> str:
-    return span(rough(row["low"]), rough(row["high"]))
-
-
-def _upper_bound(outlook: Outlook) -> Answer:
-    often = outlook.figure("blackouts_per_year")
-    row, unit = (often, "blackouts a year") if often else (outlook.figure("blackout_probability"), "in each event")
-    text = f"None of {counted(row['draws'], 'draw')} was a blackout, so this is an upper bound, at 95% confidence."
-    return Answer("How often", f"Under {rough(row['high'])} {unit}", text=text)
-
-
-def _how_often(outlook: Outlook) -> Answer:
-    often, chance = outlook.figure("blackouts_per_year"), outlook.figure("blackout_probability")
-    if not often:
-        text = "Give the hazard its events_per_year for yearly figures."
-        interval = span(percent(chance["low"]), percent(chance["high"]))
-        return Answer("How often", f"{percent(chance['value'])} of such events", interval, text)
-    text = f"Each event has a chance of {percent(chance['value'])} to cause one." if outlook.is_hazard else ""
-    periods = outlook["return_periods"].filter(pl.col("years") <= 10 / often["value"])
-    if len(periods) > 1:
-        large = periods.row(-1, named=True)
-        years = large["years"]
-        rate = f"once in {rough(years)} years" if years > 1 else f"{rough(1 / years)} times a year"
-        text += f" One of {whole(large['lost_mw'])} MW or more comes {rate}."
-    return Answer("How often", f"{rough(often['value'])} blackouts a year", _between(often), text.strip())
-
-
-def _how_large(outlook: Outlook) -> Answer:
-    energy = outlook.figure("energy_mwh_per_year")
-    if not energy.get("value"):
-        mean = outlook.figure("mean_lost_mw")
-        text = "The mean over such events, with losses too small to be a blackout."
-        return Answer("How large", f"{rough(mean['value'])} MW lost", _between(mean), text)
-    hours, given = (
-        first(outlook["assessed"])["restoration_hours"],
-        first(outlook["study_settings"]).get("restoration_hours"),
-    )
-    text = f"Energy not served, if load is back after {hours:g} hours"
-    text += "." if given or hours != RESTORATION_HOURS else ", which is a default."
-    return Answer("How large", f"{rough(energy['value'])} MWh a year", _between(energy), text)
-
-
-def _how_costly(outlook: Outlook) -> Answer:
-    if cost := outlook.figure("cost_per_year"):
-        value = first(outlook["assessed"])["value_of_lost_load"]
-        text = f"With lost load valued at {figure(value)} a MWh, in that currency."
-        return Answer("How costly", f"{rough(cost['value'])} a year", _between(cost), text)
-    if not outlook.figure("blackouts_per_year"):
-        return Answer("How costly", text="A cost needs the hazard's events_per_year.")
-    command = outlook.command("assess", value_of_lost_load=EXAMPLE_VALUE)
-    return Answer("How costly", text="It needs your value of one MWh of lost load.", command=command)
-
-
-def _how_sure(outlook: Outlook) -> Answer:
-    ratios, topic = outlook["sensitivities"], "How sure"
-    draws = f"The intervals cover the sampling error of {counted(outlook.figure('risk_mw')['draws'], 'draw')} only."
-    if ratios.is_empty():
-        row = outlook.figure("blackouts_per_year") or outlook.figure("blackout_probability")
-        width = max(row["high"] - row["value"], row["value"] - row["low"]) / row["value"]
-        text = f"That is for how often. {draws} The assumptions can matter far more, and are not tested yet."
-        return Answer(
-            topic, f"Within {percent(width)}", text=text, command=outlook.command("assess", flag("sensitivity"))
-        )
-    if not (row := most_sensitive(ratios)):
-        return Answer(topic, "No assumption stands out", text=f"No change moved the risk beyond its interval. {draws}")
-    text = f"A change of {row['change']} multiplies the risk by {rough(row['ratio'])} ({_between(row)}). {draws}"
-    return Answer(topic, f"Most sensitive to the {row['assumption']}", text=text)
-
-
-def _where(outlook: Outlook) -> Answer:
-    leaders = outlook.leaders.head(NAMED).to_dicts()
-    if not leaders:
-        return Answer("Where", "No element stands out", text="No one element's share is beyond sampling error.")
-    lead, *others = leaders
-    name = lead["element"] if lead["branch_id"] is None else f"branch {lead['branch_id']}"
-    text = f"That much goes if {element_words(lead['element'], lead['branch_id'])} never fails."
-    if others:
-        shares = (f"{element_words(one['element'], one['branch_id'])} at {percent(one['share'])}" for one in others)
-        text += f" Next: {listed(shares)}."
-    interval = span(percent(lead["low"]), percent(lead["high"]))
-    return Answer("Where", f"{percent(lead['share'])} of the risk is with {name}", interval, text)
-
-
-def _what_to_do(outlook: Outlook) -> Answer:
-    topic = "What to do"
-    if not outlook.plans or is_dispatch(steps := outlook.plans[0]):
-        return Answer(topic, text="No upgrades are chosen.", command=outlook.command("recommend", flag("upgrades"), 3))
-    last = steps.row(-1, named=True)
-    actions = [f"{action_words(step)}." for step in steps.head(NAMED).iter_rows(named=True)]
-    if len(steps) > NAMED:
-        actions.append(f"The plan has {counted(len(steps) - NAMED, 'more step')}.")
-    if last["spent"] is not None:
-        actions.append(f"It costs {figure(last['spent'])}.")
-    if last["assessed_after_mw"] is None:
-        before, after, change, interval = last["risk_before_mw"], last["risk_after_mw"], last["change"], ""
-        basis = f"over sets of up to {last['largest_k']} outages"
-    else:
-        before, after, change = last["assessed_before_mw"], last["assessed_after_mw"], last["assessed_change"]
-        interval = "" if change is None else span(signed(last["change_low"]), signed(last["change_high"]))
-        basis = "on the plan's own draws"
-    text = f"{' '.join(actions)} The risk goes from {rough(before)} to {rough(after)} MW, {basis}."
-    upgrades = counted(len(steps), "upgrade")
-    return Answer(topic, upgrades if change is None else f"{signed(change)} risk with {upgrades}", interval, text)

@@ -1,10 +1,13 @@
 """What the figures rest on: a few warnings for the first screen, and the whole list."""
 
+from typing import Any
+
 import polars as pl
 
+from cascade_db.outages.scenario import TYPICAL
 from cascade_db.report.facts import Facts, first
 from cascade_db.report.outlook import Outlook
-from cascade_db.report.words import is_independent, whole
+from cascade_db.report.words import how_often, is_independent, whole
 from cascade_db.wording import counted
 
 TOPICS = {
@@ -21,6 +24,17 @@ TOPICS = {
     "n1_check": "Single outages",
     "edit": "Change",
 }
+RESPONSES = {
+    "usual": (
+        "Operators",
+        "They dispatch securely round the outages that already stand, and race to relieve each sudden overload. "
+        "If they are too late, relays trip and the cascade runs. Every MWh that is not served counts.",
+    ),
+    "none": (
+        "With no operators",
+        "In the paper's model all outages come at once, nobody intervenes, and only blackouts count.",
+    ),
+}
 _SAID_BRIEFLY = ("n1_check", "no_ratings", "base_overloads", "shed_load")
 
 
@@ -34,19 +48,31 @@ def assumptions(facts: Facts) -> list[tuple[str, str]]:
         "dc": "DC power flow, with no voltages or dynamics",
         "ac": "AC power flow, with reactive limits, low-voltage shedding and collapse, but no dynamics",
     }
-    model = (
-        f"{flows[case['simulator']]}. A relay trips after {case['relay_seconds']:g} s at twice its limit, or the "
-        f"equivalent; units ramp for {case['ramp_minutes']:g} min after each split; nobody intervenes."
-        if case["simulator"] in flows
-        else f"The plug-in simulator {case['simulator']}."
-    )
+    model = f"{flows[case['simulator']]}." if case["simulator"] in flows else f"The plug-in {case['simulator']}."
+    responses = [RESPONSES[one] for one in sorted(set(facts["assessed"]["operators"]) or {"none"}, reverse=True)]
+    values = [("Default" if is_default else "Given", _sentence(words)) for words, is_default in facts["assumed"].rows()]
     changes = facts["case_changes"].sort("position").select("topic", "detail")
-    hazards = facts["hazard_notes"].join(facts["scenarios"], on="scenario_id").sort("scenario", "position")
     return [
         ("Model", model),
+        *responses,
+        *sorted(values, key=lambda row: row[0]),
         *((TOPICS.get(topic, "Input"), detail) for topic, detail in changes.iter_rows()),
-        *((f"Hazard: {name}", detail) for name, detail in hazards["scenario", "detail"].iter_rows()),
+        *(row for one in facts["scenarios"].sort("scenario").to_dicts() for row in _of_hazard(facts, one)),
     ]
+
+
+def _sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."
+
+
+def _of_hazard(facts: Facts, scenario: dict[str, Any]) -> list[tuple[str, str]]:
+    outlook = Outlook(facts, scenario["scenario_id"], None)
+    if not outlook.is_hazard:
+        return []
+    rate = outlook["hazard_events"]["events_per_year"].sum()
+    often = f"It comes {how_often(float(rate))}, as given." if rate else "It has no rate, so no yearly figures."
+    details = [often, *outlook["hazard_notes"].sort("position")["detail"]]
+    return [(f"Hazard: {scenario['scenario']}", detail) for detail in details]
 
 
 def _of_grid(facts: Facts) -> list[str]:
@@ -60,7 +86,7 @@ def _of_grid(facts: Facts) -> list[str]:
     elif unrated:
         found.append(f"There is no rating for {counted(unrated, 'branch')} of {len(live):,}. Those never overload.")
     if facts.case["shed_mw"]:
-        found.append(f"The dispatch sheds {whole(facts.case['shed_mw'])} MW, which is not counted as lost.")
+        found.append(f"The dispatch sheds {whole(facts.case['shed_mw'])} MW with no outage.")
     return found
 
 
@@ -76,7 +102,7 @@ def _of_inputs(outlook: Outlook) -> list[str]:
         found.append(f"{which} a default, not this grid's own.")
     if outlook.facts.case["synthetic_layout"]:
         found.append("Positions are a synthetic layout, so the map and any correlation by distance are not geography.")
-    if scenario["rho0"] is not None:
+    if scenario["rho0"] is not None or scenario["scenario"] == TYPICAL:
         assumed = "Outages are taken as independent" if is_independent(scenario) else "The correlation is assumed"
         found.append(f"{assumed}, not measured from an outage log.")
     return found
@@ -89,12 +115,14 @@ def _of_hours(outlook: Outlook) -> list[str]:
     checked = outlook["hour_findings"].filter(
         depth="check", cascades_key=first(outlook["profiles"]).get("profile_digest", "")
     )
-    if outlook.profile and (count := (checked["losses_mw"].list.len() > 0).sum()):
+    if count := (checked["losses_mw"].list.len() > 0).sum():
         found.append(f"The grid is not N-1 secure in {count:,} of {counted(len(checked), 'hour')} checked.")
     if count := hours["left_out"].count():
-        found.append(f"{count:,} of {counted(len(hours), 'hour')} drawn cannot be served, and add nothing to the risk.")
+        found.append(
+            f"{count:,} of {counted(len(hours), 'hour')} sampled cannot be served, and add nothing to the risk."
+        )
     if count := int((hours["load_mw"] - hours["served_mw"] > 0.01).sum()):
-        found.append(f"In {counted(count, 'hour')} drawn some load cannot be served, which counts as lost.")
+        found.append(f"In {counted(count, 'sampled hour')}, some load cannot be served even with no outage.")
     return found
 
 

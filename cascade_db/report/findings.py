@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cascade_db.report.facts import Facts
-from cascade_db.report.words import figure, is_independent, percent, scenario_words, span, whole
+from cascade_db.report.words import figure, is_hazard, is_independent, percent, scenario_words, span, whole
 from cascade_db.wording import counted, listed
 
 
@@ -45,7 +45,7 @@ def _correlated(facts: Facts) -> Finding:
     words, value, basis = _best_risk(facts, facts.total)
     independent = _best_risk(facts, facts.row("total_risk", rho0=0.0))[1]
     text = f"{scenario_words(facts.total)}: one event can strike several branches."
-    if value and independent:
+    if value and independent and not is_hazard(facts.row("scenarios", scenario_id=facts.scenario_id)):
         text += f" The risk is {value / independent:.1f} times as high."
     if facts.case["synthetic_layout"]:
         text += " This rests on a synthetic layout, not on geography."

@@ -1,13 +1,18 @@
 """What the report and the replay share: the templates, and the grid as the map wants it."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 import polars as pl
+
+from cascade_db.arrays import Floats, Ints
+from cascade_db.report.facts import Facts
 
 
 class Band(NamedTuple):
-    """How a map draws the branches that have at least this share of the risk."""
+    """How a map draws the branches that have at least this share, or this chance of failing."""
 
     least: float
     label: str
@@ -22,6 +27,13 @@ RISK_BANDS = (
     Band(0.05, "5% to 15%", "#a3161c", 4.8),
     Band(0.15, "15% or more", "#45062e", 6.5),
 )
+CHANCE_BANDS = (
+    Band(0.0, "under 1%", "#f0d58c", 1.1),
+    Band(0.01, "1% to 10%", "#f0a23b", 1.6),
+    Band(0.1, "10% to 25%", "#dd5a17", 2.2),
+    Band(0.25, "25% to 50%", "#a3161c", 2.8),
+    Band(0.5, "50% or more", "#45062e", 3.4),
+)
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("cascade_db.report"),
@@ -31,6 +43,18 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
+
+
+def band_indices(bands: Sequence[Band], values: Floats) -> Ints:
+    return np.searchsorted([band.least for band in bands], values, side="right") - 1
+
+
+def indexed_branches(facts: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the buses, and the branches with the rows of their ends."""
+    buses = facts["buses"].sort("position")
+    rows = dict(zip(buses["bus_id"], range(len(buses)), strict=True))
+    ends = {f"{end}_index": pl.col(f"{end}_bus").replace_strict(rows) for end in ("from", "to")}
+    return buses, facts["branches"].sort("branch_id").with_columns(**ends)
 
 
 def bus_words(bus_id: int, name: str | None) -> str:

@@ -5,21 +5,24 @@ from functools import partial
 
 import polars as pl
 
-from cascade_db.report.facts import TOP, Facts, first
+from cascade_db.report.answers import causes
+from cascade_db.report.facts import TOP, Facts
 from cascade_db.report.figures import assessed, grid
+from cascade_db.report.markup import bus_words
 from cascade_db.report.outlook import Outlook, is_dispatch
 from cascade_db.report.outlook_tables import (
     figures_table,
+    in_words,
     leaders_table,
     periods_table,
     plan_table,
-    quantity_words,
     sensitivities_table,
     whatif_table,
 )
 from cascade_db.report.panels import Panel, Part, placed_branches
+from cascade_db.report.ranking import RULE, ranked
 from cascade_db.report.tables import Column, Table, interval
-from cascade_db.report.words import figure, percent, rough, whole
+from cascade_db.report.words import amount, figure, parts_of, percent, rough, whole
 
 RELATIONS = {
     "parallel": "Parallel circuits",
@@ -28,13 +31,16 @@ RELATIONS = {
     "two_to_three_hops": "Two or three apart",
     "farther": "Farther",
 }
-MOST_ROWS = 30
+MOST_ROWS, MOST_BARS = 30, 6
+SMALL = (3.4, 2.3)
+"""The size of a picture on the first screen, in inches."""
 
 
 def outlook_sections(outlook: Outlook) -> dict[str, list[Part]]:
     return {
+        "glance": list(_glance(outlook)),
         "figures": list(_figures(outlook)),
-        "where": [leaders_table(outlook), *_hazard(outlook), *_year(outlook)],
+        "where": [leaders_table(outlook), *_places(outlook), *_hazard(outlook), *_year(outlook)],
         "sure": [*_sensitivities(outlook), *_calibration(outlook), _confirmation(outlook)],
         "decisions": [*_plans(outlook), whatif_table(outlook), _maintenance(outlook)],
     }
@@ -55,6 +61,52 @@ def _calibration_table(facts: Facts) -> Table:
     return Table("calibration", "The outage log's correlations", rows, columns)
 
 
+def _glance(outlook: Outlook) -> Iterator[Panel]:
+    unit = f"MWh {outlook.period}"
+    if len(hours := outlook["hazard_timeline"]) > 1:
+        note = "The mean load lost so far, with failures in time order and the 95% band."
+        yield Panel(
+            "hazard_timeline", "Failure and recovery", note, partial(assessed.timeline, hours=hours), size_inches=SMALL
+        )
+    if len(parts := causes(outlook)):
+        rows = parts.with_columns(label=pl.col("cause").str.replace(" ", "\n"))
+        drawing = partial(assessed.bars, rows=rows, unit=unit)
+        yield Panel("energy_by_cause", "Energy not served, by cause", "With 95% intervals.", drawing, size_inches=SMALL)
+    if len(areas := outlook["area_energy"].rename({"energy_mwh": "value"})) > 1:
+        drawing = partial(assessed.bars, rows=_by_area(areas, outlook), unit=unit)
+        yield Panel("energy_by_area", "By area", "With 95% intervals.", drawing, size_inches=SMALL)
+    if outlook.plans and not is_dispatch(outlook.plans[0]):
+        yield from _spending(outlook, outlook.plans[0], "spending", SMALL)
+
+
+def _by_area(areas: pl.DataFrame, outlook: Outlook) -> pl.DataFrame:
+    """Keep the areas that lose most, and put the rest in one row."""
+    rows = areas.select("value", "low", "high", label=pl.format("area {}", pl.col("area").cast(str).fill_null("none")))
+    if len(rows) > MOST_BARS:
+        rest = rows.slice(MOST_BARS - 1).select(pl.sum("value"), label=pl.format("{} others", pl.len()))
+        rows = pl.concat([rows.head(MOST_BARS - 1), rest], how="diagonal")
+    total = outlook.total("energy_mwh") or {"value": rows["value"].sum(), "low": None, "high": None}
+    return rows.with_columns(words=pl.Series(parts_of(total, rows["value"].to_list())))
+
+
+def _places(outlook: Outlook) -> Iterator[Table]:
+    columns = [
+        Column(f"Not served {outlook.period} (MWh)", "energy_mwh", amount),
+        interval(amount),
+        Column("Share", "share", percent),
+        Column("Customer hours", "customer_hours", amount),
+    ]
+    areas = outlook["area_energy"]
+    yield Table(
+        "area_energy", "Areas", areas.head(MOST_ROWS if len(areas) > 1 else 0), [Column("Area", "area"), *columns]
+    )
+    buses = outlook["bus_energy"].head(TOP)
+    names = pl.Series([bus_words(*bus) for bus in buses["bus_id", "name"].rows()], dtype=pl.String)
+    yield Table(
+        "bus_energy", "Buses that go without most", buses.with_columns(words=names), [Column("Bus", "words"), *columns]
+    )
+
+
 def _figures(outlook: Outlook) -> Iterator[Part]:
     yield figures_table(outlook)
     if len(periods := outlook["return_periods"]):
@@ -65,12 +117,9 @@ def _figures(outlook: Outlook) -> Iterator[Part]:
         note = "In one event, with the 95% band. The dotted line is the blackout threshold."
         drawing = partial(assessed.losses, losses=losses, threshold_mw=outlook.facts.case["threshold_mw"])
         yield Panel("hazard_losses", "The chance of losing at least each size", note, drawing)
-    rows = outlook["hazard_load"].with_columns(words=quantity_words(""))
+    rows = in_words(outlook, "hazard_load")
     columns = [Column("Figure", "words"), Column("Value", "value", rough), interval(rough)]
     yield Table("hazard_load", "How the load is lost", rows, columns, "From a sample of the draws, run again in full.")
-    if len(hours := outlook["hazard_timeline"]) > 1:
-        note = "The mean load lost so far, with failures in time order and the 95% band."
-        yield Panel("hazard_timeline", "As the storm passes", note, partial(assessed.timeline, hours=hours))
 
 
 def _hazard(outlook: Outlook) -> Iterator[Part]:
@@ -79,10 +128,14 @@ def _hazard(outlook: Outlook) -> Iterator[Part]:
         chances = exposure.select("branch_id", share="outage_probability")
         branches = placed_branches(outlook.facts).join(chances, on="branch_id", how="left")
         drawing = partial(grid.footprint, branches=branches, outlines=outlook["hazard_outlines"])
-        yield Panel("hazard_footprint", "The hazard on the grid", note, drawing, size_inches=(5.8, 4.4))
+        yield Panel("hazard_footprint", "The hazard on the grid", note, drawing, size_inches=(4.8, 3.4))
     columns = [Column("Bus", "bus_id"), Column("Name", "name"), Column("Chance of a loss", "probability", percent)]
     columns += [Column("Mean loss (MW)", "mean_lost_mw", rough), interval(rough)]
-    buses = outlook["hazard_buses"].head(TOP).with_columns(pl.col("name").replace("", None))
+    buses = (
+        outlook["hazard_buses"]
+        .head(0 if len(outlook["bus_energy"]) else TOP)
+        .with_columns(pl.col("name").replace("", None))
+    )
     yield Table("hazard_buses", "Buses that lose most", buses, columns)
     columns = [Column("Event", "event_name"), Column("Events a year", "events_per_year", figure)]
     events = outlook["event_risk"].head(TOP if len(outlook["hazard_events"]) > 1 else 0)
@@ -90,30 +143,37 @@ def _hazard(outlook: Outlook) -> Iterator[Part]:
 
 
 def _year(outlook: Outlook) -> Iterator[Part]:
-    if len(drawn := outlook["drawn_hours"].drop_nulls("risk_mw")):
+    """With operators an hour goes by its energy, and otherwise by its blackouts' risk."""
+    if not outlook.profile:
+        return
+    name, share, heading = ("risk_mw", "share", "Risk (MW)")
+    if outlook.has_operators:
+        name, share, heading = ("energy_mwh", "energy_share", "Not served (MWh)")
+    drawn = outlook["drawn_hours"].filter(pl.col(name) > 0).sort(name, "hour", descending=[True, False])
+    if len(drawn):
         note = "Each stem is an hour that was drawn, and is a rough figure. Risky hours are drawn more often."
-        drawing = partial(assessed.year, hours=outlook["profile_hours"].sort("hour"), drawn=drawn)
+        hours = outlook["profile_hours"].sort("hour")
+        drawing = partial(assessed.year, hours=hours, drawn=drawn.select("hour", value=name), label=heading)
         yield Panel("year", "Risk over the year", note, drawing)
-    columns = [
-        Column("Load (MW)", "from_mw", whole, "to_mw"),
-        Column("Share of the year", "weight", percent),
-        Column("Risk then (MW)", "risk_mw", rough),
-        Column("Share of the risk", "share", percent),
-    ]
+    columns = [Column("Load (MW)", "from_mw", whole, "to_mw"), Column("Share of the year", "weight", percent)]
+    columns += [Column(heading, name, amount), Column("Share", share, percent)]
     yield Table("hourly_risk", "Risk by load", outlook["hourly_risk"], columns)
+    worst = drawn.head(TOP).join(outlook["hour_states"], on="hour", how="left", maintain_order="left")
+    replays = [outlook.replay(*state) for state in worst["hour", "standing_ids", "element_ids"].rows()]
+    columns = [Column("Hour", "time"), Column("Load (MW)", "load_mw", whole), Column(heading, name, amount)]
+    columns += [Column("To replay its heaviest sampled loss", "replay", is_command=True)]
+    note = "What each loses on average, of the hours that were drawn. One hour's figure is rough."
+    yield Table(
+        "worst_hours", "The worst hours", worst.with_columns(replay=pl.Series(replays, dtype=pl.String)), columns, note
+    )
 
 
 def _sensitivities(outlook: Outlook) -> Iterator[Part]:
-    if len(ratios := outlook["sensitivities"].drop_nulls("ratio")):
-        note = "What each change multiplies the risk by, with its 95% interval."
-        size = (5.8, 1 + 0.27 * len(ratios))
-        yield Panel(
-            "sensitivities",
-            "What moves the answer",
-            note,
-            partial(assessed.sensitivities, ratios=ratios),
-            size_inches=size,
-        )
+    if len(ratios := ranked(outlook["sensitivities"])):
+        note = f"{RULE} Each bar is an assumption's largest effect, with its 95% interval."
+        largest = ratios.unique("assumption", keep="first", maintain_order=True)
+        drawing = partial(assessed.sensitivities, ratios=largest)
+        yield Panel("sensitivities", "What moves the answer", note, drawing, size_inches=(4.8, 1 + 0.27 * len(largest)))
     yield sensitivities_table(outlook)
 
 
@@ -138,26 +198,41 @@ def _confirmation(outlook: Outlook) -> Table:
 
 
 def _plans(outlook: Outlook) -> Iterator[Part]:
+    """The first plan's picture is on the first screen."""
     for number, steps in enumerate(outlook.plans, 1):
-        yield (table := plan_table(steps))
-        if table.rows["after_mw"].count():
-            title = "Risk against " + (
-                "dispatch cost"
-                if is_dispatch(steps)
-                else "spending"
-                if first(steps)["spent"] is not None
-                else "upgrades"
-            )
-            note = f"{table.title}. The band is the 95% interval of the change."
-            name = "spending" + (f"_{number}" if number > 1 else "")
-            yield Panel(name, title, note, partial(assessed.spending, steps=table.rows, is_dispatch=is_dispatch(steps)))
+        yield plan_table(steps)
+        if number > 1 or is_dispatch(steps):
+            yield from _spending(outlook, steps, f"spending_{number}" if number > 1 else "spending", Panel.size_inches)
+
+
+def _spending(outlook: Outlook, steps: pl.DataFrame, name: str, size: tuple[float, float]) -> Iterator[Panel]:
+    table = plan_table(steps)
+    names, label = ("before_mw", "after_mw", "change_low", "change_high"), "Blackouts' risk (MW)"
+    if outlook.has_operators:
+        names = ("energy_before_mwh", "energy_after_mwh", "energy_change_low", "energy_change_high")
+        label = f"MWh {outlook.period}"
+    rows = table.rows.select(
+        "step", "spent", "dispatch_cost", **dict(zip(("before", "after", "low", "high"), names, strict=True))
+    )
+    if len(rows := rows.drop_nulls("after")):
+        drawing = partial(assessed.spending, steps=rows, label=label, is_dispatch=is_dispatch(steps))
+        note = f"{table.title}. With the 95% interval of the change."
+        yield Panel(
+            name,
+            "What a dearer dispatch buys" if is_dispatch(steps) else "What the plan buys",
+            note,
+            drawing,
+            size_inches=size,
+        )
 
 
 def _maintenance(outlook: Outlook) -> Table:
     columns = [
         Column("Planned outage", "outage"),
+        Column("Not served for each hour that it lasts (MWh)", "added_mwh", amount),
+        interval(amount, "added_mwh_low", "added_mwh_high"),
         Column("Risk added while it lasts (MW)", "added_mw", rough),
-        interval(rough),
+        *([] if outlook.has_operators else [interval(rough)]),
         Column("Note", "note"),
     ]
     rows = outlook["maintenance"].filter(week=0).sort("rank").head(MOST_ROWS)

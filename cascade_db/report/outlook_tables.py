@@ -2,38 +2,58 @@
 
 import polars as pl
 
-from cascade_db.report.facts import TOP
+from cascade_db.report.facts import TOP, first
 from cascade_db.report.outlook import Outlook, is_dispatch
+from cascade_db.report.ranking import ranked
 from cascade_db.report.tables import Column, Table, interval
-from cascade_db.report.words import action_words, figure, percent, rough, signed, whole
+from cascade_db.report.words import action_words, amount, figure, percent, rough, signed, whole, with_interval
 
+TOTALS = {
+    "energy_mwh": "Energy not served {period} (MWh)",
+    "blackout_mwh": "… of it in blackouts",
+    "interruption_mwh": "… in smaller interruptions",
+    "shortfall_mwh": "… in shortfalls (EENS)",
+    "shortfall_hours": "Hours with a shortfall {period} (LOLE)",
+    "cost": "Cost {period}",
+    "blackouts": "Blackouts {period}",
+    "customer_hours": "Customer hours without power {period}",
+    "critical_mwh": "Critical load not served {period} (MWh)",
+}
 QUANTITIES = {
-    "blackouts_per_year": "Blackouts a year",
-    "energy_mwh_per_year": "Energy not served (MWh a year)",
-    "cost_per_year": "Cost a year",
     "blackout_probability": "Chance of a blackout {when}",
-    "risk_mw": "Risk (MW)",
-    "mean_lost_mw": "Mean load lost, with smaller losses (MW)",
+    "risk_mw": "Blackouts' risk (MW)",
+    "mean_lost_mw": "Mean load lost suddenly, with smaller losses (MW)",
     "cut_off_mw": "Mean load that the failures cut off (MW)",
     "cascading_mw": "Mean load that cascades add (MW)",
     "in_order_blackout_probability": "Chance of a blackout, with failures in time order",
     "in_order_risk_mw": "Risk, with failures in time order (MW)",
     "in_order_mean_lost_mw": "Mean load lost, with failures in time order (MW)",
 }
+CHANGE_NOTE = "Before and after come from the same draws, so the change is surer than either."
 SHOWN_SIZES = (0, 2, 5, 10, 20, 30, 45, 60, 75, 99)
 """Of the 100 steps from the threshold to the load."""
 
 
 def figures_table(outlook: Outlook) -> Table:
-    when = "in the event" if outlook.is_hazard else "at a random moment"
-    rows = outlook["assessment"].with_columns(words=quantity_words(when))
-    if not outlook.is_hazard:
-        rows = rows.filter(pl.col("quantity") != "mean_lost_mw")
-    columns = [Column("Figure", "words"), Column("Value", "value", rough), interval(rough)]
-    note = f"Risk is the load that blackouts are expected to have cut off {when}, with any number of outages."
+    rows = in_words(outlook, "assessment")
+    columns = [Column("Figure", "words"), Column("Value", "value", amount), interval(amount)]
+    note = "The blackouts' risk is their size times their chance, summed over any number of outages."
     for caveat in ("repaired correlations", "approximate correlations"):
         note += f" It rests on {caveat}." if rows["basis"].str.contains(caveat).any() else ""
     return Table("assessment", "The assessed figures", rows, columns, note)
+
+
+def in_words(outlook: Outlook, relation: str) -> pl.DataFrame:
+    """Name each quantity of a relation, and put those of the outlook's own period first."""
+    periods = {"": outlook.period if outlook.is_hazard else "over the profile", "_per_year": "a year"}
+    when = outlook.period if outlook.is_hazard else "in an hour" if outlook.has_operators else "at a random moment"
+    words = {
+        name + ending: text.format(period=periods[ending])
+        for ending in sorted(periods, reverse=not outlook.is_hazard)
+        for name, text in TOTALS.items()
+    } | {name: text.format(when=when) for name, text in QUANTITIES.items()}
+    order = pl.col("quantity").replace_strict({name: place for place, name in enumerate(words)}, default=None)
+    return outlook[relation].with_columns(words=pl.col("quantity").replace(words)).sort(order, nulls_last=True)
 
 
 def periods_table(outlook: Outlook) -> Table:
@@ -44,87 +64,89 @@ def periods_table(outlook: Outlook) -> Table:
 
 def leaders_table(outlook: Outlook) -> Table:
     columns = [Column("Element", "element"), Column("Branch", "branch_id"), Column("Share", "share", percent)]
-    note = "The share of the risk that goes if the element never fails. Shares overlap, as most blackouts take two."
-    rows = outlook.leaders.head(TOP)
-    return Table("element_risk", "Elements that carry the risk", rows, [*columns, interval(percent)], note)
+    columns += [interval(percent), Column("Share of the blackouts' risk", "blackout_share", percent)]
+    note = (
+        f"The share of {outlook.shared} that goes if the element never fails. Shares overlap, as most losses take two."
+    )
+    return Table("element_risk", "Elements that carry the risk", outlook.leaders.head(TOP), columns, note)
 
 
 def sensitivities_table(outlook: Outlook) -> Table:
+    rows = ranked(outlook["sensitivities"])
     columns = [
         Column("Assumption", "assumption"),
         Column("Change", "change"),
-        Column("Times the risk", "ratio", rough),
+        Column(f"Times the {first(rows).get('figure')}", "ratio", rough),
         interval(rough),
         Column("Top ten kept", "top_ten_kept", whole),
         Column("Note", "note"),
     ]
     note = "One change at a time, on paired draws. Top ten kept: how many of the ten leading elements stay among them."
-    return Table("sensitivities", "Each assumption in turn", outlook["sensitivities"], columns, note)
+    if alone := first(outlook["sensitivities"].filter(assumption="operators").drop_nulls("ratio")):
+        ratio = with_interval(alone["ratio"], alone["low"], alone["high"], unit="times")
+        note += f" In the paper's model, with no operators, the blackouts' risk is {ratio} as high."
+    return Table("sensitivities", "Each assumption in turn", rows, columns, note)
 
 
 def plan_table(steps: pl.DataFrame) -> Table:
-    last = steps.row(-1, named=True)
+    """Each step starts where the one before ends. A safer dispatch has alternatives, which all start from the case."""
+    rows = _with_losses(steps).with_columns(action=pl.Series([action_words(step) for step in steps.to_dicts()]))
     if is_dispatch(steps):
         title, note = "A safer dispatch", "The margin is kept on the branches that carry cascades."
+        costs = [Column("Dispatch cost an hour", "dispatch_cost", whole)]
     else:
-        kind = {"scale_limit": "Plan: higher limits", "scale_outage_rate": "Plan: hardening"}
-        title = kind.get(last["plan_name"].partition(",")[0], f"Plan: {last['plan_name']}")
-        note = "Each row includes those above it."
-    columns = [
-        Column("Step", "step"),
-        Column("Action", "action"),
-        Column("Spent", "spent", figure),
-        *([Column("Dispatch cost an hour", "dispatch_cost", whole)] if is_dispatch(steps) else []),
-        *_change_columns(steps),
-        Column("Benefit a year", "benefit_per_year", rough),
-        Column("Benefit over cost", "benefit_over_cost", rough),
-    ]
-    rows = _with_losses(steps).with_columns(action=pl.Series([action_words(step) for step in steps.to_dicts()]))
-    return Table("plan", title, rows, columns, f"{note} {_change_note(steps)}")
+        name = steps["plan_name"][0]
+        kind = {"scale_limit": "higher limits", "scale_outage_rate": "hardening"}.get(name.partition(",")[0], name)
+        title, note = f"Plan: {kind}", "The change and the saving are those of all steps so far."
+        costs = [Column("Cost", "cost", amount), Column("Spent", "spent", amount)]
+        rows = rows.with_columns(
+            pl.coalesce(pl.col(after).shift(), before).alias(before)
+            for before, after in (("energy_before_mwh", "energy_after_mwh"), ("before_mw", "after_mw"))
+        )
+    columns = [Column("Step", "step"), Column("Action", "action"), *costs, *_change_columns(rows)]
+    columns += [Column("Saving a year", "benefit_per_year", amount)]
+    return Table("plan", title, rows, columns, f"{note} {CHANGE_NOTE}")
 
 
 def whatif_table(outlook: Outlook) -> Table:
-    facts, drawn = outlook.facts, outlook["assessed_changes"]
-    summed = outlook["comparisons"].head(0 if outlook.profile else len(facts["comparisons"]))
-    rows = pl.concat([drawn, summed.join(drawn, on="case_id", how="anti")], how="diagonal_relaxed")
+    """Only assessed changes: a sum over small sets can be far from the truth, most of all under a hazard."""
+    facts, rows = outlook.facts, outlook["assessed_changes"]
     rows = rows.join(facts["recommendations"], on="case_id", how="anti").join(facts["edits"], on="case_id", how="left")
     rows = rows.filter(~pl.col("name").str.contains(r"^upgrade-\d+$") | (pl.col("case_id") == facts.case["case_id"]))
-    columns = [Column("What-if", "name"), Column("Edits", "edits"), *_change_columns(rows), Column("Note", "note")]
-    return Table("whatif", "What-if cases", _with_losses(rows.sort("case_id")), columns, _change_note(rows))
-
-
-def quantity_words(when: str) -> pl.Expr:
-    return pl.col("quantity").replace({name: words.format(when=when) for name, words in QUANTITIES.items()})
+    rows = _with_losses(rows.sort("case_id"))
+    columns = [Column("What-if", "name"), Column("Edits", "edits"), *_change_columns(rows)]
+    columns += [Column("Cut off (MW)", "cut_off_mw", figure), Column("Note", "note")]
+    return Table("whatif", "What-if cases", rows, columns, CHANGE_NOTE)
 
 
 def _change_columns(rows: pl.DataFrame) -> list[Column]:
+    """Go by the whole energy. The paper's model, which counts only blackouts, goes by their risk."""
+    shed = Column("Shed by the dispatch (MW)", "shed_mw", figure)
+    if "none" in rows["operators"]:
+        sizes = [Column("Risk before (MW)", "before_mw", rough), Column("Risk after (MW)", "after_mw", rough)]
+        change = [Column("Change", "best_change", signed), interval(signed, "change_low", "change_high")]
+        return [*sizes, *change, Column("Only sets of up to", "summed_k", whole), shed]
     return [
-        Column("Risk before (MW)", "before_mw", rough),
-        Column("Risk after (MW)", "after_mw", rough),
-        Column("Change", "best_change", signed),
-        interval(signed, "change_low", "change_high"),
-        Column("Only sets of up to", "summed_k", whole),
-        *([Column("Cut off (MW)", "cut_off_mw", figure)] if "cut_off_mw" in rows.columns else []),
-        Column("Shed by the dispatch (MW)", "shed_mw", figure),
+        Column("Not served before (MWh)", "energy_before_mwh", amount),
+        Column("After (MWh)", "energy_after_mwh", amount),
+        Column("Change", "energy_change", signed),
+        interval(signed, "energy_change_low", "energy_change_high"),
+        Column("In the blackouts' risk", "assessed_change", signed),
+        shed,
     ]
 
 
 def _with_losses(rows: pl.DataFrame) -> pl.DataFrame:
-    """Take the risk over all orders where there is one, and else the sum over small sets. Blank the losses of 0."""
+    """Take the risk over all orders where there is one, and else a plan's sum over small sets. Blank losses of 0."""
     if_drawn = pl.when(pl.col("assessed_after_mw").is_not_null())
+    summed = {
+        name: name if name in rows.columns else None
+        for name in ("risk_before_mw", "risk_after_mw", "change", "largest_k")
+    }
     return rows.with_columns(
         pl.col("^(cut_off|shed)_mw$").replace(0, None),
-        before_mw=if_drawn.then("assessed_before_mw").otherwise("risk_before_mw"),
-        after_mw=if_drawn.then("assessed_after_mw").otherwise("risk_after_mw"),
-        best_change=if_drawn.then("assessed_change").otherwise("change"),
-        summed_k=if_drawn.then(None).otherwise("largest_k"),
+        before_mw=if_drawn.then("assessed_before_mw").otherwise(summed["risk_before_mw"]),
+        after_mw=if_drawn.then("assessed_after_mw").otherwise(summed["risk_after_mw"]),
+        best_change=if_drawn.then("assessed_change").otherwise(summed["change"]),
+        summed_k=if_drawn.then(None).otherwise(summed["largest_k"]),
     )
-
-
-def _change_note(rows: pl.DataFrame) -> str:
-    note = (
-        "Before and after come from the same fresh draws, so the change is surer than either. "
-        "The risk before differs from the assessed one only by sampling error."
-    )
-    shedding = " Load that a dispatch sheds is a certain loss, so a cut that rests on it is not shown as a change."
-    return (note if rows["assessed_after_mw"].count() else "") + (shedding if rows["shed_mw"].sum() else "")

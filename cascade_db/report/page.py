@@ -8,17 +8,17 @@ from typing import Any
 from cascade_db.report.answers import answers, headline, lede
 from cascade_db.report.assumptions import assumptions, warnings
 from cascade_db.report.figures.style import rendered
-from cascade_db.report.markup import RISK_BANDS, render
+from cascade_db.report.markup import render
 from cascade_db.report.outlook import Outlook
 from cascade_db.report.outlook_parts import outlook_sections
 from cascade_db.report.panels import Panel, Part, map_panel
 from cascade_db.report.paper_parts import paper_sections
 
 SECTIONS = {
-    "figures": "How often, and how large",
+    "figures": "The figures",
     "where": "Where the risk lies",
-    "sure": "How sure",
     "decisions": "What to do",
+    "sure": "How sure",
 }
 
 
@@ -35,7 +35,6 @@ def report_page(outlooks: Sequence[Outlook], atlas: dict[str, Any], left_out: Se
         missing=_missing([part for parts in paper.values() for part in parts]),
         search=facts.command("enumerate"),
         assumptions=assumptions(facts),
-        bands=RISK_BANDS,
         version=version("cascadedb"),
         data=atlas,
     )

@@ -40,6 +40,8 @@ def _named(rows: pl.DataFrame) -> pl.DataFrame:
 def _sums(facts: Facts) -> Table:
     totals = distinct_totals(facts).filter(pl.col("known_risk_mw") > 0)
     rows = totals.join(facts["truncation"]["scenario_id", "caution"], on="scenario_id", maintain_order="left")
+    independent = pl.col("known_risk_mw").filter(pl.col("rho0") == 0).max()
+    rows = rows.with_columns(multiple=pl.when(~pl.col("is_hazard")).then(pl.col("known_risk_mw") / independent))
     columns = [
         Column("Scenario", "words"),
         Column("Known sets (MW)", "known_risk_mw", figure),
@@ -52,7 +54,8 @@ def _sums(facts: Facts) -> Table:
     rows = _named(rows).with_columns(chao_mw=if_bound.then("risk_low_mw"), rcp_mw=if_bound.then("risk_high_mw"))
     note = (
         "A sum leaves sets out, so it is no second estimate of the risk. Chao's and the RCP count are the paper's "
-        "heuristics for how many sets exist. They are no interval: both can fall short."
+        "heuristics for how many sets exist. They are no interval: both can fall short. "
+        "A hazard's sum is for one event."
     )
     return Table("total_risk", "Probability times load lost, over sets of up to three outages", rows, columns, note)
 

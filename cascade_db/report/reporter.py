@@ -1,12 +1,13 @@
 """Gathering what a report shows, for its tables, its page and its figures."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from cascade_db.cascade.plugins import BUILT_IN, build_simulator
+from cascade_db.cascade.plugins import build_simulator
 from cascade_db.cascade.protocol import Events
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
@@ -17,9 +18,7 @@ from cascade_db.report.atlas import Neighbourhood, atlas, read_neighbourhoods
 from cascade_db.report.facts import Facts, gather_facts
 from cascade_db.report.notebook import Figure
 from cascade_db.report.outlook import MOST_OUTLOOKS, Outlook, outlooks
-from cascade_db.store.session import Session
 from cascade_db.store.study import Study
-from cascade_db.wording import valid_text
 
 if TYPE_CHECKING:
     from cascade_db.report.panels import Panel
@@ -33,9 +32,9 @@ class Reporter:
 
     def facts(self, *, for_page: bool = False) -> Facts:
         if for_page:
-            return self._contents[0][0].facts
+            return replace(self._contents[0][0].facts, is_portable=False)
         with self.study.database.reading() as session:
-            return self._gather(session, for_page=False)
+            return gather_facts(session, self.study, self._scenario_id, for_page=False)
 
     def page(self) -> str:
         from cascade_db.report.page import report_page
@@ -61,21 +60,11 @@ class Reporter:
         return panels(self._contents[0][0])
 
     @cached_property
-    def _contents(self) -> tuple[list[Outlook], dict[int, Neighbourhood]]:
+    def _contents(self) -> tuple[list[Outlook], list[Neighbourhood]]:
         with self.study.database.reading() as session:
-            every = outlooks(self._gather(session, for_page=True))
+            facts = gather_facts(session, self.study, self._scenario_id, for_page=True)
+            every = outlooks(replace(facts, is_portable=True))
             return every, read_neighbourhoods(session, every[:MOST_OUTLOOKS])
-
-    def _gather(self, session: Session, *, for_page: bool) -> Facts:
-        study = self.study
-        return gather_facts(
-            session,
-            study.case_id,
-            self._scenario_id,
-            path=valid_text(study.database.path),
-            is_built_in=study.record.simulator in BUILT_IN,
-            for_page=for_page,
-        )
 
     def _cascades(self, sets: Sequence[Sequence[int]]) -> Iterator[Cascade]:
         try:

@@ -16,6 +16,7 @@ class Column:
     write: Callable[[Any], str] = str
     high: str | None = None
     """Makes the column an interval, from `name` to this."""
+    is_command: bool = False
 
     @property
     def is_number(self) -> bool:
@@ -46,6 +47,10 @@ class Table:
     @property
     def has_data(self) -> bool:
         return len(self.rows) > 0
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.shown) > 5 or any(column.is_command for column in self.shown)
 
     @property
     def shown(self) -> list[Column]:

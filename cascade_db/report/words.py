@@ -1,11 +1,16 @@
 """Numbers and names as a reader wants to see them."""
 
 import json
+import math
+from collections.abc import Sequence
 from typing import Any
 
+from cascade_db.outages.scenario import TYPICAL
 from cascade_db.wording import supported
 
 UNKNOWN = "not known"
+LEAST_AMOUNT = 0.001
+SCENARIO_WORDS = {"calibrated": "Calibrated from the outage log", TYPICAL: "Outages correlated as on a typical grid"}
 
 
 def figure(value: float | None) -> str:
@@ -20,6 +25,43 @@ def figure(value: float | None) -> str:
 def rough(value: float | None, digits: int = 3) -> str:
     """Write only a few significant digits, as is fit for a figure with sampling error."""
     return figure(None if value is None else float(f"{value:.{digits}g}"))
+
+
+def amount(value: float | None, digits: int = 3) -> str:
+    """Write a few significant digits as prose does: 0.0042, 570 or 5.73 million, and never a power of ten."""
+    if value is None:
+        return UNKNOWN
+    size, sign = float(f"{abs(value):.{digits}g}"), "−" * (value < 0)
+    if 0 < size < LEAST_AMOUNT:
+        return f"over −{LEAST_AMOUNT}" if sign else f"under {LEAST_AMOUNT}"
+    scale, name = (1e9, " billion") if size >= 1e9 else (1e6, " million") if size >= 1e6 else (1, "")
+    return f"{sign}{size / scale:,.15g}{name}"
+
+
+def estimate(value: float, low: float | None, high: float | None) -> tuple[str, str]:
+    """Write a figure, and its interval, to the digits that the interval supports."""
+    value, low, high = supported(value, low, high)
+    return amount(value, 4), span(amount(low, 4), amount(high, 4))
+
+
+def parts_of(row: dict[str, Any], parts: Sequence[float]) -> list[str]:
+    """Write the parts of an estimate to its last digit, or its second, so that they add up to it as it is written."""
+    total = float(f"{supported(row['value'], row['low'], row['high'])[0]:.4g}")
+    digits, _, exponent = f"{total:.3e}".partition("e")
+    unit = 10.0 ** (int(exponent) - max(len(digits.rstrip("0")) - 2, 1))
+    exact = [part / sum(parts) * total / unit for part in parts]
+    units = [math.floor(one) for one in exact]
+    by_remainder = sorted(range(len(parts)), key=lambda place: units[place] - exact[place])
+    for place in by_remainder[: round(total / unit) - sum(units)]:
+        units[place] += 1
+    return [
+        amount(count * unit, 4) if count or not part else f"under {amount(max(unit, LEAST_AMOUNT))}"
+        for count, part in zip(units, parts, strict=True)
+    ]
+
+
+def how_often(per_year: float) -> str:
+    return f"{amount(per_year)} times a year" if per_year > 1 else f"once in {amount(1 / per_year)} years"
 
 
 def with_interval(value: float, low: float | None, high: float | None, *, unit: str = "") -> str:
@@ -64,10 +106,10 @@ def is_hazard(scenario: dict[str, Any]) -> bool:
 
 def scenario_words(scenario: dict[str, Any]) -> str:
     if scenario["rho0"] is None:
-        return "Calibrated from the outage log" if scenario["scenario"] == "calibrated" else scenario["scenario"]
+        return SCENARIO_WORDS.get(scenario["scenario"], scenario["scenario"])
     if is_independent(scenario):
         return "Independent outages"
-    return f"Correlated outages (ρ0 = {scenario['rho0']:g}, L = {scenario['length_km']:g} km)"
+    return f"Correlated outages (strength {scenario['rho0']:g}, reach {scenario['length_km']:,g} km)"
 
 
 def element_words(element: str | None, branch_id: int | None) -> str:

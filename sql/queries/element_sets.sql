@@ -2,7 +2,7 @@
 WITH members AS (
     SELECT unnest(element_ids) AS element_id, malignancy_id, element_ids, lost_mw, risk_mw
     FROM set_risk
-    WHERE case_id = $case_id AND scenario_id = $scenario_id
+    WHERE case_id = $case_id AND scenario_id = $scenario_id AND risk_mw IS DISTINCT FROM 0
 ),
 ranked AS (
     SELECT element_id, count(*) AS sets, row_number() OVER (ORDER BY sum(risk_mw) DESC NULLS LAST, element_id) AS rank

@@ -1,5 +1,7 @@
 """The assessed figures: sizes, hours, assumptions and plans."""
 
+import textwrap
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -48,19 +50,32 @@ def timeline(axes: Axes, hours: pl.DataFrame) -> None:
     plain_numbers(axes.yaxis)
 
 
-def year(axes: Axes, hours: pl.DataFrame, drawn: pl.DataFrame) -> None:
+def bars(axes: Axes, rows: pl.DataFrame, unit: str) -> None:
+    """Draw each row's `value` and interval, between its `label` and its `words`."""
+    places = np.arange(len(rows))
+    top = 1.05 * min(rows.select(pl.max_horizontal("value", "high").max()).item(), 2 * rows["value"].to_numpy().max())
+    axes.barh(places, rows["value"], 0.62, color=ORANGE, alpha=0.8)
+    axes.hlines(places, rows["low"].to_numpy(), rows["high"].to_numpy(), color=INK, lw=1.2)
+    axes.set_yticks(places, rows["label"])
+    axes.set(xlabel=unit, xlim=(0, top), ylim=(len(rows) - 0.5, -0.5), xticks=[])
+    axes.grid(False)
+    axes.spines["bottom"].set_visible(False)
+    for place, words in enumerate(rows["words"]):
+        axes.text(1.02, place, words, va="center", weight="bold", transform=axes.get_yaxis_transform())
+
+
+def year(axes: Axes, hours: pl.DataFrame, drawn: pl.DataFrame, label: str) -> None:
     run = -(-len(hours) // MOST_POINTS)
     peaks = hours.group_by(pl.col("hour") // run * run).agg(pl.max("load_mw")).sort("hour")
     load = axes.twinx()
     load.plot(peaks["hour"], peaks["load_mw"], color=FAINT, lw=1.2, marker="s" if len(hours) <= 24 else "")
     load.set(ylabel="Load (MW), in grey", ylim=0, zorder=axes.zorder - 1)
     load.grid(False)
-    risky = drawn.filter(pl.col("risk_mw") > 0)
-    axes.vlines(risky["hour"], 0, risky["risk_mw"], color=ORANGE, lw=1)
-    axes.plot(risky["hour"], risky["risk_mw"], "o", color=ORANGE, ms=3, rasterized=len(risky) > 1000)
-    ticks = np.unique(np.linspace(0, len(hours) - 1, 5).round().astype(int))
-    axes.set_xticks(ticks, [time[:16].replace(" ", "\n") for time in hours["time"].gather(ticks)], size=9)
-    axes.set(ylabel="Risk in the hour (MW)", ylim=0, facecolor="none")
+    axes.vlines(drawn["hour"], 0, drawn["value"], color=ORANGE, lw=1)
+    axes.plot(drawn["hour"], drawn["value"], "o", color=ORANGE, ms=3, rasterized=len(drawn) > 1000)
+    ticks = np.unique(np.linspace(0, len(hours) - 1, 4).round().astype(int))
+    axes.set_xticks(ticks, [time[:16].replace(" ", "\n") for time in hours["time"].gather(ticks)])
+    axes.set(ylabel=label, ylim=0, facecolor="none")
     plain_numbers(axes.yaxis, load.yaxis)
 
 
@@ -71,12 +86,19 @@ def sensitivities(axes: Axes, ratios: pl.DataFrame) -> None:
     edges = max(known.min(), 1e-3) / 1.3, min(known.max(), 1e4) * 1.3
     ratio, low, high = np.clip(np.nan_to_num(values, nan=np.inf), *edges).T
     rows = np.arange(len(ratios))
-    axes.barh(rows, ratio - 1, 0.6, 1, color=np.where(ratio > 1, ORANGE, BLUE).tolist(), alpha=0.75)
+    axes.barh(
+        rows,
+        ratio - 1,
+        0.6,
+        1,
+        color=np.select([~ratios["is_sure"], ratio > 1], [FAINT, ORANGE], BLUE).tolist(),
+        alpha=0.75,
+    )
     axes.hlines(rows, low, high, color=INK, lw=1.2)
     axes.axvline(1, color=MUTED, lw=1)
     axes.set_yticks(rows, [f"{name.capitalize()} {change}" for name, change in ratios["assumption", "change"].rows()])
-    axes.set(xscale="log", xlim=edges, ylim=(len(rows) - 0.4, -0.6), xlabel="Times the risk")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if edges[1] < 300 * edges[0] else (1,)))
+    axes.set(xscale="log", xlim=edges, ylim=(len(rows) - 0.4, -0.6), xlabel=f"Times the {ratios['figure'][0]}")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if edges[1] < 40 * edges[0] else (1,)))
     axes.yaxis.grid(False)
     plain_numbers(axes.xaxis)
 
@@ -93,30 +115,27 @@ def fit(axes: Axes, classes: pl.DataFrame) -> None:
         axes.plot(rows, classes[name], marker, color=color, label=label)
     least = min((value for value in classes["expected_if_independent"] if value), default=1)
     axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.3)
-    axes.set_xticks(rows, ["\n".join(words.rsplit(" ", 1)) for words in classes["words"]], size=9)
+    axes.set_xticks(rows, [textwrap.fill(words, 10) for words in classes["words"]])
     axes.set(
         ylabel="Failures in the same hour", xlim=(-0.5, len(rows) - 0.5), ylim=(0, 3 * max(axes.dataLim.y1, least))
     )
     axes.xaxis.grid(False)
     plain_numbers(axes.yaxis)
-    axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, handletextpad=0.3)
+    axes.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, handletextpad=0.3)
 
 
-def spending(axes: Axes, steps: pl.DataFrame, is_dispatch: bool) -> None:
-    """Draw a plan's risk after each step, from the risk with none."""
-    steps = steps.drop_nulls("after_mw")
-    before = steps["before_mw"][0]
-    name, label = ("step", "Upgrades") if steps["spent"].has_nulls() else ("spent", "Spent")
+def spending(axes: Axes, steps: pl.DataFrame, label: str, is_dispatch: bool) -> None:
+    """Draw a figure `after` each step, from the first `before`. `low` and `high` are of the change from that."""
+    before = steps["before"][0]
+    name, title = ("step", "Upgrades") if steps["spent"].has_nulls() else ("spent", "Spent")
     if is_dispatch:
-        name, label = "dispatch_cost", "Cost of the dispatch an hour"
-    ends = [
-        (steps["before_mw"] * (1 + steps[end])).fill_null(steps["after_mw"]) for end in ("change_low", "change_high")
-    ]
-    columns = np.array([steps[name], steps["after_mw"], *ends], float)
-    x, risk_mw, low, high = columns if is_dispatch else np.column_stack([[0, before, before, before], columns])
-    axes.plot(x, risk_mw, "o-", color=BLUE, drawstyle="default" if is_dispatch else "steps-post")
+        name, title = "dispatch_cost", "Cost of the dispatch an hour"
+    ends = [(before * (1 + steps[end])).fill_null(steps["after"]) for end in ("low", "high")]
+    columns = np.array([steps[name], steps["after"], *ends], float)
+    x, after, low, high = columns if is_dispatch else np.column_stack([[0, before, before, before], columns])
+    axes.plot(x, after, "o-", color=BLUE, drawstyle="default" if is_dispatch else "steps-post")
     axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, step=None if is_dispatch else "post")
     axes.vlines(x, low, high, color=BLUE, lw=1)
-    axes.set(xlabel=label, ylabel="Risk (MW)", ylim=(0, 1.08 * high.max() or 1))
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=name == "step"))
+    axes.set(xlabel=title, ylabel=label, ylim=(0, 1.08 * high.max() or 1))
+    axes.xaxis.set_major_locator(MaxNLocator(3, integer=name == "step"))
     plain_numbers(axes.xaxis, axes.yaxis)

@@ -40,7 +40,7 @@ def _violins(axes: Axes, percentiles: pl.DataFrame, *, value: str, count: str) -
         axes.fill_betweenx(levels, position - width, position + width, color=color, alpha=0.4, lw=0)
         median = float(np.median(values))
         axes.plot(position, median, "+", color=INK, ms=11, mew=1.6)
-        axes.annotate(figure(median), (position, median), (8, -3), textcoords="offset points", size=9)
+        axes.annotate(figure(median), (position, median), (8, -3), textcoords="offset points")
         labels.append(f"{'Benign' if benign else f'N-{k}'}\n{group[count][0]:,}")
     axes.set_xticks(range(len(groups)), labels)
     axes.set(xlim=(-0.55, len(groups) - 0.45), ylim=0, xlabel=f"Kind and number of {count}")

@@ -32,7 +32,6 @@ _SETTINGS: dict[Any, Any] = {
     "xtick.labelcolor": MUTED,
     "ytick.labelcolor": MUTED,
     "legend.frameon": False,
-    "legend.fontsize": 9,
     "lines.linewidth": 2,
     "pdf.fonttype": 42,
     "svg.hashsalt": "cascadedb",

@@ -2,7 +2,6 @@
 
 /** A number with about three significant digits, as the rest of the page writes it. */
 function figure(value) {
-  if (value !== 0 && Math.abs(value) < 1e-4) return value.toExponential(1);
   const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
   return value.toLocaleString("en-US", digits);
 }
@@ -14,20 +13,18 @@ function element(tag, properties, ...children) {
   return node;
 }
 
+const byId = (id) => document.getElementById(id);
+const isNarrow = () => matchMedia("(max-width: 820px)").matches;
+
 /**
- * Keep a page's controls in its history entry, so that Back shows the page as it was left.
+ * A page keeps its state after the # of its address, so that a link, a reload and Back all show it as it was left.
  * The browser's own restoring sets a control without telling the page, so each has autocomplete="off".
  */
-function remembering(read, restore) {
-  const keep = () => {
-    try {
-      history.replaceState({ page: read() }, "");
-    } catch {
-      // A notebook's frame may have no history.
-    }
-  };
-  addEventListener("hashchange", keep);
-  addEventListener("pageshow", () => history.state?.page && restore(history.state.page));
-  return keep;
-}
-
+const address = {
+  read: () => Object.fromEntries(new URLSearchParams(location.hash.slice(1))),
+  /** `method` is pushState or replaceState. `entry` stays with the history entry, and out of the link. */
+  write(method, state, entry = history.state) {
+    const given = Object.entries(state).filter(([, value]) => value !== undefined && value !== "");
+    history[method](entry, "", `${location.href.split("#")[0]}#${new URLSearchParams(given)}`);
+  },
+};

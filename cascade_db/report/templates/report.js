@@ -1,41 +1,47 @@
-const data = JSON.parse(document.getElementById("data").textContent);
-const { grid, bands } = data;
-const [picker, search, side] = ["scenario", "search", "side"].map((id) => document.getElementById(id));
-const items = new Map(grid?.id.map((id, item) => [id, item]));
-const itemsOf = (ids) => ids.flatMap((id) => [id, ...(data.opens[id] ?? [])]).filter((id) => items.has(id)).map((id) => items.get(id));
-const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : /(s|ch)$/.test(noun) ? "es" : "s"}`;
+const data = JSON.parse(byId("data").textContent);
+const { grid, buses } = data;
+const [picker, layerPicker, query, side] = ["scenario", "layer", "search", "side"].map(byId);
 const MOST_FOUND = 30;
 
-/** What the reader has chosen: an outlook, and perhaps an element's id and a set's place in `data.sets`. */
-let state = { outlook: 0, element: null, set: null };
-let [outlook, shares] = [data.outlooks[0], new Map()];
+const items = new Map(grid?.id.map((id, item) => [id, item]));
+const busPositions = new Map(buses.id.map((id, bus) => [`${id}`, bus]));
+const setPlaces = new Map(data.sets.map(([ids], place) => [ids.join(), place]));
+const map = grid && new GridMap(byId("map"), grid, (item) => factsOf(grid.id[item]), (bus) => [busName(bus), ...lossOf(bus)]);
 
-const map = grid && new GridMap(document.getElementById("map"), grid, (item) => facts(grid.id[item]));
-const keep = remembering(() => state, (kept) => choose(kept));
+/** What the reader has chosen, as the address has it: scenario, layer, search, view, and an element, a bus or a set. */
+let state = {};
+/** What those stand for. Each layer gets `values`, by element id or by bus position. */
+let [outlook, layer, chosen] = [];
+const NOTHING = { element: undefined, bus: undefined, set: undefined };
+
+const itemsOf = (ids) => ids.flatMap((id) => [id, ...(data.opens[id] ?? [])]).filter((id) => items.has(id)).map((id) => items.get(id));
+const itemsAt = (bus) => map.everything.filter((item) => grid.from[item] === bus || grid.to[item] === bus);
+const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : /(s|ch)$/.test(noun) ? "es" : "s"}`;
 const title = (id) => (items.has(id) ? map.title(items.get(id)) : `Branch ${id}`);
-const label = (id) => (id > 0 && items.has(id) ? grid.label[items.get(id)] : "");
+const busName = (bus) => (buses.name[bus] ? `${buses.name[bus]} (bus ${buses.id[bus]})` : `Bus ${buses.id[bus]}`);
 const setName = (place) => data.sets[place][0].map((id) => (id > 0 ? id : title(id))).join(" + ");
+const valueWords = (own, value) => `${own.title}: ${value.words}${value.interval && ` (${value.interval})`}`;
+const factsOf = (id) => outlook.layers.filter((own) => own.elements && own.values.has(id)).map((own) => valueWords(own, own.values.get(id)));
+const lossOf = (bus) => outlook.layers.filter((own) => own.buses && own.values.has(bus)).map((own) => valueWords(own, own.values.get(bus)));
 
-function facts(id) {
-  const [share, chance] = [shares.get(id), outlook.chances[id]];
-  return [
-    ...(share ? [`${share.words} of ${outlook.whole}${share.interval && ` (${share.interval})`}`] : []),
-    ...(chance ? [`Chance of failing: ${chance}`] : []),
-  ];
+/** A branch's label, or the name of the bus at which another element lies. */
+function label(id) {
+  if (!items.has(id)) return "";
+  return id > 0 ? grid.label[items.get(id)] : `at ${busName(grid.from[items.get(id)])}`;
 }
 
-function entry(name, detail, amount, onclick) {
+// The lists beside the map
+
+function entry(name, detail, amount, choice) {
   const what = element("span", { className: "what" }, element("b", {}, name), element("small", {}, detail));
+  const onclick = () => open(choice, { frames: true });
   return element("li", {}, element("button", { onclick }, what, element("span", { className: "amount" }, amount)));
 }
 
-function elementEntry(id, detail = label(id), amount = shares.get(id)?.words ?? "") {
-  return entry(title(id), detail, amount, () => go({ element: id, set: null }));
-}
-
-function setEntry([place, risk]) {
-  return entry(setName(place), `loses ${data.sets[place][1]} MW`, `${risk} MW`, () => go({ set: place }));
-}
+const amountIn = (kind, key) => (layer[kind] && layer.values.get(key)?.words) ?? "";
+const elementEntry = (id, amount = amountIn("elements", id)) => entry(title(id), label(id), amount, { element: id });
+const busEntry = (bus, amount = amountIn("buses", bus)) => entry(busName(bus), "", amount, { bus: buses.id[bus] });
+const setEntry = ([place, risk]) => entry(setName(place), `loses ${data.sets[place][1]} MW`, `${risk} MW`, { set: data.sets[place][0].join() });
 
 /** A heading and its list, or nothing if the list is empty. */
 function list(id, heading, entries) {
@@ -43,136 +49,218 @@ function list(id, heading, entries) {
 }
 
 const note = (...parts) => element("p", { className: "note" }, ...parts);
+const command = (words, text) => (text ? [note(`${words}: `, element("code", {}, text))] : []);
 const caution = () => (outlook.caution ? [note(`The sets' risks do not add up to the whole, as ${outlook.caution}.`)] : []);
-const heading = (words) => element("h3", { tabIndex: -1 }, words);
-const back = (words, change) => element("button", { className: "back", onclick: () => go(change) }, `← ${words}`);
+
+function opening(words, ...facts) {
+  const back = () => (history.state?.depth ? history.back() : open({}));
+  const buttons = [["back", "← Back", back], ["close", "Close", () => open({ search: "" }, { frames: true })]];
+  return [
+    element("div", { className: "ways" }, ...buttons.map(([className, text, onclick]) => element("button", { className, onclick }, text))),
+    element("h3", { tabIndex: -1 }, words),
+    element("div", { id: "facts" }, ...facts.filter(Boolean).map((fact) => note(fact))),
+  ];
+}
 
 function overview() {
-  const parts = [
-    ...list("leaders", `Largest shares of ${outlook.whole}`, outlook.leaders.map((id) => elementEntry(id))),
-    ...list("worst", "Riskiest sets, and their risk", outlook.sets.map(setEntry)),
-    ...caution(),
+  return [
+    ...list("leaders", `${layer.title}, the largest first`, layer.listed.map((one) => (layer.buses ? busEntry(one) : elementEntry(one)))),
+    ...list("worst", "Riskiest known sets, and their risk", outlook.sets.map(setEntry)),
+    ...(outlook.sets.length ? caution() : []),
+    ...(data.sets.length || layer.listed.length ? [] : command("No set is known yet", side.dataset.search)),
   ];
-  const unknown = note("No set is known yet: ", element("code", {}, side.dataset.search));
-  return data.sets.length ? parts : [...parts, unknown];
 }
 
 function aboutElement(id) {
-  const scenario = data.scenarios[outlook.scenario];
-  const own = scenario.elements[id];
-  const beside = items.has(id) ? map.bundles[items.get(id)].map((item) => grid.id[item]).filter((one) => one !== id) : [];
-  const unknown = scenario.is_whole ? "In no known set of up to three outages." : "In none of the sets on this page. The view set_risk has them all.";
-  const partner = ([other, count, risk]) => elementEntry(other, `${label(other)} in ${counted(count, "set")}`.trim(), `${risk} MW`);
+  const own = outlook.elements[id] ?? {};
+  const beside = map.bundles[items.get(id)].map((item) => grid.id[item]).filter((one) => one !== id);
+  const unknown = outlook.isWhole ? "In no known set of up to three outages that has any risk here." : "In none of the sets on this page. The view set_risk has them all.";
   return [
-    back("All elements", { element: null, set: null }),
-    heading(title(id)),
-    note([label(id), ...facts(id)].filter(Boolean).join(" · ")),
-    note(own ? `In ${counted(own.count, "known set")}.` : unknown),
-    ...list("sets", "Its riskiest sets, and their risk", own?.sets.map(setEntry) ?? []),
-    ...list("partners", "Its partners, and the risk of the sets that they share", own?.partners.map(partner) ?? []),
-    ...(own ? caution() : []),
+    ...opening(title(id), label(id), ...factsOf(id)),
+    ...list("partners", "Its partners, and the share of its losses in which each is out too", own.partners?.map(([other, share]) => elementEntry(other, share)) ?? []),
+    ...command("To replay its heaviest sampled loss", own.replay),
+    note(own.count ? `In ${counted(own.count, "known set")}.` : unknown),
+    ...list("sets", "Its riskiest sets, and their risk", own.sets?.map(setEntry) ?? []),
+    ...(own.sets ? caution() : []),
     ...list("beside", "In the same place", beside.map((other) => elementEntry(other))),
+  ];
+}
+
+function aboutBus(bus) {
+  return [
+    ...opening(busName(bus), buses.site[bus] && `In substation ${buses.site[bus]}`, ...lossOf(bus)),
+    ...list("members", "At this bus", itemsAt(bus).map((item) => elementEntry(grid.id[item]))),
   ];
 }
 
 function aboutSet(place) {
   const [[ids, lost], cascade] = [data.sets[place], data.cascades[place]];
-  const parts = [
-    back(state.element === null ? "All elements" : title(state.element), { set: null }),
-    heading(setName(place)),
-    note(`Loses ${lost} MW${cascade ? `, at ${counted(cascade.losing, "bus")}, after ${counted(cascade.trips.length, "trip")}` : ""}.`),
+  const reason = data.replay
+    ? `Its cascade is left out, to keep the page small: only those of the riskiest ${counted(data.cascades.length, "set")} fit.`
+    : "Its cascade cannot be shown, as this case's simulator records no events.";
+  const course = cascade ? `, at ${counted(cascade.losing, "bus")}, after ${counted(cascade.trips.length, "trip")}` : "";
+  return [
+    ...opening(setName(place), `If nobody intervenes it loses ${lost} MW${course}.`, !cascade && reason),
+    ...command("To replay it", data.replay && `${data.replay} ${ids.map((id) => data.words[id] ?? id).join(" ")}`),
     ...list("members", "The outages", ids.map((id) => elementEntry(id))),
+    ...list("losses", "Buses that lose most", cascade?.worst.map(([bus, mw]) => busEntry(bus, `${mw} MW`)) ?? []),
+    ...list("trips", "Relays trip, in this order", cascade?.trips.map((id, order) => elementEntry(id, `${cascade.times[order].toFixed(1)} s`)) ?? []),
   ];
-  if (data.replay && ids.every((id) => id > 0)) parts.push(note("To replay it: ", element("code", {}, `${data.replay} ${ids.join(" ")}`)));
-  if (!cascade) return parts;
-  const loss = ([bus, mw]) => entry(data.buses[bus], "", `${mw} MW`, () => map.show({ x: grid.x[bus], y: grid.y[bus], width: map.whole.width / 10, height: map.whole.height / 10 }));
-  const trip = (id, order) => elementEntry(id, label(id), `${cascade.times[order].toFixed(1)} s`);
-  return [...parts, ...list("losses", "Buses that lose most", cascade.worst.map(loss)), ...list("trips", "Relays trip, in this order", cascade.trips.map(trip))];
 }
 
-/** Every word of the query must be in the element's id, its label or the name of one of its buses. */
-function matches(query) {
-  const words = query.toLowerCase().split(/\s+/).filter(Boolean);
-  const text = (item) => [map.title(item), grid.label[item], data.names[grid.from[item]], data.names[grid.to[item]]].join(" ").toLowerCase();
-  const isExact = (item) => [`${grid.id[item]}`, map.title(item), grid.label[item]].some((name) => name.toLowerCase() === words.join(" "));
-  const order = (item) => (isExact(item) ? -1 : (shares.get(grid.id[item])?.rank ?? shares.size));
-  const found = map.everything.filter((item) => words.every((word) => text(item).includes(word)));
-  return found.map((item) => [order(item), grid.id[item]]).sort(([a], [b]) => a - b).map(([, id]) => id);
-}
-
-function showMatches() {
-  if (!search.value.trim()) return choose({});
-  const found = matches(search.value);
-  const count = found.length > MOST_FOUND ? `The first ${MOST_FOUND} of ${figure(found.length)} found` : `${found.length} found`;
-  side.replaceChildren(...(found.length ? list("found", count, found.slice(0, MOST_FOUND).map((id) => elementEntry(id))) : [note("Nothing has that name.")]));
-}
-
-function paint() {
-  const layers = bands.map(({ color, width }) => ({ color, width, branches: [] }));
-  for (const [id, { band }] of shares) if (items.has(id)) layers[band].branches.push(items.get(id));
-  const hazard = { lines: outlook.outlines, color: "#1f5fa6", width: 1.6 };
-  const cascade = data.cascades[state.set];
-  const ids = state.set !== null ? data.sets[state.set][0] : state.element !== null ? [state.element] : [];
-  const partners = state.set === null ? (data.scenarios[outlook.scenario].elements[state.element]?.partners ?? []).map(([id]) => id) : [];
-  document.getElementById("legend").hidden = Boolean(cascade);
-  document.getElementById("cascade-legend").hidden = !cascade;
-  document.getElementById("hazard-legend").hidden = !outlook.outlines.length;
-  document.getElementById("whole").textContent = outlook.whole;
-  map.select(itemsOf([...ids, ...partners, ...(cascade?.trips ?? [])]));
-  map.selected = itemsOf(ids);
-  if (!cascade) return map.paint([hazard, ...layers, { branches: itemsOf(partners), color: "#1d7f5c", width: 3 }]);
-  const buses = cascade.worst.map(([bus]) => bus);
-  map.paint([
-    { buses, radii: buses.map(() => 9), color: "#2b6cb066" },
-    { branches: itemsOf(cascade.trips), color: "#d92d20", width: 2.5 },
-    { branches: itemsOf(ids), color: "#1c2530", width: 6 },
+let search;
+function matches(text) {
+  search ??= new Search([
+    ...map.everything.map((item) => {
+      const [id, words] = [grid.id[item], grid.label[item]];
+      const [from, to] = [grid.from[item], grid.to[item]].map((bus) => buses.id[bus]);
+      const own = id > 0 ? [id, words.split(" ")[0], `${from}-${to}`, `${to}-${from}`] : [words.split(" (")[0], words.replace(/^\S+ /, ""), /\((.*)\)/.exec(words)?.[1] ?? ""];
+      return { element: id, names: [map.title(item), words, ...own], about: [buses.name[grid.from[item]], buses.name[grid.to[item]]] };
+    }),
+    ...[...new Set([...grid.from, ...grid.to])].map((bus) => ({ bus, names: [`bus ${buses.id[bus]}`, buses.id[bus], buses.name[bus], buses.site[bus]] })),
   ]);
+  const shares = outlook.layers[0].values;
+  return search.find(text, ({ element }) => shares.get(element)?.rank ?? shares.size);
 }
 
-/** Make the whole page follow the state. */
-function choose(change) {
-  state = { ...state, ...change };
-  picker.selectedIndex = state.outlook;
-  outlook = data.outlooks[state.outlook];
-  shares = new Map(outlook.shares.map(([id, band, words, interval], rank) => [id, { band, words, interval, rank }]));
-  for (const part of document.querySelectorAll("[data-outlook]")) part.hidden = Number(part.dataset.outlook) !== state.outlook;
+function results(found) {
+  const count = found.length > MOST_FOUND ? `The first ${MOST_FOUND} of ${figure(found.length)} found` : `${found.length} found`;
+  const entries = found.slice(0, MOST_FOUND).map((one) => (one.element ? elementEntry(one.element) : busEntry(one.bus)));
+  return found.length ? list("found", count, entries) : [note("Nothing has that name.")];
+}
+
+// The map
+
+/** Draw the layer, and mark a choice. Return the items that belong in view with it. */
+function paint({ element: id, bus, set }) {
+  const cascade = data.cascades[set];
+  const own = bus !== undefined ? itemsAt(bus) : itemsOf(set !== undefined ? data.sets[set][0] : id ? [id] : []);
+  const partners = itemsOf((outlook.elements[id]?.partners ?? []).map(([other]) => other));
+  const pin = bus !== undefined ? { bus, words: busName(bus) } : id && { item: items.get(id), words: title(id) };
+  byId("legend").hidden = Boolean(cascade);
+  byId("cascade-legend").hidden = !cascade;
+  if (cascade) {
+    const losing = cascade.worst.map(([one]) => one);
+    const trips = itemsOf(cascade.trips);
+    map.paint([
+      { buses: losing, radii: losing.map(() => 9), color: "#2b6cb066" },
+      { items: trips, color: "#d92d20", width: 2.5 },
+      { items: own, color: "#1c2530", width: 6 },
+    ], own);
+    return [...own, ...trips];
+  }
+  const bands = (layer.bands ?? []).map(({ color, width }) => ({ color, width, items: [] }));
+  for (const [one, band] of layer.elements ?? []) if (items.has(one)) bands[band].items.push(items.get(one));
+  const losses = layer.buses ?? [];
+  map.paint([
+    { lines: outlook.outlines, color: "#1f5fa6", width: 1.6 },
+    { buses: losses.map(([one]) => one), radii: losses.map(([, size]) => 1.5 + 16 * size), color: "#2b6cb066" },
+    ...bands,
+    { items: partners, color: "#1d7f5c", width: 3 },
+  ], own, pin);
+  return [...own, ...partners];
+}
+
+function showLegend() {
+  const swatch = (properties, words) => element("span", {}, element("i", properties), words);
+  const keys = layer.bands?.map(({ color, label }) => swatch({ style: `color: ${color}` }, label));
+  byId("bands").replaceChildren(element("span", {}, `${layer.title}:`), ...(keys ?? [swatch({ className: "disc" }, "by area of the disc")]));
+  byId("hazard-legend").hidden = !outlook.outlines.length;
+}
+
+// The state
+
+/** Make the whole page follow the state. Whatever an address names that this page lacks is passed over. */
+function render() {
+  const place = Math.max(0, data.outlooks.findIndex((one) => one.title === state.scenario));
+  [picker.selectedIndex, outlook] = [place, data.outlooks[place]];
+  for (const part of document.querySelectorAll("[data-outlook]")) part.hidden = Number(part.dataset.outlook) !== place;
   for (const link of document.querySelectorAll("nav a")) link.hidden = !document.querySelector(`${link.getAttribute("href")} > :not([hidden])`);
-  document.getElementById("printed-scenario").textContent = picker.value;
-  if (!map) return;
-  search.value = "";
-  side.replaceChildren(...(state.set !== null ? aboutSet(state.set) : state.element !== null ? aboutElement(state.element) : overview()));
+  byId("printed-scenario").textContent = outlook.title;
+  if (!map) return [];
+  for (const own of outlook.layers) {
+    own.values ??= new Map((own.elements ?? own.buses).map(([key, , words, interval], rank) => [key, { words, interval, rank }]));
+  }
+  layer = outlook.layers.find((one) => one.key === state.layer) ?? outlook.layers[0];
+  layerPicker.replaceChildren(...outlook.layers.map((own) => new Option(own.title, own.key, false, own === layer)));
+  showLegend();
+  if (query.value !== (state.search ?? "")) query.value = state.search ?? "";
+  const id = items.has(Number(state.element)) ? Number(state.element) : undefined;
+  const [bus, set] = [busPositions.get(`${state.bus}`), setPlaces.get(state.set)];
+  chosen = id ? { element: id } : bus !== undefined ? { bus } : set !== undefined ? { set } : undefined;
+  const found = !chosen && query.value.trim() ? matches(query.value) : undefined;
+  const parts = id ? aboutElement(id) : bus !== undefined ? aboutBus(bus) : chosen ? aboutSet(set) : found ? results(found) : overview();
+  side.replaceChildren(...parts);
   side.scrollTop = 0;
-  paint();
+  return paint(chosen ?? found?.[0] ?? {});
 }
 
-/** Choose as the reader does. The list that had the keyboard's focus is gone, so its successor takes it. */
-function go(change) {
-  choose(change);
+let waiting = 0;
+/** Write the state into the present entry of the history, or a new one. Its depth counts the choices that led to it. */
+function keep(method = "replaceState", depth = history.state?.depth) {
+  clearTimeout(waiting);
+  state = { ...state, scenario: outlook.title, view: map?.viewWords };
+  address.write(method, state, { depth, scroll: side?.scrollTop });
+}
+
+/** Browsers limit how often a page may write its address, which typing and dragging would pass. */
+function keepSoon() {
+  clearTimeout(waiting);
+  waiting = setTimeout(keep, 150);
+}
+
+/** Choose an element, a bus, a set or nothing, as a step that Back undoes. */
+function open(choice, { frames = false } = {}) {
   keep();
-  side.querySelector("h3, li button")?.focus({ preventScroll: true });
+  state = { ...state, ...NOTHING, ...choice };
+  const inView = render();
+  if (frames) map.frame(inView);
+  keep("pushState", (history.state.depth ?? 0) + 1);
+  // The list that had the keyboard's focus is gone, so its successor takes it.
+  if (frames) side.querySelector("h3, li button")?.focus({ preventScroll: true });
+  if (isNarrow()) byId("map").scrollIntoView();
+}
+
+function restore() {
+  clearTimeout(waiting);
+  state = address.read();
+  render();
+  if (!map) return;
+  map.viewWords = state.view;
+  side.scrollTop = history.state?.scroll ?? 0;
 }
 
 picker.onchange = () => {
-  choose({ outlook: picker.selectedIndex });
   keep();
+  state.scenario = data.outlooks[picker.selectedIndex].title;
+  render();
+  keep("pushState", 0);
 };
 if (map) {
-  map.onpick = (item) => item >= 0 && go({ element: grid.id[item], set: null });
-  search.oninput = showMatches;
-  search.onkeydown = (event) => {
+  layerPicker.onchange = () => open({ layer: layerPicker.value, search: "" });
+  map.onpick = ({ item, bus }) => open(item === undefined ? { bus: buses.id[bus] } : { element: grid.id[item] });
+  map.onmove = keepSoon;
+  query.oninput = () => {
+    state = { ...state, ...NOTHING, search: query.value };
+    map.reveal(render());
+    keepSoon();
+  };
+  query.onkeydown = (event) => {
     const first = side.querySelector("#found button");
     if (!first || !["Enter", "ArrowDown"].includes(event.key)) return;
     event.preventDefault();
     event.key === "Enter" ? first.click() : first.focus();
   };
 }
-// In a notebook's frame, a link to an anchor would load the notebook itself.
-if (location.href === "about:srcdoc") {
-  for (const link of document.querySelectorAll("nav a")) {
-    link.onclick = (event) => {
-      event.preventDefault();
-      document.querySelector(link.getAttribute("href")).scrollIntoView();
-    };
-  }
+// A plain link to an anchor would replace the state in the address, and in a notebook's frame load the notebook itself.
+for (const link of document.querySelectorAll("a[href^='#']")) {
+  link.onclick = (event) => {
+    event.preventDefault();
+    keep();
+    keep("pushState", 0);
+    Object.assign(document.querySelector(link.getAttribute("href")), { tabIndex: -1 }).focus({ preventScroll: true });
+    document.activeElement.scrollIntoView();
+  };
 }
-choose({});
+addEventListener("popstate", restore);
+restore();
