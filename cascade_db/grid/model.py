@@ -82,6 +82,8 @@ class Branches(Rows):
     rate_c_mw: Floats
     is_transformer: Flags = optional(False)
     """Whether the source calls it one. `substations.transformers` also finds those that it does not."""
+    is_cable: Flags = optional(False)
+    """Whether the source says that it runs under the ground or the sea."""
     length_km: Floats = optional(0.0)
     """0 where unknown."""
     source_from_bus: Ints = optional(-1)

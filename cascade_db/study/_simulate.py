@@ -6,14 +6,13 @@ import polars as pl
 
 from cascade_db.arrays import Ints
 from cascade_db.cascade.plugins import build_simulator
-from cascade_db.cascade.protocol import AcFlows, Events
+from cascade_db.cascade.protocol import Events
 from cascade_db.grid.case import Case
 from cascade_db.grid.names import Finder, folded
 from cascade_db.inputs.contingencies.lists import parse_contingency
 from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.inputs.contingencies.staging import require_unstaged
 from cascade_db.notices import notices
-from cascade_db.record import Cascade
 from cascade_db.report.events import event_rows, operated_rows, operated_words
 from cascade_db.report.files import write_text
 from cascade_db.report.replay import replay_page
@@ -22,7 +21,6 @@ from cascade_db.response.race import Operators
 from cascade_db.response.walkthrough import walk_through
 from cascade_db.search.contingencies import Staging, as_element, note_idle
 from cascade_db.store.database import Location
-from cascade_db.store.grids import load_coordinates
 from cascade_db.store.replays import Replay, asked_replay, replay_operators
 from cascade_db.store.study import Study
 from cascade_db.study import settings
@@ -44,12 +42,15 @@ def simulate(database: Location, asked: settings.Simulate) -> pl.DataFrame:
     study = asked.open(database)
     study.require(Events, "Only a built-in one records events. Use `cascadedb simulate --sets` for the load lost.")
     replay, words = asked_replay(study, asked), [str(word) for word in asked.outages]
-    if words or replay.time is None:
+    operators = replay_operators(study, asked)
+    if operators and len(words) > 1 and folded(words[-1]) == "then":
+        contingency = replace(_parse(words[:-1], study.case), then=Contingency("", ""))
+    elif words or replay.time is None:
         contingency = _parse(words, study.case)
     else:
         contingency = _of_elements(f"hour {replay.time}", replay.case, replay.sudden)
     note_idle([contingency], replay.case)
-    if operators := replay_operators(study, asked):
+    if operators:
         return _with_operators(study, replay, contingency, operators, asked.html)
     staged = Staging(replay.case, study.recipe.rating).stage(contingency)
     own, outages_now = staged.case, np.array([study.branch_count])
@@ -62,14 +63,16 @@ def simulate(database: Location, asked: settings.Simulate) -> pl.DataFrame:
         )
     else:
         opened = np.union1d(opened, np.array(contingency.branches, np.int64))
+    sudden = opened, stopped[stopped < len(study.case.grid.units)]
     if asked.html is not None:
-        _write_replay(study, own, own.elements[0].name, opened, cascade, asked.html)
+        outages = as_element(contingency).opens(replay.case.grid), sudden
+        _write_replay(asked.html, replay_page(study, contingency.name, replay.case, outages, staged, cascade))
     verdict = "a blackout" if cascade.lost_mw >= own.threshold_mw else "no blackout"
     notices.info(
         f"{cascade.lost_mw:,.3f} MW lost after {counted(len(cascade.tripped), 'trip')}: {verdict}, "
         f"as the threshold is {own.threshold_mw:,.3f} MW."
     )
-    return event_rows(cascade, (opened, stopped[stopped < len(study.case.grid.units)]), study.case.grid)
+    return event_rows(cascade, sudden, study.case.grid)
 
 
 def _with_operators(
@@ -88,7 +91,7 @@ def _with_operators(
     walk = walk_through(case, replay.unserved_mw, state, operators, study.simulator)
     before, after = case.opened_by(standing), case.opened_by(sudden)
     if html is not None:
-        _write_replay(study, walk.case, contingency.name, np.union1d(before[0], after[0]), walk.cascade, html)
+        _write_replay(html, replay_page(study, contingency.name, replay.case, (before, after), walk, walk.cascade))
     for sentence in operated_words(walk, operators):
         notices.info(sentence)
     return operated_rows(walk, before, after)
@@ -113,20 +116,6 @@ def _parse(words: list[str], case: Case) -> Contingency:
     return found
 
 
-def _write_replay(study: Study, case: Case, name: str, opened: Ints, cascade: Cascade, path: settings.File) -> None:
-    with study.database.reading() as session:
-        coordinates = load_coordinates(session, study.case_id)
-    page = replay_page(
-        title=f"{study.record.name}: {name}",
-        grid=case.grid,
-        x_km=coordinates.x_km,
-        y_km=coordinates.y_km,
-        limit_mw=case.limit_mw,
-        outages=opened,
-        cascade=cascade,
-        threshold_mw=case.threshold_mw,
-        synthetic_layout=study.record.synthetic_layout,
-        flow_unit="MVA" if study.can(AcFlows) else "MW",
-    )
+def _write_replay(path: settings.File, page: str) -> None:
     write_text(path, page)
     notices.info(f"Wrote the replay to {path}.")

@@ -71,6 +71,7 @@ class Branch(Element):
     source_id: str = ""
     length_km: float = np.nan
     is_transformer: bool = False
+    is_cable: bool = False
     solved_mw: float = np.nan
     """The flow from start to end, where the source holds one as a result."""
     source_from_bus: int = -1

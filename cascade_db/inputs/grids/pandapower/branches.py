@@ -54,6 +54,7 @@ def add_branches(found: Elements, net: Any) -> None:
             branch.rate_a_mw = mva * number(row, "max_loading_percent", 100.0) / 100
         branch.length_km = number(row, "length_km", math.nan)
         branch.is_transformer = table.startswith("trafo")
+        branch.is_cable = text(row, "type") == "cs"
         branch.solved_mw = _solved_mw(solved[table].get(index, {}), side)
         found.branches.append(branch)
 

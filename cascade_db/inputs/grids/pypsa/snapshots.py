@@ -172,6 +172,7 @@ class Snapshots:
                     source_id=f"{table.noun} {name}: {name}" if is_whole(name) else name,
                     length_km=number(row, "length", 0.0) or np.nan,
                     is_transformer=table.noun == "transformer",
+                    is_cable=str(row.get("underground")).lower() in ("true", "1", "1.0"),  # a column of PyPSA-Eur
                     solved_mw=solved[position] if self.injections.has_results(snapshot) else np.nan,
                 )
             )
