@@ -55,6 +55,8 @@ class Buses(Rows):
     """The MW of each of the bus's own loads in the source, by id, as a JSON object. Blank where they have no ids."""
     merged_into: Ints = optional(-1)
     """The id of the bus that took over this one's load, units and branches when ties were merged; else -1."""
+    shunt_mw: Floats = optional(0.0)
+    """The part of `load_mw` that a MATPOWER case gives as GS, which its change tables leave alone."""
     min_voltage_pu: Floats = optional(0.0)
     """With the next, the range that the source allows after an outage. 0 where it gives none."""
     max_voltage_pu: Floats = optional(0.0)

@@ -15,7 +15,6 @@ from cascade_db.inputs.grids.draft import BusFinder, Draft, Places, Positions, S
 from cascade_db.inputs.problems import Place, Problems
 
 _DTYPES: dict[object, type] = {Ints: np.int64, Flags: bool}
-_SET_BY_MERGING = ("merged_into", "is_merged")
 
 
 @dataclass
@@ -180,7 +179,7 @@ class Elements:
 
 def _columns(kind: Any, elements: list[Any], **given: Any) -> Any:
     for column in fields(kind):
-        if column.name not in given and column.name not in _SET_BY_MERGING:
+        if column.name not in given and all(hasattr(element, column.name) for element in elements[:1]):
             values = [getattr(element, column.name) for element in elements]
             is_text = column.type == Texts
             given[column.name] = texts(values) if is_text else np.array(values, _DTYPES.get(column.type, float))

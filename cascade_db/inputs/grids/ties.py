@@ -43,6 +43,7 @@ def merge_buses(grid: Grid, ties: Flags) -> Grid:
             load_mw=gathered(buses.load_mw),
             load_mvar=gathered(buses.load_mvar),
             shunt_mvar=gathered(buses.shunt_mvar),
+            shunt_mw=gathered(buses.shunt_mw),
             bus_type=bus_type,
             loads=loads,
             merged_into=np.where(is_home, -1, buses.bus_id[home]),

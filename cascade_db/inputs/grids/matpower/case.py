@@ -172,6 +172,7 @@ def _buses(bus: NamedMatrix, names: Texts, problems: Problems) -> Buses:
         load_mw=bus["PD"] + bus["GS"],
         load_mvar=bus["QD"],
         shunt_mvar=bus["BS"],
+        shunt_mw=bus["GS"],
         base_kv=bus["BASE_KV"],
         bus_type=np.where(np.isin(bus["BUS_TYPE"], (2, 3)), bus["BUS_TYPE"], 1).astype(np.int64),
         voltage_pu=bus["VM"],
