@@ -10,10 +10,10 @@ import numpy as np
 from cascade_db.arrays import Floats, shares, sums
 from cascade_db.assessment import tuning
 from cascade_db.assessment.anchors import Anchors, choose_anchors
-from cascade_db.assessment.draws import Aims, Draws, Hour, Stream
+from cascade_db.assessment.draws import Aims, Hour, Stream
 from cascade_db.assessment.recorders import Columns, record
 from cascade_db.assessment.sampling import Sampling
-from cascade_db.assessment.struck import strike
+from cascade_db.assessment.struck import Struck, strike
 from cascade_db.grid.sets import distinct, sizes_of, stacked
 from cascade_db.outages.chain import rough_probabilities
 from cascade_db.outages.chances import Chances
@@ -88,7 +88,7 @@ class Drawer:
         ]
         terms = np.array([one.terms() for one in struck])
         records = record(sampling, struck, terms, np.random.default_rng([*seed, Stream.RECORDS]))
-        unexplored = self._unexplored(struck[0].draws, visit)
+        unexplored = self._unexplored(struck[0], visit)
         return Block(
             sampling.seed, visit, terms, unexplored, records, float(responses[0].unserved_mw.sum()), responses[0].note
         )
@@ -131,8 +131,8 @@ class Drawer:
         aimed = _anchors([found["search"]] * len(sudden), sudden, share, False, len(sudden[0].probability) > SMALL_GRID)
         return Aims(aimed, insecure, shortfall, float(found["shortfall"].risk_mw(standing[0]).sum()))
 
-    def _unexplored(self, draws: Draws, visit: Visit) -> Unexplored:
-        base, outages, unchecked = self._sampling.base, draws.outages, self._found.unchecked_probability
+    def _unexplored(self, struck: Struck, visit: Visit) -> Unexplored:
+        base, draws, outages = self._sampling.base, struck.draws, struck.draws.outages
         if base.operators:
             known = self._found.known.get((base.cascades_key, visit.point), NOTHING_KNOWN)
             searched = _Searched(replace(known, complete_k=max(known.complete_k, 1)))
@@ -141,8 +141,18 @@ class Drawer:
         is_open = (sizes_of(outages.sudden) > searched.known.complete_k) & ~draws.holds_known
         probed, several = searched.probed, draws.weight[outages.is_shortfall & (sizes_of(outages.standing) > 1)]
         unfound, one_more = (visit.scale * probed.unfound, visit.scale * probed.one_more) if probed else (None, None)
-        weights = float(draws.weight[is_open].sum()), float(several.mean()) if len(several) else None
-        return Unexplored(int(is_open.sum()), weights[0], unfound, one_more, unchecked, weights[1])
+        if base.operators:  # only an overload or a large loss comes near a blackout
+            outcomes = struck.outcomes
+            is_near = (outcomes.unchecked > 0) | (outcomes.cascade_mw > tuning.NEAR_MISS * outcomes.threshold_mw)
+            is_open &= is_near if (is_open & is_near).any() else np.cumsum(is_open) == 1
+        return Unexplored(
+            int(is_open.sum()),
+            float(draws.weight[is_open].sum()),
+            unfound,
+            one_more,
+            self._found.unchecked_probability,
+            float(several.mean()) if len(several) else None,
+        )
 
 
 def _anchors(

@@ -21,8 +21,9 @@ from cascade_db.outages.capacity import Capacity
 from cascade_db.outages.chances import Chances
 from cascade_db.response.operators import Operated
 from cascade_db.response.outcomes import Outages
-from cascade_db.response.relays import Response
+from cascade_db.response.relays import NO_OUTAGE, Response
 from cascade_db.response.variant import Variant
+from cascade_db.search.known import SMALL_GRID
 
 
 class Stream(IntEnum):
@@ -108,8 +109,12 @@ class Hour:
             drawn[key] = replace(lone, outages=Outages.lasting(sets))
         if not (probability := np.mean([sudden.probability for _, sudden in chances.values()], axis=0)).any():
             return drawn
+        by_flow = None
+        if self._is_clustered and len(probability) > SMALL_GRID:
+            by_flow = self._by_danger(NO_OUTAGE, np.mean([one.of_others for one, _ in chances.values()], axis=0))
+            by_flow = np.repeat(by_flow, shape.groups, axis=0)
         standing = {
-            key: self._standing(variant, chances[key][0], aims.insecure, Stream.STANDING, shape.standing)
+            key: self._standing(variant, chances[key][0], aims.insecure, Stream.STANDING, shape.standing, by_flow)
             for key, variant in variants.items()
         }
         own_shares = self._by_danger(standing[self.variants[0].outages_key][0], probability)
@@ -125,22 +130,30 @@ class Hour:
             ).joined(drawn[key])
         return drawn
 
+    @property
+    def _is_clustered(self) -> bool:
+        return self.variants[0].dependence.is_clustered
+
     def _by_danger(self, standing: Ints, probability: Floats) -> Floats:
-        """Return, by standing state, each element's share of the sudden draws that its dispatch aims."""
+        """Return, by standing state, each element's share of the draws that its dispatch aims."""
         total = np.zeros((len(standing), len(probability)))
         for response in {id(one): one for one in self.responses if isinstance(one, Operated)}.values():
-            starts, parted_mw = response.dangers(standing)
-            for danger, share in (
-                (np.sqrt(starts), tuning.DANGER_OF_CASCADES),
-                (parted_mw, 1 - tuning.DANGER_OF_CASCADES),
-            ):
+            starts, parted_mw, carried_mw = response.dangers(standing)
+            dangers = np.sqrt(starts), parted_mw, carried_mw**2 * self._is_clustered
+            for danger, share in zip(dangers, tuning.DANGERS, strict=True):
                 danger *= probability
                 total += danger * (share / np.maximum(danger.sum(axis=1, keepdims=True), 1e-300))
         total[~total.any(axis=1)] = probability
         return total / total.sum(axis=1, keepdims=True)
 
     def _standing(
-        self, variant: Variant, chances: Chances, anchors: Anchors, stream: Stream, count: int
+        self,
+        variant: Variant,
+        chances: Chances,
+        anchors: Anchors,
+        stream: Stream,
+        count: int,
+        own_shares: Floats | None = None,
     ) -> tuple[Ints, Floats]:
         per_field = self.shape.per_field if stream == Stream.SHORTFALLS else 1
         tilts = (
@@ -148,7 +161,9 @@ class Hour:
             if len(chances.alone)
             else None
         )
-        states = draw_states(chances, anchors, [*self.seed, stream], self.shape.groups, count, per_field, tilts=tilts)
+        states = draw_states(
+            chances, anchors, [*self.seed, stream], self.shape.groups, count, per_field, own_shares, tilts
+        )
         return states.sets, states.weight
 
     def _tilts(self, stream: Stream) -> tuple[Floats, Floats]:

@@ -12,6 +12,9 @@ needs. So most such draws take the others from raised probabilities p'. In the s
 factor (1 - RAISED) + RAISED · P'(the others) / P(the others).
 
 Likewise, where no unit is in an anchor of at most one element, the units that fail alone take tilted probabilities.
+
+Where outages cluster, the large clusters do the harm. They come with a stress far past its outage limit, so many draws
+from one element take its place u in that tail evenly in the logarithm. That anchor's term gains the density of u.
 """
 
 from dataclasses import dataclass
@@ -27,6 +30,7 @@ from cascade_db.grid.sets import from_members, sizes_of, stacked
 from cascade_db.outages.capacity import Capacity
 from cascade_db.outages.chain import follow_chain
 from cascade_db.outages.chances import Chances
+from cascade_db.outages.copula import outage_chances
 from cascade_db.outages.field import Singles
 
 STRESSES_AT_ONCE = 1 << 23
@@ -122,7 +126,7 @@ def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, aim: 
     if chances.dependence.is_independent:
         stress, is_out = None, _draw_independent(chances, anchors, random, chosen, ~aim.is_own)
     else:
-        stress = _draw_stress(chances, random, chances.split(chosen)[0], per_field)
+        stress = _draw_stress(chances, random, chosen, per_field)
         is_out = stress <= chances.limits.astype(np.float32)
     if aim.tilts:
         is_out[:, chances.alone] = _draw_units(aim.tilts, chances, anchors, chosen, random)
@@ -132,14 +136,14 @@ def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, aim: 
 
     holder, anchor = anchors.inside(is_out, out.draw, out.element)
     tilted = _tilted_ratios(aim.tilts, is_out[:, chances.alone]) if aim.tilts else np.ones((2, len(chosen)))
-    density = anchors.empty_share * tilted[0] + _density_by_singles(chances, anchors, out, tilted[1])
+    own = np.where(_takes_tilt(chances, anchors, out.element), tilted[1, out.draw], 1) * _depths(chances, out, stress)
+    own /= np.maximum(chances.probability[out.element], LEAST_CHANCE)
+    density = anchors.empty_share * tilted[0] + sums(out.draw, own * _single_shares(chances, anchors, out), len(chosen))
     density += sums(
         holder, anchors.set_share[anchor] / _chances_of(anchors.sets[anchor], holder, chances, stress), len(chosen)
     )
     if aim.own_shares is not None:
-        own = aim.own_shares[aim.own_row[out.draw], out.element] / np.maximum(
-            chances.probability[out.element], LEAST_CHANCE
-        )
+        own *= aim.own_shares[aim.own_row[out.draw], out.element]
         density = (1 - tuning.BY_DANGER) * density + tuning.BY_DANGER * sums(out.draw, own, len(chosen))
     is_possible = sums(out.draw, chances.probability[out.element] == 0, len(chosen)) == 0
     holds_known, is_pivotal = _known_inside(anchors, out, holder, anchor)
@@ -147,15 +151,23 @@ def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, aim: 
     return States(sets, is_possible / density, holds_known, from_members(out.draw, is_pivotal * 1, len(chosen)) > 0)
 
 
-def _density_by_singles(chances: Chances, anchors: Anchors, out: _Outages, tilted: Floats) -> Floats:
-    """Return each state's sum of share / chance over the anchors of one element."""
-    terms = anchors.single_share[out.element] / np.maximum(chances.probability[out.element], LEAST_CHANCE)
-    if chances.raised is not None:
-        if_raised = 1 - tuning.RAISED + tuning.RAISED * _others_ratio(chances.probability, chances.raised, out)
-        terms *= np.where(anchors.is_malignant_alone[out.element], 1, if_raised)
-    if len(chances.alone):
-        terms *= np.where(_takes_tilt(chances, anchors, out.element), tilted[out.draw], 1)
-    return sums(out.draw, terms, len(out.is_out))
+def _single_shares(chances: Chances, anchors: Anchors, out: _Outages) -> Floats:
+    """Return each outage's share as an anchor, with its factor for the raised probabilities."""
+    share = anchors.single_share[out.element]
+    if chances.raised is None:
+        return share
+    if_raised = 1 - tuning.RAISED + tuning.RAISED * _others_ratio(chances.probability, chances.raised, out)
+    return share * np.where(anchors.is_malignant_alone[out.element], 1, if_raised)
+
+
+def _depths(chances: Chances, out: _Outages, stress: Singles | None) -> Floats | float:
+    """Return the density of each outage's place in its tail, had it been the only anchor."""
+    if stress is None or not chances.dependence.is_clustered:
+        return 1.0
+    level = outage_chances(stress[out.draw, out.element].astype(float), chances.dependence.scenario.degrees_of_freedom)
+    place = np.clip(level / np.maximum(chances.probability[out.element], LEAST_CHANCE), LEAST_CHANCE, 1)
+    deep = (place >= tuning.DEEPEST) / (place * -np.log(tuning.DEEPEST))
+    return np.where(chances.of_others[out.element] > 0, 1 - tuning.DEEP + tuning.DEEP * deep, 1)
 
 
 def _takes_tilt(chances: Chances, anchors: Anchors, element: Ints) -> Flags:
@@ -228,7 +240,12 @@ def _others_ratio(before: Floats, after: Floats, out: _Outages) -> Floats:
 def _draw_stress(chances: Chances, random: np.random.Generator, chosen: Ints, per_field: int) -> Singles:
     """Correct a free draw of the field by regression, so that it takes the anchor's values."""
     field, freedom = chances.dependence.field, chances.dependence.scenario.degrees_of_freedom
-    chain = follow_chain(chances, chosen, uniforms=1 - random.random(chosen.shape))
+    is_single, chosen = sizes_of(chosen) == 1, chances.split(chosen)[0]
+    uniforms = 1 - random.random(chosen.shape)
+    if chances.dependence.is_clustered:
+        is_deep = is_single & (random.random(len(chosen)) < tuning.DEEP)
+        uniforms[is_deep] = tuning.DEEPEST ** uniforms[is_deep]
+    chain = follow_chain(chances, chosen, uniforms=uniforms)
     stress = np.repeat(field.draw(random, len(chosen) // per_field), per_field, axis=0)
     if freedom is not None:
         stress *= np.sqrt((freedom + chain.squares) / random.chisquare(freedom + sizes_of(chosen)))[:, None]

@@ -126,18 +126,21 @@ def _to_put_back(
 ) -> tuple[Ints, Ints, Floats]:
     """Return the draw and the element of each put-back, and the chance that it had."""
     (standing, sudden, is_shortfall), is_blackout = draws.outages, outcomes.risk_mw > 0
-    has_operators = sampling.base.operators is not None
-    is_smaller = (outcomes.other_mw > 0) & has_operators
-    in_crowd = min(sampling.base.periods.mean_sudden.sum() / tuning.OUTAGES_PER_PUT_BACK, tuning.PUT_BACK_NEW_BLACKOUT)
-    usual = np.select(
-        [draws.holds_known & (not has_operators), is_blackout, is_smaller],
-        [tuning.PUT_BACK_KNOWN_BLACKOUT, tuning.PUT_BACK_NEW_BLACKOUT, tuning.PUT_BACK_SMALLER],
-        tuning.PUT_BACK_HARMLESS,
-    )
-    wanted = np.maximum(usual, in_crowd * (not has_operators) * np.where(is_blackout, 1, tuning.PUT_BACK_HARMLESS))
+    if sampling.base.operators:
+        by_loss = (shares(draws.weight * mw) for mw in (outcomes.risk_mw, outcomes.other_mw))
+        wanted = tuning.PUT_BACK_LEAST + len(sudden) * np.dot(tuning.PUT_BACK_OPERATED, list(by_loss))
+    else:
+        crowd = min(sampling.base.periods.mean_sudden.sum() / tuning.OUTAGES_PER_PUT_BACK, tuning.PUT_BACK_NEW_BLACKOUT)
+        usual = np.select(
+            [draws.holds_known, is_blackout],
+            [tuning.PUT_BACK_KNOWN_BLACKOUT, tuning.PUT_BACK_NEW_BLACKOUT],
+            tuning.PUT_BACK_HARMLESS,
+        )
+        wanted = np.maximum(usual, crowd * np.where(is_blackout, 1, tuning.PUT_BACK_HARMLESS))
     sizes = np.maximum(sizes_of(np.where(is_shortfall[:, None], standing, -1)) + sizes_of(sudden), 1)
-    by_draw = (wanted / sizes)[:, None]
-    chance = np.hstack([np.where(draws.is_pivotal, 1.0, by_draw), np.broadcast_to(by_draw, standing.shape)])
+    by_draw = (np.minimum(wanted, tuning.PUT_BACK_NEW_BLACKOUT) / sizes)[:, None]
+    is_sure = draws.is_pivotal & (sampling.base.operators is None)
+    chance = np.hstack([np.where(is_sure, 1.0, by_draw), np.broadcast_to(by_draw, standing.shape)])
     uniforms = random.random(chance.shape)
     if (is_dispatched := draws.dispatch >= 0).any():  # all the draws of a standing state share its put-backs
         state, count, own = draws.dispatch[is_dispatched], sampling.shape.standing, slice(sudden.shape[1], None)

@@ -25,16 +25,20 @@ LEADING = {2: 120, 3: 24}
 MOST_ANCHORS_PER_KIND = 20_000
 RAISED = 0.8
 """The share of the draws from one element that take the others from raised probabilities."""
+DEEP, DEEPEST = 0.6, 1e-3
+"""Where outages cluster, this share of the draws from one element go deep into its tail: down to this part of it."""
 BY_DANGER = 0.5
 """With operators, the share of the sudden draws that are aimed by their own standing state's dispatch."""
-DANGER_OF_CASCADES = 0.7
-"""The part of those that goes to outages which overload a branch. The rest goes by the power that they part."""
+DANGERS = (0.7, 0.3, 1.5)
+"""Those go by the overloads that outages start, by the power that they part, and where they cluster by their flows."""
 KNOWN_STANDING = 0.5
 TILTS = (0.15, 0.25, 0.6), (0.5, 0.5, 0.0)
 """The shares of the standing draws whose units fail as usual, unusually much, and enough to use up the margin: with
 the empty anchor, and with a single one."""
 SLIGHT_TILT = 0.01
 """The last goes unused where it could add under this share to the shortfall that the known sets give."""
+NEAR_MISS = 0.5
+"""With operators, a draw that overloads nothing is near a blackout if it loses this share of the threshold."""
 RARE = 1e-6
 """A point whose known malignancies are less likely than this is probed for more."""
 
@@ -42,7 +46,8 @@ RARE = 1e-6
 PUT_BACK_NEW_BLACKOUT = 16.0
 PUT_BACK_KNOWN_BLACKOUT = 0.4
 PUT_BACK_HARMLESS = 0.1
-PUT_BACK_SMALLER = 0.7
+PUT_BACK_OPERATED, PUT_BACK_LEAST = (0.05, 0.05), 0.02
+"""With operators: so many for each draw go by the blackouts and by the other losses, and so many to every draw."""
 PUT_BACK_STANDING, PUT_BACK_QUIET = 0.5, 0.03
 """A standing outage takes a new dispatch. For each in a block, so many go by the losses, and so many to every one."""
 OUTAGES_PER_PUT_BACK = 4
@@ -87,7 +92,7 @@ FIRST_GROUPS, FIRST_GROUPS_LARGE, FIRST_GROUPS_OPERATED = 64, 256, 512
 """With one hour, no interval is trusted with fewer independent groups."""
 FIRST_VISITS, FIRST_VISITS_SMALL = (32, 64), (32, 512)
 """With many hours, the first round makes two visits for each, within these bounds."""
-OPERATED_SMALL, OPERATED_VISIT, OPERATED_LARGE = (256, 16, 2048), (128, 16, 1024), (16, 128, 512)
+OPERATED_SMALL, OPERATED_VISIT, OPERATED_LARGE = (256, 16, 2048), (128, 16, 1024), (32, 64, 256)
 OPERATED_CROWDED, OPERATED_SLOW = (4, 64, 64), (8, 16, 512)
 """With operators: the standing states that are dispatched for, the sudden draws in each, and the draws of shortfall."""
 

@@ -1,5 +1,7 @@
 """How a grid's branches in service connect its buses."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -17,10 +19,17 @@ def susceptance_pu(grid: Grid) -> Floats:
 
 def island_labels(grid: Grid) -> Ints:
     """Number the islands from 0, in order of their first bus. A bus out of service gets -1."""
-    branches, size = grid.branches, len(grid.buses.bus_id)
-    live = branches.in_service
-    links = coo_array((np.ones(live.sum()), (branches.from_index[live], branches.to_index[live])), (size, size))
-    return renumber(connected_components(links, directed=False)[1], grid.buses.in_service)
+    branches, live = grid.branches, grid.branches.in_service
+    ends = np.array([branches.from_index[live], branches.to_index[live]], np.int32)
+    return _labels(ends.tobytes(), grid.buses.in_service.tobytes()).copy()
+
+
+@lru_cache(maxsize=4)
+def _labels(ends: bytes, in_service: bytes) -> Ints:
+    """The hours of a profile ask for the same ones again and again."""
+    start, end = np.frombuffer(ends, np.int32).reshape(2, -1)
+    links = coo_array((np.ones(len(start)), (start, end)), (len(in_service),) * 2)
+    return renumber(connected_components(links, directed=False)[1], np.frombuffer(in_service, bool))
 
 
 def renumber(labels: Ints, counted: Flags) -> Ints:

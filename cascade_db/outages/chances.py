@@ -16,6 +16,7 @@ from cascade_db.outages.sparse_field import sparse_field
 
 RAISED_OUTAGES = 2.0
 MOST_RAISED = 0.25
+CLUSTERED = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,11 @@ class Dependence:
     @property
     def is_independent(self) -> bool:
         return not self.scenario.is_correlated and self.scenario.degrees_of_freedom is None
+
+    @property
+    def is_clustered(self) -> bool:
+        """Whether neighbours are so correlated that they often fail many at a time."""
+        return self.scenario.terms is not None and self.scenario.terms.shared_variance > CLUSTERED
 
     def __getstate__(self) -> dict[str, Any]:
         """Threads share the field. Another process builds its own, as it is too large to send."""

@@ -1,7 +1,7 @@
 """The probability that several branches are out together, under a Gaussian or Student-t copula."""
 
 import numpy as np
-from scipy.special import gammaln, ndtri, stdtrit
+from scipy.special import gammaln, ndtr, ndtri, stdtr, stdtrit
 
 from cascade_db.arrays import Flags, Floats
 from cascade_db.errors import CascadeError
@@ -41,6 +41,11 @@ def outage_limits(p: Floats, degrees_of_freedom: float | None) -> Floats:
         return ndtri(p)
     distinct, position = np.unique(p, return_inverse=True)
     return stdtrit(degrees_of_freedom, distinct)[position].reshape(p.shape)
+
+
+def outage_chances(limits: Floats, degrees_of_freedom: float | None) -> Floats:
+    """Return the probability that a latent variable falls below each level."""
+    return ndtr(limits) if degrees_of_freedom is None else stdtr(degrees_of_freedom, limits)
 
 
 def positive_definite(rho: Floats, k: int) -> Flags:

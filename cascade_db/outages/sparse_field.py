@@ -32,17 +32,22 @@ class SparseField(Field):
         return stress + np.float32(np.sqrt(self.constant)) * random.standard_normal((count, 1), np.float32)
 
     def add_product(self, stress: Singles, slopes: sparse.csr_array) -> None:
-        used = np.unique(slopes.indices)
-        rows = (self.shared[used] @ self._transposed).toarray() + np.float32(self.constant)
-        rows[np.arange(len(used)), used] += self.own[used]
-        stress += slopes[:, used] @ rows
+        given = slopes.tocoo()
+        near = self._local[given.col]
+        counts = np.diff(near.indptr)
+        places = np.repeat(given.row.astype(np.int64) * self.size, counts) + near.indices
+        np.add.at(stress.reshape(-1), places, np.repeat(given.data, counts) * near.data)
+        stress += np.float32(self.constant) * slopes.sum(axis=1)[:, None]
 
     def between(self, first: Ints, second: Ints) -> Floats:
-        return self.constant + (self.shared[first] * self.shared[second]).sum(axis=1)
+        return self.constant + self._local[first, second].astype(float) if len(first) else np.empty(0)
 
     @cached_property
-    def _transposed(self) -> sparse.csr_array:
-        return self.shared.T.tocsr()
+    def _local(self) -> sparse.csr_array:
+        """Σ without its constant."""
+        local = sparse.csr_array(self.shared @ self.shared.T + sparse.diags_array(self.own))
+        local.sum_duplicates()
+        return local
 
 
 def sparse_field(scenario: Scenario, outage_data: OutageData, strength: float) -> SparseField | None:

@@ -34,6 +34,15 @@ class Race(NamedTuple):
     """The cascade's loss by state and bus, if that is asked for."""
 
 
+class Dangers(NamedTuple):
+    """Guides to what an element's failure would do, by standing state and element."""
+
+    starts: Floats
+    """The chance that it starts a cascade."""
+    parted_mw: Floats
+    carried_mw: Floats
+
+
 class Operated(Response):
     def __init__(
         self,
@@ -105,16 +114,15 @@ class Operated(Response):
         )
         return Race(strikes.cut_off, strikes.worst_loading, lost_mw, bus_mw)
 
-    def dangers(self, standing: Ints) -> tuple[Floats, Floats]:
-        """Return two guides by state and element: the chance that its failure starts a cascade, and the MW it parts."""
+    def dangers(self, standing: Ints) -> Dangers:
         secured, rows = self.room.secure(self.in_service(standing))
         loading, flow_mw = secured.loading[rows], np.abs(secured.flow[rows])
-        parted_mw = (self._dc.members @ np.vstack([flow_mw.T, np.abs(secured.dispatches.output[rows]).T])).T
+        others_mw = (self._dc.members @ np.vstack([flow_mw.T, np.abs(secured.dispatches.output[rows]).T])).T
         starts = np.pad(self._operators.unchecked(loading), ((0, 0), (0, len(self.case.elements))))
-        return starts, np.hstack([flow_mw * (loading < 0), parted_mw])
+        return Dangers(starts, np.hstack([flow_mw * (loading < 0), others_mw]), np.hstack([flow_mw, others_mw]))
 
     def risky_singles(self) -> Ints:
-        starts, parted_mw = self.dangers(NO_OUTAGE)
+        starts, parted_mw, _ = self.dangers(NO_OUTAGE)
         is_sure = simulator_name(self._spec) == DEFAULT
         singles = np.flatnonzero(starts[0] + parted_mw[0] > 0 if is_sure else self._can_fail)
         return singles[self.outcomes(Outages.of(singles[:, None])).risk_mw > 0]

@@ -83,9 +83,7 @@ def insecure_sets(response: Operated, known: Known, *, is_fast: bool) -> Known:
 
     The members of known malignancies are tried first.
     """
-    secured, [row] = response.room.secure(NO_OUTAGE)
-    carried_mw = response.dangers(NO_OUTAGE)[1][0]
-    carried_mw[: secured.flow.shape[1]] = np.abs(secured.flow[row])
+    [carried_mw] = response.dangers(NO_OUTAGE).carried_mw
     rank = (carried_mw + 1e9 * np.isin(np.arange(len(carried_mw)), known.sets) + 1) * response.case.can_fail
     tried = np.argsort(-rank, kind="stable")[
         : min(MOST_SECURED if is_fast else MOST_SECURED_SLOW, np.count_nonzero(rank))
@@ -104,7 +102,7 @@ def _risk_mw(response: Operated, states: Ints) -> Floats:
         if len(states)
         else ()
     ):
-        starts, parted_mw = response.dangers(standing)
+        starts, parted_mw, _ = response.dangers(standing)
         least_mw = np.maximum(
             np.sort(parted_mw, axis=1)[:, [-min(LARGEST_PARTED, parted_mw.shape[1])]], response.threshold_mw / 4
         )
