@@ -93,7 +93,9 @@ def _states(struck: Sequence[Struck], sampling: Sampling, random: np.random.Gene
             (~is_lossy, tuning.KEPT_HARMLESS),
         ]
     else:
-        is_smaller = ~is_blackout & (lost_mw > SHORT_MW) & (sampling.base.scenario.hazard is not None)
+        is_smaller = (
+            ~is_blackout & (lost_mw > SHORT_MW) & bool(sampling.base.scenario.hazard or sampling.base.operators)
+        )
         kinds = [
             (is_blackout, tuning.KEPT_BLACKOUTS),
             (is_smaller & ~is_shortfall, tuning.KEPT_SMALLER),

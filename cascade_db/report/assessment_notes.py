@@ -7,12 +7,12 @@ import polars as pl
 
 from cascade_db.assessment.estimates import Tally
 from cascade_db.compute.goal import Goal
-from cascade_db.grid.rates import DEFAULT_OUTAGE_HOURS
 from cascade_db.notices import notices
-from cascade_db.outages.scenario import TYPICAL, Scenario
-from cascade_db.prepare.recipe import Recipe
-from cascade_db.report.answers import most_sensitive
+from cascade_db.outages.scenario import Scenario
+from cascade_db.report.defaults import assumed
+from cascade_db.report.facts import first
 from cascade_db.report.notes import note_layout
+from cascade_db.report.ranking import ranked
 from cascade_db.report.words import rough, with_interval
 from cascade_db.response.variant import Variant
 from cascade_db.store.assumptions import study_settings
@@ -20,21 +20,9 @@ from cascade_db.store.comparisons import note_certain_losses
 from cascade_db.store.draws import StoredSink
 from cascade_db.store.study import Study
 from cascade_db.wording import counted, flag, listed, quoted
-from cascade_db.year import RESTORATION_HOURS
 
 FEW_VISITS = 30
 PARTS = ("blackout_mwh", "interruption_mwh", "shortfall_mwh", "shortfall_hours")
-OF_OPERATORS = {
-    "operator_minutes": "operators who respond in about {:g} min",
-    "operator_misses": "no response to {:.0%} of overloads",
-    "overload_minutes": "a branch that lasts {:g} min at twice its limit",
-    "governor": "governors that move a unit by {:.0%} of its Pmax",
-}
-OF_CASCADES = {
-    "threshold": "a blackout threshold of {:.0%} of the load",
-    "relay_seconds": "a relay time of {:g} s",
-    "ramp_minutes": "a ramp window of {:g} min",
-}
 
 
 def note_draws(sink: StoredSink, goal: Goal) -> None:
@@ -84,48 +72,25 @@ def like(rows: pl.DataFrame, figures: pl.DataFrame) -> pl.DataFrame:
 
 
 def _sensitivity(ratios: pl.DataFrame) -> str:
-    if not (row := most_sensitive(ratios)):
+    if not (row := first(ranked(ratios).filter("is_sure"))):
         return ""
     return (
-        f"The blackouts' risk is most sensitive to the {row['assumption']}: {row['change']} multiplies it by "
-        f"{rough(row['ratio'])} ({rough(row['low'])} to {rough(row['high'])}), "
-        f"and {row['top_ten_kept']} of the top ten elements stay."
+        f"The {row['figure']} is most sensitive to the {row['assumption']}: {row['change']} multiplies it by "
+        f"{rough(row['ratio'])} ({rough(row['low'])} to {rough(row['high'])})."
     )
 
 
 def note_assumptions(study: Study, base: Variant, scenarios: Sequence[Scenario]) -> None:
     """Name each assumption that is still a default, with the option that sets it."""
-    usual, defaults, given = Recipe(), [], study_settings(study)
-    if is_yearly := not all(scenario.hazard for scenario in scenarios):
-        rates = study.read("outage_rates").join(study.read("elements").select("element_id"), on="element_id")
-        if count := int(rates["is_default"].sum()):
-            defaults.append(f"the outage rates of {counted(count, 'element')} (`calibrate`, or {flag('outage_rates')})")
-        if count := rates.filter(~pl.col("is_default") | (base.operators is None))["outage_hours"].null_count():
-            defaults.append(
-                f"outages of {DEFAULT_OUTAGE_HOURS:g} hours for {counted(count, 'element')} ({flag('outage_rates')})"
-            )
-    if any(scenario.name == TYPICAL for scenario in scenarios):
-        defaults.append("the correlation of outages, which is that of Bonneville's lines in 1999 (`calibrate`)")
-    if given.get("restoration_hours") is None:
-        defaults.append(f"{RESTORATION_HOURS:g} hours to restore load after a blackout ({flag('restoration_hours')})")
-    defaults += [
-        f"{words.format(getattr(base.operators, name))} ({flag(name)})"
-        for name, words in OF_OPERATORS.items()
-        if base.operators and name not in given
-    ]
-    defaults += [
-        f"{words.format(getattr(usual, name))} (ingest {flag(name)})"
-        for name, words in OF_CASCADES.items()
-        if getattr(study.recipe, name) == getattr(usual, name)
-    ]
-    if defaults:
+    values = assumed(study, [one.scenario_id for one in scenarios], has_operators=base.operators is not None)
+    if defaults := [one.words for one in values if one.is_default]:
         notices.info("Still defaults:\n" + "\n".join(f"  - {default}" for default in defaults))
-    if is_yearly and not base.points.profile:
+    if not all(one.hazard for one in scenarios) and not base.points.profile:
         notices.warning(
             f"This year is one operating point, of {study.record.load_mw:,.0f} MW, for all 8,760 hours. "
             f"If that is the peak, the figures are too high. Give the year's load with {flag('profile')}."
         )
-    if given.get("value_of_lost_load") is None:
+    if "value_of_lost_load" not in study_settings(study):
         notices.info(f"There is no cost without {flag('value_of_lost_load')}.")
     note_layout(study, scenarios)
     notices.info(f"The 95% intervals cover sampling error only. {flag('sensitivity')} shows what the assumptions do.")

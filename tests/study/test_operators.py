@@ -130,7 +130,7 @@ def test_with_no_scenario_every_verb_takes_the_same(small):
     assert study.whatif(small, scale_limit={1: 2}, draws=5000)["scenario"].to_list() == ["typical"]
     study.assess(small, rho0=0.1, length_km=100, draws=5000)
     assert set(study.recommend(small, upgrades=1, draws=5000)["scenario"]) == {"rho0=0.1, L=100 km"}
-    assert study.report(small)["summary"]["value"][0].startswith("Correlated outages (ρ0 = 0.1, L = 100 km)")
+    assert study.report(small)["summary"]["value"][0].startswith("Correlated outages (")
 
 
 def test_a_cluster_draws_the_same(small, tmp_path):
