@@ -43,6 +43,10 @@ class Cascade:
     shed_cause: Ints = field(default_factory=lambda: np.array(IMBALANCE))
     """Positions in `CAUSES`. The default stands for every entry."""
 
+    collapse_step: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The steps in which an island had no AC solution, and next the bus at the heart of each one's trouble."""
+    collapse_bus: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+
     def shed_by(self, cause: int) -> Floats:
         """Return the MW shed in each step for one of the `CAUSES`."""
         return np.bincount(self.shed_step, self.shed_mw * (self.shed_cause == cause), len(self.time_s)).astype(float)

@@ -158,6 +158,8 @@ def disagreements(rows: pl.DataFrame, form: Format, _: Given) -> None:
 
 def enumeration(rows: pl.DataFrame, form: Format, given: Given) -> None:
     ordered = ["first_element", "second_element", "cut_off_mw", "shed_mw", "lost_mw", "blacks_out_alone"]
+    if given["no_shedding"]:
+        ordered = ["outages", "verdict", "first_cut_off_mw", "lost_mw", "worst_loading", "worst_branch"]
     show(rows, form, ordered if given["n_1_1"] else SET_SIZES)
 
 

@@ -50,13 +50,19 @@ class Substations:
 
 
 def transformers(grid: Grid) -> Flags:
-    """Flag the branches that the source calls transformers, or that have a tap or shift, or join two voltage levels."""
+    """Flag the branches that the source calls transformers, or that have a tap or shift, or join two voltage levels.
+
+    A tap that only undoes a difference in base voltage is a line's, as from a 400 kV bus to a 380 kV one.
+    """
     branches, kv = grid.branches, grid.buses.base_kv
     low, high = np.sort([kv[branches.from_index], kv[branches.to_index]], axis=0)
     is_star = np.array([name.endswith(STAR_POINT) for name in grid.buses.name], bool)
     return (
         branches.is_transformer
-        | (branches.tap != 1)
+        | (
+            (branches.tap != 1)
+            & ~((low > 0) & np.isclose(branches.tap * kv[branches.from_index], kv[branches.to_index]))
+        )
         | (branches.shift_rad != 0)
         | ((low > 0) & (low < (1 - SAME_LEVEL) * high))
         | is_star[branches.from_index]

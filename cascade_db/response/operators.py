@@ -158,7 +158,7 @@ class Operated(Response):
         race = Race._make([*np.zeros((3, len(sets))), np.zeros((len(sets) * by_bus, len(self.load_mw)))])
         for row in np.unique(rows).tolist():
             own = np.flatnonzero(rows == row)
-            if (losses := self._losses_at(secured, row, standing[own[0]])) is None:  # nothing holds the voltage up
+            if (losses := self.losses_at(secured, row, standing[own[0]])) is None:  # nothing holds the voltage up
                 race.cascade_mw[own] = race.cut_off_mw[own] = self.load_mw.sum()
                 race.bus_mw[own if by_bus else []] = self.load_mw
                 continue
@@ -173,7 +173,7 @@ class Operated(Response):
                     race.cut_off_mw[place] = max(simulator.cascade(sets[place]).load_shed_mw[0] - before_mw[0], 0)
         return race
 
-    def _losses_at(self, secured: Secured, row: int, standing: Ints) -> Losses | None:
+    def losses_at(self, secured: Secured, row: int, standing: Ints) -> Losses | None:
         """The dispatch keeps DC flows within the limits. AC flows that pass them with no new outage are let stand."""
         case, intact = self.room.case_at(secured, row), self.losses
         try:

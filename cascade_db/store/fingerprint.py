@@ -24,6 +24,8 @@ def fingerprint(case: Case, simulator: str) -> str:
     ]
     if simulator == "ac" and buses.bus_type.any():
         parts += [buses.bus_type, buses.voltage_pu, buses.angle_rad, units.output_mvar, units.min_mvar, units.max_mvar]
+        if branches.from_shunt_pu.any() or branches.to_shunt_pu.any() or (units.regulated_bus >= 0).any():
+            parts += [branches.from_shunt_pu, branches.to_shunt_pu, units.regulated_bus, units.regulated_pu]
     for opened, tripped in case.members:
         parts += [[len(opened), len(tripped)], opened, tripped]
     digest = hashlib.sha256(simulator.encode())

@@ -28,6 +28,7 @@ class Enumerate(Timed, Simulating):
 
     k: int = setting(2, "Enumerate sets of up to this many elements: 2 or 3.", "K")
     n_1_1: bool = setting(False, "Find ordered pairs instead, with a secure redispatch between the two.")
+    no_shedding: bool = setting(False, "With --n-1-1, shed no load between them, and list the pairs that need it.")
 
 
 @dataclass(frozen=True)
