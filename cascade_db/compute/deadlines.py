@@ -5,6 +5,7 @@ import re
 import time
 
 from cascade_db.errors import CascadeError
+from cascade_db.journal import journal
 from cascade_db.wording import flag
 
 Duration = str | float | None
@@ -33,4 +34,4 @@ def deadline_after(duration: Duration) -> float:
 
 
 def is_past(deadline: float) -> bool:
-    return time.monotonic() >= deadline
+    return not any(journal().until(deadline, [True], "Time left"))

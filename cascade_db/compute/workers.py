@@ -16,10 +16,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cascade_db.arrays import Ints
-from cascade_db.compute.deadlines import is_past
 from cascade_db.compute.pools import Pool, dask_pool, process_pool, thread_pool
 from cascade_db.compute.tasks import AnySetup, Result, run_task
 from cascade_db.errors import CascadeError
+from cascade_db.journal import journal
 from cascade_db.progress import OnProgress, Progress, ignore_progress
 from cascade_db.wording import flag
 
@@ -73,14 +73,13 @@ class Workers:
         self, function: Callable[[Any, Ints], Result], numbers: Iterable[int], deadline: float = math.inf
     ) -> Iterator[tuple[Ints, Result]]:
         """Yield each task's numbers and result. Past the deadline, only the tasks handed out are finished."""
-        return self._tasks(function, numbers, partial(np.array, dtype=np.int64), deadline)
+        return self._tasks(function, journal().until(deadline, numbers, None), partial(np.array, dtype=np.int64))
 
     def _tasks(
         self,
         function: Callable[[Any, Any], Result],
         items: Iterable[Item],
         pack: Callable[[list[Item]], Any],
-        deadline: float,
     ) -> Iterator[tuple[Any, Result]]:
         waiting, size, slots, counted_at = iter(items), 1, 0, -math.inf
         tasks: deque[tuple[Any, Future[tuple[Result, float]]]] = deque()
@@ -89,7 +88,7 @@ class Workers:
                 if time.monotonic() > counted_at + 5:  # a cluster may grow
                     slots, counted_at = self.pool.size() + 1 + self.pool.size() // 2, time.monotonic()
                 running = [future for _, future in tasks if not future.done()]
-                while len(running) < slots and not is_past(deadline) and (some := list(islice(waiting, size))):
+                while len(running) < slots and (some := list(islice(waiting, size))):
                     running.append(self.pool.executor.submit(run_task, self.key, function, pack(some)))
                     tasks.append((pack(some), running[-1]))
                 if not tasks:
@@ -116,7 +115,7 @@ class Workers:
     ) -> Iterator[Result]:
         """Yield one result for each item, and report progress."""
         done = 0
-        for _, results in self._tasks(partial(_on_each, function), items, list, deadline):
+        for _, results in self._tasks(partial(_on_each, function), journal().until(deadline, items, task), list):
             yield from results
             self.report(task, done := done + len(results), len(items))
 

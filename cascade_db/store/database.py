@@ -15,6 +15,7 @@ import polars as pl
 
 from cascade_db import schemas
 from cascade_db.errors import CascadeError
+from cascade_db.journal import journal
 from cascade_db.notices import notices
 from cascade_db.store.cases import case_records
 from cascade_db.store.copying import share_results
@@ -71,6 +72,7 @@ class Database:
             with uninterrupted():
                 connection.commit()
                 self.pending.discard(waiting)
+        journal().has_written = True
         self.warn_of_log()
 
     def warn_of_log(self) -> None:
@@ -117,6 +119,7 @@ def creating(path: Location) -> Iterator[Session]:
             connection.execute(f"CHECKPOINT {session.quoted_catalog}")
         _log_of(path).unlink(missing_ok=True)  # left by a deleted file of the same name
         scratch.replace(path)
+        journal().has_written = True
     finally:
         for left in path.parent.glob(f".{glob.escape(path.name)}.[0-9]*.new*"):  # those of a killed command too
             shutil.rmtree(left, ignore_errors=True) if left.is_dir() else left.unlink(missing_ok=True)

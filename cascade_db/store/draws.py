@@ -17,6 +17,7 @@ from cascade_db.compute.goal import Goal
 from cascade_db.dispatch.points import OperatingPoints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.sets import sizes_of
+from cascade_db.journal import journal
 from cascade_db.notices import notices
 from cascade_db.numbering import element_ids
 from cascade_db.outages.chances import Dependence
@@ -136,7 +137,9 @@ class Subject:
                 session.delete("samplings", **key)
                 store_batch(session, writer.run.stamped({"samplings": row}))
                 sink = StoredSink(session, sampling, key, writer, StoredFindings(study, writer, cases))
-            run(sampling, goal, sink, study.compute, task)
+            with journal().sampling(task) as repeated:
+                run(sampling, goal if repeated is None else Goal(0.0, draws=repeated), sink, study.compute, task)
+                journal().drew(study.case_id, sampling.sampling_id, len(sink.blocks) * sampling.shape.draws)
         return sink
 
 
