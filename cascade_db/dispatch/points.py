@@ -49,6 +49,8 @@ class OperatingPoints:
     """The one that the case's limits came from."""
     origin_limit_mw: Floats | None = None
     """For a case made from another: the ingested limits, which a profile's ratings replace."""
+    adds_substations: bool = False
+    """Whether a hazard has added substations to the stored case's elements."""
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -46,7 +46,7 @@ class SharedAttribute:
         rows = outage_data.rows_in(self._columns.shape[1])
         columns = np.where(rows >= 0, self._columns[:, rows], -1)
         if self.others:
-            columns[:, outage_data.branch_count :] = self.others
+            columns[:, outage_data.branch_count :][:, : len(self.others[0])] = self.others
         return columns
 
     def links(self, first: Ints, second: Ints, outage_data: OutageData) -> Flags:
@@ -267,7 +267,7 @@ def pair_correlations(scenario: Scenario, outage_data: OutageData, first: Ints, 
 def site_rows(sites: Sites, outage_data: OutageData) -> Ints:
     """A circuit that a what-if added stands where its original does, and moves the other elements' indices up."""
     rows = outage_data.rows_in(sites.branch_count)
-    rows[outage_data.branch_count :] = np.arange(sites.branch_count, len(sites.low))
+    rows[outage_data.branch_count :] = sites.branch_count + np.arange(len(rows) - outage_data.branch_count)
     return rows
 
 

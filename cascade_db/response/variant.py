@@ -59,7 +59,8 @@ class Variant:
     @cached_property
     def points_key(self) -> str:
         actions = [action for action in self.actions if action.kind not in OF_OUTAGES]
-        return digest_of(self.points.digest, repr(actions)) if actions else self.points.digest
+        digest = digest_of(self.points.digest, "substations") if self.points.adds_substations else self.points.digest
+        return digest_of(digest, repr(actions)) if actions else digest
 
     @cached_property
     def outages_key(self) -> str:

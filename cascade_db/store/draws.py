@@ -21,6 +21,7 @@ from cascade_db.journal import journal
 from cascade_db.notices import notices
 from cascade_db.numbering import element_ids
 from cascade_db.outages.chances import Dependence
+from cascade_db.outages.hazards.substations import with_substations
 from cascade_db.outages.scenario import Scenario
 from cascade_db.response.outcomes import Outages
 from cascade_db.response.race import Operators
@@ -31,6 +32,7 @@ from cascade_db.store.findings import StoredFindings
 from cascade_db.store.lists import int_lists
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
+from cascade_db.store.outages import load_outage_data
 from cascade_db.store.points import profile_name, read_points
 from cascade_db.store.probabilities import index_sets
 from cascade_db.store.results import store_batch
@@ -64,7 +66,10 @@ class Subject:
         repair: bool = False,
     ) -> "Subject":
         """Check that the scenario defines outage states at all."""
-        data = study.outage_data()
+        with study.database.reading() as session:
+            data = load_outage_data(session, study.case_id, scenario.hazard)
+        if len(data.can_fail) > len(points.case.can_fail):
+            points = replace(points, case=with_substations(points.case), adds_substations=True)
         if points.profile:  # an hour may put in service what the case has out
             is_placed = ~np.isnan(data.segments_km).any(axis=1) | (not scenario.uses_positions)
             data = replace(data, can_fail=data.can_fail | is_placed)
@@ -123,7 +128,7 @@ class Subject:
         self.keep()
         study, key = self.study, self.key(sampling)
         cases = {one.cascades_key: case for one, case in zip(sampling.variants[1:], children, strict=False)}
-        cases = {} if self.base.operators else cases | {"": study}
+        cases = {} if self.base.operators or self.base.points.adds_substations else cases | {"": study}
         parameters = {"purpose": sampling.purpose, "seed": self.seed, "scenario": self.base.scenario.name}
         with lock(study.database.path, f"drawing {sampling.sampling_id}"), study.writer("assess", parameters) as writer:
             stored = study.read("samplings", sampling_id=sampling.sampling_id, inputs_digest=key["inputs_digest"])

@@ -9,6 +9,7 @@ from cascade_db.grid.elements import Element
 from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_ids
 from cascade_db.outages.data import OutageData, mean_segment_km
+from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.store.cases import lineage
 from cascade_db.store.session import Session
 
@@ -29,11 +30,14 @@ def save_elements(session: Session, case_id: int, case: Case) -> None:
         for number, (element, (opened, _)) in enumerate(zip(case.elements, case.members, strict=True), 1)
     ]
     lists = dict.fromkeys(["branch_ids", "member_branch_ids", "member_units", "member_bus_ids"], pl.List(pl.Int64))
-    session.insert("case_elements", pl.DataFrame(rows, schema_overrides=lists) if rows else pl.DataFrame())
+    session.append("case_elements", pl.DataFrame(rows, schema_overrides=lists) if rows else pl.DataFrame())
 
 
 def load_elements(session: Session, case_id: int, bus_id: Ints) -> tuple[Element, ...]:
-    rows = session.read("case_elements", case_id=case_id).sort("element_id", descending=True)
+    """Leave out the substations that only a hazard can fail, which have no outage rate."""
+    rated = session.read("outage_rates", case_id=case_id)
+    rows = session.read("case_elements", case_id=case_id).join(rated, on="element_id", how="semi")
+    rows = rows.sort("element_id", descending=True)
     index_of = {number: index for index, number in enumerate(bus_id.tolist())} if len(rows) else {}
     return tuple(
         Element(
@@ -76,11 +80,16 @@ def load_rates(session: Session, case_id: int) -> Rates:
     return Rates(*(rows[name].to_numpy(writable=True) for name in names))
 
 
-def load_outage_data(session: Session, case_id: int) -> OutageData:
+def load_outage_data(session: Session, case_id: int, hazard: Hazard | None = None) -> OutageData:
+    """A hazard may add substations to the case's own elements."""
     line, rates = lineage(session, case_id), load_rates(session, case_id)
     placed = session.read("branch_segments", case_id=case_id)
     others = session.read("case_elements", case_id=case_id).sort("element_id", descending=True)
-    branch_count, in_service = len(rates.probability) - len(others), placed["branch_id"].to_numpy() - 1
+    branch_count = len(session.read("point_branches", case_id=case_id))
+    in_service, own_count = placed["branch_id"].to_numpy() - 1, len(rates.probability) - branch_count
+    others = others if hazard and hazard.other_count > own_count else others.head(own_count)
+    added = Rates.given(np.zeros(len(others) - own_count))
+    rates = Rates(*map(np.concatenate, zip(vars(rates).values(), vars(added).values(), strict=True)))
     segments_km = np.full((len(rates.probability), 4), np.nan)
     segments_km[in_service] = placed["segment_km"].list.to_array(4).to_numpy()
     can_fail = np.isin(np.arange(len(segments_km)), in_service)
