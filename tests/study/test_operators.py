@@ -24,7 +24,7 @@ P, Q = PER_YEAR * HOURS_OUT / 8760, PER_YEAR / 8760
 def pair(tmp_path):
     """Bus 2 has 100 MW, on two circuits of 80 MW each. Bus 1 has 900 MW, and the one unit."""
     case = make_case(make_grid([900, 100], [(0, 1, 0.1, 80)] * 2, [(0, 1000, 0, 2000)]))
-    rates = pl.DataFrame({"branch": [1, 2], "outages_per_year": PER_YEAR, "hours_per_outage": HOURS_OUT})
+    rates = pl.DataFrame({"branch": [1, 2], "frequency": PER_YEAR, "duration": HOURS_OUT})
     return ingested(tmp_path, case, outage_rates=rates)
 
 
@@ -140,7 +140,7 @@ def test_a_cluster_draws_the_same(small, tmp_path):
 
 
 def test_a_plug_in_is_always_unchecked(small_case, tmp_path):
-    rates = pl.DataFrame({"branch": [2, 5], "outages_per_year": PER_YEAR, "hours_per_outage": HOURS_OUT})
+    rates = pl.DataFrame({"branch": [2, 5], "frequency": PER_YEAR, "duration": HOURS_OUT})
     database = ingested(tmp_path, small_case, simulator=Lookup, outage_rates=rates, default_outage_hours=0)
     found = figures(study.assess(database, simulator=Lookup, precision=0.1, **ALONE))
     assert_near(found["blackout_probability"], 2 * P * (1 - P) * Q + (1 - P) ** 2 * Q**2)
@@ -184,8 +184,8 @@ def test_rts79_with_its_network_agrees_with_plain_monte_carlo(shared, tmp_path, 
     grid, units, branches = plain_grid(plain, case), *map(pl.read_csv, rates)
     out = Study(database).outage_data().rates.operated(len(case.limit_mw))[0]
     assert out.sum() == pytest.approx(
-        (units["mttr_hours"] / (units["mttf_hours"] + units["mttr_hours"])).sum()
-        + (branches["outages_per_year"] * branches["hours_per_outage"]).sum() / 8760,
+        (units["mttr"] / (units["mttf"] + units["mttr"])).sum()
+        + (branches["frequency"] * branches["duration"]).sum() / 8760,
         rel=1e-3,
     )
     members = np.r_[: len(case.limit_mw), [len(case.limit_mw) + one.units[0] for one in case.elements]]
