@@ -10,6 +10,7 @@ import polars as pl
 
 from cascade_db.cascade.plugins import BUILT_IN
 from cascade_db.report.defaults import assumed
+from cascade_db.store.runs import command_rows
 from cascade_db.store.session import Session
 from cascade_db.store.study import Study
 from cascade_db.wording import flag, valid_text
@@ -113,6 +114,7 @@ def gather_facts(session: Session, study: Study, scenario_id: int, *, for_page: 
         frames[name] = pl.concat([*own, session.read(name, parent_id=case_id)])
     if for_page:
         frames |= {name: session.read(name, case_id=case_id, scenario_id=scenario_id) for name in OF_ONE_SCENARIO}
+        frames["commands"] = command_rows(session)
         frames["hour_states"] = session.query("hour_states", case_id=case_id)
     runs = frames["assessed"]
     values = assumed(study, {scenario_id, *runs["scenario_id"]}, has_operators="usual" in runs["operators"])

@@ -161,7 +161,7 @@ def _year(outlook: Outlook) -> Iterator[Part]:
     worst = drawn.head(TOP).join(outlook["hour_states"], on="hour", how="left", maintain_order="left")
     replays = [outlook.replay(*state) for state in worst["hour", "standing_ids", "element_ids"].rows()]
     columns = [Column("Hour", "time"), Column("Load (MW)", "load_mw", whole), Column(heading, name, amount)]
-    columns += [Column("To replay its heaviest sampled loss", "replay", is_command=True)]
+    columns += [Column("To replay its heaviest sampled loss", "replay", is_code=True)]
     note = "What each loses on average, of the hours that were drawn. One hour's figure is rough."
     yield Table(
         "worst_hours", "The worst hours", worst.with_columns(replay=pl.Series(replays, dtype=pl.String)), columns, note

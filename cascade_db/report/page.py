@@ -13,6 +13,7 @@ from cascade_db.report.outlook import Outlook
 from cascade_db.report.outlook_parts import outlook_sections
 from cascade_db.report.panels import Panel, Part, map_panel
 from cascade_db.report.paper_parts import paper_sections
+from cascade_db.report.record import record_tables
 
 SECTIONS = {
     "figures": "The figures",
@@ -35,6 +36,7 @@ def report_page(outlooks: Sequence[Outlook], atlas: dict[str, Any], left_out: Se
         missing=_missing([part for parts in paper.values() for part in parts]),
         search=facts.command("enumerate"),
         assumptions=assumptions(facts),
+        record=_with_data(record_tables(facts)),
         version=version("cascadedb"),
         data=atlas,
     )

@@ -16,7 +16,7 @@ class Column:
     write: Callable[[Any], str] = str
     high: str | None = None
     """Makes the column an interval, from `name` to this."""
-    is_command: bool = False
+    is_code: bool = False
 
     @property
     def is_number(self) -> bool:
@@ -50,7 +50,7 @@ class Table:
 
     @property
     def is_wide(self) -> bool:
-        return len(self.shown) > 5 or any(column.is_command for column in self.shown)
+        return len(self.shown) > 5 or any(column.is_code for column in self.shown)
 
     @property
     def shown(self) -> list[Column]:
