@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from cascade_db.arrays import Floats, Ints
+from cascade_db.arrays import Floats, Ints, Texts
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
@@ -24,6 +24,8 @@ Kind = Literal[
     "set_limit",
     "take_out",
     "add_parallel",
+    "build",
+    "add_unit",
     "stop_unit",
     "scale_outage_rate",
     "set_outage_hours",
@@ -57,7 +59,27 @@ class Action:
 
     @property
     def adds_branch(self) -> bool:
-        return self.kind == "add_parallel"
+        return self.kind in ("add_parallel", "build")
+
+    @property
+    def adds_element(self) -> bool:
+        """Whether it adds one that is not a branch, after all the others."""
+        return self.kind == "add_unit" and self.element_id is not None
+
+    @property
+    def is_addition(self) -> bool:
+        return self.adds_branch or self.kind == "add_unit"
+
+    @property
+    def bus_ids(self) -> tuple[int, ...]:
+        """The two ends of what it adds, if that has a place of its own."""
+        return ()
+
+    @property
+    def row(self) -> dict[str, object]:
+        """Its columns of `case_edits`."""
+        names = {"kind": "edit", "element_id": "branch_id", "value": "amount"}
+        return {names.get(name, name): value for name, value in vars(self).items()}
 
     @property
     def index(self) -> int:
@@ -81,8 +103,10 @@ class Action:
         return replace(case, limit_mw=limit_mw)
 
     def on_rates(self, rates: Rates, branch_count: int) -> Rates:
-        """Return the rates after it. A new circuit fails as the one that it copies."""
+        """Return the rates after it. What is new fails as the element that it names."""
         every = np.arange(len(rates.probability))
+        if self.adds_element:
+            return rates.take(np.append(every, element_indices(np.array(self.element_id), branch_count)))
         if self.adds_branch:
             return rates.take(np.insert(every, branch_count, self.index))
         if self.kind not in ("scale_outage_rate", "set_outage_hours", "scale_repair"):
@@ -152,6 +176,10 @@ def dispatch_limits_mw(case: Case, actions: Iterable[Action]) -> Floats:
     return limit_mw
 
 
+def free_number(taken: Texts) -> str:
+    return next(str(number) for number in itertools.count(1) if str(number) not in taken)
+
+
 def with_branches(case: Case, rows: Ints, *, is_new: bool = False) -> Case:
     """Return the case with these of its branches, in this order. A row of -1 gives a spare that is out of service.
 
@@ -163,7 +191,7 @@ def with_branches(case: Case, rows: Ints, *, is_new: bool = False) -> Case:
     if is_new:
         starts, ends = source_ends(case.grid)
         own = [starts[rows[-1]], ends[rows[-1]]]
-        taken = set(old.circuit[np.isin(starts, own) & np.isin(ends, own)])
-        branches.circuit[-1] = next(str(number) for number in itertools.count(1) if str(number) not in taken)
+        is_beside = np.isin(starts, own) & np.isin(ends, own)
+        branches.circuit[-1] = free_number(old.circuit[rows[:-1]][is_beside[rows[:-1]]])
         branches.source_id[-1] = ""
     return replace(case, grid=replace(case.grid, branches=branches), limit_mw=case.limit_mw[rows])
