@@ -1,6 +1,7 @@
 """What a hazard does to a case, as rows. They follow from the scenario's definition and the case's inputs."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,13 +10,21 @@ from cascade_db.arrays import Floats
 from cascade_db.numbering import element_ids
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.hazards.hazard import Hazard
+from cascade_db.outages.hazards.repairs import USUAL_REPAIR
+from cascade_db.outages.hazards.substations import with_substations
+from cascade_db.store.grids import load_case
+from cascade_db.store.outages import load_outage_data, save_elements
 from cascade_db.store.session import Session, with_values
 
 
-def save_hazard(session: Session, key: Mapping[str, object], hazard: Hazard, outage_data: OutageData) -> None:
+def save_hazard(session: Session, key: Mapping[str, Any], hazard: Hazard, outage_data: OutageData) -> None:
     """A hazard that was worked out for other positions gets no rows."""
     if not hazard.is_current(outage_data):
         return
+    if hazard.other_count > len(outage_data.can_fail) - outage_data.branch_count:
+        case_id = key["case_id"]
+        save_elements(session, case_id, with_substations(load_case(session, case_id)))
+        outage_data = load_outage_data(session, case_id, hazard)
     by_event = np.minimum(hazard.event_probabilities(outage_data) * outage_data.rates.factor, 1) * outage_data.can_fail
     times = np.quantile(hazard.failure_hours(outage_data), [0.1, 0.5, 0.9], axis=1, method="hazen")
     exposure = pl.DataFrame(
@@ -32,7 +41,7 @@ def save_hazard(session: Session, key: Mapping[str, object], hazard: Hazard, out
             "event_name": [event.name for event in hazard.events],
             "events_per_year": [event.events_per_year for event in hazard.events],
             "measure": [event.measure for event in hazard.events],
-            "intensity": [max(event.intensity, default=None) for event in hazard.events],
+            "intensity": [float(event.intensity.max()) if event.intensity.size else None for event in hazard.events],
             "expected_outages": by_event.sum(axis=1),
         }
     )
@@ -42,10 +51,15 @@ def save_hazard(session: Session, key: Mapping[str, object], hazard: Hazard, out
         for index, event in enumerate(hazard.events)
         for number, line in enumerate(event.outline)
     ]
-    notes = pl.DataFrame({"position": range(len(hazard.notes)), "detail": hazard.notes})
+    is_usual = any(event.probability.any() and not event.repairs for event in hazard.events)
+    details = [*hazard.notes, *[USUAL_REPAIR.note("its failures")] * is_usual]
+    notes = pl.DataFrame({"position": range(len(details)), "detail": details})
+    digits = pl.col("intensity").cast(pl.Float64).round_sig_figs(7)
     for table, rows in {
-        "element_exposure": exposure.filter(outage_data.can_fail),
-        "hazard_events": events,
+        "element_exposure": exposure.filter(outage_data.can_fail).with_columns(
+            digits, pl.col("outage_probability").round_sig_figs(7)
+        ),
+        "hazard_events": events.with_columns(digits),
         "hazard_outlines": pl.DataFrame(outlines, infer_schema_length=None),
         "hazard_notes": notes,
     }.items():

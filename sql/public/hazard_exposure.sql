@@ -5,15 +5,16 @@ SELECT
     scenario_id,
     scenario,
     element_id,
-    element,
-    kind,
-    CASE WHEN element_id > 0 THEN element_id END AS branch_id,
+    coalesce(element, label) AS element,
+    coalesce(kind, 'branch') AS kind,
+    branch_id,
     intensity,
-    element_exposure.outage_probability,
+    outage_probability,
     early_time,
     failure_time,
     late_time
 FROM element_exposure
 JOIN scenarios USING (case_id, scenario_id, inputs_digest)
-JOIN elements USING (case_id, element_id)
+LEFT JOIN case_elements USING (case_id, element_id)
+LEFT JOIN (SELECT case_id, branch_id AS element_id, branch_id, label FROM branches) AS lines USING (case_id, element_id)
 ORDER BY case_id, scenario, element_id < 0, abs(element_id);

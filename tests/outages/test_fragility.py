@@ -26,8 +26,8 @@ def test_built_in_curves_give_their_published_values():
     assert_allclose(substation.probability(np.array([150 * MPH])), 0.3710, atol=1e-4)
     for terrain, median in enumerate([157.6, 163.0, 170.9, 178.6, 182.0], 1):
         assert_allclose(BUILT_IN[f"hazus-wind-{terrain}"][0].probability(np.array([median * MPH])), 0.5, atol=2e-3)
-    medium = next(one for one in BUILT_IN["hazus-anchored-extensive"] if one.min_kv <= 230 < one.below_kv)
-    assert_allclose(medium.probability(np.array([0.3 * G])), 0.3500, atol=1e-4)
+    states = [one for one in BUILT_IN["hazus-anchored-extensive"] if one.min_kv <= 230 < one.below_kv]
+    assert_allclose(1 - np.prod([1 - one.probability(np.array([0.3 * G])) for one in states]), 0.3500, atol=1e-4)
 
 
 def test_a_table_is_zero_below_its_first_point_and_flat_above_its_last():
@@ -61,6 +61,7 @@ def test_a_unit_that_leaves_doubt_is_refused(text):
 def test_a_title_gives_a_unit_and_must_agree_with_the_one_given():
     gust = parse_unit("mph gust")
     assert unit_of("Peak gust (mph)", None, "") == unit_of("wind", gust, "") == unit_of("gust_10_m", gust, "") == gust
+    assert unit_of("Wind speed at 10 m", gust, "") == unit_of("gust in 10 min, mph", None, "") == gust
     assert unit_of("gust_m_s", None, "") == unit_of("gust m s-1", None, "") == Unit(GUST, 1)
     assert unit_of("pga_pct_g", None, "") == parse_unit("%g")
     for title, given in [("wind_mph", None), ("value", None), ("wind_ms", gust), ("sustained", gust), ("pga_g", gust)]:

@@ -18,7 +18,10 @@ def track(longitude, latitude, *, wind=50.0, central=950.0, radius=30.0):
 
 
 def peak(storm, longitude, latitude):
-    return list(peak_winds(storm, np.array(longitude, float), np.array(latitude, float)))[-1][1]
+    found = np.zeros(len(longitude))
+    for rise in peak_winds(storm, np.array(longitude, float), np.array(latitude, float)):
+        found[rise.site] = rise.intensity
+    return found
 
 
 @pytest.mark.parametrize(
@@ -76,8 +79,14 @@ def test_a_storm_that_stands_still_races_or_is_weak():
     assert peak(track([0.0, 0], [20.0, 30], central=1015), [0.0], [25.0]) == 0 < 30 * KNOT < 17.5
 
 
-def test_a_missing_pressure_matters_only_near_the_grid():
-    storm = track([-20.0, -10, -1, 0], [20.0] * 4, central=np.array([np.nan, 950, 950, 950]))
+def test_a_missing_wind_matters_only_near_the_grid():
+    storm = track([-20.0, -10, -1, 0], [20.0] * 4, wind=np.array([np.nan, 50, 50, 50]))
     assert peak(storm, [0], [20.2]) > 40
-    with pytest.raises(CascadeError, match="no central pressure"):
+    with pytest.raises(CascadeError, match="gives no wind"):
         peak(storm, [-15], [20.2])
+
+
+def test_a_missing_pressure_is_estimated_from_the_wind():
+    """At 100 knots, 25 degrees north and 90 west, the regression gives 954.58 mbar."""
+    found, given = (track([-90.0] * 2, [24.99, 25.01], wind=100 * KNOT, central=one) for one in (np.nan, 954.58))
+    assert_allclose(peak(found, [-90.3, -91], [25, 25]), peak(given, [-90.3, -91], [25, 25]), rtol=1e-4)

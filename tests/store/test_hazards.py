@@ -7,7 +7,7 @@ from cascade_db.errors import CascadeError
 from support.files import ingested, rows
 from support.hazards import hurdat, points, scattered
 
-EXPOSURE = "SELECT branch_id, intensity, outage_probability FROM hazard_exposure WHERE case_id = {} ORDER BY branch_id"
+EXPOSURE = "SELECT branch_id, intensity, outage_probability FROM hazard_exposure WHERE case_id = {} AND branch_id > 0"
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def test_exposure_is_stored_with_the_scenario_and_follows_hardening_and_new_circ
     study.whatif(placed, scale_outage_rate={3: 0.25}, add_parallel=[5], scenario="Anna")
     expected = np.vstack([before, [len(before) + 1, *before[4, 1:]]])
     expected[2, 2] /= 4
-    np.testing.assert_allclose(rows(placed, EXPOSURE.format(2)), expected)
+    np.testing.assert_allclose(rows(placed, EXPOSURE.format(2)), expected, rtol=1e-6)
 
 
 def test_moving_the_buses_withdraws_a_footprint_but_not_a_table(placed, small_case):

@@ -37,7 +37,8 @@ def read(folder, hazard, *, case=None, coordinates=None, shift=0.0, **keys):
     return found.events, " ".join(found.notes)
 
 
-def by_element(event, values, ids=(1, 2, 3)):
+def by_element(event, values, ids=(1, -2, 3)):
+    """By default: the line east, the substation at its end, and the line north."""
     found = dict(zip(event.element_ids, getattr(event, values), strict=True))
     return np.array([found.get(one, 0.0) for one in ids])
 

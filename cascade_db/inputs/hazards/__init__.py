@@ -13,9 +13,9 @@ from cascade_db.notices import notices
 from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.wording import counted, valid_text
 
-HAZARD_KEYS = ("hazard", "fragility", "repair", "events_per_year")
+HAZARD_KEYS = ("hazard", "fragility", "repair", "events_per_year", "expected_outages")
 """The keys of a scenario that describe its hazard."""
-MOST_NOTES = 12
+MOST_NOTES = 16
 
 
 def read_hazard(values: Mapping[str, Any], place: str, folder: Path, case: Case, positions: Positions) -> Hazard:
@@ -23,7 +23,7 @@ def read_hazard(values: Mapping[str, Any], place: str, folder: Path, case: Case,
     scenario = Entry(values, place, HAZARD_KEYS)
     reader = EventReader(scenario, folder, case, positions)
     events = read_events(scenario, folder, reader)
-    if not any(any(event.probability) for event in events):
+    if not any(event.probability.any() for event in events):
         reader.warnings.append("Nothing can fail in this hazard. Check its unit and curves.")
     warnings, notes = list(dict.fromkeys(reader.warnings)), list(dict.fromkeys(reader.notes))
     if len(notes) > MOST_NOTES:

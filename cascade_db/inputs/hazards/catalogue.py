@@ -19,13 +19,15 @@ MOST_EVENTS = 1000
 RATE = "events_per_year"
 _SETTINGS = (*KEYS, *dict.fromkeys(key for keys in KEYS.values() for key in keys))
 _EVENT_KEYS = (*_SETTINGS, "name", RATE)
-_NUMBERS = ("band", "hours", "reach_km", "gust_factor", RATE)
+_NUMBERS = ("band", "hours", "reach_km", "gust_factor", "expected_outages", RATE)
 
 
 def read_events(scenario: Entry, folder: Path, reader: EventReader) -> list[Event]:
     if "hazard" not in scenario:
-        raise scenario.error(f"fragility and {RATE} need a hazard, such as " + 'hazard = { track = "ike.txt" }')
+        raise scenario.error(f"fragility, repair and {RATE} need a hazard, such as " + 'hazard = { track = "ike.txt" }')
     hazard = Entry(scenario.values["hazard"], f"{scenario.place}, hazard", (*_SETTINGS, "events"))
+    if "expected_outages" in scenario:
+        hazard.values = {"expected_outages": scenario.values["expected_outages"], **hazard.values}
     if "events" not in hazard:
         entries, rates = [hazard], [_rate(scenario) if RATE in scenario else None]
     elif RATE in scenario:
@@ -39,11 +41,11 @@ def read_events(scenario: Entry, folder: Path, reader: EventReader) -> list[Even
     events, misses = list[Event](), list[str]()
     for entry, kind, rate in zip(entries, kinds, rates, strict=True):
         try:
-            event = reader.read(entry, kind, with_times=len(entries) == 1)
+            event = reader.read(entry, kind)
         except MissesGrid as miss:
             if len(misses) == len(entries) - 1:
                 raise entry.error(str(miss).rstrip(".")) from None
-            event = Event(miss.name, (), ())
+            event = Event(miss.name)
             misses.append(entry.text("name") or event.name)
         events.append(replace(event, name=valid_text(entry.text("name") or event.name), events_per_year=rate))
     if misses:

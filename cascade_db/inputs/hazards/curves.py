@@ -1,13 +1,15 @@
-"""Fragility curves from a threat model, and the choice of one for each span and substation."""
+"""Fragility curves from a threat model, and the choice of them for each span and substation."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.arrays import Flags, Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.names import folded
@@ -19,23 +21,26 @@ from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import BRANCH_KEYS, BUS, branch_of_rows, bus_of_rows, names_branches
 from cascade_db.inputs.tables.table import as_text, read_table
 from cascade_db.outages.hazards import fragility
-from cascade_db.outages.hazards.exposure import fits
+from cascade_db.outages.hazards.exposure import Assets, fits
 from cascade_db.outages.hazards.fragility import BUILT_IN, DEFAULTS, GUST_FACTOR, SPANS, SUBSTATIONS, Curve
 from cascade_db.outages.hazards.intensity import GUST, SUSTAINED, parse_unit
+from cascade_db.outages.hazards.repairs import Repair
 from cascade_db.wording import counted, listed, quoted
 from cascade_db.year import HOURS_PER_YEAR
 
 MOST_CURVES = 200
 MOST_POINTS = 1000
 _SHAPE_KEYS = ("unit", "median", "beta", "intensity", "probability")
-_KEYS = ("for", "curve", *_SHAPE_KEYS, "min_kv", "below_kv", "span_km", "table", "column", "value")
+_KEYS = ("for", "curve", *_SHAPE_KEYS, "min_kv", "below_kv", "span_km", "way", "repair", "table", "column", "value")
 
 
 @dataclass(frozen=True)
 class Rule:
-    curve: Curve
-    applies: Flags
-    """By asset."""
+    """One entry of `fragility`, or one default. Its curves have the same source, target and way."""
+
+    curves: Sequence[Curve]
+    is_named: Flags | bool = True
+    """By asset: whether the user's table picks it."""
     is_default: bool = False
 
 
@@ -44,8 +49,8 @@ class Choice:
     """The curves in use under one kind of intensity."""
 
     curves: list[Curve]
-    curve_of: Ints
-    """By asset; -1 for one that cannot fail."""
+    applies: Flags
+    """By curve and asset."""
     factors: Floats
     """By curve: what the intensity is multiplied by."""
     notes: list[str]
@@ -58,68 +63,74 @@ def read_rules(scenario: Entry, folder: Path, grid: Grid, inventory: Inventory) 
     rules = []
     for entry in Entry({"fragility": given}, scenario.place, ["fragility"]).parts("fragility", _KEYS, MOST_CURVES):
         with entry.placing():
-            for curve in _curves(entry):
-                applies = fits(curve, inventory.assets)
-                if any(key in entry for key in ("table", "column", "value")):
-                    applies &= _has_value(entry, curve.target, folder, grid, inventory)
-                rules.append(Rule(curve, applies))
+            curves = _repaired(_curves(entry), read_repair(entry) or read_repair(scenario))
+            has_table = any(key in entry for key in ("table", "column", "value"))
+            rules.append(Rule(curves, not has_table or _has_value(entry, curves[0].target, folder, grid, inventory)))
     return rules
 
 
-def read_repair(entry: Entry) -> tuple[float, float] | None:
-    """Return the median hours and the beta of a scenario's or a curve's repairs, if it gives them."""
+def read_repair(entry: Entry) -> Repair | None:
+    """Return a scenario's or a curve's time to repair, if it gives one."""
     if "repair" not in entry:
         return None
     repair = Entry(entry.values["repair"], f"{entry.place}, repair", ("median_hours", "beta"))
-    return repair.number("median_hours", 0.01, 3 * HOURS_PER_YEAR), repair.number("beta", 0, 3)
+    return Repair(repair.number("median_hours", 0.01, 3 * HOURS_PER_YEAR), repair.number("beta", 0, 3))
 
 
-def choose_curves(rules: list[Rule], inventory: Inventory, measure: str | None, gust_factor: float | None) -> Choice:
-    """Give each asset the first of the user's curves that applies to it, or else a default."""
-    assets = inventory.assets
-    defaults = [Rule(curve, fits(curve, assets), True) for curve in DEFAULTS.get(measure or "", ())]
+def choose_curves(
+    rules: list[Rule], assets: Assets, measure: str | None, gust_factor: float | None, repair: Repair | None
+) -> Choice:
+    """Give each asset the first of the user's curves for each way to fail. One that has none gets the defaults."""
+    defaults = [Rule(_repaired(BUILT_IN[name], repair), is_default=True) for name in DEFAULTS.get(measure or "", ())]
     if not rules and not defaults:
         raise CascadeError(
             f"there is no default fragility curve for {f'a {measure}' if measure else 'polygons with no intensity'}. "
             'Add one to the scenario, such as fragility = [{ for = "substations", probability = 0.5 }]'
             + ("." if measure else ", or name the hazard's `column` and `unit`.")
         )
-    curves, factors, notes = list[Curve](), [], []
-    curve_of = np.full(len(assets.element), -1)
-    uses: dict[tuple[str, str, bool], int] = {}
+    curves, applies, factors, notes = list[Curve](), [], [], []
+    has_own, has_any = np.zeros((2, len(assets.element)), bool)
+    has_way = defaultdict[str | None, Flags](lambda: np.zeros(len(assets.element), bool))
     for rule in [*rules, *defaults]:
-        curve = rule.curve
-        factor = _factor(curve, measure, gust_factor or (GUST_FACTOR if rule.is_default else None))
-        chosen = rule.applies & (curve_of < 0) & ~inventory.is_covered
-        key = (curve.source, curve.target, rule.is_default)
-        uses[key] = uses.get(key, 0) + int(chosen.sum())
-        if chosen.any():
-            curve_of[chosen] = len(curves)
-            curves.append(curve)
-            factors.append(factor)
-            if factor != 1 and gust_factor is None:
-                notes.append(f"For the default curves, gusts are a default {GUST_FACTOR} times the sustained wind.")
-    for (source, target, is_default), count in uses.items():
-        if is_default and count:
-            notes.append(f"{_counted(count, target, inventory)} got the default curve {source}.")
-        elif not count and not is_default:
-            notes.append(f"The curve {source} applies to nothing, or only to what earlier curves took.")
+        first = rule.curves[0]
+        factor = _factor(first, measure, gust_factor or (GUST_FACTOR if rule.is_default else None))
+        is_taken = has_own if rule.is_default or first.way is None else has_way[first.way] | has_way[None]
+        chosen = np.array([fits(curve, assets) & rule.is_named & ~is_taken for curve in rule.curves])
+        used, takes = list(compress(rule.curves, chosen.any(axis=1))), chosen.any(axis=0)
+        has_way[first.way] |= takes
+        has_own, has_any = has_own | (takes & (not rule.is_default)), has_any | takes
+        curves += used
+        applies += list(chosen[chosen.any(axis=1)])
+        factors += [factor] * len(used)
+        if used and rule.is_default:
+            notes.append(f"{_counted(takes, first.target)} got the default curve {first.source}.")
+        elif not used and not rule.is_default:
+            notes.append(f"The curve {first.source} applies to nothing, or only to what earlier curves took.")
+        if used and factor != 1 and gust_factor is None:
+            notes.append(f"For the default curves, gusts are a default {GUST_FACTOR} times the sustained wind.")
+        notes += [
+            curve.repair.note(f"the curve {curve.source.partition(' (')[0]}") for curve in used if curve.repair.source
+        ]
     for target in (SPANS, SUBSTATIONS):
-        left = (curve_of < 0) & (assets.is_line == (target == SPANS)) & ~inventory.is_covered
+        left = ~has_any & (assets.is_line == (target == SPANS))
         if (assets.kv[left] <= 0).any() and any(
-            one.curve.target == target and one.curve.has_class for one in [*rules, *defaults]
+            one.curves[0].target == target and one.curves[0].has_class for one in [*rules, *defaults]
         ):
             raise CascadeError(
                 f"the curves for {target} go by voltage, which the case does not give for all its buses. "
                 "Add the base kV to the grid, or a last curve with no min_kv or below_kv."
             )
         if left.any():
-            notes.append(f"{_counted(int(left.sum()), target, inventory)} had no curve, and cannot fail by themselves.")
-    return Choice(curves, curve_of, np.array(factors), list(dict.fromkeys(notes)))
+            notes.append(f"{_counted(left, target)} had no curve, and cannot fail by themselves.")
+    return Choice(curves, np.array(applies, bool).reshape(-1, len(has_any)), np.array(factors), notes)
 
 
-def _counted(count: int, target: str, inventory: Inventory) -> str:
-    return counted(count, "line" if target == SPANS else "substation" if inventory.is_whole.any() else "transformer")
+def _repaired(curves: Sequence[Curve], repair: Repair | None) -> list[Curve]:
+    return [replace(curve, repair=repair or curve.repair) for curve in curves]
+
+
+def _counted(assets: Flags, target: str) -> str:
+    return counted(int(assets.sum()), "line" if target == SPANS else "substation")
 
 
 def _factor(curve: Curve, measure: str | None, gust_factor: float | None) -> float:
@@ -160,8 +171,9 @@ def _curves(entry: Entry) -> list[Curve]:
     if "span_km" in entry and curves[0].target != SPANS:
         raise entry.error("span_km is for spans only")
     span_km = entry.number("span_km", 0.01, 100) if "span_km" in entry else fragility.SPAN_KM
+    way = folded(entry.text("way") or "") or curves[0].way
     return [
-        replace(one, min_kv=max(one.min_kv, min_kv), below_kv=min(one.below_kv, below_kv), span_km=span_km)
+        replace(one, min_kv=max(one.min_kv, min_kv), below_kv=min(one.below_kv, below_kv), span_km=span_km, way=way)
         for one in curves
     ]
 

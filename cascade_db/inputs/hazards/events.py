@@ -20,17 +20,18 @@ from cascade_db.inputs.hazards.tracks import Storm, choose_storm, read_storms
 from cascade_db.inputs.tables.sheets import source_name
 from cascade_db.numbering import element_ids
 from cascade_db.outages.hazards.event import Event
-from cascade_db.outages.hazards.exposure import Exposure, Sites, expose, place_sites
+from cascade_db.outages.hazards.exposure import Exposure, Rise, Sites, expose, place_sites
 from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint, bounds_of, contours
 from cascade_db.outages.hazards.intensity import MOST_PLAUSIBLE, SI_UNITS, SUSTAINED
+from cascade_db.outages.hazards.substations import with_substations
 from cascade_db.outages.hazards.wind import REACH_KM, peak_winds
 from cascade_db.sphere import arc_km, east_of, to_vectors
-from cascade_db.wording import counted, flag, listed
+from cascade_db.wording import counted, flag, listed, quoted
 
 KEYS = {
     "probabilities": ("column", "hours"),
-    "footprint": ("column", "unit", "band", "no_data", "reach_km", "gust_factor", "hours"),
-    "track": ("storm", "gust_factor"),
+    "footprint": ("column", "unit", "band", "no_data", "reach_km", "gust_factor", "hours", "expected_outages"),
+    "track": ("storm", "gust_factor", "expected_outages"),
 }
 """Each kind of event, with the keys that go with it."""
 WIND_SPACING_KM = 1.0
@@ -56,15 +57,16 @@ class EventReader:
         self._case = case
         self._positions = positions
         self._storms: dict[Path, list[Storm]] = {}
+        self._placed: dict[tuple[object, ...], tuple[Choice, Sites]] = {}
         self.uses_positions = False
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
-    def read(self, entry: Entry, kind: str, *, with_times: bool) -> Event:
+    def read(self, entry: Entry, kind: str) -> Event:
         with entry.placing():
             if kind == "track":
                 self.uses_positions = True
-                return self._track(entry, with_times)
+                return self._track(entry)
             self.uses_positions |= kind == "footprint"
             event = self._footprint(entry) if kind == "footprint" else self._table(entry)
             return replace(event, hours=_whole_hours(entry))
@@ -75,9 +77,7 @@ class EventReader:
         self.notes += notes
         reached = np.flatnonzero(probability)
         name, repair = entry.text("column") or source_name(source), read_repair(self._scenario)
-        return Event(
-            name, self._ids(reached), tuple(probability[reached].tolist()), repairs=(repair,) if repair else ()
-        )
+        return Event(name, self._ids(reached), probability[reached], repairs=(repair[:2],) if repair else ())
 
     def _footprint(self, entry: Entry) -> Event:
         assets = self._inventory.assets
@@ -85,18 +85,20 @@ class EventReader:
         if footprint.in_degrees != assets.in_degrees:
             self._require_degrees(footprint.name)
             raise CascadeError(f"{footprint.name} is in km, and the case in degrees. Give its latitude and longitude.")
-        choice = self._choice(entry, footprint.measure)
-        sites = place_sites(assets, choice.curves, choice.curve_of)
+        if footprint.title and "column" not in entry:
+            self.notes.append(f"The intensity is {quoted(footprint.title)}, as the hazard names no `column`.")
+        choice, sites = self._sites(entry, footprint.measure, 0.0)
         intensity = self._sampled(entry, footprint, sites)
-        exposure = expose(sites, choice.curves, choice.curve_of, [(np.nan, intensity)], choice.factors)
-        level = float(_rounded(intensity.max(keepdims=True) / 2)[0])
+        exposure = expose(sites, choice.curves, choice.factors, [Rise(np.nan, np.arange(len(intensity)), intensity)])
+        level = float(f"{intensity.max() / 2:.7g}")
         lines = []
         if level:
             box = bounds_of(
                 *(axis[intensity >= level / 2] for axis in (sites.east, sites.north)), in_degrees=assets.in_degrees
             )
             lines = list(contours(footprint, box, level))
-        return self._event(footprint.name, footprint.measure, exposure, lines, level or None)
+        event = self._event(entry, Event(footprint.name, measure=footprint.measure), choice, exposure, lines)
+        return replace(event, outline_intensity=level if level and footprint.measure else None)
 
     def _sampled(self, entry: Entry, footprint: Footprint, sites: Sites) -> Floats:
         """Return the intensity at each site, once it is clear what to do where the footprint gives none."""
@@ -130,21 +132,19 @@ class EventReader:
             )
         return intensity
 
-    def _track(self, entry: Entry, with_times: bool) -> Event:
+    def _track(self, entry: Entry) -> Event:
         source = entry.source("track", self._folder)
         self._require_degrees(source_name(source))
         if isinstance(source, Path) and source not in self._storms:
             self._storms[source] = read_storms(source)
         storms = self._storms[source] if isinstance(source, Path) else read_storms(source)
         track = choose_storm(storms, entry.text("storm"), source_name(source))
-        choice = self._choice(entry, SUSTAINED)
-        sites = place_sites(self._inventory.assets, choice.curves, choice.curve_of, WIND_SPACING_KM)
-        winds = peak_winds(track, sites.east, sites.north)
-        exposure = expose(sites, choice.curves, choice.curve_of, winds, choice.factors)
+        choice, sites = self._sites(entry, SUSTAINED, WIND_SPACING_KM)
+        exposure = expose(sites, choice.curves, choice.factors, peak_winds(track, sites.east, sites.north))
         points = to_vectors(sites.east, sites.north)
         fixes = to_vectors(track.longitude, track.latitude)
         distance_km = np.array([arc_km(points[(points @ fix).argmax()], fix) for fix in fixes])
-        if exposure.failure_hours is None:
+        if not len(exposure.hours):
             raise MissesGrid(
                 track.name,
                 f"its nearest fix is {distance_km.min():,.0f} km away, and its wind reaches "
@@ -154,30 +154,35 @@ class EventReader:
         drawn = slice(max(near[0] - 1, 0), near[-1] + 2)
         if np.isnan(track.radius_km[distance_km <= REACH_KM]).any():
             self.notes.append("Where a fix gives no radius of maximum wind, it is estimated from the pressure.")
-        if not with_times:
-            exposure = Exposure(exposure.intensity, exposure.probability, None)
-        return self._event(
-            track.name, SUSTAINED, exposure, [np.column_stack([track.longitude, track.latitude])[drawn]], None
-        )
+        if np.isnan(track.central_mbar[distance_km <= REACH_KM]).any():
+            self.notes.append("Where a fix gives no central pressure, it is estimated from the wind.")
+        path = np.column_stack([track.longitude, track.latitude])[drawn]
+        return self._event(entry, Event(track.name, measure=SUSTAINED), choice, exposure, [path])
 
-    def _event(
-        self, name: str, measure: str | None, exposure: Exposure, lines: list[Floats], level: float | None
-    ) -> Event:
-        reached = exposure.intensity > 0
-        start_hours, failure_hours = 0.0, np.empty((0, 0))
-        if exposure.failure_hours is not None and reached.any():
-            start_hours = float(np.floor(exposure.failure_hours[reached].min()))
-            failure_hours = (exposure.failure_hours[reached] - start_hours).round(2)
-        return Event(
-            name=name,
-            element_ids=self._ids(self._inventory.assets.element[reached]),
-            probability=_rounded(exposure.probability[reached]),
-            intensity=_rounded(exposure.intensity[reached]) if measure else (),
-            failure_hours=tuple(map(tuple, failure_hours.tolist())),
-            start_hours=start_hours,
-            measure=measure,
+    def _event(self, entry: Entry, event: Event, choice: Choice, exposure: Exposure, lines: list[Floats]) -> Event:
+        """Fill in an event. Its numbers keep seven digits, so the same files give the same scenario on any machine."""
+        assets, reached = self._inventory.assets, np.flatnonzero(exposure.intensity > 0)
+        if "expected_outages" in entry:
+            outages, before = entry.number("expected_outages", 1e-6, 1e6), exposure.probability[assets.is_line].sum()
+            exposure = exposure.scaled_to(outages, assets.is_line)
+            self.notes.append(
+                f"The spans' curves are scaled so that {event.name} fails {outages:g} lines, not {before:.3g}."
+            )
+        if len(reached) and np.isfinite(exposure.hours).all():
+            hours = exposure.failure_hours(reached)
+            start = float(np.floor(hours[exposure.probability[reached] > 0].min(initial=hours.max())))
+            event = replace(event, start_hours=start, failure_hours=np.maximum(hours - start, 0).astype(np.float16))
+        repairs = sorted({curve.repair[:2] for curve in choice.curves}, reverse=True)
+        if len(repairs) > 1:
+            shares = exposure.repair_shares(np.array([repairs.index(curve.repair[:2]) for curve in choice.curves]))
+            event = replace(event, repair_shares=shares[reached].astype(np.float32))
+        return replace(
+            event,
+            element_ids=self._ids(assets.element[reached]).astype(np.int32),
+            probability=exposure.probability[reached].astype(np.float32),
+            intensity=exposure.intensity[reached if event.measure else reached[:0]].astype(np.float32),
             outline=tuple(map(self._on_map, lines)),
-            outline_intensity=level if measure else None,
+            repairs=tuple(repairs),
         )
 
     def _on_map(self, line: Floats) -> tuple[tuple[float | None, ...], ...]:
@@ -187,25 +192,24 @@ class EventReader:
         points = np.column_stack([placed.x_km.round(2), placed.y_km.round(2), east_of(line[:, 0], -180), line[:, 1]])
         return tuple(map(tuple, points.round(4).tolist()))
 
-    def _choice(self, entry: Entry, measure: str | None) -> Choice:
+    def _sites(self, entry: Entry, measure: str | None, spacing_km: float) -> tuple[Choice, Sites]:
+        """Choose the curves and place the spans, once for all the events that are alike."""
         gust_factor = entry.number("gust_factor", 1, 3) if "gust_factor" in entry else None
-        inventory = self._inventory
-        choice = choose_curves(self._rules, inventory, measure, gust_factor)
-        self.notes += choice.notes
-        if not inventory.is_whole.any() and any(curve.target == "substations" for curve in choice.curves):
-            self.warnings.append(
-                "The case has no substation elements, so only transformers take a substation's probability, each "
-                "on its own, and its lines and units stay in. That usually understates the loss. To fail substations "
-                f"whole, ingest with {flag('initiators')} substations."
-            )
-        return choice
+        if (key := (measure, gust_factor, spacing_km)) not in self._placed:
+            assets = self._inventory.assets
+            choice = choose_curves(self._rules, assets, measure, gust_factor, read_repair(self._scenario))
+            self._placed[key] = choice, place_sites(assets, choice.curves, choice.applies, spacing_km)
+            self.notes += choice.notes
+            if cables := int((self._case.grid.branches.is_cable & self._case.grid.branches.in_service).sum()):
+                self.notes.append(f"The grid file marks {counted(cables, 'cable')}, and a cable has no spans.")
+        return self._placed[key]
 
     def _reached(self, assets: Ints) -> str:
         elements = self._inventory.assets.element[np.unique(assets)].tolist()
-        return f"{counted(len(elements), 'element')} ({listed(map(self._case.element_name, elements), 3)})"
+        return f"{counted(len(elements), 'element')} ({listed(map(self._exposed.element_name, elements), 3)})"
 
-    def _ids(self, elements: Ints) -> tuple[int, ...]:
-        return tuple(element_ids(elements, len(self._case.grid.branches)).tolist())
+    def _ids(self, elements: Ints) -> Ints:
+        return element_ids(elements, len(self._case.grid.branches))
 
     def _require_degrees(self, name: str) -> None:
         if not self._inventory.assets.in_degrees:
@@ -225,8 +229,12 @@ class EventReader:
         return self._positions.coordinates
 
     @cached_property
+    def _exposed(self) -> Case:
+        return with_substations(self._case)
+
+    @cached_property
     def _inventory(self) -> Inventory:
-        return take_inventory(self._case, self._coordinates)
+        return take_inventory(self._exposed, self._coordinates)
 
     @cached_property
     def _rules(self) -> list[Rule]:
@@ -237,11 +245,6 @@ def _whole_hours(entry: Entry) -> int:
     if (hours := entry.number("hours", 1, MOST_HOURS + 1) if "hours" in entry else 1.0) % 1:
         raise entry.error(f"hours is {hours:g}; give a whole number")
     return int(hours)
-
-
-def _rounded(values: Floats) -> tuple[float, ...]:
-    """Keep seven digits, so that the same files give the same scenario on any machine."""
-    return tuple(float(f"{value:.7g}") for value in values.tolist())
 
 
 def _box(bounds: tuple[float, float, float, float], in_degrees: bool) -> str:

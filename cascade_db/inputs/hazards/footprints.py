@@ -9,7 +9,7 @@ from cascade_db.inputs.archives import ZIP, decompressed, unzipped
 from cascade_db.inputs.entries import Entry
 from cascade_db.inputs.files import read_bytes
 from cascade_db.inputs.hazards.polygons import read_polygons
-from cascade_db.inputs.hazards.raster import TIFF, read_raster
+from cascade_db.inputs.hazards.raster import TIFF, read_raster, refuse_side_files
 from cascade_db.inputs.hazards.shakemap import read_shakemap
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.header import header_key
@@ -17,7 +17,7 @@ from cascade_db.inputs.tables.positions import FORMS, check_degrees
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, read_table
 from cascade_db.outages.hazards.footprints import Footprint, bounds_of, nearest
-from cascade_db.outages.hazards.intensity import Unit, names_unit, parse_unit, unit_of
+from cascade_db.outages.hazards.intensity import Unit, names_intensity, parse_unit, unit_of
 from cascade_db.wording import listed, quoted
 
 _LABELS = {"", "id", "fid", "name", "station", "point", "bus"}
@@ -38,6 +38,7 @@ def read_footprint(entry: Entry, folder: Path) -> Footprint:
         start = data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
         if data.startswith(TIFF):
             band = int(entry.number("band", 1, 65536)) if "band" in entry else None
+            refuse_side_files(source)
             return read_raster(data, source.name, band, unit)
         if start.startswith(b"<"):
             return read_shakemap(data, source.name, entry.text("column"), unit)
@@ -78,13 +79,13 @@ def read_points(source: TableSource, column: str | None, unit: Unit | None, reac
         at = nearest(east[first], north[first], values[first] * unit.to_si, in_degrees=in_degrees, reach_km=reach_km)
     except CascadeError as error:
         raise CascadeError(f"{table.name}: {error}") from None
-    return Footprint(table.name, unit.measure, at, bounds_of(east, north, in_degrees=in_degrees), in_degrees)
+    return Footprint(table.name, unit.measure, at, bounds_of(east, north, in_degrees=in_degrees), in_degrees, title)
 
 
 def _intensity_column(table: Table, wanted: str | None) -> int:
     taken = _LABELS.union(*(side for form in FORMS.values() for side in form))
     others = [title for title in table.header if header_key(title) not in taken]
-    likely = [title for title in others if names_unit(title)] or others
+    likely = [title for title in others if names_intensity(title)] or others
     if wanted is None and len(likely) == 1:
         wanted = likely[0]
     if wanted is None or (column := table.find([header_key(wanted)])) is None:

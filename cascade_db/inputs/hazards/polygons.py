@@ -12,7 +12,7 @@ from cascade_db.extras import import_extra
 from cascade_db.inputs.files import check_nesting, decode, refusing
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint, bounds_of
-from cascade_db.outages.hazards.intensity import Unit, names_unit, unit_of
+from cascade_db.outages.hazards.intensity import Unit, names_intensity, unit_of
 from cascade_db.wording import listed, quoted
 
 
@@ -56,7 +56,7 @@ def read_polygons(data: bytes, name: str, column: str | None, given: Unit | None
         return found
 
     shapely.prepare(tree.geometries)
-    return Footprint(name, measure, at, bounds_of(*shapely.get_coordinates(shapes).T))
+    return Footprint(name, measure, at, bounds_of(*shapely.get_coordinates(shapes).T), title=title)
 
 
 def _polygon(shapely: Any, geometry: Any, place: str) -> Any:
@@ -74,7 +74,7 @@ def _polygon(shapely: Any, geometry: Any, place: str) -> Any:
                 f"{place} seems to cross the antimeridian, and would wrap the other way round the Earth. "
                 "Cut it in two at 180 degrees, or write its longitudes from 0 to 360."
             )
-    return shape if shape.is_valid else shapely.make_valid(shape)
+    return shape if shape.is_valid else shapely.union_all(shapely.make_valid(shapely.get_parts(shape)))
 
 
 def _property(properties: list[dict[str, Any]], column: str | None, unit: Unit | None, name: str) -> str | None:
@@ -82,7 +82,7 @@ def _property(properties: list[dict[str, Any]], column: str | None, unit: Unit |
     titles = list(dict.fromkeys(title for one in properties for title in one))
     if column is not None:
         found = [title for title in titles if header_key(title) == header_key(column)]
-    elif not (found := [title for title in titles if names_unit(title)]):
+    elif not (found := [title for title in titles if names_intensity(title)]):
         if unit is None:
             return None
         found = [title for title in titles if any(_is_number(one.get(title)) for one in properties)]

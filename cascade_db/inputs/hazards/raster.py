@@ -1,8 +1,10 @@
 """A GeoTIFF footprint, in any coordinate system. Each place takes the value of its cell."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.extras import import_extra
-from cascade_db.inputs.files import refusing
+from cascade_db.inputs.files import read_bytes, refusing
 from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint
 from cascade_db.outages.hazards.intensity import Unit, unit_of
 from cascade_db.sphere import east_of
@@ -72,6 +74,19 @@ def read_raster(data: bytes, name: str, band: int | None, given: Unit | None) ->
     return Footprint(name, unit.measure, at, (west, south, east, north))
 
 
+def refuse_side_files(path: Path) -> None:
+    """GDAL may keep what the cells mean in files beside a raster. Only the raster is read, so that would be lost."""
+    beside, mask = path.with_name(path.name + ".aux.xml"), path.with_name(path.name + ".msk")
+    has_meaning = beside.is_file() and re.search(
+        rb"<(Scale|Offset|NoDataValue|UnitType|SRS|GeoTransform)\b", read_bytes(beside)
+    )
+    if has_meaning or mask.exists():
+        raise CascadeError(
+            f"{(beside if has_meaning else mask).name} changes what the cells of {path.name} mean, and is not read. "
+            "Put all in one file, as `gdal_translate` does, or delete it if it repeats what the raster says."
+        )
+
+
 @contextmanager
 def _opened(data: bytes, name: str) -> Iterator[Any]:
     """Open the bytes as a GeoTIFF and nothing else, so that no other file or address is ever followed."""
@@ -89,7 +104,7 @@ def _moved(affine: Any, x: Floats, y: Floats) -> Floats:
 
 
 def _cells(raster: Any, band: int, row: Ints, column: Ints) -> Floats:
-    """Return the values of these cells, with NaN for no data."""
+    """Return the values of these cells, with NaN for no data, and for the greatest number of their type."""
     values = np.empty(len(row))
     tile = row // TILE * raster.width + column // TILE
     order = np.argsort(tile)
@@ -97,4 +112,6 @@ def _cells(raster: Any, band: int, row: Ints, column: Ints) -> Floats:
         top, left = row[own].min(), column[own].min()
         window = raster.read(band, window=((top, row[own].max() + 1), (left, column[own].max() + 1)), masked=True)
         values[own] = window[row[own] - top, column[own] - left].astype(float).filled(np.nan)
-    return np.where(np.isinf(values), np.nan, values)
+    kind = np.dtype(raster.dtypes[band - 1])
+    greatest = np.iinfo(kind).max if kind.kind in "iu" else np.finfo(kind).max
+    return np.where(np.abs(values) >= greatest, np.nan, values)

@@ -20,7 +20,7 @@ from cascade_db.inputs.tables.positions import FORMS
 from cascade_db.inputs.tables.sheets import MAX_TABLE_MB, TableSource, source_name
 from cascade_db.inputs.tables.table import Table, read_table
 from cascade_db.inputs.tables.times import Times, parse_times
-from cascade_db.outages.hazards.intensity import KNOT, NAUTICAL_MILE_KM
+from cascade_db.outages.hazards.intensity import KNOT, MPH, NAUTICAL_MILE_KM
 from cascade_db.outages.hazards.wind import Track, time_text
 from cascade_db.sphere import arc_km, to_vectors
 from cascade_db.wording import counted, listed, quoted
@@ -36,12 +36,19 @@ _HURDAT_HEADER = re.compile(
 _LONGITUDE, _LATITUDE = FORMS["degrees"]
 _TIME = ("isotime", "time", "datetime", "timeutc")
 _ID = ("sid", "trackid", "stormid", "usaatcfid")
+_KNOTS = {"": 1.0, "kt": 1.0, "kts": 1.0, "knots": 1.0, "ms": 1 / KNOT, "mph": MPH / KNOT, "kmh": 1 / NAUTICAL_MILE_KM}
+_MBAR = {"": 1.0, "mb": 1.0, "mbar": 1.0, "hpa": 1.0, "kpa": 10.0, "pa": 0.01}
+_NAUTICAL_MILES = {"": 1.0, "nmile": 1.0, "nmi": 1.0, "nm": 1.0, "km": 1 / NAUTICAL_MILE_KM}
 _COLUMNS = {
-    "wind": ("usawind", "wind", "windkt", "windkts", "windknots", "vmax"),
-    "pressure": ("usapres", "slp", "mslp", "pres", "pressure", "pressurembar", "pressurehpa"),
-    "ambient pressure": ("usapoci", "poci"),
-    "radius of maximum wind": ("usarmw", "rmw", "rmwnmile"),
+    quantity: {name + unit: factor for name in names.split() for unit, factor in units.items()}
+    for quantity, names, units in (
+        ("wind", "usawind wind vmax", _KNOTS),
+        ("pressure", "usapres slp mslp pres pressure centralpressure", _MBAR),
+        ("ambient pressure", "usapoci poci", _MBAR),
+        ("radius of maximum wind", "usarmw rmw rmax", _NAUTICAL_MILES),
+    )
 }
+"""The titles of each quantity's column, and what turns its values into the agencies' units."""
 _UNITS = (("kts", "kt", "knots"), ("mb", "mbar", "hpa"), ("mb", "mbar", "hpa"), ("nmile", "nm", "nmi"))
 _RANGES = ((0, 250, "knots"), (850, 1050, "mbar"), (950, 1050, "mbar"), (1, 600, "nautical miles"))
 
@@ -61,7 +68,7 @@ def read_storms(source: TableSource) -> list[Storm]:
         text = decode(read_bytes(source, MAX_TABLE_MB), name)
         if headers := list(_HURDAT_HEADER.finditer(text)):
             return _hurdat_storms(text, headers, name)
-    needs = "a time, latitude, longitude, wind and pressure, as IBTrACS does; nor does a line begin a HURDAT2 storm"
+    needs = "a time, latitude, longitude and wind, as IBTrACS does; nor does a line begin a HURDAT2 storm"
     return _table_storms(read_table(source, _fits, needs))
 
 
@@ -123,7 +130,7 @@ def _signed(text: str, sides: str) -> float:
 
 
 def _fits(keys: set[str]) -> bool:
-    return all(keys & set(names) for names in (_TIME, _LONGITUDE, _LATITUDE, _COLUMNS["wind"], _COLUMNS["pressure"]))
+    return all(keys & {*names} for names in (_TIME, _LONGITUDE, _LATITUDE, _COLUMNS["wind"]))
 
 
 def _table_storms(table: Table) -> list[Storm]:
@@ -133,7 +140,7 @@ def _table_storms(table: Table) -> list[Storm]:
     has_units = texts(_LATITUDE)[0].casefold().startswith("deg")
     if has_units:
         for (title, keys), units in zip(_COLUMNS.items(), _UNITS, strict=True):
-            if header_key(unit := texts(keys)[0]) not in ("", *units):
+            if header_key(unit := texts([*keys])[0]) not in ("", *units):
                 raise CascadeError(f"{table.place(0)}: the {title} is in {quoted(unit)}. Convert it to {units[0]}.")
     names, years, atcf = texts(["name", "stormname"]), texts(["season", "year"]), texts(["usaatcfid"])
     rows_of = defaultdict(list)
@@ -155,9 +162,12 @@ def _table_storms(table: Table) -> list[Storm]:
 
 def _table_track(table: Table, label: str) -> Track:
     problems = Problems()
-    found = [table.find(keys) for keys in (_LONGITUDE, _LATITUDE, *_COLUMNS.values())]
+    found = [table.find([*keys]) for keys in (_LONGITUDE, _LATITUDE, *_COLUMNS.values())]
     values = iter(table.numbers([column for column in found if column is not None], problems))
     columns = [np.full(len(table), np.nan) if column is None else next(values) for column in found]
+    for place, factors in enumerate(_COLUMNS.values(), 2):
+        if (column := found[place]) is not None:
+            columns[place] = np.where(columns[place] > 0, factors[header_key(table.header[column])], 1) * columns[place]
     times = parse_times({"the time": table.cells(table.find(_TIME) or 0)}, table.place, problems, plausible=_is_brief)[
         0
     ]
@@ -181,8 +191,7 @@ def _is_brief(columns: list[Times]) -> bool:
 def _checked(label: str, fixes: Floats, places: list[str]) -> Track:
     """Take rows of hours, longitude, latitude and `_COLUMNS`, in the files' units."""
     problems = Problems()
-    fixes[:, 3:][np.isin(fixes[:, 3:], (-99, -999, -9999))] = np.nan
-    fixes[:, 4:][fixes[:, 4:] == 0] = np.nan
+    fixes[:, 3:][np.isin(fixes[:, 3:], (0, -99, -999, -9999))] = np.nan
     problems.add_rows(
         ~((np.abs(fixes[:, 1]) <= 360) & (np.abs(fixes[:, 2]) <= 90)),
         places.__getitem__,

@@ -22,14 +22,14 @@ LONGEST_HOURS = 10 * 8760
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """Arrays are by way to fail. An element may have several, which exclude one another."""
-
     element: Ints
+    """The indices of those that can fail. The other arrays have a row for each."""
     fails: Floats
-    """By way and hour: b."""
+    """b, with a column for each hour."""
     repairs: tuple[tuple[float, float], ...]
     """Lognormal times to repair: the median in hours, and beta."""
-    repair_of: Ints
+    repair_shares: Floats
+    """The chance that a failure needs each of those."""
     element_count: int
 
     def edges(self) -> Ints:
@@ -55,14 +55,14 @@ class Course:
     def chances(self, start: int, stop: int) -> tuple[Floats, Floats]:
         """Return each element's chance of being out already in a period's mean hour, and of failing in it."""
         still_out = np.array([self._still_out(repair, np.array([start, stop]))[:, 0] for repair in self.repairs])
-        by_way = (self.fails * still_out.reshape(len(self.repairs), self.fails.shape[1])[self.repair_of]).sum(axis=1)
-        standing = np.minimum(sums(self.element, by_way, self.element_count), 1)
+        out = ((self.fails @ still_out.T) * self.repair_shares).sum(axis=1)
+        standing = np.minimum(sums(self.element, out, self.element_count), 1)
         failing = sums(self.element, self.fails[:, start:stop].sum(axis=1), self.element_count)
         return standing, np.minimum(failing / np.maximum(1 - standing, 1e-12), 1)
 
     @cached_property
     def _by_repair(self) -> Floats:
-        return (self.repair_of == np.arange(len(self.repairs))[:, None]) @ self.fails
+        return self.repair_shares.T @ self.fails
 
     def _still_out(self, repair: tuple[float, float], edges: Ints) -> Floats:
         """By hour of failure and period: the mean chance that the repair is not yet done."""

@@ -26,6 +26,8 @@ class Footprint:
     """West, south, east and north."""
     in_degrees: bool = True
     """Else it is in the km of the case's own map."""
+    title: str | None = None
+    """Of the column or property that holds the intensity."""
 
 
 def bounds_of(east: Floats, north: Floats, *, in_degrees: bool = True) -> tuple[float, float, float, float]:

@@ -1,7 +1,6 @@
 """A hazard: an event, or one of many, that raises outage probabilities for some hours."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from cascade_db.errors import CascadeError
 from cascade_db.numbering import element_indices
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.hazards.course import Course
-from cascade_db.outages.hazards.event import USUAL_REPAIR, Event
+from cascade_db.outages.hazards.event import Event
 from cascade_db.outages.hazards.exposure import QUANTILES
+from cascade_db.outages.hazards.repairs import USUAL_REPAIR
 from cascade_db.wording import flag
 
 
@@ -41,11 +41,6 @@ class Hazard:
         """How many elements besides branches a case needs for it. Those beyond the case's own are substations."""
         return -min(int(np.min(event.element_ids, initial=0)) for event in self.events)
 
-    @property
-    def has_times(self) -> bool:
-        """Whether it is one event whose failures have a time order."""
-        return len(self.events) == 1 and bool(self.events[0].failure_hours)
-
     def is_current(self, outage_data: OutageData) -> bool:
         return self.positions_digest in (None, outage_data.positions_digest)
 
@@ -64,62 +59,54 @@ class Hazard:
         return self._by_element("intensity", outage_data).max(axis=0)
 
     def failure_hours(self, outage_data: OutageData) -> Floats:
-        """Return equally likely times of failure by element index, in hours since 1970; NaN where there are none.
-
-        They are those of its likeliest way to fail.
-        """
+        """Return equally likely times of failure by element index, in hours since 1970; NaN unless it is one track."""
         event, hours = self.events[0], np.full((len(outage_data.can_fail), QUANTILES), np.nan)
-        if self.has_times:
-            element, way = self._ways(event, outage_data)
-            order = np.argsort(np.array(event.probability)[way], kind="stable")
-            hours[element[order]] = np.array(event.failure_hours)[way[order]] + event.start_hours
+        if len(self.events) == 1 and event.failure_hours.size:
+            element, row = self._rows(event, outage_data)
+            hours[element] = event.failure_hours[row].astype(float) + event.start_hours
         return hours
 
     def course(self, index: int, outage_data: OutageData) -> Course:
         """Return an event's course, after any hardening and any change in the times to repair."""
-        event, rates, size = self.events[index], outage_data.rates, len(outage_data.can_fail)
-        element, way = self._ways(event, outage_data)
-        probability = np.array(event.probability)[way] * (rates.factor * outage_data.can_fail)[element]
-        probability /= np.maximum(sums(element, probability, size), 1)[element]
-        by_hour = (
-            _by_hour(np.array(event.failure_hours)[way])
-            if event.failure_hours
-            else np.full(event.hours, 1 / event.hours)
-        )
-        times = np.array(event.repairs or [USUAL_REPAIR])[
-            np.array(event.repair_of or [0] * len(event.element_ids), int)[way]
-        ]
-        repairs, repair_of = np.unique(
-            times[:, 0] * rates.repair_factor[element] + 1j * times[:, 1], return_inverse=True
-        )
+        event, rates = self.events[index], outage_data.rates
+        element, row = self._rows(event, outage_data)
+        probability = np.minimum(event.probability[row] * (rates.factor * outage_data.can_fail)[element], 1)
+        element, row, probability = (own[probability > 0] for own in (element, row, probability))
+        if event.failure_hours.size:
+            fails = probability[:, None] * _by_hour(event.failure_hours[row].astype(float))
+        else:
+            fails = np.outer(probability, np.full(event.hours, 1 / event.hours))
+        times = event.repairs or [USUAL_REPAIR[:2]]
+        shares = event.repair_shares[row] if event.repair_shares.size else np.ones((len(row), 1))
+        factors = np.unique(rates.repair_factor[element]).tolist() or [1.0]
         return Course(
             element,
-            probability[:, None] * by_hour,
-            tuple((one.real, one.imag) for one in repairs.tolist()),
-            repair_of,
-            size,
+            fails,
+            tuple((factor * median_hours, beta) for factor in factors for median_hours, beta in times),
+            np.hstack([shares * (rates.repair_factor[element, None] == factor) for factor in factors]).astype(float),
+            len(outage_data.can_fail),
         )
 
     def _by_element(self, name: str, outage_data: OutageData) -> Floats:
         values = np.zeros((len(self.events), len(outage_data.can_fail)))
-        for row, event in zip(values, self.events, strict=True):
-            element, way = self._ways(event, outage_data)
-            if own := getattr(event, name):
-                (np.add if name == "probability" else np.maximum).at(row, element, np.array(own)[way])
+        for own, event in zip(values, self.events, strict=True):
+            element, row = self._rows(event, outage_data)
+            if (given := getattr(event, name)).size:
+                own[element] = given[row]
         return values
 
-    def _ways(self, event: Event, outage_data: OutageData) -> tuple[Ints, Ints]:
-        """Return each element's index with each of its places in the event's lists."""
+    def _rows(self, event: Event, outage_data: OutageData) -> tuple[Ints, Ints]:
+        """Return the index of each element that the event reaches, with its row in the event's arrays."""
         if not self.is_current(outage_data):
             raise CascadeError(
                 f"The buses have moved since {event.name} was put on the grid. "
                 f"Pass its threat file again, as {flag('threats')}."
             )
-        ids, count = np.array(event.element_ids, np.int64), outage_data.branch_count
+        ids, count = event.element_ids.astype(np.int64), outage_data.branch_count
         copied = outage_data.rows_in(self.branch_count)[self.branch_count : count] + 1
-        added, copied_way = np.nonzero(copied[:, None] == ids)
-        own = np.flatnonzero(ids <= count)
-        return np.r_[element_indices(ids[own], count), self.branch_count + added], np.r_[own, copied_way]
+        added, copied_row = np.nonzero(copied[:, None] == ids)
+        own = np.flatnonzero((ids <= count) & (-ids <= len(outage_data.can_fail) - count))
+        return np.r_[element_indices(ids[own], count), self.branch_count + added], np.r_[own, copied_row]
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "events": [event.to_dict() for event in self.events]}
@@ -136,9 +123,11 @@ def _by_hour(times: Floats) -> Floats:
     edges = np.column_stack(
         [np.maximum(2 * times[:, 0] - middles[:, 0], 0), middles, 2 * times[:, -1] - middles[:, -1]]
     )
-    hours = np.arange(int(edges.max(initial=0)) + 2)
-    passed = sum(
-        np.clip((hours - start[:, None]) / np.maximum(stop - start, 1e-9)[:, None], 0, 1)
-        for start, stop in pairwise(edges.T)
-    )
-    return np.diff(passed, axis=1) / times.shape[1]
+    edges += 1e-4 * np.arange(edges.shape[1])  # so that no stretch is empty
+    density = np.pad(1 / np.diff(edges, axis=1) / times.shape[1], ((0, 0), (1, 1)))
+    steps, hour, width = np.diff(density, axis=1), edges.astype(np.int64), int(edges.max(initial=0)) + 2
+    place = (hour + width * np.arange(len(times))[:, None]).ravel()
+    late = (steps * (edges - hour)).ravel()  # a step within an hour counts in full only from the next
+    changes = sums(np.r_[place, place + 1], np.r_[steps.ravel() - late, late], len(times) * width)
+    chance = np.cumsum(changes.reshape(-1, width)[:, :-1], axis=1)
+    return np.where(chance > 1e-10, chance, 0)

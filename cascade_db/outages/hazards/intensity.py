@@ -47,6 +47,7 @@ _UNITS = {
     )
     for spelling in spellings.split()
 }
+_OF_DEPTH = {"depth", "flood", "inundation", "surge", "water", "ice", "snow", "thickness", "rain", "rainfall"}
 _CHOICES = (
     'm/s, mph, knots or km/h with gust or sustained, as in "mph gust"; g, %g or m/s2 for ground acceleration; '
     "cm/s for ground velocity; m, cm, mm, ft or in for a depth; or index"
@@ -77,16 +78,22 @@ def parse_unit(text: str) -> Unit:
 
 def unit_of(title: str, given: Unit | None, where: str) -> Unit:
     """Return the unit of values with a title such as "gust_mph". If both say what it is, they must agree."""
-    words = _words(title)
+    words, averaging = _words(title), _averaging(title)
+    if {"ln", "log", "log10"} & set(words):
+        raise CascadeError(f"{where} holds logarithms: {quoted(title)}. Convert them to the intensity itself.")
+    minutes = re.search(r"(?<!\d)(\d+)[ _-]?min", title.casefold())
+    if minutes and int(minutes[1]) != 1 and averaging != GUST:
+        raise CascadeError(
+            f"{where} is a mean over {minutes[1]} minutes, which is lower than the 1-minute wind that curves take. "
+            "Convert it, and change its title."
+        )
     if len(words) > 1 and words[-1] in ("gust", "sustained"):
         words.pop()
     measure, to_si = _UNITS.get(words[-1] if words else "", (None, None))
-    averaging = _averaging(title)
     if measure == _WIND:
         measure = VELOCITY if "pgv" in words else averaging
-    elif averaging:  # in "gust_10_m", the metres are a height
-        measure = averaging
-        to_si = None
+    elif averaging or (measure == DEPTH and {"wind", "speed"} & set(words)):  # as in "gust_10_m", which is a height
+        measure, to_si = averaging, None
     if given is None:
         if measure is None or to_si is None:
             raise CascadeError(f"{where} does not say in full what its unit is. Add `unit` to the hazard: {_CHOICES}.")
@@ -96,10 +103,12 @@ def unit_of(title: str, given: Unit | None, where: str) -> Unit:
     return given
 
 
-def names_unit(title: str) -> bool:
-    """Tell whether a title ends in a unit, as "depth_m" does."""
+def names_intensity(title: str) -> bool:
+    """Tell whether a title ends in an intensity's unit, as "depth_m" does. "perimeter_m" is only a length."""
     words = _words(title)
-    return len(words) > 1 and words[-1] in _UNITS
+    if len(words) < 2 or words[-1] not in _UNITS:
+        return False
+    return _UNITS[words[-1]][0] != DEPTH or (bool(_OF_DEPTH & set(words)) and "elevation" not in words)
 
 
 def _words(text: str) -> list[str]:

@@ -11,8 +11,9 @@ import numpy as np
 
 from cascade_db.arrays import Floats
 from cascade_db.errors import CascadeError
+from cascade_db.outages.hazards.exposure import Rise
 from cascade_db.outages.hazards.intensity import KNOT, NAUTICAL_MILE_KM
-from cascade_db.sphere import EARTH_RADIUS_KM, arc_km, to_vectors
+from cascade_db.sphere import EARTH_RADIUS_KM, arc_km, east_of, to_vectors
 
 AIR_DENSITY = 1.15
 EARTH_SPIN = 7.29e-5
@@ -61,6 +62,11 @@ def radius_from_pressure(central_mbar: Floats) -> Floats:
     return NAUTICAL_MILE_KM * np.interp(central_mbar, _RADIUS_AT_MBAR, _RADIUS_NAUTICAL_MILES)
 
 
+def pressure_from_wind(wind: Floats, longitude: Floats, latitude: Floats) -> Floats:
+    """Return the central pressure in mbar, by CLIMADA's regression on IBTrACS for 1980 to 2020 (r² = 0.87)."""
+    return 1026.3401 - 0.05504 * np.abs(latitude) - 0.03536 * east_of(longitude, -180) - 0.7357 * wind / KNOT
+
+
 def surface_wind(
     points: Floats, centre: Floats, travel: Floats, *, wind: float, drop_mbar: float, radius_km: float
 ) -> Floats:
@@ -79,8 +85,8 @@ def surface_wind(
     return np.sqrt(np.maximum(turning**2 + 2 * turning * carried * along + (carried * speed) ** 2, 0))
 
 
-def peak_winds(track: Track, longitude: Floats, latitude: Floats) -> Iterator[tuple[float, Floats]]:
-    """Yield the time and each point's peak wind so far, hourly while the storm is within reach of any.
+def peak_winds(track: Track, longitude: Floats, latitude: Floats) -> Iterator[Rise]:
+    """Yield the points whose peak wind has risen, hourly while the storm is within reach of any.
 
     A peak under 17.5 m/s counts as 0. The track is interpolated between its fixes.
     """
@@ -92,21 +98,23 @@ def peak_winds(track: Track, longitude: Floats, latitude: Floats) -> Iterator[tu
     speed = np.minimum(arc_km(fixes[1:], fixes[:-1]) / np.diff(track.hours) / 3.6, FASTEST_TRAVEL)
     travel = speed[leg - 1, None] * _unit(np.cross(np.cross(fixes[leg - 1], fixes[leg]), centres))
     ambient = np.nan_to_num(track.ambient_mbar, nan=AMBIENT_MBAR)
-    radius = np.where(np.isnan(track.radius_km), radius_from_pressure(track.central_mbar), track.radius_km)
+    estimated = pressure_from_wind(track.wind, track.longitude, track.latitude)
+    central = np.where(np.isnan(track.central_mbar), estimated, track.central_mbar)
+    radius = np.where(np.isnan(track.radius_km), radius_from_pressure(central), track.radius_km)
     wind, drop_mbar, radius_km = (
-        np.interp(hours, track.hours, values) for values in (track.wind, ambient - track.central_mbar, radius)
+        np.interp(hours, track.hours, values) for values in (track.wind, ambient - central, radius)
     )
     middle = _unit(points.mean(axis=0))
-    peak = np.zeros(len(points))
+    peak, before = np.zeros((2, len(points)))
     steps = np.flatnonzero(arc_km(centres, middle) <= arc_km(points, middle).max() + REACH_KM)
     waiting = 0
     for step in steps:
         near = np.flatnonzero(points @ centres[step] >= np.cos(REACH_KM / EARTH_RADIUS_KM))
         if len(near):
-            if np.isnan(wind[step] + drop_mbar[step]):
+            if np.isnan(wind[step]):
                 raise CascadeError(
                     f"{track.name} is within {REACH_KM:g} km of the grid at {time_text(hours[step])}, where the track "
-                    f"gives no {'wind' if np.isnan(wind[step]) else 'central pressure'}. Fill it in."
+                    "gives no wind. Fill it in."
                 )
             now = surface_wind(
                 points[near],
@@ -120,7 +128,8 @@ def peak_winds(track: Track, longitude: Floats, latitude: Floats) -> Iterator[tu
         waiting += bool(len(near) or waiting)
         if waiting == STEPS_PER_HOUR or (waiting and step == steps[-1]):
             waiting = 0
-            yield float(hours[step]), peak.copy()
+            risen, before = np.flatnonzero(peak > before), peak.copy()
+            yield Rise(float(hours[step]), risen, peak[risen])
 
 
 def time_text(hours: float) -> str:

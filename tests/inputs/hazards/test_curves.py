@@ -25,23 +25,54 @@ def of_lines(span_probability):
     return 1 - (1 - np.asarray(span_probability)) ** SPAN_COUNTS
 
 
-def test_defaults_fail_lines_by_span_and_transformers_as_substations_and_say_so(tmp_path):
-    [event], said = read(tmp_path, WIND)
-    west, north = of_lines(TOWER)
-    assert_allclose(by_element(event, "probability"), [west, norm.cdf(np.log(123), 5.06, 0.15), north], rtol=1e-6)
-    for words in ("2 lines got the default curve texas-towers", "a default 1.23", "--initiators substations"):
+def test_by_default_lines_lock_out_or_fall_and_substations_fail_whole_each_with_its_repair(tmp_path):
+    [event], said = read(tmp_path, {"footprint": points("sustained_mph", lambda *_: 50)})
+    tower = 2e-7 * np.exp(0.0834 * 50)
+    falls, locks_out = of_lines(tower), of_lines(84 * tower)
+    either = 1 - (1 - falls) * (1 - locks_out)
+    assert event.element_ids.tolist() == [1, 3, -1, -2, -3]
+    assert_allclose(event.probability, [*either, *[norm.cdf(np.log(61.5), 5.06, 0.15)] * 3], rtol=1e-6)
+    assert event.repairs == ((168, 0.7), (150.3, 0.472), (48, 1))
+    assert_allclose(event.repair_shares[:2], np.c_[falls / either, [0, 0], 1 - falls / either], rtol=1e-6)
+    assert event.repair_shares[2].tolist() == [0, 1, 0]
+    for words in ("2 lines got the default curve texas-towers", "a default 1.23", "a default 48 hours", "no source"):
         assert words in said
 
 
-def test_substations_fail_whole_by_their_highest_voltage_and_their_transformers_not_again(tmp_path):
-    keys = {"case": coast(elements=SUBSTATIONS)}
+@pytest.mark.parametrize("elements", [(), SUBSTATIONS])
+def test_substations_go_by_their_highest_voltage_and_each_state_of_damage_has_its_repair(tmp_path, elements):
+    [event], _ = read(tmp_path, QUAKE, case=coast(elements=elements))
     low = norm.cdf(np.log(0.3 / 0.45) / 0.45)
-    assert_allclose(
-        probabilities(tmp_path, QUAKE, (1, 2, 3, -1, -2, -3), **keys), [0, 0, 0, 0.35, 0.35, low], atol=1e-4
-    )
-    assert "--initiators" not in read(tmp_path, QUAKE, **keys)[1]
-    keys = {"case": coast(elements=SUBSTATIONS[:1])}
-    assert_allclose(probabilities(tmp_path, QUAKE, (2, -1), **keys), 0.35, atol=1e-4)
+    assert_allclose(by_element(event, "probability", (1, 2, 3, -1, -2, -3)), [0, 0, 0, 0.35, 0.35, low], atol=1e-4)
+    assert_allclose([median * np.exp(beta**2 / 2) / 24 for median, beta in event.repairs], [30, 7], rtol=1e-3)
+    assert event.probability[2] * event.repair_shares[2, 0] == pytest.approx(norm.cdf(np.log(0.3 / 0.7) / 0.4))
+
+
+def test_ways_add_up_and_a_curves_repair_comes_before_the_scenarios(tmp_path):
+    trees = {"for": "spans", "probability": 1e-3, "way": "trees", "repair": {"median_hours": 5, "beta": 0}}
+    curves = [{"for": "spans", "probability": 0, "below_kv": 200}, trees, {**trees, "probability": 1}, "texas-towers"]
+    [event], said = read(tmp_path, WIND, fragility=curves, repair={"median_hours": 90, "beta": 0.5})
+    falls, either = of_lines(TOWER)[0], of_lines(1 - 0.999 * (1 - TOWER))[0]
+    assert_allclose(event.probability[:2], [either, 0], rtol=1e-6)
+    assert event.repairs == ((90, 0.5), (5, 0))
+    assert_allclose(event.repair_shares[0], [falls / either, 1 - falls / either], rtol=1e-6)
+    assert "Repairs" not in said
+
+
+def test_expected_outages_scales_the_rates_of_spans_alone(tmp_path):
+    usual = probabilities(tmp_path, WIND, (1, 3, -1), fragility="texas-towers")
+    found = probabilities(tmp_path, {**WIND, "expected_outages": 1.5}, (1, 3, -1), fragility="texas-towers")
+    assert (found[:2].sum(), found[2]) == pytest.approx((1.5, usual[2]))
+    assert np.divide(*np.log1p(-found[:2])) == pytest.approx(np.divide(*SPAN_COUNTS), rel=1e-5)
+    with pytest.raises(CascadeError, match="can fail only 2 lines"):
+        read(tmp_path, WIND, expected_outages=2)
+
+
+def test_a_cable_has_no_spans(tmp_path):
+    case = coast()
+    case = replace(case, grid=with_branches(case.grid, is_cable=np.array([True, False, False])))
+    [event], said = read(tmp_path, WIND, case=case)
+    assert (event.element_ids.tolist(), "marks 1 cable" in said) == ([3, -1, -2, -3], True)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +92,9 @@ def test_the_same_curve_in_other_units_gives_the_same_result(tmp_path, curve, mo
 def test_the_first_curve_that_applies_is_taken(tmp_path):
     table = {"for": "spans", "intensity": [50, 150], "probability": [0, 0.002], "unit": "mph sustained"}
     assert_allclose(
-        probabilities(tmp_path, WIND, (1, 3), fragility=[{**table, "min_kv": 230}]), of_lines([1e-3, TOWER]), 1e-6
+        probabilities(tmp_path, WIND, (1, 3), fragility=[{**table, "min_kv": 230}, "texas-towers"]),
+        of_lines([1e-3, TOWER]),
+        1e-6,
     )
     assets = pl.DataFrame({"branch": [1, 3], "Material": ["steel", "Wood"]})
     wood = {**table, "table": assets, "column": "material", "value": "wood"}

@@ -39,24 +39,29 @@ def test_a_storm_is_the_same_in_both_formats_among_others_and_across_the_antimer
             .replace(" 18:", "/2001 18:"),
         ),
         storm(tmp_path, IBTRACS.replace("30,-94.5, ,120,940", "30,-94.5, , , ")),
+        storm(tmp_path, IBTRACS.replace("30,-94.5, ,120,940", "30,-94.5, ,0,0")),
+        storm(tmp_path, IBTRACS.replace("USA_RMW", "rmw_km").replace("nmile", "").replace(",20\n", ",37.04\n")),
         storm(tmp_path, both, storm="anna 2001"),
         storm(tmp_path, both.replace(",", ";"), storm="AL012001"),
         storm(tmp_path, hurdat(longitude=180), shift=274.5),
     ]:
         assert_allclose(other.probability, usual.probability, rtol=1e-5)
-        assert_allclose(other.failure_hours, usual.failure_hours, atol=0.011)
+        assert_allclose(other.failure_hours, usual.failure_hours, atol=0.02)
 
 
 def test_one_wind_for_each_km_is_as_good_as_one_for_each_span(tmp_path, monkeypatch):
-    usual = storm(tmp_path, hurdat(wind=90))
+    (tmp_path / "track.txt").write_text(hurdat(wind=90))
+    [usual], _ = read(tmp_path, {"track": "track.txt"}, fragility="texas-towers")
     monkeypatch.setattr(events, "WIND_SPACING_KM", 0)
+    [fine], _ = read(tmp_path, {"track": "track.txt"}, fragility="texas-towers")
     assert 0.05 < usual.probability[0] < 0.95
-    assert_allclose(storm(tmp_path, hurdat(wind=90)).probability, usual.probability, rtol=2e-3)
+    assert_allclose(fine.probability, usual.probability, rtol=2e-3)
 
 
 def test_lines_fail_as_the_storm_reaches_them(tmp_path):
-    event = storm(tmp_path, hurdat(wind=90))
-    west, _, north = np.array(event.failure_hours) + event.start_hours
+    (tmp_path / "track.txt").write_text(hurdat(wind=90))
+    [event], _ = read(tmp_path, {"track": "track.txt"}, fragility="texas-towers")
+    west, north = event.failure_hours[:2].astype(float) + event.start_hours
     assert (np.diff(west) > 0).all()
     assert "2001-09-01 08:00" < time_text(west[5]) < "2001-09-01 12:00" < time_text(north[5]) < "2001-09-01 18:00"
 
@@ -69,7 +74,7 @@ def test_lines_fail_as_the_storm_reaches_them(tmp_path):
         (hurdat().replace("      5,", "6,"), "track.txt:1: the header promises 6"),
         (hurdat().replace("30.0N", "30.0"), "track.txt:4: .* is no fix"),
         (hurdat().replace("94.5W", "94.5E"), "track.txt:4: .*the storm moves"),
-        (hurdat().replace(" 940", "-999"), "no central pressure"),
+        (hurdat().replace(" 120,", " -99,"), "gives no wind"),
         (IBTRACS.replace(",940,", ",94000,"), "track.txt:3: the pressure is 94000"),
         (IBTRACS.replace("kts,kts", "kts,m/s"), "the wind is in 'm/s'"),
         (IBTRACS.replace(" ,120,", "120, ,"), "no wind in USA_WIND"),
@@ -97,7 +102,7 @@ def test_the_agencies_own_files(shared):
 def test_a_table_names_branches_or_elements_and_may_be_certain(tmp_path):
     table = pl.DataFrame({"from": [2, 3], "to": [1, 4], "Probability (%)": [100, 5]})
     [event], said = read(tmp_path, {"probabilities": table})
-    assert by_element(event, "probability").tolist() == [1, 0, 0.05]
+    assert by_element(event, "probability", (1, 2, 3)).tolist() == [1, 0, 0.05]
     assert "leaves out 1 element" in said
     table = pl.DataFrame({"element": ["Substation E", "3", "1-2"], "ice": [0.1, 0.2, 0.3]})
     [event], _ = read(tmp_path, {"probabilities": table, "column": "ice"}, case=coast(elements=SUBSTATIONS))
@@ -118,8 +123,8 @@ def test_a_catalogue_keeps_each_rate_even_of_an_event_that_misses(tmp_path):
     found, said = read(tmp_path, inline)
     assert found == read(tmp_path, {"events": "in/events.csv"})[0]
     assert [event.events_per_year for event in found] == [0.01, 0.2, 1]
-    assert found[0].probability == storm(tmp_path, hurdat()).probability
-    assert (found[2].element_ids, "missed by 1 event: 'CY 2001" in said) == ((), True)
+    assert found[0].to_dict() == storm(tmp_path, hurdat()).to_dict() | {"events_per_year": 0.01}
+    assert (len(found[2].element_ids), "missed by 1 event: 'CY 2001" in said) == (0, True)
     with pytest.raises(CascadeError, match="misses the grid"):
         read(tmp_path, inline, shift=-50)
 

@@ -15,7 +15,7 @@ FLOODS = [{"for": "spans", "probability": 0.001}, {"for": "substations", "probab
 
 
 def slope(longitude, latitude):
-    """In g. Its peaks on the three branches are 0.3, 0.3 and 0.5."""
+    """In g. Its peaks on the two lines and the substation between them are 0.3, 0.3 and 0.5."""
     return 0.3 + 0.1 * (longitude + 94) + 0.2 * (latitude - 30)
 
 
@@ -88,13 +88,18 @@ def test_a_raster_gives_the_field_in_any_coordinate_system(tmp_path, crs, origin
     assert_allclose(peaks(tmp_path, hazard, shift=shift), [0.3, 0.3, 0.5], atol=0.005)
 
 
-@pytest.mark.parametrize(("blank", "nodata"), [(-9999, -9999), (255, 255), (np.nan, None), (-9999, None)])
+@pytest.mark.parametrize(
+    ("blank", "nodata"), [(-9999, -9999), (255, 255), (np.nan, None), (-9999, None), (65.535, None)]
+)
 def test_cells_with_no_data_under_the_grid_need_the_users_word(tmp_path, blank, nodata):
+    whole = {"dtype": "uint16", "scale": 0.001} if blank == 65.535 else {}
+    blank += 1e-4 * bool(whole)
+
     def field(x, y):
         return np.where((y > 30.5) | (x < -95.5), blank, slope(x, y))
 
-    hazard = write_raster(tmp_path / "a.tif", "EPSG:4326", (-96, 32), 0.02, 150, field, nodata=nodata)
-    with pytest.raises(CascadeError, match=r"no data.* 1 element \(branch 3\).*no_data"):
+    hazard = write_raster(tmp_path / "a.tif", "EPSG:4326", (-96, 32), 0.02, 150, field, nodata=nodata, **whole)
+    with pytest.raises(CascadeError, match=r"no data.* 2 elements \(branch 3 and substation 4\).*no_data"):
         read(tmp_path, hazard)
     assert_allclose(peaks(tmp_path, {**hazard, "no_data": "zero"}), [0.3, 0.3, 0.4], atol=0.005)
 
@@ -110,6 +115,12 @@ def test_rasters_that_leave_doubt_are_refused(tmp_path):
     refused("Add `unit`", keys={"unit": None})
     refused("misses the grid", crs="EPSG:3857")
     refused("Check its unit", value=lambda x, y: 100 * slope(x, y))
+    (tmp_path / "a.tif.aux.xml").write_text(
+        "<PAMDataset><PAMRasterBand><Offset>1</Offset></PAMRasterBand></PAMDataset>"
+    )
+    with pytest.raises(CascadeError, match=r"a\.tif\.aux\.xml changes"):
+        read(tmp_path, {"footprint": "a.tif", "unit": "g"})
+    (tmp_path / "a.tif.aux.xml").write_text("<PAMDataset><Histograms/></PAMDataset>")
     (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:2000])
     with pytest.raises(CascadeError, match="cannot be read as a GeoTIFF"):
         read(tmp_path, {"footprint": "a.tif", "unit": "g"})
@@ -126,14 +137,17 @@ def test_a_hole_among_points_is_no_data_and_beyond_them_nothing_fails(tmp_path):
     with pytest.raises(CascadeError, match=r"no data.*branch 3"):
         read(tmp_path, {"footprint": table.filter(~pl.col("lat").is_between(30.25, 30.85))})
     [event], said = read(tmp_path, {"footprint": table.filter(pl.col("lon") < -94.45)})
-    assert event.element_ids == (1,)
-    assert "reaches 1 of 3 elements" in said
+    assert event.element_ids.tolist() == [1, -1]
+    assert "reaches 2 of 5 elements" in said and "The intensity is 'pga_g'" in said
     one = pl.DataFrame({"lat": [30.0], "lon": [-94.0], "pga_g": [0.2]})
     assert_allclose(peaks(tmp_path, {"footprint": one, "reach_km": 5}), 0.2)
     for bad, match in [
         (one, "reach_km"),
         (pl.concat([table, one]), "another value"),
         (one.with_columns(pgv_cms=1), "which column"),
+        (one.rename({"pga_g": "height_m"}).with_columns(flood=1), "which column"),
+        (one.rename({"pga_g": "pga ln(g)"}), "logarithms"),
+        (one.rename({"pga_g": "sustained 10-min (kt)"}), "mean over 10 minutes"),
     ]:
         with pytest.raises(CascadeError, match=match):
             read(tmp_path, {"footprint": bad})
@@ -168,10 +182,15 @@ def test_shakemap_fields_and_faults(tmp_path):
 
 
 def test_polygons_fail_the_spans_inside_and_the_deepest_counts(tmp_path):
-    [event], _ = read(tmp_path, write_polygons(tmp_path, box(-94.5, 29, -93, 30.25, id=7)), fragility=FLOODS)
+    [event], _ = read(
+        tmp_path, write_polygons(tmp_path, box(-94.5, 29, -93, 30.25, id=7, length_m=9e4)), fragility=FLOODS
+    )
     assert_allclose(by_element(event, "probability"), [1 - 0.999**209.5, 0.5, 1 - 0.999**121], rtol=3e-3)
     deep, shallow = box(-94.2, 29, -93, 30.5, depth_ft=10), box(-96, 29, -93, 30.2, depth_ft="1", id=4)
     hazard = write_polygons(tmp_path, deep, shallow)
+    assert_allclose(G * peaks(tmp_path, hazard, fragility=FLOODS), 3.048)
+    parts = [one["geometry"]["coordinates"] for one in (deep, shallow)]
+    hazard = write_polygons(tmp_path, deep | {"geometry": {"type": "MultiPolygon", "coordinates": parts}})
     assert_allclose(G * peaks(tmp_path, hazard, fragility=FLOODS), 3.048)
     hazard = write_polygons(tmp_path, box(179, 29, 181, 30.2, depth_m=2))
     assert_allclose(G * peaks(tmp_path, hazard, fragility=FLOODS, shift=274.5), 2)
