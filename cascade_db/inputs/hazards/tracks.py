@@ -154,7 +154,7 @@ def _table_storms(table: Table) -> list[Storm]:
             names[rows[0]],
             years[rows[0]],
             table.name,
-            partial(_table_track, Table(table.name, table.header, [table.rows[row] for row in rows])),
+            partial(_table_track, table.take(rows)),
         )
         for key, rows in rows_of.items()
     ]
