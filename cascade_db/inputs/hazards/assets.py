@@ -38,6 +38,7 @@ def take_inventory(case: Case, coordinates: Coordinates) -> Inventory:
     is_plain = (kv[start] == kv[end]) & (branches.tap[live] == 1) & (branches.shift_rad[live] == 0)
     apart_km = np.hypot(*(axis[start] - axis[end] for axis in (coordinates.x_km, coordinates.y_km)))
     is_line = ~transformers(grid)[live] | (is_plain & (apart_km > WIDEST_SUBSTATION_KM))
+    is_line &= ~branches.is_cable[live]
     lines, start, end = live[is_line], start[is_line], end[is_line]
     wholes = {
         len(branches) + number: np.array(element.buses)

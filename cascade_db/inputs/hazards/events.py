@@ -200,6 +200,8 @@ class EventReader:
             choice = choose_curves(self._rules, assets, measure, gust_factor, read_repair(self._scenario))
             self._placed[key] = choice, place_sites(assets, choice.curves, choice.applies, spacing_km)
             self.notes += choice.notes
+            if cables := int((self._case.grid.branches.is_cable & self._case.grid.branches.in_service).sum()):
+                self.notes.append(f"The grid file marks {counted(cables, 'cable')}, and a cable has no spans.")
         return self._placed[key]
 
     def _reached(self, assets: Ints) -> str:

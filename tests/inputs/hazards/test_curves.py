@@ -68,6 +68,13 @@ def test_expected_outages_scales_the_rates_of_spans_alone(tmp_path):
         read(tmp_path, WIND, expected_outages=2)
 
 
+def test_a_cable_has_no_spans(tmp_path):
+    case = coast()
+    case = replace(case, grid=with_branches(case.grid, is_cable=np.array([True, False, False])))
+    [event], said = read(tmp_path, WIND, case=case)
+    assert (event.element_ids.tolist(), "marks 1 cable" in said) == ([3, -1, -2, -3], True)
+
+
 @pytest.mark.parametrize(
     ("curve", "more"),
     [
