@@ -1,6 +1,7 @@
 """What a block keeps besides its terms. A new kind of result is a new recorder here, and a table for it."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 
 import numpy as np
 
@@ -29,6 +30,9 @@ def record(
         records["drawn_states"] = _states(struck, sampling, random)
     if sampling.purpose == "assess":
         records["bus_terms"], terms[0, :, TERMS.index("cut_off_mw")] = _by_bus(struck[0], sampling.shape.traced, random)
+    elif sampling.by_bus:
+        traced = [_by_bus(one, sampling.shape.traced, deepcopy(random))[0] for one in struck]
+        records["bus_terms"] = joined_columns([one | {"variant": one["variant"] + n} for n, one in enumerate(traced)])
     return records
 
 

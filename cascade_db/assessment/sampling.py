@@ -30,6 +30,8 @@ class Sampling:
     restoration_hours: float = RESTORATION_HOURS
     weeks: Ints | None = None
     """By point: its week, from 0. If given, the blocks take the weeks in turn."""
+    by_bus: bool = False
+    """Whether every variant's losses are traced to buses, as an assessment's always are."""
 
     @property
     def base(self) -> Variant:
@@ -64,7 +66,8 @@ class Sampling:
     @cached_property
     def sampling_id(self) -> int:
         """The same on any machine, and for any seed."""
-        return int(digest_of(self.purpose, *(one.key for one in self.variants), repr(self.base.spares))[:12], 16)
+        keys = [*(one.key for one in self.variants), repr(self.base.spares), *["by bus"] * self.by_bus]
+        return int(digest_of(self.purpose, *keys)[:12], 16)
 
     @cached_property
     def shape(self) -> Shape:

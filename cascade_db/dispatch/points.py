@@ -111,7 +111,8 @@ class Dispatcher:
         """A bound on all the points of a profile."""
         assert self.points.profile
         scale = load_scale_of([*self.points.inherited, *self.actions])
-        return replace(self.points.case, grid=scale_load(self.points.profile.largest(self._origin), scale)[0])
+        case = replace(self.points.case, grid=scale_load(self.points.profile.largest(self._origin), scale)[0])
+        return changed_case(case, [action for action in self.actions if action in self._new])
 
     def at(self, point: int) -> Dispatched:
         profile = self.points.profile
@@ -157,7 +158,7 @@ class Dispatcher:
 
     @cached_property
     def _new(self) -> set[Action]:
-        return {action for action in self.actions if action.adds_branch}
+        return {action for action in self.actions if action.is_addition}
 
     def _dispatch(self, grid: Grid, is_given: Flags, is_capped: Flags, point: int) -> Grid:
         grid = _cover_losses(grid, is_given)

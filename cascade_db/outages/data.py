@@ -1,13 +1,17 @@
 """What a scenario needs to know of a case's elements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.grid.actions import Action, changed_rates
+from cascade_db.grid.model import Grid
+from cascade_db.grid.names import bus_indices
 from cascade_db.grid.rates import Rates
+from cascade_db.grid.substations import substations
+from cascade_db.numbering import element_indices
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class OutageData:
     copied_from: Ints
     """By branch index: its own, or for a circuit that a what-if added, that of the ingested branch that it copies."""
     positions_digest: str = ""
+    new_ends: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    """The two substations of each line or unit that a what-if built, by its id."""
 
     @classmethod
     def of_branches(cls, outage_probability: Floats, segments_km: Floats) -> "OutageData":
@@ -39,16 +45,30 @@ class OutageData:
     def branch_count(self) -> int:
         return len(self.copied_from)
 
-    def after(self, actions: Sequence[Action]) -> "OutageData":
-        """Return the data once these actions are taken. A new circuit lies where its original does."""
+    def after(self, actions: Sequence[Action], grid: Grid) -> "OutageData":
+        """Return the data once these actions are taken on the grid. A parallel circuit lies where its original does."""
+        count, size, live = self.branch_count, len(self.can_fail), np.flatnonzero(grid.branches.in_service)
         originals = np.array([action.index for action in actions if action.adds_branch], np.int64)
-        rows = np.insert(np.arange(len(self.can_fail)), self.branch_count, originals)
+        units = element_indices(np.array([one.element_id for one in actions if one.adds_element], np.int64), count)
+        rows = np.r_[:count, originals, count:size, units]
+        segments_km, can_fail, bus_km = (
+            self.segments_km[rows],
+            self.can_fail[rows],
+            np.full((len(grid.buses), 2), np.nan),
+        )
+        bus_km[grid.branches.from_index[live]], bus_km[grid.branches.to_index[live]] = np.hsplit(
+            self.segments_km[live], 2
+        )
+        for element_id, buses in (built := built_buses(actions, grid, count, size - count)).items():
+            index = element_indices(np.array(element_id), count + len(originals))
+            segments_km[index], can_fail[index] = bus_km[buses].ravel(), True
         return replace(
             self,
-            rates=changed_rates(self.rates, actions, self.branch_count),
-            segments_km=self.segments_km[rows],
-            can_fail=self.can_fail[rows],
+            rates=changed_rates(self.rates, actions, count),
+            segments_km=segments_km,
+            can_fail=can_fail,
             copied_from=np.r_[self.copied_from, self.copied_from[originals]],
+            new_ends=self.new_ends | substations_of(built, grid),
         )
 
     def rows_in(self, table_length: int) -> Ints:
@@ -56,6 +76,20 @@ class OutageData:
         own = np.arange(self.branch_count)
         rows = np.where(own < table_length, own, self.copied_from)
         return np.r_[rows, np.full(len(self.can_fail) - self.branch_count, -1)]
+
+
+def built_buses(actions: Sequence[Action], grid: Grid, branch_count: int, other_count: int) -> dict[int, Ints]:
+    """Return the indices of the two buses of each line or unit that the actions build, by the id that it gets."""
+    numbered = [
+        *enumerate((one for one in actions if one.adds_branch), branch_count + 1),
+        *((-number, one) for number, one in enumerate((one for one in actions if one.adds_element), other_count + 1)),
+    ]
+    return {element_id: bus_indices(grid, np.array(one.bus_ids)) for element_id, one in numbered if one.bus_ids}
+
+
+def substations_of(built: dict[int, Ints], grid: Grid) -> dict[int, tuple[int, ...]]:
+    of_bus = substations(grid).of_bus
+    return {element_id: tuple(sorted(of_bus[buses].tolist())) for element_id, buses in built.items()}
 
 
 def mean_segment_km(segments_km: Floats) -> Floats:

@@ -3,14 +3,14 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.errors import CascadeError
-from cascade_db.numbering import element_ids
+from cascade_db.numbering import element_ids, element_indices
 from cascade_db.outages.copula import joint_probability, positive_definite
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.distance import branch_distance_km, outage_correlation
@@ -45,6 +45,7 @@ class SharedAttribute:
     def columns(self, outage_data: OutageData) -> Ints:
         rows = outage_data.rows_in(self._columns.shape[1])
         columns = np.where(rows >= 0, self._columns[:, rows], -1)
+        columns[:, [number - 1 for number in outage_data.new_ends if number > self._columns.shape[1]]] = -1
         if self.others:
             columns[:, outage_data.branch_count :][:, : len(self.others[0])] = self.others
         return columns
@@ -264,15 +265,22 @@ def pair_correlations(scenario: Scenario, outage_data: OutageData, first: Ints, 
     return rho
 
 
-def site_rows(sites: Sites, outage_data: OutageData) -> Ints:
-    """A circuit that a what-if added stands where its original does, and moves the other elements' indices up."""
-    rows = outage_data.rows_in(sites.branch_count)
-    rows[outage_data.branch_count :] = sites.branch_count + np.arange(len(rows) - outage_data.branch_count)
-    return rows
+def site_rows(sites: Sites, outage_data: OutageData) -> tuple[Sites, Ints]:
+    """Return the sites with those of what has been built since, and each element's row among them.
+
+    A parallel circuit stands where its original does.
+    """
+    count, rows = outage_data.branch_count, outage_data.rows_in(sites.branch_count)
+    rows[count:] = sites.branch_count + np.arange(len(rows) - count)
+    if not outage_data.new_ends:
+        return sites, rows
+    low, high = zip(*outage_data.new_ends.values(), strict=True)
+    rows[element_indices(np.array([*outage_data.new_ends]), count)] = len(sites.low) + np.arange(len(low))
+    return replace(sites, low=sites.low + low, high=sites.high + high), rows
 
 
 def _of_terms(terms: Terms, sites: Sites, outage_data: OutageData, first: Ints, second: Ints) -> Floats:
-    rows = site_rows(sites, outage_data)
+    sites, rows = site_rows(sites, outage_data)
     segments_km = np.full((len(sites.low), 4), np.nan)
     if terms.length_km:
         placed = ~np.isnan(outage_data.segments_km[:, 0])

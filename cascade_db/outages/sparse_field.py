@@ -55,6 +55,7 @@ def sparse_field(scenario: Scenario, outage_data: OutageData, strength: float) -
     terms, sites = scenario.terms, scenario.sites
     if not (terms and sites) or scenario.kernels or scenario.shared or scenario.correlation:
         return None
+    sites, rows = site_rows(sites, outage_data)
     if (near := sites.sparse_weights(terms.length_hops or np.inf if terms.decay else 0.1)) is None:
         return None
     (low, high), each = sites.ends.T, np.arange(len(sites.ends))
@@ -66,7 +67,7 @@ def sparse_field(scenario: Scenario, outage_data: OutageData, strength: float) -
         (terms.parallel, sparse.csr_array((is_line, (each, corridor)))),
     )
     shared = sparse.hstack([np.sqrt(strength * term) * part for term, part in parts], "csr", np.float32)
-    shared = shared[site_rows(sites, outage_data)]
+    shared = shared[rows]
     shared.eliminate_zeros()
     if (own := 1 - strength * terms.constant - (shared**2).sum(axis=1)).min() <= 0:
         raise CascadeError(f"The correlations of {quoted(scenario.name)} add up to 1 or more. Use weaker ones.")

@@ -9,7 +9,6 @@ from cascade_db.cascade.plugins import DEFAULT, SimulatorSpec, has_ability, simu
 from cascade_db.cascade.protocol import Batches, NoIntactSolution
 from cascade_db.dispatch.control_room import NearestBranches
 from cascade_db.dispatch.points import Dispatcher
-from cascade_db.grid.actions import with_branches
 from cascade_db.grid.point import bus_load_mw
 from cascade_db.response.operators import Operated
 from cascade_db.response.relays import Relays, Response
@@ -52,7 +51,7 @@ class Responses:
         dispatched = dispatcher.at(point)
         if dispatched.case is None:
             return Response(dispatched.unserved_mw, "No unit reaches any of its load.")
-        case = with_branches(dispatched.case, variant.own_rows) if variant.spares else dispatched.case
+        case = variant.as_drawn(dispatched.case) if variant.spares else dispatched.case
         if variant.operators:
             nearest = NearestBranches(dispatcher.network.limit_mw[variant.own_rows])
             nearest = self.nearest.setdefault(variant.points_key, nearest)

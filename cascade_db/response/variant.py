@@ -1,6 +1,6 @@
 """A variant: the hours of a case, how its elements fail, and the actions taken. It is a value."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +9,9 @@ import numpy as np
 from cascade_db.arrays import Floats, Ints
 from cascade_db.digests import digest_of
 from cascade_db.dispatch.points import OperatingPoints
-from cascade_db.grid.actions import OF_OUTAGES, Action, changed_rates, load_scale_of
+from cascade_db.grid.actions import OF_OUTAGES, Action, changed_case, changed_rates, load_scale_of, with_branches
+from cascade_db.grid.case import Case
+from cascade_db.grid.elements import Element
 from cascade_db.grid.point import capacity_mw
 from cascade_db.numbering import element_indices
 from cascade_db.outages.chances import Chances, Dependence
@@ -73,19 +75,36 @@ class Variant:
     @cached_property
     def own_rows(self) -> Ints:
         """By branch of the draws: its index among this variant's own branches, or -1 if it is another's."""
-        count = len(self.points.case.limit_mw)
-        own = {added: index for index, added in enumerate(_numbered(self.actions), count)}
-        return np.array([*range(count), *(own.get(spare, -1) for spare in _numbered(self.spares))], np.int64)
+        return self._own(len(self.points.case.limit_mw), lambda action: action.adds_branch)
+
+    @cached_property
+    def own_others(self) -> Ints:
+        """The same for the other elements."""
+        return self._own(len(self.points.case.elements), lambda action: action.adds_element)
+
+    @cached_property
+    def own_elements(self) -> Ints:
+        """The same for all elements."""
+        return np.r_[self.own_rows, np.where(self.own_others < 0, -1, self.own_rows.max() + 1 + self.own_others)]
+
+    def _own(self, count: int, is_kind: Callable[[Action], bool]) -> Ints:
+        added, spares = (_numbered([*filter(is_kind, actions)]) for actions in (self.actions, self.spares))
+        own = {one: index for index, one in enumerate(added, count)}
+        return np.array([*range(count), *(own.get(spare, -1) for spare in spares)], np.int64)
+
+    def as_drawn(self, case: Case) -> Case:
+        """Give one of its own cases the elements of the draws."""
+        elements = (*case.elements, Element("", "unit"))
+        return replace(with_branches(case, self.own_rows), elements=tuple(elements[one] for one in self.own_others))
 
     @cached_property
     def outage_data(self) -> OutageData:
         """After its actions, by element of the draws."""
         data, count = self.dependence.outage_data, len(self.points.case.limit_mw)
-        others = np.arange(len(self.own_rows), len(data.can_fail))
+        others = len(self.own_rows) + np.arange(len(self.points.case.elements))
         rates = changed_rates(data.rates.take(np.r_[:count, others]), self.actions, count)
-        own = np.flatnonzero(self.own_rows >= 0)
-        rows = np.r_[self.own_rows[own], len(own) : len(rates.probability)]
-        return replace(data, rates=data.rates.with_rows(np.r_[own, others], rates.take(rows)))
+        own = np.flatnonzero(self.own_elements >= 0)
+        return replace(data, rates=data.rates.with_rows(own, rates.take(self.own_elements[own])))
 
     @cached_property
     def periods(self) -> Periods:
@@ -99,7 +118,10 @@ class Variant:
     @cached_property
     def unit_mw(self) -> Floats:
         """The capacity of each of those."""
-        case, first = self.points.case, len(self.own_rows)
+        case, first = (
+            changed_case(self.points.case, [one for one in self.spares if one.adds_element]),
+            len(self.own_rows),
+        )
         most_mw = np.maximum(capacity_mw(case.grid), 0)
         return np.array([most_mw[list(case.elements[index - first].units)].sum() for index in self.lone_units])
 
@@ -108,6 +130,7 @@ class Variant:
         """By point: roughly how far the capacity passes the load."""
         stopped = [action.index for action in self.actions if action.kind == "stop_unit"]
         supply_mw = self.points.capacity_mw - capacity_mw(self.points.case.grid)[stopped].sum()
+        supply_mw += sum(action.value or 0 for action in self.actions if action.kind == "add_unit")
         return supply_mw - self.points.load_mw * load_scale_of(self.actions)
 
     def drawn_index(self, element_id: int | None) -> int:
@@ -127,11 +150,14 @@ def side_by_side(variants: Sequence[Variant], spares: Sequence[Action] = ()) -> 
     )
     if not (added := tuple(action for action, _ in every)):
         return tuple(variants)
-    wider = {one: replace(one, outage_data=one.outage_data.after(added)) for one in {v.dependence for v in variants}}
+    grid = variants[0].points.case.grid
+    wider = {
+        one: replace(one, outage_data=one.outage_data.after(added, grid)) for one in {v.dependence for v in variants}
+    }
     return tuple(replace(one, dependence=wider[one.dependence], spares=added) for one in variants)
 
 
 def _numbered(actions: Sequence[Action]) -> list[tuple[Action, int]]:
-    """Return those that add a branch, each with the number of its like that came before it."""
-    added = [action for action in actions if action.adds_branch]
+    """Return those that add an element, each with the number of its like that came before it."""
+    added = [action for action in actions if action.adds_branch or action.adds_element]
     return [(action, added[:place].count(action)) for place, action in enumerate(added)]

@@ -97,6 +97,7 @@ class Subject:
 
     def sampling(self, purpose: Purpose, variants: Sequence[Variant], **more: Any) -> Sampling:
         more.setdefault("watched", ("energy_mwh",) if self.base.operators else ("risk_mw",))
+        more["by_bus"] = purpose in ("compare", "finalists") and not self.study.read("bus_customers").is_empty()
         return Sampling(
             tuple(variants), purpose, self.study.simulator, self.seed, restoration_hours=self.restoration_hours, **more
         )

@@ -78,10 +78,9 @@ def _rows(findings: Sequence[dict[str, Any]]) -> Batch:
 
 def _own_ids(variant: Variant, sets: Ints) -> Ints:
     """Turn indices among the drawn elements into the variant's own ids, which no variant beside it changes."""
-    ids = element_ids(sets, len(variant.own_rows))
-    return np.where(ids > 0, variant.own_rows[np.maximum(ids, 1) - 1] + 1, ids)
+    return element_ids(np.append(variant.own_elements, -1)[sets], variant.own_rows.max() + 1)
 
 
 def _drawn_indices(variant: Variant, ids: Ints) -> Ints:
-    drawn = np.argsort(np.where(variant.own_rows < 0, len(variant.own_rows), variant.own_rows))
-    return element_indices(np.where(ids > 0, drawn[np.maximum(ids, 1) - 1] + 1, ids), len(drawn))
+    drawn = np.argsort(np.where(variant.own_elements < 0, len(variant.own_elements), variant.own_elements))
+    return np.append(drawn, -1)[element_indices(ids, variant.own_rows.max() + 1)]

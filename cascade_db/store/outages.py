@@ -4,11 +4,12 @@ import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Floats, Ints
+from cascade_db.grid.additions import action_of
 from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
 from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_ids
-from cascade_db.outages.data import OutageData, mean_segment_km
+from cascade_db.outages.data import OutageData, built_buses, mean_segment_km, substations_of
 from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.store.cases import lineage
 from cascade_db.store.session import Session
@@ -100,17 +101,17 @@ def load_outage_data(session: Session, case_id: int, hazard: Hazard | None = Non
         has_unit |= pl.col("member_bus_ids").list.set_intersection(units["bus_id"].to_list()).list.len() > 0
         can_fail[branch_count:] = others.select(has_unit | (pl.col("branch_ids").list.len() > 0)).to_series()
 
-    copied = [
-        branch_id - 1
-        for case in line[1:]
-        for branch_id in session.read("case_edits", case_id=case.case_id, edit="add_parallel").sort("position")[
-            "branch_id"
-        ]
-    ]
-    copied_from = np.arange(branch_count)
+    edits = [session.read("case_edits", case_id=case.case_id).sort("position") for case in line[1:]]
+    actions = [action_of(row) for rows in edits for row in rows.iter_rows(named=True)]
+    copied, copied_from, new_ends = [one.index for one in actions if one.adds_branch], np.arange(branch_count), {}
     for index, original in enumerate(copied, branch_count - len(copied)):
         copied_from[index] = copied_from[original]
-    return OutageData(rates, segments_km, can_fail, copied_from, line[-1].positions_digest)
+    if any(action.bus_ids for action in actions):
+        from cascade_db.store.grids import load_case  # which loads the elements from here
+
+        root = load_case(session, line[0].case_id)
+        new_ends = substations_of(built_buses(actions, root.grid, len(root.limit_mw), len(root.elements)), root.grid)
+    return OutageData(rates, segments_km, can_fail, copied_from, line[-1].positions_digest, new_ends)
 
 
 def _segments_km(session: Session, case_id: int, elements: pl.DataFrame, of_branches: Floats) -> Floats:

@@ -44,7 +44,7 @@ def own_points(study: Study) -> OperatingPoints:
             )
             actions += [*stored_actions(session, record.case_id), *level]
     rule = "scopf" if Action("scopf") in actions or json.loads(root.recipe)["scopf"] else "balance"
-    origin = changed_case(ingested, [action for action in actions if action.adds_branch]).grid
+    origin = changed_case(ingested, [action for action in actions if action.is_addition]).grid
     inherited = tuple(action for action in actions if action.kind in OF_DISPATCH and action.kind != "scopf")
     return OperatingPoints(study.case, origin, inherited, None, rule, study.recipe.rating, ingested.limit_mw)
 

@@ -10,7 +10,9 @@ SELECT
     bus_id,
     (blackout_mw * restoration_hours + other_mwh) / draws AS energy_term,
     (blackout_share * restoration_hours + other_hours) / draws AS hours_term,
-    energy_term * coalesce(bus_customers.value_of_lost_load, current_samplings.value_of_lost_load) AS cost_term,
+    blackout_mw * restoration_hours / draws AS blackout_term,
+    coalesce(bus_customers.value_of_lost_load, current_samplings.value_of_lost_load) AS price,
+    energy_term * price AS cost_term,
     hours_term * customers AS customer_term,
     energy_term * is_critical::INTEGER AS critical_term
 FROM bus_terms

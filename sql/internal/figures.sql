@@ -18,7 +18,7 @@ in_strata AS (
         sum(term ORDER BY term) AS part,
         sum(term * term ORDER BY term) AS squares,
         max(term) AS heaviest
-    FROM group_terms
+    FROM (FROM group_terms UNION ALL BY NAME FROM customer_terms) AS every
     JOIN visits USING (case_id, sampling_id, seed, block)
     GROUP BY ALL
 ),
@@ -57,6 +57,8 @@ quantities (quantity, part, times_load, times_entries, times_hours) AS (
         ('interruption_mwh', NULL, 1, 1, 0),
         ('shortfall_mwh', NULL, 1, 1, 0),
         ('shortfall_hours', NULL, 0, 1, 0)
+    UNION ALL
+    SELECT DISTINCT quantity, NULL, NULL, NULL, NULL FROM customer_quantities
 ),
 -- The top allows for one more hit: the heaviest so far, or a typical blackout in a state that no search has ruled on.
 moments AS (
@@ -65,6 +67,7 @@ moments AS (
         assessed.sampling_id,
         quantities.quantity,
         coalesce(own.total, 0) AS mean,
+        own.total IS NOT NULL AS is_traced,
         pow(peak_load_mw, times_load) * pow(most_entries, times_entries) * pow(restoration_hours, times_hours) AS largest,
         CASE
             WHEN part IS NOT NULL THEN unexplored_probability * coalesce(of_blackouts.total / nullif(chance.total, 0), largest)
@@ -90,4 +93,5 @@ SELECT
     least(mean, most) AS value,
     least(ends.low, most) AS low,
     CASE WHEN allowance > 0 THEN least(ends.high, most) END AS high
-FROM moments;
+FROM moments
+WHERE largest IS NOT NULL OR is_traced;

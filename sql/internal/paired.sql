@@ -1,5 +1,5 @@
 -- One row per pair of variants, week and quantity: the figure before and after, from the same draws. Week 0 is the
--- whole period.
+-- whole period. A what-if's figures are shares of its parent's, times the parent's assessed figure if there is one.
 CREATE VIEW paired AS
 WITH pairs AS (
     SELECT
@@ -31,13 +31,13 @@ sides AS (
         week,
         quantity,
         coalesce(sum(term) FILTER (side = pairs.variant), 0) AS later,
-        coalesce(sum(term) FILTER (side = against), 0) AS earlier
-    FROM (SELECT *, unnest([variant, against]) AS side FROM pairs) AS pairs
+        coalesce(sum(term) FILTER (side = against), 0) AS earlier,
+        coalesce(sum(term) FILTER (side = 0), 0) AS origin
+    FROM (SELECT *, unnest(list_distinct([variant, against, 0])) AS side FROM pairs) AS pairs
     JOIN (
         SELECT case_id AS drawn_case_id, sampling_id, variant AS side, week, seed, block, field, quantity, term
-        FROM group_terms
+        FROM (FROM group_terms WHERE quantity IN ('risk_mw', 'energy_mwh', 'blackout_mwh', 'harm_mw') UNION ALL BY NAME FROM customer_terms) AS every
         JOIN weekly USING (case_id, sampling_id, seed, block)
-        WHERE quantity IN ('risk_mw', 'energy_mwh', 'harm_mw')
     ) AS terms USING (drawn_case_id, sampling_id, side, week)
     GROUP BY pairs.case_id, sampling_id, pairs.variant, against, week, quantity, seed, block, field
 ),
@@ -55,10 +55,19 @@ sums AS (
         sum(later * later) AS later_squares,
         sum(earlier * later) AS products,
         sum(pow(earlier - later, 2)) AS gap_squares,
+        sum(origin) AS origin_sum,
+        sum(origin * origin) AS origin_squares,
+        sum((earlier - later) * origin) AS gap_products,
         max(earlier) AS earlier_heaviest,
         max(later) AS later_heaviest
     FROM sides
     GROUP BY ALL
+),
+baselines AS (
+    SELECT case_id AS drawn_case_id, scenario_id, profile_digest, operators, 'compare' AS purpose, quantity, value, low, high
+    FROM figures
+    JOIN assessed USING (case_id, sampling_id)
+    WHERE value > 0
 ),
 intervals AS (
     SELECT
@@ -70,10 +79,17 @@ intervals AS (
         later_sum / nullif(earlier_sum, 0) AS ratio,
         -- By the delta method, on the logarithm.
         later_squares / pow(later_sum, 2) - 2 * products / (earlier_sum * later_sum) + earlier_squares / pow(earlier_sum, 2) AS gaps,
-        CASE WHEN ratio > 0 THEN exp(z_95() * sqrt(sum_variance(0, greatest(gaps, 0), terms))) END AS spread
+        CASE WHEN ratio > 0 THEN exp(z_95() * sqrt(sum_variance(0, greatest(gaps, 0), terms))) END AS spread,
+        coalesce(ratio / spread, ratio) AS ratio_low,
+        -- The assessment's draws are independent of these, so the two errors add in squares.
+        value / nullif(origin_sum, 0) AS to_assessed,
+        (earlier_sum - later_sum) / origin_sum AS saved,
+        z_95() * to_assessed * sqrt(sum_variance(0, greatest(gap_squares - 2 * saved * gap_products + saved * saved * origin_squares, 0), terms)) AS own_half,
+        to_assessed * earlier_sum AS earlier_assessed
     FROM sums
     JOIN pairs USING (case_id, sampling_id, variant, against, week)
     JOIN counts USING (drawn_case_id, sampling_id, week)
+    LEFT JOIN baselines USING (drawn_case_id, scenario_id, profile_digest, operators, purpose, quantity)
 ),
 results AS (
     SELECT
@@ -83,17 +99,17 @@ results AS (
         against,
         week,
         quantity,
-        scale * earlier_sum AS before,
-        scale * earlier_ends.low AS before_low,
-        scale * earlier_ends.high AS before_high,
-        scale * later_sum AS after,
-        scale * later_ends.low AS after_low,
-        scale * later_ends.high AS after_high,
-        scale * (earlier_sum - later_sum) AS saving,
-        scale * (earlier_sum - later_sum - half) AS saving_low,
-        scale * (earlier_sum - later_sum + half) AS saving_high,
+        coalesce(earlier_assessed, scale * earlier_sum) AS before,
+        coalesce(earlier_assessed * low / value, scale * earlier_ends.low) AS before_low,
+        coalesce(earlier_assessed * high / value, scale * earlier_ends.high) AS before_high,
+        coalesce(to_assessed, scale) * later_sum AS after,
+        coalesce(after / exp(sqrt(pow(ln(value / greatest(low, 1e-9 * value)), 2) + pow(ln(spread), 2))), scale * later_ends.low) AS after_low,
+        coalesce(after * exp(sqrt(pow(ln(high / value), 2) + pow(ln(spread), 2))), scale * later_ends.high) AS after_high,
+        coalesce(to_assessed, scale) * (earlier_sum - later_sum) AS saving,
+        saving - coalesce(sqrt(pow(own_half, 2) + pow(saved * (if(saved > 0, low, high) - value), 2)), scale * half) AS saving_low,
+        saving + coalesce(sqrt(pow(own_half, 2) + pow(saved * (if(saved > 0, high, low) - value), 2)), scale * half) AS saving_high,
         ratio,
-        coalesce(ratio / spread, ratio) AS ratio_low,
+        ratio_low,
         coalesce(ratio * spread, later_ends.high / nullif(earlier_sum, 0)) AS ratio_high,
         draws
     FROM intervals
@@ -105,5 +121,8 @@ results AS (
     JOIN pairs USING (case_id, inputs_digest, sampling_id, variant, week)
 )
 SELECT pairs.* EXCLUDE (draws), coalesce(results.draws, pairs.draws) AS draws, COLUMNS('^(before|after|saving|ratio)')
-FROM (SELECT *, unnest(['risk_mw', 'energy_mwh', 'harm_mw']) AS quantity FROM pairs) AS pairs
+FROM (
+    SELECT *, unnest(['risk_mw', 'energy_mwh', 'harm_mw', 'blackout_mwh', 'cost', 'blackout_cost', 'customer_hours', 'critical_mwh']) AS quantity
+    FROM pairs
+) AS pairs
 LEFT JOIN results USING (case_id, sampling_id, variant, against, week, quantity);

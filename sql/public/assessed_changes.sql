@@ -12,7 +12,8 @@ SELECT
     shed_mw,
     draws,
     note,
-    operators
+    operators,
+    COLUMNS('^(customer_hours|critical)_')
 FROM case_pairs
 JOIN (SELECT case_id, parent_id, name, shed_mw FROM cases) AS own USING (case_id)
 JOIN cut_off_load USING (case_id)

@@ -9,7 +9,10 @@ WITH sums (rank, name, source, measure, needs_operators) AS (
         (4, 'blackout_mwh', 'blackout_mwh', 'MWh', true),
         (5, 'interruption_mwh', 'interruption_mwh', 'MWh', true),
         (6, 'shortfall_mwh', 'shortfall_mwh', 'MWh', true),
-        (7, 'shortfall_hours', 'shortfall_hours', 'hours', true)
+        (7, 'shortfall_hours', 'shortfall_hours', 'hours', true),
+        (3, 'cost', 'cost', 'currency', false),
+        (8, 'customer_hours', 'customer_hours', 'customer hours', false),
+        (9, 'critical_mwh', 'critical_mwh', 'MWh', false)
 ),
 quantities (position, quantity, source, unit, period, needs_operators) AS (
     SELECT rank, name || '_per_year', source, measure || ' a year', 'year', needs_operators FROM sums
@@ -29,7 +32,10 @@ scaled AS (
             WHEN period = 'hour' THEN 1
             WHEN is_hazard THEN CASE WHEN period = 'event' OR operators <> 'none' THEN 1 END
             WHEN period = 'total' AND span_hours < 8760 THEN span_hours / 8760
-        END * CASE WHEN starts_with(quantities.quantity, 'cost') THEN value_of_lost_load ELSE 1 END AS scale
+        END * CASE
+            WHEN source <> 'energy_mwh' OR NOT starts_with(quantities.quantity, 'cost') THEN 1
+            WHEN case_id NOT IN (SELECT case_id FROM customer_quantities WHERE quantity = 'cost') THEN value_of_lost_load
+        END AS scale
     FROM assessed
     JOIN (SELECT * EXCLUDE (quantity), quantity AS source FROM figures) AS own USING (case_id, sampling_id)
     JOIN quantities USING (source)
