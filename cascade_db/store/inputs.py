@@ -5,6 +5,7 @@ import polars as pl
 from cascade_db.digests import digest_of
 from cascade_db.errors import CascadeError
 from cascade_db.grid.actions import Action, changed_rates
+from cascade_db.grid.additions import action_of
 from cascade_db.grid.change import Change
 from cascade_db.grid.rates import Rates
 from cascade_db.notices import notices
@@ -78,7 +79,7 @@ def follow_parent(session: Session, record: CaseRecord) -> None:
 
 def stored_actions(session: Session, case_id: int) -> list[Action]:
     rows = session.read("case_edits", case_id=case_id).sort("position")
-    return [Action(*row) for row in rows.select("edit", "branch_id", "amount").iter_rows()]
+    return [action_of(row) for row in rows.iter_rows(named=True)]
 
 
 def stored_changes(session: Session, case_id: int) -> list[Change]:

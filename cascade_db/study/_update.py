@@ -7,6 +7,7 @@ from cascade_db.grid.rates import Rates
 from cascade_db.inputs.tables.customers import read_customers
 from cascade_db.notices import notices
 from cascade_db.prepare.inputs import Tables, place_buses, rate_elements
+from cascade_db.store.assumptions import given_assumptions, keep_assumptions
 from cascade_db.store.cases import descendants
 from cascade_db.store.database import Location
 from cascade_db.store.inputs import replace_inputs, stored_changes
@@ -36,8 +37,14 @@ def update(database: Location, asked: settings.Update) -> pl.DataFrame:
         changes += found
     customers, found = (None, []) if asked.customers is None else read_customers(asked.customers, root.case.grid)
     changes += found
+    costing = given_assumptions(asked)
+    if not changes and not costing:
+        raise CascadeError(
+            "There is nothing to update. Pass --coordinates, --outage-rates, --customers or a new value."
+        )
+    keep_assumptions(study, costing, None)
     if not changes:
-        raise CascadeError("There is nothing to update. Pass --coordinates, --outage-rates or --customers.")
+        return study.read("total_risk")
 
     with study.database.writing() as session:
         children = descendants(session, root.case_id)
@@ -61,7 +68,7 @@ def _new_rates(study: Study, root: Study, tables: Tables, default_hours: float |
         )
     others = np.arange(len(root.case.elements))
     before = present.take(np.r_[outage_data.copied_from, count + others])
-    rates, changes = rate_elements(study.case.grid, study.case.elements, tables, default_hours, None, present=before)
+    rates, changes = rate_elements(study.case.grid, root.case.elements, tables, default_hours, None, present=before)
     rates = rates.take(np.r_[np.arange(count), study.branch_count + others])
     if tables is None or (len(others) and (~rates.is_default & (rates.probability == present.probability)).any()):
         changes = [

@@ -55,6 +55,9 @@ class Update(Inputs, OfCase):
     Example: cascadedb update grid.duckdb --outage-rates rates.csv
     """
 
+    restoration_hours: float | None = setting(None, "How long a blackout's load stays unserved.", "H")
+    value_of_lost_load: float | None = setting(None, "The cost of one MWh not served.", "X")
+
 
 @dataclass(frozen=True)
 class Calibrate(Seeded, OfCase):
