@@ -22,8 +22,10 @@ from cascade_db.store.study import Study
 from cascade_db.wording import counted, quoted
 
 
-def compare_cases(subject: Subject, children: Sequence[Study], changes: Sequence[Sequence[Action]], goal: Goal) -> int:
-    """Draw for a case and its what-ifs together. Return the sampling's id."""
+def compare_cases(
+    subject: Subject, children: Sequence[Study], changes: Sequence[Sequence[Action]], goal: Goal, **more: Any
+) -> int:
+    """Draw for a case and its what-ifs together. Return the id of the sampling, to which `more` goes."""
     base = subject.base
     variants = [
         base.after(_as_stored(subject.study, child, actions)) for child, actions in zip(children, changes, strict=True)
@@ -31,7 +33,7 @@ def compare_cases(subject: Subject, children: Sequence[Study], changes: Sequence
     with subject.study.database.writing() as session:
         for child in children:
             add_scenarios(session, child.case_id, [base.scenario])
-    sampling = subject.sampling("compare", side_by_side([base, *variants]))
+    sampling = subject.sampling("compare", side_by_side([base, *variants]), **more)
     sink = subject.run(sampling, goal, f"Comparing, {base.scenario.name}", children)
     note_certain_losses(sink, ["The case", *(quoted(child.record.name) for child in children)])
     with subject.study.database.reading():

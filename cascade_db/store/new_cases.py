@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import asdict, astuple, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -109,8 +109,8 @@ def save_child(
     inherited = [one for one in stored_changes(session, parent.case_id) if one.step in INHERITED_TOPICS]
     prepared = replace(prepared, changes=inherited + prepared.changes)
     run, case_id = _save_case(session, prepared, recipe, columns, load_coordinates(session, parent.case_id))
-    schema = {"edit": pl.String, "branch_id": pl.Int32, "amount": pl.Float64}
-    session.insert("case_edits", numbered(pl.DataFrame(list(map(astuple, actions)), schema, orient="row"), case_id))
+    edits = pl.DataFrame([action.row for action in actions], infer_schema_length=None)
+    session.insert("case_edits", numbered(edits, case_id) if actions else edits)
     follow_parent(session, case_record(session, case_id))
     add_scenarios(session, case_id, stored_scenarios(session, parent.case_id))
     has_own_cascades = len(sharing_cascades(session, case_id)) == 1
