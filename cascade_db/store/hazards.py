@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cascade_db.arrays import Floats
+from cascade_db.arrays import Floats, sums
 from cascade_db.numbering import element_ids
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.outages.hazards.repairs import USUAL_REPAIR
 from cascade_db.outages.hazards.substations import with_substations
+from cascade_db.outages.periods import Periods
 from cascade_db.store.grids import load_case
 from cascade_db.store.outages import load_outage_data, save_elements
-from cascade_db.store.session import Session, with_values
+from cascade_db.store.session import Batch, Session, with_values
+
+REPAIRED = 1e-4
+"""The timeline ends once this share of the elements that were out at the worst still are."""
 
 
 def save_hazard(session: Session, key: Mapping[str, Any], hazard: Hazard, outage_data: OutageData) -> None:
@@ -65,6 +69,28 @@ def save_hazard(session: Session, key: Mapping[str, Any], hazard: Hazard, outage
     }.items():
         if len(rows):
             session.append(table, with_values(rows, key))
+
+
+def course_rows(key: Mapping[str, object], hazard: Hazard, periods: Periods) -> Batch:
+    """Return how many elements are out in each period, and in each hour of an event that is picked by its rate."""
+    middles, hours = (periods.start + periods.stop - 1) / 2, np.arange(periods.stop.max())
+    events = np.split(np.arange(len(periods)), np.flatnonzero(np.diff(periods.event)) + 1)
+    elements_out = np.zeros(len(hours))
+    for share, own in zip(hazard.event_shares, events, strict=True):
+        elements_out += share * np.interp(hours, middles[own], periods.outages[own], right=0)
+    first = hazard.events[0]
+    by_hour = {
+        "event_hour": hours,
+        "time": timestamps(hours + (first.start_hours if len(events) == 1 and first.failure_hours.size else np.nan)),
+        "elements_out": elements_out,
+        "failures": sums(periods.start, periods.weights * periods.failures, len(hours)),
+    }
+    is_open = np.maximum(elements_out, by_hour["failures"]) > REPAIRED * elements_out.max()
+    by_period = {"period": np.arange(len(periods)), "middle_hour": middles, "elements_out": periods.outages}
+    return {
+        "event_hours": with_values(pl.DataFrame(by_hour).head(hours[is_open].max(initial=0) + 2), key),
+        "event_periods": with_values(pl.DataFrame(by_period), key),
+    }
 
 
 def timestamps(hours: Floats) -> pl.Series:

@@ -2,9 +2,13 @@
 
 from base64 import b64decode, b64encode
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+from cascade_db.arrays import Floats, Ints
+from cascade_db.outages.hazards.repairs import USUAL_REPAIR
 
 
 def _empty() -> np.ndarray:
@@ -47,10 +51,36 @@ class Event:
     def __hash__(self) -> int:
         return hash(self.name)
 
+    @property
+    def repair_times(self) -> tuple[tuple[float, float], ...]:
+        return self.repairs or (USUAL_REPAIR[:2],)
+
+    def needs(self) -> Floats:
+        """Return the chance that a failure needs each of those, by element."""
+        return (
+            self.repair_shares.astype(float)
+            if self.repair_shares.size
+            else np.ones((len(self.element_ids), len(self.repair_times)))
+        )
+
+    @cached_property
+    def hour_count(self) -> int:
+        """The hours in which anything can fail."""
+        if not self.failure_hours.size:
+            return self.hours
+        return int(self.failure_spans(np.flatnonzero(self.probability)).max(initial=0)) + 1
+
+    def failure_spans(self, rows: Ints) -> Floats:
+        """Return the bounds of the stretch of time that each of these rows' `failure_hours` stands for."""
+        times = self.failure_hours[rows].astype(float)
+        middles = (times[:, 1:] + times[:, :-1]) / 2
+        first, last = np.maximum(2 * times[:, 0] - middles[:, 0], 0), 2 * times[:, -1] - middles[:, -1]
+        return np.column_stack([first, middles, last]) + 1e-4 * np.arange(times.shape[1] + 1)  # so that none is empty
+
     def to_dict(self) -> dict[str, Any]:
         """A key that format 2 lacks is left out at its default, so that those scenarios keep their ids."""
         newer = {"hours": 1, "repairs": (), "repair_shares": []}
-        stored = {key: _packed(value) if isinstance(value, np.ndarray) else value for key, value in vars(self).items()}
+        stored = {one.name: _packed(getattr(self, one.name)) for one in fields(self)}
         return {key: value for key, value in stored.items() if key not in newer or value != newer[key]}
 
     @classmethod
@@ -58,8 +88,10 @@ class Event:
         return cls(**{key: _unpacked(value) for key, value in stored.items()})
 
 
-def _packed(values: np.ndarray) -> object:
+def _packed(values: Any) -> object:
     """What curves give is in single or half precision, and is kept as bytes: a catalogue has millions of numbers."""
+    if not isinstance(values, np.ndarray):
+        return values
     if values.itemsize == 8 or not values.size:
         return values.tolist()
     return {"type": values.dtype.str, "shape": values.shape, "base64": b64encode(values.tobytes()).decode()}

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cascade_db.arrays import Floats, Ints, sums
+from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.numbering import element_indices
 from cascade_db.outages.data import OutageData
-from cascade_db.outages.hazards.course import Course
+from cascade_db.outages.hazards.course import Course, chance_by_hour
 from cascade_db.outages.hazards.event import Event
 from cascade_db.outages.hazards.exposure import QUANTILES
-from cascade_db.outages.hazards.repairs import USUAL_REPAIR
 from cascade_db.wording import flag
 
 
@@ -72,18 +71,13 @@ class Hazard:
         element, row = self._rows(event, outage_data)
         probability = np.minimum(event.probability[row] * (rates.factor * outage_data.can_fail)[element], 1)
         element, row, probability = (own[probability > 0] for own in (element, row, probability))
-        if event.failure_hours.size:
-            fails = probability[:, None] * _by_hour(event.failure_hours[row].astype(float))
-        else:
-            fails = np.outer(probability, np.full(event.hours, 1 / event.hours))
-        times = event.repairs or [USUAL_REPAIR[:2]]
-        shares = event.repair_shares[row] if event.repair_shares.size else np.ones((len(row), 1))
-        factors = np.unique(rates.repair_factor[element]).tolist() or [1.0]
+        shares, factors = event.needs()[row], np.unique(rates.repair_factor[element]).tolist() or [1.0]
         return Course(
+            event,
             element,
-            fails,
-            tuple((factor * median_hours, beta) for factor in factors for median_hours, beta in times),
-            np.hstack([shares * (rates.repair_factor[element, None] == factor) for factor in factors]).astype(float),
+            probability[:, None] * chance_by_hour(event, row),
+            tuple((factor * median_hours, beta) for factor in factors for median_hours, beta in event.repair_times),
+            np.hstack([shares * (rates.repair_factor[element, None] == factor) for factor in factors]),
             len(outage_data.can_fail),
         )
 
@@ -115,19 +109,3 @@ class Hazard:
     def from_dict(cls, stored: dict[str, Any]) -> "Hazard":
         events = tuple(map(Event.from_dict, stored["events"]))
         return cls(events, stored["branch_count"], stored["positions_digest"], tuple(stored["notes"]))
-
-
-def _by_hour(times: Floats) -> Floats:
-    """Spread each equally likely time of failure evenly between those beside it, and return the chance by hour."""
-    middles = (times[:, 1:] + times[:, :-1]) / 2
-    edges = np.column_stack(
-        [np.maximum(2 * times[:, 0] - middles[:, 0], 0), middles, 2 * times[:, -1] - middles[:, -1]]
-    )
-    edges += 1e-4 * np.arange(edges.shape[1])  # so that no stretch is empty
-    density = np.pad(1 / np.diff(edges, axis=1) / times.shape[1], ((0, 0), (1, 1)))
-    steps, hour, width = np.diff(density, axis=1), edges.astype(np.int64), int(edges.max(initial=0)) + 2
-    place = (hour + width * np.arange(len(times))[:, None]).ravel()
-    late = (steps * (edges - hour)).ravel()  # a step within an hour counts in full only from the next
-    changes = sums(np.r_[place, place + 1], np.r_[steps.ravel() - late, late], len(times) * width)
-    chance = np.cumsum(changes.reshape(-1, width)[:, :-1], axis=1)
-    return np.where(chance > 1e-10, chance, 0)
