@@ -16,10 +16,12 @@ from cascade_db.grid.profile import Profile
 from cascade_db.inputs.profiles.read import read_profile
 from cascade_db.notices import notices
 from cascade_db.outages.chances import Chances, Dependence
+from cascade_db.outages.hazards.substations import with_substations
 from cascade_db.outages.scenario import Scenario
 from cascade_db.response.outcomes import SHORT_MW
 from cascade_db.response.race import Operators
 from cascade_db.store.assumptions import operators_of
+from cascade_db.store.outages import load_outage_data
 from cascade_db.store.points import own_points
 from cascade_db.store.probabilities import stored_scenarios
 from cascade_db.store.study import Study
@@ -162,10 +164,12 @@ def _of_event(study: Study, asked: Any, hour: str) -> Replay:
     """Draw the damage. Each seed gives the elements one stress for all hours, so its hours fit together."""
     scenario, index = _event_named(study, asked.scenario)
     assert scenario.hazard
-    data, event = study.outage_data(), scenario.hazard.events[index]
+    with study.database.reading() as session:
+        data, event = load_outage_data(session, study.case_id, scenario.hazard), scenario.hazard.events[index]
+    case = with_substations(study.case) if len(data.can_fail) > len(study.case.can_fail) else study.case
     course, time = scenario.hazard.course(index, data), _instant(hour)
     number = int(hour) if is_whole(hour) else -1
-    if time and event.failure_hours and not is_whole(hour):
+    if time and event.failure_hours.size and not is_whole(hour):
         number = int((time.timestamp() / 3600 - event.start_hours) // 1)
     if not 0 <= number < (last := int(course.edges()[-1])):
         raise CascadeError(
@@ -177,7 +181,7 @@ def _of_event(study: Study, asked: Any, hour: str) -> Replay:
         stress = stress * np.sqrt(freedom / random.chisquare(freedom))
     standing, sudden = course.chances(number, number + 1)
     is_out, is_out_by_its_end = (
-        (stress < Chances(dependence, chance).limits) & study.case.can_fail
+        (stress < Chances(dependence, chance).limits) & case.can_fail
         for chance in (standing, standing + (1 - standing) * sudden)
     )
     standing, sudden = np.flatnonzero(is_out), np.flatnonzero(is_out_by_its_end & ~is_out)
@@ -186,7 +190,7 @@ def _of_event(study: Study, asked: Any, hour: str) -> Replay:
         f"and {len(sudden):,} failing. Another {flag('seed')} gives another draw."
     )
     unserved_mw = np.zeros(len(study.case.grid.buses))
-    return Replay(study.case, unserved_mw, None, asked.scenario, str(number), standing, sudden)
+    return Replay(case, unserved_mw, None, asked.scenario, str(number), standing, sudden)
 
 
 def _event_named(study: Study, name: str) -> tuple[Scenario, int]:
