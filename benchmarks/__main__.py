@@ -3,7 +3,20 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import ac, assessment, commands, decisions, dispatch, hazards, reading, scaling, screen, search, store
+from benchmarks import (
+    ac,
+    assessment,
+    commands,
+    decisions,
+    dispatch,
+    hazards,
+    operators,
+    reading,
+    scaling,
+    screen,
+    search,
+    store,
+)
 from benchmarks.bench import Bench
 
 PARTS = {
@@ -13,6 +26,9 @@ PARTS = {
     "many-options": commands.many_options,
     "demo": commands.first_demo,
     "correlated-70k": commands.correlated_70k,
+    "dispatch": operators.dispatch,
+    "scopf": operators.scopf,
+    "adequacy": operators.adequacy,
     "n-1-1": dispatch.n_1_1,
     "profiles": dispatch.profiles,
     "texas-year": assessment.texas_year,

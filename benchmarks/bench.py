@@ -1,6 +1,6 @@
 """The cases that benchmarks share, and how they measure."""
 
-import runpy
+import importlib
 import shutil
 import subprocess
 import sys
@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 
 from cascade_db import study
+from cascade_db.inputs.grids.read import named_cases
 from cascade_db.search.space import Setup
 from cascade_db.store.study import Study
 
@@ -41,7 +42,19 @@ class Bench:
 
     @cached_property
     def reference(self):
-        return SimpleNamespace(**runpy.run_path(self.shared / "reference/plain_cascade.py"))
+        return self._imported("plain_cascade")
+
+    @cached_property
+    def operators(self):
+        return self._imported("plain_operators")
+
+    def _imported(self, name):
+        sys.dont_write_bytecode = True
+        sys.path.append(str(self.shared / "reference"))
+        return importlib.import_module(name)
+
+    def named(self, case):
+        return named_cases()[case]
 
     def copy(self, database):
         return shutil.copy(database, self.folder / "scratch.duckdb")

@@ -124,11 +124,12 @@ class Drawer:
         standing, sudden = zip(
             *(one.chances(int(one.points.rate_scale.argmax()), period) for one in distinct_ones), strict=True
         )
+        is_small = len(sudden[0].probability) <= SMALL_GRID
         insecure, shortfall = (
-            _anchors([found[depth]] * len(standing), standing, tuning.KNOWN_STANDING, True, False)
-            for depth in ("insecure", "shortfall")
+            _anchors([found[depth]] * len(standing), standing, tuning.KNOWN_STANDING, is_plain, False)
+            for depth, is_plain in (("insecure", is_small), ("shortfall", True))
         )
-        aimed = _anchors([found["search"]] * len(sudden), sudden, share, False, len(sudden[0].probability) > SMALL_GRID)
+        aimed = _anchors([found["search"]] * len(sudden), sudden, share, False, not is_small)
         return Aims(aimed, insecure, shortfall, float(found["shortfall"].risk_mw(standing[0]).sum()))
 
     def _unexplored(self, struck: Struck, visit: Visit) -> Unexplored:

@@ -16,14 +16,13 @@ from cascade_db.assessment import tuning
 from cascade_db.assessment.anchors import Anchors
 from cascade_db.assessment.states import States, Tilts, draw_states
 from cascade_db.assessment.tuning import Shape
-from cascade_db.grid.sets import stacked
+from cascade_db.grid.sets import packed, stacked
 from cascade_db.outages.capacity import Capacity
 from cascade_db.outages.chances import Chances
 from cascade_db.response.operators import Operated
 from cascade_db.response.outcomes import Outages
-from cascade_db.response.relays import NO_OUTAGE, Response
+from cascade_db.response.relays import Response
 from cascade_db.response.variant import Variant
-from cascade_db.search.known import SMALL_GRID
 
 
 class Stream(IntEnum):
@@ -35,6 +34,7 @@ class Stream(IntEnum):
     RECORDS = 3
     STANDING = 4
     SHORTFALLS = 5
+    CHOICE = 6
 
 
 class Aims(NamedTuple):
@@ -109,14 +109,13 @@ class Hour:
             drawn[key] = replace(lone, outages=Outages.lasting(sets))
         if not (probability := np.mean([sudden.probability for _, sudden in chances.values()], axis=0)).any():
             return drawn
-        by_flow = None
-        if self._is_clustered and len(probability) > SMALL_GRID:
-            by_flow = self._by_danger(NO_OUTAGE, np.mean([one.of_others for one, _ in chances.values()], axis=0))
-            by_flow = np.repeat(by_flow, shape.groups, axis=0)
-        standing = {
-            key: self._standing(variant, chances[key][0], aims.insecure, Stream.STANDING, shape.standing, by_flow)
-            for key, variant in variants.items()
-        }
+        standing = self._chosen(
+            {
+                key: self._standing(variant, chances[key][0], aims.insecure, Stream.STANDING, shape.screened)
+                for key, variant in variants.items()
+            },
+            probability,
+        )
         own_shares = self._by_danger(standing[self.variants[0].outages_key][0], probability)
         dispatch = np.arange(shape.draws) * shape.standing // shape.draws
         for key, (sets, weight) in standing.items():
@@ -130,16 +129,28 @@ class Hour:
             ).joined(drawn[key])
         return drawn
 
-    @property
-    def _is_clustered(self) -> bool:
-        return self.variants[0].dependence.is_clustered
+    def _chosen(self, drawn: dict[str, tuple[Ints, Floats]], probability: Floats) -> dict[str, tuple[Ints, Floats]]:
+        """Choose, within each group, the standing states to strike: by their weights, and by how insecure they are."""
+        shape, response, (sets, weight) = self.shape, self.responses[0], drawn[self.variants[0].outages_key]
+        if shape.screened == shape.standing:
+            return drawn
+        insecurity = response.insecurity(sets, probability) if isinstance(response, Operated) else 0
+        chance = np.zeros((shape.groups, shape.screened // shape.groups))
+        for share, size in zip(tuning.CHOSEN_BY, (weight**0, weight, weight * insecurity), strict=True):
+            size = size.reshape(chance.shape)
+            chance += share * size / np.maximum(size.sum(axis=1, keepdims=True), 1e-300)
+        chance, each = (chance / chance.sum(axis=1, keepdims=True)).ravel(), shape.standing // shape.groups
+        starts = np.random.default_rng([*self.seed, Stream.CHOICE]).random(shape.groups).repeat(each)
+        rows = np.searchsorted(np.cumsum(chance)[:-1], (np.arange(shape.standing) + starts) / each, "right")
+        factor = shape.groups / (shape.screened * chance[rows])
+        return {key: (packed(sets[rows]), weight[rows] * factor) for key, (sets, weight) in drawn.items()}
 
     def _by_danger(self, standing: Ints, probability: Floats) -> Floats:
-        """Return, by standing state, each element's share of the draws that its dispatch aims."""
+        """Return, by standing state, each element's share of the sudden draws that its dispatch aims."""
         total = np.zeros((len(standing), len(probability)))
         for response in {id(one): one for one in self.responses if isinstance(one, Operated)}.values():
             starts, parted_mw, carried_mw = response.dangers(standing)
-            dangers = np.sqrt(starts), parted_mw, carried_mw**2 * self._is_clustered
+            dangers = np.sqrt(starts), parted_mw, carried_mw**2 * self.variants[0].dependence.is_clustered
             for danger, share in zip(dangers, tuning.DANGERS, strict=True):
                 danger *= probability
                 total += danger * (share / np.maximum(danger.sum(axis=1, keepdims=True), 1e-300))
@@ -147,13 +158,7 @@ class Hour:
         return total / total.sum(axis=1, keepdims=True)
 
     def _standing(
-        self,
-        variant: Variant,
-        chances: Chances,
-        anchors: Anchors,
-        stream: Stream,
-        count: int,
-        own_shares: Floats | None = None,
+        self, variant: Variant, chances: Chances, anchors: Anchors, stream: Stream, count: int
     ) -> tuple[Ints, Floats]:
         per_field = self.shape.per_field if stream == Stream.SHORTFALLS else 1
         tilts = (
@@ -161,9 +166,7 @@ class Hour:
             if len(chances.alone)
             else None
         )
-        states = draw_states(
-            chances, anchors, [*self.seed, stream], self.shape.groups, count, per_field, own_shares, tilts
-        )
+        states = draw_states(chances, anchors, [*self.seed, stream], self.shape.groups, count, per_field, tilts=tilts)
         return states.sets, states.weight
 
     def _tilts(self, stream: Stream) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ Likewise, where no unit is in an anchor of at most one element, the units that f
 
 Where outages cluster, the large clusters do the harm. They come with a stress far past its outage limit, so many draws
 from one element take its place u in that tail evenly in the logarithm. That anchor's term gains the density of u.
+The very largest are dear to simulate and weigh little, so some are dropped, and the others stand for them.
 """
 
 from dataclasses import dataclass
@@ -148,7 +149,14 @@ def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, aim: 
     is_possible = sums(out.draw, chances.probability[out.element] == 0, len(chosen)) == 0
     holds_known, is_pivotal = _known_inside(anchors, out, holder, anchor)
     sets = from_members(out.draw, out.element, len(chosen))
-    return States(sets, is_possible / density, holds_known, from_members(out.draw, is_pivotal * 1, len(chosen)) > 0)
+    weight, pivotal = is_possible / density, from_members(out.draw, is_pivotal * 1, len(chosen)) > 0
+    if chances.dependence.is_clustered:
+        crowd = tuning.CROWD + tuning.CROWD_PER_OUTAGE * chances.probability.sum()
+        chance = np.minimum(crowd / np.maximum(sizes_of(sets), 1), 1) ** 2
+        is_kept = random.random(len(chosen)) < chance
+        weight *= is_kept / chance
+        sets[~is_kept] = -1
+    return States(sets, weight, holds_known, pivotal)
 
 
 def _single_shares(chances: Chances, anchors: Anchors, out: _Outages) -> Floats:

@@ -25,12 +25,16 @@ LEADING = {2: 120, 3: 24}
 MOST_ANCHORS_PER_KIND = 20_000
 RAISED = 0.8
 """The share of the draws from one element that take the others from raised probabilities."""
-DEEP, DEEPEST = 0.6, 1e-3
+DEEP, DEEPEST = 0.4, 1e-2
 """Where outages cluster, this share of the draws from one element go deep into its tail: down to this part of it."""
+CROWD, CROWD_PER_OUTAGE = 10, 3
+"""There, states are thinned out past this many outages, and this many more for each that is expected."""
 BY_DANGER = 0.5
 """With operators, the share of the sudden draws that are aimed by their own standing state's dispatch."""
-DANGERS = (0.7, 0.3, 1.5)
+DANGERS = (0.7, 0.3, 0.5)
 """Those go by the overloads that outages start, by the power that they part, and where they cluster by their flows."""
+CHOSEN_BY = (0.1, 0.4, 0.5)
+"""Screened standing states are struck alike, by their weights, and by those times their insecurity."""
 KNOWN_STANDING = 0.5
 TILTS = (0.15, 0.25, 0.6), (0.5, 0.5, 0.0)
 """The shares of the standing draws whose units fail as usual, unusually much, and enough to use up the margin: with
@@ -92,9 +96,11 @@ FIRST_GROUPS, FIRST_GROUPS_LARGE, FIRST_GROUPS_OPERATED = 64, 256, 512
 """With one hour, no interval is trusted with fewer independent groups."""
 FIRST_VISITS, FIRST_VISITS_SMALL = (32, 64), (32, 512)
 """With many hours, the first round makes two visits for each, within these bounds."""
-OPERATED_SMALL, OPERATED_VISIT, OPERATED_LARGE = (256, 16, 2048), (128, 16, 1024), (32, 64, 256)
-OPERATED_CROWDED, OPERATED_SLOW = (4, 64, 64), (8, 16, 512)
-"""With operators: the standing states that are dispatched for, the sudden draws in each, and the draws of shortfall."""
+OPERATED_SMALL, OPERATED_VISIT, OPERATED_LARGE = (256, 256, 16, 2048), (128, 128, 16, 1024), (128, 32, 32, 128)
+OPERATED_CROWDED, OPERATED_SLOW = (4, 4, 64, 64), (8, 8, 16, 512)
+"""With operators: the standing states that are dispatched for, those of them that are struck, the sudden draws in each,
+and the draws of shortfall."""
+SCREENED_PER_GROUP = 16
 
 
 @dataclass(frozen=True)
@@ -113,6 +119,8 @@ class Shape:
     """With operators, how many standing states its draws are shared among."""
     shortfalls: int = 0
     """How many more it draws for the shortfall alone."""
+    screened: int = 0
+    """How many standing states it dispatches for, to choose those from."""
 
     @classmethod
     def of(cls, variants: Sequence[Variant], *, is_fast: bool) -> "Shape":
@@ -121,15 +129,16 @@ class Shape:
         hours, is_hazard = len(base.points) * len(base.periods), base.scenario.hazard is not None
         is_large = is_fast and size > SMALL_GRID
         draws = _draws(size, outages, hours, is_fast=is_fast, is_paired=is_paired)
-        standing = shortfalls = 0
+        screened = standing = shortfalls = 0
         if base.operators:
-            standing, each, shortfalls = _operated(size, base.periods.outages.max(), hours, is_fast=is_fast)
+            screened, standing, each, shortfalls = _operated(size, base.periods.outages.max(), hours, is_fast=is_fast)
             draws = standing * each
         per_field = PER_FIELD if is_large and not is_hazard and outages < RARE_OUTAGE * size else 1
         if hours == 1:
             groups = min(MOST_GROUPS, draws // max(per_field, LEAST_PER_GROUP), standing or draws)
             first_groups = FIRST_GROUPS_OPERATED if base.operators and is_fast else FIRST_GROUPS
             first_blocks = (FIRST_GROUPS_LARGE if is_large else first_groups) // groups
+            groups = screened // SCREENED_PER_GROUP if screened > standing else groups
         else:
             bounds = FIRST_VISITS_SMALL if is_fast and not is_large and not base.operators else FIRST_VISITS
             groups, first_blocks = 1, int(np.clip(2 * hours, *bounds))
@@ -138,10 +147,12 @@ class Shape:
             known_share = KNOWN_SETS_LARGE_PAIRED if is_paired else KNOWN_SETS_LARGE
         traced = TRACED if is_fast and (is_hazard or not is_large) else TRACED_LARGE
         may_probe = is_large and size <= LARGE_GRID and not is_hazard and not base.operators
-        return cls(draws, per_field, groups, first_blocks, known_share, traced, may_probe, standing, shortfalls)
+        return cls(
+            draws, per_field, groups, first_blocks, known_share, traced, may_probe, standing, shortfalls, screened
+        )
 
 
-def _operated(size: int, standing: float, hours: int, *, is_fast: bool) -> tuple[int, int, int]:
+def _operated(size: int, standing: float, hours: int, *, is_fast: bool) -> tuple[int, ...]:
     if size > SMALL_GRID and (standing > DEAR_OUTAGES or size > LARGE_GRID):
         return OPERATED_CROWDED
     if not is_fast:

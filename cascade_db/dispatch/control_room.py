@@ -26,7 +26,7 @@ FIRST_ROWS, MOST_ROWS = 64, 16_384
 NEAREST = 24
 FEW_BRANCHES = 200
 """With no more, solving for every outage is as quick as ruling some out."""
-NUMBERS_KEPT = 1 << 20
+NUMBERS_KEPT = 1 << 21
 NO_ROWS = np.empty(0, np.int64)
 Secured = program.Results
 

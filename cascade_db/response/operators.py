@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_db.arrays import Floats, Ints
+from cascade_db.arrays import Floats, Ints, sums
 from cascade_db.cascade.dc.assembly import unit_limits
 from cascade_db.cascade.dc.moving import Mover
 from cascade_db.cascade.dc.simulator import DcSimulator
@@ -120,6 +120,13 @@ class Operated(Response):
         others_mw = (self._dc.members @ np.vstack([flow_mw.T, np.abs(secured.dispatches.output[rows]).T])).T
         starts = np.pad(self._operators.unchecked(loading), ((0, 0), (0, len(self.case.elements))))
         return Dangers(starts, np.hstack([flow_mw * (loading < 0), others_mw]), np.hstack([flow_mw, others_mw]))
+
+    def insecurity(self, standing: Ints, probability: Floats) -> Floats:
+        """Return by standing state the chance that a branch fails, and starts a cascade."""
+        secured, rows = self.room.secure(self.in_service(standing))
+        loading = secured.loading[rows]
+        state, branch = np.nonzero(loading > 1)
+        return sums(state, self._operators.unchecked(loading[state, branch]) * probability[branch], len(rows))
 
     def risky_singles(self) -> Ints:
         starts, parted_mw, _ = self.dangers(NO_OUTAGE)

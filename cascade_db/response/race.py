@@ -9,6 +9,7 @@ from cascade_db.arrays import Floats
 
 SLOW_TIMES_MEDIAN = 3.0
 """95% of the responses come within this."""
+SCATTER = np.log(SLOW_TIMES_MEDIAN) / special.ndtri(0.95)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Operators:
 
     def unchecked(self, loading: Floats) -> Floats:
         """Return the chance that a branch with this share of its limit trips before the response."""
-        excess, scatter = np.maximum(loading - 1, 1e-300), np.log(SLOW_TIMES_MEDIAN) / special.ndtri(0.95)
-        is_late = special.ndtr(np.log(excess * self.operator_minutes / self.overload_minutes) / scatter)
-        return (loading > 1) * (self.operator_misses + (1 - self.operator_misses) * is_late)
+        chance, is_over = np.zeros(np.shape(loading)), loading > 1
+        lasts_minutes = self.overload_minutes / (loading[is_over] - 1)
+        with np.errstate(divide="ignore"):
+            is_late = special.ndtr(np.log(self.operator_minutes / lasts_minutes) / SCATTER)
+        chance[is_over] = self.operator_misses + (1 - self.operator_misses) * is_late
+        return chance

@@ -19,6 +19,8 @@ from cascade_db.search.likely import plain_draws
 
 PILOT_DRAWS, PILOT_DRAWS_EACH = 20_000, (16, 256)
 """Plain draws that tell a catalogue's events apart: in all, and the fewest and the most in each."""
+STEEPNESS = 8
+"""With operators, the blackouts that no search has found are taken to grow as this power of the load."""
 
 
 def mean_chances(variant: Variant, depth: Depth = "search") -> Chances:
@@ -38,6 +40,7 @@ def point_risk(variants: Sequence[Variant], findings: Findings) -> tuple[Floats,
     stand_ins, larger_mw = points.profile.stand_ins, _by_load(base, findings, "search")
     larger_mw += _by_load(base, findings, "insecure") * base.periods.mean_sudden.mean()
     guess, is_insecure = np.zeros(len(points)), np.zeros(len(points), bool)
+    unfound = (points.load_mw / points.load_mw.max()) ** STEEPNESS
     for variant in variants:
         certain_mw, single_mw = np.zeros((2, len(points)))
         for point, known in findings.of(variant, "check").items():
@@ -49,7 +52,7 @@ def point_risk(variants: Sequence[Variant], findings: Findings) -> tuple[Floats,
         if variant.operators:
             capacity_mw = _capacity_shortfall_mw(variant, scale)
             short_mw = certain_mw[stand_ins] + scale * _by_load(base, findings, "shortfall") + capacity_mw
-            parts = [parts[0] - certain_mw[stand_ins] + 0.01 * capacity_mw, short_mw]
+            parts = [parts[0] - certain_mw[stand_ins] + 0.01 * capacity_mw, short_mw, unfound]
         guess += sum(part / (points.weights @ part or 1) for part in parts)
     return guess, is_insecure
 
