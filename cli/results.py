@@ -82,6 +82,7 @@ def assessment(rows: pl.DataFrame, form: Format, given: Given) -> None:
             "drawn_hours", "time", "load_mw", "risk_mw", "share", where=pl.col("risk_mw") > 0, most=SHOWN_HOURS
         )
     if has_operators:
+        tables["failure_and_recovery"] = view("hazard_recovery", "quantity", "value", *bounds, "unit")
         areas = view("area_energy", "area", "energy_mwh", *bounds, "share", most=SHOWN_ELEMENTS)
         tables["energy_by_area"] = areas.filter(pl.col("area").n_unique() > 1)
         tables["buses_that_lose_most"] = view(
@@ -94,7 +95,14 @@ def assessment(rows: pl.DataFrame, form: Format, given: Given) -> None:
         )
     tables["events_that_carry_the_risk"] = view(
         "event_risk",
-        *("event_name", "events_per_year", "risk_mw", *bounds, "share"),
+        *(
+            "event_name",
+            "events_per_year",
+            "risk_mw",
+            *bounds,
+            "share",
+            *["energy_mwh", "energy_share"] * has_operators,
+        ),
         where=pl.len().over("scenario") > 1,
         most=SHOWN_ELEMENTS,
     )

@@ -29,6 +29,7 @@ from cascade_db.response.variant import Variant
 from cascade_db.search.findings import Findings
 from cascade_db.store.assumptions import given_assumptions, keep_assumptions, operators_of, study_settings
 from cascade_db.store.findings import StoredFindings
+from cascade_db.store.hazards import course_rows
 from cascade_db.store.lists import int_lists
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
@@ -142,6 +143,8 @@ class Subject:
             with study.database.writing() as session:  # this also takes in any draws that wait on disk
                 session.delete("samplings", **key)
                 store_batch(session, writer.run.stamped({"samplings": row}))
+                if (hazard := self.base.scenario.hazard) and self.base.operators and sampling.purpose == "assess":
+                    store_batch(session, course_rows(key, hazard, sampling.base.periods))
                 sink = StoredSink(session, sampling, key, writer, StoredFindings(study, writer, cases))
             with journal().sampling(task) as repeated:
                 run(sampling, goal if repeated is None else Goal(0.0, draws=repeated), sink, study.compute, task)
