@@ -23,6 +23,9 @@ FLAGS = {"tables": "--table", "all_orders": "--all-orders/--no-all-orders"}
 """Those that are not spelt as their keywords."""
 DATABASE = Annotated[Path, typer.Argument(metavar="DB", help="The database file.")]
 FOLDER = Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the database and the report.")]
+STUDY = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+PLACES: dict[str, tuple[Any, ...]] = {"demo": (FOLDER, Path("cascadedb-demo")), "run": (STUDY,)}
+"""The first argument, with any default, of the commands that do not begin with a database."""
 FORM = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 
 
@@ -40,14 +43,11 @@ class Command:
 
         def run(database: Path, form: Format = Format.table, **given: Any) -> None:
             given |= {"on_progress": display} if "on_progress" in own else {}
+            given |= {"on_step": _print_step} if "on_step" in own and form == Format.table else {}
             result = (self.call or getattr(study, self.name.replace("-", "_")))(database, **given)
             self.printer(result, form, {"database": database, **given})
 
-        first = (
-            _parameter("database", FOLDER, Path("cascadedb-demo"))
-            if self.name == "demo"
-            else _parameter("database", DATABASE)
-        )
+        first = _parameter("database", *PLACES.get(self.name, (DATABASE,)))
         parameters = [first, *(_of_setting(one) for one in own.values() if "help" in one.metadata)]
         parameters += [] if "format" in own else [_parameter("form", FORM, Format.table)]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -72,6 +72,11 @@ def _of_setting(one: Field[Any]) -> inspect.Parameter:
     return _parameter(one.name, Annotated[kind | None, info], None if one.default in ((), "") else one.default)
 
 
+def _print_step(name: str, given: dict[str, Any], result: Any) -> None:
+    [command] = [one for commands in COMMANDS.values() for one in commands if one.name == name]
+    command.printer(result, Format.table, given)
+
+
 def _sql(database: Path, query: str | None, write: bool) -> Any:
     return study.sql(database, sys.stdin.read() if query == "-" else query, write=write)
 
@@ -79,6 +84,7 @@ def _sql(database: Path, query: str | None, write: bool) -> Any:
 COMMANDS = {
     "Plan": [
         Command("demo", (settings.Demo,), results.demo),
+        Command("run", (settings.Run,), results.columns()),
         Command(
             "ingest",
             (settings.Ingest,),

@@ -48,10 +48,13 @@ class Exported:
     hashes: dict[str, str]
     claimed: list[Path] = field(default_factory=list)
 
+    def name(self, path: Path) -> str:
+        return path.relative_to(self.folder).as_posix()
+
     def claim(self, names: Sequence[str]) -> list[Path]:
         """Return the paths of these files, unless one holds anything but what an export wrote."""
         paths = [self.folder / name for name in names]
-        if others := [path for path in paths if path.is_file() and _sha256(path) != self.hashes.get(path.name)]:
+        if others := [path for path in paths if path.is_file() and _sha256(path) != self.hashes.get(self.name(path))]:
             raise CascadeError(
                 f"{listed(others, 3)} would be replaced, and no export wrote it as it is now. Nothing was written. "
                 "Choose another folder, or move it away."
@@ -69,7 +72,7 @@ def exporting(folder: Path) -> Iterator[Exported]:
     try:
         yield exported
     finally:
-        if written := {path.name: _sha256(path) for path in exported.claimed if path.is_file()}:
+        if written := {exported.name(path): _sha256(path) for path in exported.claimed if path.is_file()}:
             write_text(folder / MANIFEST, json.dumps(exported.hashes | written, indent=0))
 
 

@@ -13,6 +13,7 @@ from ._recheck import recheck as recheck
 from ._recommend import recommend as recommend
 from ._report import report as report
 from ._risk import risk as risk
+from ._run import run as run
 from ._sample import sample as sample
 from ._scan import scan as scan
 from ._simulate import simulate as simulate

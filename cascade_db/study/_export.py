@@ -20,10 +20,11 @@ from cascade_db.store.scenarios import stored_or_strongest, usual_scenario
 from cascade_db.store.session import Session, public_relations, relations
 from cascade_db.store.study import Study
 from cascade_db.study import settings
+from cascade_db.study._replay import write_study
 from cascade_db.study._verb import verb
 from cascade_db.wording import as_list, listed, quoted, valid_text
 
-FORMATS = ("parquet", "csv", "xlsx", "geojson")
+FORMATS = ("parquet", "csv", "xlsx", "geojson", "study")
 MOST_SHEET_ROWS = 200_000
 """Longer relations go into a workbook only if they are asked for by name."""
 
@@ -32,6 +33,7 @@ MOST_SHEET_ROWS = 200_000
 def export(database: Location, asked: settings.Export) -> pl.DataFrame:
     """Write tables and views as Parquet, CSV or one Excel workbook, or the grid and its risk as GeoJSON.
 
+    The format `study` writes a study file that repeats every figure, with copies of its inputs.
     It takes every case and relation, unless `case` or `tables` name some. Returns the files and their row counts.
     It replaces only files that an export wrote, and that have not changed since.
     Unless `tables` is given, a workbook opens on a summary and a few sheets for people.
@@ -44,6 +46,11 @@ def export(database: Location, asked: settings.Export) -> pl.DataFrame:
     opened = Database(database)
     for_people = dict(_sheets_for_people(opened, case)) if format == "xlsx" and not tables else {}
     with opened.reading() as session, exporting(Path(folder)) as exported:
+        if format == "study":
+            if case is not None or tables:
+                raise CascadeError("A study file repeats the whole database. Leave out --case and --table.")
+            written = write_study(session, opened.path, exported)
+            return pl.DataFrame({"file": map(valid_text, written), "relation": None, "rows": list(written.values())})
         if format == "geojson":
             record = find_case(session, case)
             texts = layers(session, record, substations(load_case(session, record.case_id).grid))

@@ -13,6 +13,8 @@ from typing import Any
 from cascade_db.journal import Journal
 from cascade_db.wording import as_list, valid_text
 
+FUNCTIONS = {"enumerate": "enumerate_sets", "import-sets": "import_sets"}
+"""The commands whose functions have another name."""
 OF_THE_MACHINE = ("workers", "scheduler", "on_progress")
 """These settings change no result."""
 OUTPUTS = ("html", "figures", "folder")
@@ -72,7 +74,7 @@ def names_file(one: Field[Any]) -> bool:
 
 
 def command_name(verb: str) -> str:
-    return {"enumerate_sets": "enumerate", "simulate_sets": "simulate"}.get(verb, verb).replace("_", "-")
+    return {**{own: command for command, own in FUNCTIONS.items()}, "simulate_sets": "simulate"}.get(verb, verb)
 
 
 def plain_settings(asked: Any, spell: Callable[[Any], str]) -> dict[str, Any]:
