@@ -6,7 +6,16 @@ from numpy.testing import assert_allclose
 
 from cascade_db.errors import CascadeError
 from cascade_db.outages.hazards.intensity import KNOT
-from cascade_db.outages.hazards.wind import Track, gradient_wind, holland_shape, peak_winds, radius_from_pressure
+from cascade_db.outages.hazards.wind import (
+    Places,
+    Track,
+    gradient_wind,
+    holland_shape,
+    peak_winds,
+    radius_from_pressure,
+    steps_of,
+    surface_wind,
+)
 
 
 def track(longitude, latitude, *, wind=50.0, central=950.0, radius=30.0):
@@ -19,7 +28,7 @@ def track(longitude, latitude, *, wind=50.0, central=950.0, radius=30.0):
 
 def peak(storm, longitude, latitude):
     found = np.zeros(len(longitude))
-    for rise in peak_winds(storm, np.array(longitude, float), np.array(latitude, float)):
+    for rise in peak_winds(storm, Places(np.array(longitude, float), np.array(latitude, float))):
         found[rise.site] = rise.intensity
     return found
 
@@ -61,6 +70,14 @@ def test_peaks_match_a_plain_calculation_and_are_stronger_on_the_right():
     found = peak(track([-90.0] * 3, [24.0, 25, 26]), -90 + east_km / (111.195 * math.cos(math.radians(25))), [25] * 7)
     assert_allclose(found, [plain_peak(one, 0, 111.195 / 21.6) for one in east_km], rtol=0.004)
     assert found[5] > found[1] + 9
+
+
+@pytest.mark.parametrize("radius", [5.0, 30, 150])
+def test_bounding_the_wind_by_rings_loses_no_peak(radius):
+    storm = track([-92.0, -90, -90.2, -87], [22.0, 25, 25.5, 26], wind=np.array([30, 70, 50, 15]), radius=radius)
+    longitude, latitude = np.random.default_rng(0).uniform([-95, 20], [-84, 29], (3000, 2)).T
+    every = surface_wind(steps_of(storm), Places(longitude, latitude).points).max(axis=0)
+    assert_allclose(peak(storm, longitude, latitude), every * (every > 17.5), rtol=1e-9)
 
 
 def test_the_southern_hemisphere_is_a_mirror_and_the_antimeridian_is_nowhere_special():

@@ -1,6 +1,7 @@
 """The events of a scenario's hazard: one, or a catalogue of many, each with a yearly rate."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from cascade_db.inputs.tables.table import read_table
 from cascade_db.outages.hazards.event import Event
 from cascade_db.wording import counted, listed, quoted, valid_text
 
-MOST_EVENTS = 1000
+MOST_EVENTS = 2000
 RATE = "events_per_year"
 _SETTINGS = (*KEYS, *dict.fromkeys(key for keys in KEYS.values() for key in keys))
 _EVENT_KEYS = (*_SETTINGS, "name", RATE)
@@ -25,9 +26,11 @@ _NUMBERS = ("band", "hours", "reach_km", "gust_factor", "expected_outages", RATE
 def read_events(scenario: Entry, folder: Path, reader: EventReader) -> list[Event]:
     if "hazard" not in scenario:
         raise scenario.error(f"fragility, repair and {RATE} need a hazard, such as " + 'hazard = { track = "ike.txt" }')
-    hazard = Entry(scenario.values["hazard"], f"{scenario.place}, hazard", (*_SETTINGS, "events"))
+    hazard = Entry(scenario.values["hazard"], f"{scenario.place}, hazard", (*_SETTINGS, "events", "years"))
     if "expected_outages" in scenario:
         hazard.values = {"expected_outages": scenario.values["expected_outages"], **hazard.values}
+    if "years" in hazard:
+        return _seasons(scenario, hazard, reader)
     if "events" not in hazard:
         entries, rates = [hazard], [_rate(scenario) if RATE in scenario else None]
     elif RATE in scenario:
@@ -52,6 +55,41 @@ def read_events(scenario: Entry, folder: Path, reader: EventReader) -> list[Even
         reader.warnings.append(f"The grid is missed by {counted(len(misses), 'event')}: {listed(map(quoted, misses))}.")
     if len(measures := sorted({event.measure for event in events if event.measure})) > 1:
         raise hazard.error(f"its events measure {listed(measures)}; give each kind a scenario of its own")
+    return events
+
+
+def _seasons(scenario: Entry, hazard: Entry, reader: EventReader) -> list[Event]:
+    """Return the storms of a span of years that bring a gale to the grid. Each comes once in that span."""
+    years = hazard.values["years"]
+    if not (isinstance(years, list | tuple) and [type(one) for one in years] == [int, int] and years[0] <= years[1]):
+        raise hazard.error("years must be the first season and the last, such as years = [1950, 2024]")
+    others = [key for key in ("storm", "events", "expected_outages") if key in hazard] + [RATE] * (RATE in scenario)
+    if others or _kind(hazard) != "track":
+        raise hazard.error(
+            f"years takes all the storms of a `track`, so it does not go with {listed(others) or _kind(hazard)}"
+        )
+    with hazard.placing():
+        storms = reader.storms(hazard)
+    if not all(storm.year.isdecimal() for storm in storms):
+        raise hazard.error("years needs each storm's season; add a column SEASON to the track's table")
+    (first, last), held = years, [int(storm.year) for storm in storms]
+    if first < min(held) or last > max(held):
+        reader.warnings.append(
+            f"The track's file has storms from {min(held)} to {max(held)} only, and the other years count as calm."
+        )
+    chosen = [storm for storm in storms if first <= int(storm.year) <= last]
+    if lone := [storm.label for storm in chosen if storm.fix_count < 2]:
+        reader.notes.append(f"A storm with one fix has no path, and is left out: {listed(map(quoted, lone))}.")
+    events = []
+    for storm in (storm for storm in chosen if storm.fix_count > 1):
+        with suppress(MissesGrid):
+            if len((event := reader.read(hazard, "track", storm)).element_ids):
+                events.append(replace(event, name=valid_text(event.name), events_per_year=1 / (last - first + 1)))
+        if len(events) > MOST_EVENTS:
+            raise hazard.error(f"over {MOST_EVENTS:,} storms reach the grid; give fewer years")
+    if not events:
+        raise hazard.error(f"none of the {len(chosen):,} storms of those years reaches the grid; check its coordinates")
+    reader.notes.append(f"Of {counted(len(chosen), 'storm')} from {first} to {last}, {len(events):,} reached the grid.")
     return events
 
 

@@ -24,8 +24,8 @@ from cascade_db.outages.hazards.exposure import Exposure, Rise, Sites, expose, p
 from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint, bounds_of, contours
 from cascade_db.outages.hazards.intensity import MOST_PLAUSIBLE, SI_UNITS, SUSTAINED
 from cascade_db.outages.hazards.substations import with_substations
-from cascade_db.outages.hazards.wind import REACH_KM, peak_winds
-from cascade_db.sphere import arc_km, east_of, to_vectors
+from cascade_db.outages.hazards.wind import REACH_KM, Places, peak_winds
+from cascade_db.sphere import east_of, to_vectors
 from cascade_db.wording import counted, flag, listed, quoted
 
 KEYS = {
@@ -58,15 +58,16 @@ class EventReader:
         self._positions = positions
         self._storms: dict[Path, list[Storm]] = {}
         self._placed: dict[tuple[object, ...], tuple[Choice, Sites]] = {}
+        self._places: dict[Sites, Places] = {}
         self.uses_positions = False
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
-    def read(self, entry: Entry, kind: str) -> Event:
+    def read(self, entry: Entry, kind: str, storm: Storm | None = None) -> Event:
         with entry.placing():
             if kind == "track":
                 self.uses_positions = True
-                return self._track(entry)
+                return self._track(entry, storm)
             self.uses_positions |= kind == "footprint"
             event = self._footprint(entry) if kind == "footprint" else self._table(entry)
             return replace(event, hours=_whole_hours(entry))
@@ -132,19 +133,24 @@ class EventReader:
             )
         return intensity
 
-    def _track(self, entry: Entry) -> Event:
+    def storms(self, entry: Entry) -> list[Storm]:
         source = entry.source("track", self._folder)
-        self._require_degrees(source_name(source))
-        if isinstance(source, Path) and source not in self._storms:
+        if not isinstance(source, Path):
+            return read_storms(source)
+        if source not in self._storms:
             self._storms[source] = read_storms(source)
-        storms = self._storms[source] if isinstance(source, Path) else read_storms(source)
-        track = choose_storm(storms, entry.text("storm"), source_name(source))
+        return self._storms[source]
+
+    def _track(self, entry: Entry, storm: Storm | None) -> Event:
+        name = source_name(entry.source("track", self._folder))
+        self._require_degrees(name)
+        track = storm.read() if storm else choose_storm(self.storms(entry), entry.text("storm"), name)
         choice, sites = self._sites(entry, SUSTAINED, WIND_SPACING_KM)
-        exposure = expose(sites, choice.curves, choice.factors, peak_winds(track, sites.east, sites.north))
-        points = to_vectors(sites.east, sites.north)
-        fixes = to_vectors(track.longitude, track.latitude)
-        distance_km = np.array([arc_km(points[(points @ fix).argmax()], fix) for fix in fixes])
-        if not len(exposure.hours):
+        if sites not in self._places:
+            self._places[sites] = Places(sites.east, sites.north)
+        exposure = expose(sites, choice.curves, choice.factors, peak_winds(track, self._places[sites]))
+        distance_km = self._places[sites].distance_km(to_vectors(track.longitude, track.latitude))
+        if not exposure.intensity.any() and distance_km.min() > REACH_KM:
             raise MissesGrid(
                 track.name,
                 f"its nearest fix is {distance_km.min():,.0f} km away, and its wind reaches "

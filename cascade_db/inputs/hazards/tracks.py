@@ -28,6 +28,8 @@ from cascade_db.wording import counted, listed, quoted
 LONGEST_GAP_HOURS = 24
 """A missing wind or pressure is interpolated between known ones at most this far apart."""
 LONGEST_DAYS = 120
+DEPRESSION_KNOTS = 30.0
+"""Stands in where HURDAT2 gives a depression no wind. By definition it has under 34 knots."""
 FASTEST_KM_PER_HOUR = 300
 
 _HURDAT_HEADER = re.compile(
@@ -60,6 +62,9 @@ class Storm:
     label: str
     names: tuple[str, ...]
     read: Callable[[], Track]
+    year: str
+    """Its season, or nothing."""
+    fix_count: int
 
 
 def read_storms(source: TableSource) -> list[Storm]:
@@ -82,12 +87,14 @@ def choose_storm(storms: Sequence[Storm], wanted: str | None, name: str) -> Trac
     raise CascadeError(
         f"{name} {fault}. Set `storm` to the id, or the name and year, of one: "
         f"{listed(quoted(storm.label) for storm in found or storms)}."
+        + " For all the storms of some seasons, set `years`."
+        * (wanted is None)
     )
 
 
-def _storm(ids: Sequence[str], name: str, year: str, file: str, read: Callable[[str], Track]) -> Storm:
+def _storm(ids: Sequence[str], name: str, year: str, file: str, read: Callable[[str], Track], fix_count: int) -> Storm:
     label = " ".join(filter(None, [name, year if name else "", ids[0]])) or file
-    return Storm(label, (*ids, name, f"{name} {year}", label), partial(read, label))
+    return Storm(label, (*ids, name, f"{name} {year}", label), partial(read, label), year, fix_count)
 
 
 def _hurdat_storms(text: str, headers: list[re.Match[str]], file: str) -> list[Storm]:
@@ -96,7 +103,7 @@ def _hurdat_storms(text: str, headers: list[re.Match[str]], file: str) -> list[S
         line += text.count("\n", position, header.start())
         position = header.start()
         read = partial(_hurdat_track, text[position:stop], int(header[3][:9]), file, line)
-        storms.append(_storm([header[1]], header[2].strip(), header[1][-4:], file, read))
+        storms.append(_storm([header[1]], header[2].strip(), header[1][-4:], file, read, int(header[3][:9])))
     return storms
 
 
@@ -111,7 +118,8 @@ def _hurdat_track(text: str, promised: int, file: str, first_line: int, label: s
             time = datetime.strptime(f"{cells[0]} {cells[1]:0>4} +0000", "%Y%m%d %H%M %z")
             radius = float(cells[20]) if len(cells) > 20 and cells[20] else np.nan
             position = _signed(cells[5], "EW"), _signed(cells[4], "NS")
-            rows.append((time.timestamp() / 3600, *position, float(cells[6]), float(cells[7]), np.nan, radius))
+            wind = DEPRESSION_KNOTS if cells[3] in ("TD", "SD") and float(cells[6]) < 0 else float(cells[6])
+            rows.append((time.timestamp() / 3600, *position, wind, float(cells[7]), np.nan, radius))
             places.append(f"{file}:{number}")
         except (ValueError, IndexError):
             remedy = "A HURDAT2 fix begins like this: 20080913, 0700, L, HU, 29.3N, 94.7W, 95, 950."
@@ -155,6 +163,7 @@ def _table_storms(table: Table) -> list[Storm]:
             years[rows[0]],
             table.name,
             partial(_table_track, table.take(rows)),
+            len(rows),
         )
         for key, rows in rows_of.items()
     ]

@@ -39,7 +39,7 @@ class Assets:
     in_degrees: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sites:
     """The places at which the intensity is needed, asset by asset."""
 

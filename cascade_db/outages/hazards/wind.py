@@ -6,10 +6,11 @@ the model H1980 of CLIMADA 6.1. The result is a 1-minute sustained wind at 10 m,
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cascade_db.arrays import Floats
+from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.outages.hazards.exposure import Rise
 from cascade_db.outages.hazards.intensity import KNOT, NAUTICAL_MILE_KM
@@ -25,6 +26,8 @@ REACH_KM = 300.0
 WEAKEST_WIND = 17.5
 STEPS_PER_HOUR = 6
 """The fastest storm then moves 9 km a step, a third of the least radius that pressure gives."""
+RING_KM = 2.0
+"""The wind is bounded in rings this wide round the centre, so that most points need no wind of their own."""
 _RADIUS_AT_MBAR = (872, 940, 980, 1021)
 _RADIUS_NAUTICAL_MILES = (14.907, 15.727, 25.742, 56.857)
 
@@ -46,16 +49,47 @@ class Track:
     """Of the greatest wind."""
 
 
-def gradient_wind(distance_km: Floats, radius_km: float, shape: float, drop_mbar: float, coriolis: float) -> Floats:
+class Places:
+    """Where the wind is wanted. All the storms of a catalogue share them."""
+
+    def __init__(self, longitude: Floats, latitude: Floats) -> None:
+        from scipy.spatial import KDTree
+
+        self.points = to_vectors(longitude, latitude)
+        self._tree = KDTree(self.points)
+
+    def distance_km(self, centres: Floats, most_km: float = np.inf) -> Floats:
+        """Return how far each unit vector is from the nearest place. Beyond `most_km` it may be too much."""
+        chord = self._tree.query(centres, distance_upper_bound=most_km / EARTH_RADIUS_KM)[0]
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
+
+
+class Steps(NamedTuple):
+    """A storm at moments along its track. Each array has a row for each, so that a number is a column."""
+
+    hours: Floats
+    centre: Floats
+    travel: Floats
+    """Its velocity in m/s, as a vector in space."""
+    speed: Floats
+    shape: Floats
+    drop_mbar: Floats
+    radius_km: Floats
+
+    def take(self, rows: Ints) -> "Steps":
+        return Steps(*(column[rows] for column in self))
+
+
+def gradient_wind(distance_km: Floats, radius_km: Floats, shape: Floats, drop_mbar: Floats, coriolis: Floats) -> Floats:
     """Return V(r) = sqrt(B Δp / ρ · x exp(−x) + (r f / 2)²) − r f / 2 in m/s, where x = (Rmax / r)^B."""
-    x = (radius_km / np.maximum(distance_km, 1e-6)) ** shape
-    turning = 1000 * distance_km * coriolis / 2
-    return np.sqrt(shape * 100 * drop_mbar / AIR_DENSITY * x * np.exp(-x) + turning**2) - turning
+    log_x = shape * np.log(radius_km / np.maximum(distance_km, 1e-6))
+    turning = distance_km * (1000 * coriolis / 2)
+    return np.sqrt(shape * 100 * drop_mbar / AIR_DENSITY * np.exp(log_x - np.exp(log_x)) + turning**2) - turning
 
 
-def holland_shape(gradient_peak: float, drop_mbar: float) -> float:
+def holland_shape(gradient_peak: Floats, drop_mbar: Floats) -> Floats:
     """Return B = ρ e Vg² / Δp, kept between 1 and 2.5."""
-    return float(np.clip(AIR_DENSITY * np.e * gradient_peak**2 / (100 * max(drop_mbar, 1e-9)), 1, 2.5))
+    return np.clip(AIR_DENSITY * np.e * gradient_peak**2 / (100 * np.maximum(drop_mbar, 1e-9)), 1, 2.5)
 
 
 def radius_from_pressure(central_mbar: Floats) -> Floats:
@@ -67,69 +101,81 @@ def pressure_from_wind(wind: Floats, longitude: Floats, latitude: Floats) -> Flo
     return 1026.3401 - 0.05504 * np.abs(latitude) - 0.03536 * east_of(longitude, -180) - 0.7357 * wind / KNOT
 
 
-def surface_wind(
-    points: Floats, centre: Floats, travel: Floats, *, wind: float, drop_mbar: float, radius_km: float
-) -> Floats:
-    """Return the speed at unit vectors, for a storm at `centre` whose velocity in m/s is the vector `travel`.
-
-    It is | 0.9 V(r) t + min(1, Rmax / r) travel |, where t points round the centre, anticlockwise in the north.
-    """
-    around = np.cross(centre, points)
-    sine = np.maximum(np.linalg.norm(around, axis=1), 1e-15)
-    distance_km = EARTH_RADIUS_KM * np.arcsin(sine)
-    speed = float(np.linalg.norm(travel))
-    shape = holland_shape(max(wind - speed, 0) / SURFACE_SHARE, drop_mbar)
-    turning = SURFACE_SHARE * gradient_wind(distance_km, radius_km, shape, drop_mbar, 2 * EARTH_SPIN * abs(centre[2]))
-    carried = np.minimum(1, radius_km / distance_km)
-    along = np.copysign(1, centre[2]) * (around @ travel) / sine
-    return np.sqrt(np.maximum(turning**2 + 2 * turning * carried * along + (carried * speed) ** 2, 0))
-
-
-def peak_winds(track: Track, longitude: Floats, latitude: Floats) -> Iterator[Rise]:
-    """Yield the points whose peak wind has risen, hourly while the storm is within reach of any.
-
-    A peak under 17.5 m/s counts as 0. The track is interpolated between its fixes.
-    """
-    points = to_vectors(longitude, latitude)
+def steps_of(track: Track) -> Steps:
+    """Interpolate between the fixes, and fill in what they lack. The shape is NaN where there is no wind."""
     fixes = to_vectors(track.longitude, track.latitude)
     hours = np.unique(np.r_[np.arange(track.hours[0], track.hours[-1], 1 / STEPS_PER_HOUR), track.hours].round(6))[1:]
-    leg = np.clip(np.searchsorted(track.hours.round(6), hours), 1, len(fixes) - 1)
+    leg = np.clip(np.searchsorted(track.hours.round(6), hours), 1, len(fixes) - 1) - 1
     centres = _unit(np.column_stack([np.interp(hours, track.hours, axis) for axis in fixes.T]))
-    speed = np.minimum(arc_km(fixes[1:], fixes[:-1]) / np.diff(track.hours) / 3.6, FASTEST_TRAVEL)
-    travel = speed[leg - 1, None] * _unit(np.cross(np.cross(fixes[leg - 1], fixes[leg]), centres))
+    speed = np.minimum(arc_km(fixes[1:], fixes[:-1]) / np.diff(track.hours) / 3.6, FASTEST_TRAVEL)[leg, None]
+    travel = speed * _unit(np.cross(np.cross(fixes[:-1], fixes[1:])[leg], centres))
     ambient = np.nan_to_num(track.ambient_mbar, nan=AMBIENT_MBAR)
     estimated = pressure_from_wind(track.wind, track.longitude, track.latitude)
     central = np.where(np.isnan(track.central_mbar), estimated, track.central_mbar)
     radius = np.where(np.isnan(track.radius_km), radius_from_pressure(central), track.radius_km)
     wind, drop_mbar, radius_km = (
-        np.interp(hours, track.hours, values) for values in (track.wind, ambient - central, radius)
+        np.interp(hours, track.hours, values)[:, None] for values in (track.wind, ambient - central, radius)
     )
-    middle = _unit(points.mean(axis=0))
-    peak, before = np.zeros((2, len(points)))
-    steps = np.flatnonzero(arc_km(centres, middle) <= arc_km(points, middle).max() + REACH_KM)
-    waiting = 0
-    for step in steps:
-        near = np.flatnonzero(points @ centres[step] >= np.cos(REACH_KM / EARTH_RADIUS_KM))
-        if len(near):
-            if np.isnan(wind[step]):
-                raise CascadeError(
-                    f"{track.name} is within {REACH_KM:g} km of the grid at {time_text(hours[step])}, where the track "
-                    "gives no wind. Fill it in."
-                )
-            now = surface_wind(
-                points[near],
-                centres[step],
-                travel[step],
-                wind=wind[step],
-                drop_mbar=max(drop_mbar[step], 0),
-                radius_km=radius_km[step],
-            )
-            peak[near] = np.maximum(peak[near], np.where(now < WEAKEST_WIND, 0, now))
-        waiting += bool(len(near) or waiting)
-        if waiting == STEPS_PER_HOUR or (waiting and step == steps[-1]):
-            waiting = 0
-            risen, before = np.flatnonzero(peak > before), peak.copy()
-            yield Rise(float(hours[step]), risen, peak[risen])
+    shape = holland_shape(np.maximum(wind - speed, 0) / SURFACE_SHARE, drop_mbar)
+    return Steps(hours, centres, travel, speed, shape, np.maximum(drop_mbar, 0), radius_km)
+
+
+def surface_wind(steps: Steps, points: Floats) -> Floats:
+    """Return the speed by step and unit vector.
+
+    It is | 0.9 V(r) t + min(1, Rmax / r) travel |, where t points round the centre, anticlockwise in the north.
+    """
+    cosine = steps.centre @ points.T
+    sine = np.sqrt(np.maximum(1 - cosine**2, 1e-15))
+    distance_km = EARTH_RADIUS_KM * np.arcsin(sine)
+    turning, carried = _parts(steps, distance_km)
+    along = np.copysign(1, steps.centre[:, 2:]) * np.cross(steps.travel, steps.centre) @ points.T / sine
+    squared = turning * (turning + 2 * carried * along) + (carried * steps.speed) ** 2
+    return np.sqrt(np.maximum(squared, 0)) * (distance_km <= REACH_KM)
+
+
+def peak_winds(track: Track, places: Places) -> Iterator[Rise]:
+    """Yield the places whose peak wind rises in each hour. A peak under 17.5 m/s counts as 0."""
+    steps = steps_of(track)
+    nearest_km = places.distance_km(steps.centre, REACH_KM)
+    steps, nearest_km = steps.take(np.flatnonzero(nearest_km <= REACH_KM)), nearest_km[nearest_km <= REACH_KM]
+    if len(unknown := steps.hours[np.isnan(steps.shape[:, 0])]):
+        raise CascadeError(
+            f"{track.name} is within {REACH_KM:g} km of the grid at {time_text(unknown[0])}, where the track "
+            "gives no wind. Fill it in."
+        )
+    rings_km = np.arange(0, REACH_KM + RING_KM, RING_KM)
+    turning, carried = _parts(steps, rings_km)
+    bounds, peak = 1.01 * (turning + carried * steps.speed), np.full(len(places.points), WEAKEST_WIND)
+    is_felt = (bounds * (rings_km + RING_KM >= nearest_km[:, None]) > WEAKEST_WIND).any(axis=1)
+    for hour in np.unique(np.ceil(steps.hours[is_felt])):
+        rows = np.flatnonzero(is_felt & (np.ceil(steps.hours) == hour))
+        own = steps.take(rows)
+        open_ = _may_rise(places.points, peak, own.centre, bounds[rows].max(axis=0))
+        now = surface_wind(own, places.points[open_]).max(axis=0)
+        risen = open_[now > peak[open_]]
+        peak[risen] = now[now > peak[open_]]
+        yield Rise(float(hour), risen, peak[risen])
+
+
+def _parts(steps: Steps, distance_km: Floats) -> tuple[Floats, Floats]:
+    """Return the wind round the centre, and the share of the storm's velocity that is added to it."""
+    coriolis = 2 * EARTH_SPIN * np.abs(steps.centre[:, 2:])
+    turning = SURFACE_SHARE * gradient_wind(distance_km, steps.radius_km, steps.shape, steps.drop_mbar, coriolis)
+    return turning, steps.radius_km / np.maximum(distance_km, steps.radius_km)
+
+
+def _may_rise(points: Floats, peak: Floats, centres: Floats, bound: Floats) -> Ints:
+    """Return the points whose peak is under the bound of any ring that they lie in as the centre moves."""
+    from scipy.ndimage import maximum_filter1d
+
+    middle = centres[len(centres) // 2]
+    rings = int(arc_km(centres, middle).max() / RING_KM) + 2
+    bound = maximum_filter1d(np.pad(bound, (0, rings)), 2 * rings + 1)
+    cosine = points @ middle
+    near = np.flatnonzero(cosine > np.cos(np.flatnonzero(bound > WEAKEST_WIND)[-1] * RING_KM / EARTH_RADIUS_KM))
+    ring = np.arccos(np.minimum(cosine[near], 1)) * (EARTH_RADIUS_KM / RING_KM)
+    return near[bound[ring.astype(np.int64)] > peak[near]]
 
 
 def time_text(hours: float) -> str:

@@ -129,6 +129,31 @@ def test_a_catalogue_keeps_each_rate_even_of_an_event_that_misses(tmp_path):
         read(tmp_path, inline, shift=-50)
 
 
+def test_a_span_of_years_is_a_catalogue_of_the_storms_that_reach_the_grid(tmp_path):
+    lone = "AL042001, DAN, 1,\n" + hurdat().splitlines()[3] + "\n"
+    calm = hurdat("EVE", 5).replace("HU", "TD").replace("120,  940", "-99, -999")
+    storms = [
+        hurdat(),
+        hurdat("CY", 3, longitude=-60),
+        lone,
+        calm,
+        *(hurdat("BOB").replace("2001", year) for year in ("2004", "2005")),
+    ]
+    (tmp_path / "all.txt").write_text("".join(storms))
+    found, said = read(tmp_path, {"track": "all.txt", "years": [2001, 2004]})
+    assert [(one.name[:8], one.events_per_year) for one in found] == [("ANNA 200", 0.25), ("BOB 2004", 0.25)]
+    assert "Of 5 storms from 2001 to 2004, 2 reached" in said and "left out: 'DAN" in said
+    assert "count as calm" in read(tmp_path, {"track": "all.txt", "years": [1990, 2001]})[1]
+    for keys, match in [
+        ({"years": 2001}, "the first season and the last"),
+        ({"years": [2002, 2003]}, "none of the 0 storms"),
+        ({"years": [2001, 2004], "storm": "ANNA"}, "does not go with storm"),
+        ({}, "set `years`"),
+    ]:
+        with pytest.raises(CascadeError, match=match):
+            read(tmp_path, {"track": "all.txt", **keys})
+
+
 def one_row(probability=0.1, **names):
     return {"probabilities": pl.DataFrame({**(names or {"branch": [1]}), "probability": [probability]})}
 
@@ -148,7 +173,7 @@ def one_row(probability=0.1, **names):
         ({"footprint": "nowhere.tif"}, {}, "Cannot read"),
         (None, {"events_per_year": 1}, "need a hazard"),
         ("ike.txt", {}, "must be a table"),
-        ({"events": []}, {}, "1 to 1,000 events"),
+        ({"events": []}, {}, "1 to 2,000 events"),
         ({"events": [one_row()]}, {}, "events_per_year is missing"),
         ({"events": [one_row()]}, {"events_per_year": 1}, "has its own"),
         (
