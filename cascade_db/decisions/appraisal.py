@@ -1,8 +1,9 @@
 """What any plan would lose, from one sample of weighted states. It only guides the search: fresh draws decide.
 
 Hardening by a factor f splits each state that has the element out: it stays with 1/f of its weight, and the rest has
-the element back in service. That is exact for independent outages. A change of the network simulates the states again:
-for a higher limit, only those in which its branch is strained.
+the element back in service. That is exact for independent outages. A faster repair does the same to the states in which
+it is out already. A change of the network simulates the states again: for a higher limit, only those in which its
+branch is strained.
 """
 
 from collections import deque
@@ -17,17 +18,18 @@ from scipy import sparse
 from cascade_db.arrays import Floats, Ints, shares, sums
 from cascade_db.assessment.recorders import pick
 from cascade_db.compute.workers import Workers
-from cascade_db.decisions.options import Option, actions_of
 from cascade_db.grid.actions import Action
-from cascade_db.response.outcomes import Outages
+from cascade_db.grid.options import Option, actions_of
+from cascade_db.grid.sets import sizes_of
+from cascade_db.response.outcomes import Outages, Outcomes
+from cascade_db.response.relays import Response
 from cascade_db.response.responses import Responses
 from cascade_db.response.variant import Variant
 
 Plan = frozenset[int]
 """Places in the list of options."""
+NOTHING: Plan = frozenset()
 PLANS_KEPT = 24
-STANDARD_ERRORS = 1.0
-"""A gain counts only if it is this far above 0, so that noise buys nothing."""
 HARMLESS_SHARE = 0.2
 """The states that lose nothing get this many places for each that the others get. A fix can make them lose."""
 CHUNK = 64
@@ -45,6 +47,7 @@ class Sample:
     """The sum of the squares of the weights of the draws that it stands for."""
     entries: Floats
     loss: Floats
+    """In MWh, or at each bus's price."""
     strain: sparse.csr_array
     """By state and branch: how much a higher limit might help, from 0 to 1."""
 
@@ -100,20 +103,18 @@ class Appraiser:
         gains: dict[str, tuple[float, float]],
     ) -> None:
         """`gains` has the appraisals that are done already, and gets the new ones."""
-        self.options, self._base, self._most_states, self._workers, self._gains = (
-            options,
-            base,
-            most_states,
-            workers,
-            gains,
-        )
+        self.options, self._base, self._most_states = options, base, most_states
+        self._workers, self._gains = workers, gains
+        self._is_of_outages, self._uprates = np.array([(one.is_of_outages, one.uprates) for one in options], bool).T
+        self._is_placed = np.array([bool(one.action.bus_ids) for one in options])
+        self._factors = np.array([one.action.value if one.is_of_outages else 0.0 for one in options], float)
         self.cascades = 0
         """How many states it has simulated, or would have without `gains`."""
         self._kept: dict[Plan, Sample] = {}
         self._values: dict[Plan, float] = {}
         start = drawn.thinned(most_states, np.random.default_rng(0))
-        self._start = self._simulated(start, frozenset())
-        self._elements = np.array([base.drawn_index(option.action.element_id) for option in options], np.int64)
+        self._start = self._simulated(start, NOTHING)
+        self._elements = np.array([base.drawn_index(option.action.element_id or 1) for option in options], np.int64)
 
     def __len__(self) -> int:
         """How many plans it has weighed."""
@@ -129,13 +130,13 @@ class Appraiser:
         if not plan:
             return self._start
         if plan not in self._kept:
-            last = max(plan, key=lambda place: (self.options[place].hardens, place))
+            last = max(plan, key=lambda place: (self._is_of_outages[place], place))
             before = self.sample(plan - {last})
-            rows, changed = self._change(before, last)
+            rows, staying, changed = self._change(before, last)
             self.cascades += len(rows)
             stays = np.ones(len(before))
-            stays[rows] = self._staying(last)
-            after = before.scaled(stays).joined(self._simulated(changed, plan).scaled(1 - self._staying(last)))
+            stays[rows] = staying
+            after = before.scaled(stays).joined(self._simulated(changed, plan).scaled(1 - staying))
             self._kept[plan] = after.take(np.flatnonzero(after.weight)).thinned(
                 self._most_states, np.random.default_rng(last)
             )
@@ -150,50 +151,47 @@ class Appraiser:
         is_out = (elements := sample.outages.elements) >= 0
         when_out = sums(elements[is_out], np.repeat(sample.terms, is_out.sum(axis=1)), size)[self._elements]
         when_strained = np.r_[sample.terms @ sample.strain, np.zeros(size)][self._elements]
-        hardens, uprates = np.array([(one.hardens, one.uprates) for one in self.options], bool).reshape(-1, 2).T
-        staying = np.array([self._staying(place) for place in range(len(self.options))])
         return np.select(
-            [hardens, uprates],
-            [(1 - staying) * when_out, when_strained],
+            [self._is_of_outages, self._uprates, self._is_placed],
+            [(1 - self._factors) * when_out, when_strained, self.value(plan)],
             when_out + when_strained + 1e-3 * self.value(plan),
         )
 
     def gains(self, plan: Plan, places: Sequence[int]) -> Floats:
-        """Return what each of these options takes off the figure when it alone is added to the plan."""
+        """Return what each option takes off the figure if it alone is added to the plan, and a row of their errors."""
         sample, names = self.sample(plan), [f"{sorted(plan)} {place}" for place in places]
         changes = [self._change(sample, place) for place in places]
-        self.cascades += sum(len(rows) for rows, _ in changes)
+        self.cascades += sum(len(rows) for rows, _, _ in changes)
         new = [
             (name, place, *change)
             for name, place, change in zip(names, places, changes, strict=True)
             if name not in self._gains
         ]
-        losses = self._losses([(changed, plan | {place}) for _, place, _, changed in new], with_strain=False)
-        for (name, place, rows, changed), (loss, _) in zip(new, losses, strict=True):
-            saved = (1 - self._staying(place)) * changed.entries * (sample.loss[rows] - loss)
+        losses = self._losses([(changed, plan | {place}) for _, place, _, _, changed in new], with_strain=False)
+        for (name, _, rows, staying, changed), (loss, _) in zip(new, losses, strict=True):
+            saved = (1 - staying) * changed.entries * (sample.loss[rows] - loss)
             self._gains[name] = float(changed.weight @ saved), float(np.sqrt(changed.squared_weight @ saved**2))
-        gain, error = np.array([self._gains[name] for name in names]).reshape(-1, 2).T
-        for place, own in zip(places, gain, strict=True):
+        gains = np.array([self._gains[name] for name in names]).T
+        for place, own in zip(places, gains[0], strict=True):
             self._values.setdefault(plan | {place}, self.value(plan) - own)
-        return np.where(
-            gain > np.maximum(STANDARD_ERRORS * error * (1 + 1e-9), 1e-9 * self.value(frozenset())), gain, 0.0
-        )
+        return gains
 
-    def _staying(self, place: int) -> float:
-        """Return the share of a changed state's weight that stays as it was."""
-        return self.options[place].action.value or 0.0 if self.options[place].hardens else 0.0
-
-    def _change(self, sample: Sample, place: int) -> tuple[Ints, Sample]:
-        """Return the states that an option changes, and the same with their new outages."""
-        option, element = self.options[place], self._elements[place]
-        if option.hardens:
-            rows = np.flatnonzero((sample.outages.elements == element).any(axis=1))
-            return rows, replace(sample.take(rows), outages=sample.outages.take(rows).without(element))
-        rows = sample.strain[:, [element]].nonzero()[0] if option.uprates else np.arange(len(sample))
-        return rows, sample.take(rows)
+    def _change(self, sample: Sample, place: int) -> tuple[Ints, Floats | float, Sample]:
+        """Return the states that an option changes, the share of their weight that stays, and what the rest become."""
+        option, element, base, outages = self.options[place], self._elements[place], self._base, sample.outages
+        if not option.is_of_outages:
+            rows = sample.strain[:, [element]].nonzero()[0] if option.uprates else np.arange(len(sample))
+            return rows, 0.0, sample.take(rows)
+        is_repair, staying = option.action.kind == "scale_repair", self._factors[place]
+        is_never_repaired = base.scenario.hazard or base.outage_data.rates.is_unit[element]
+        is_lasting = is_repair and (base.operators or is_never_repaired)
+        rows = np.flatnonzero(((outages.standing if is_lasting else outages.elements) == element).any(axis=1))
+        if is_repair and not is_lasting:  # in the paper's model, as many blackouts as before begin with its own failure
+            staying += (1 - staying) / sizes_of(outages.sudden[rows])
+        return rows, staying, replace(sample.take(rows), outages=outages.take(rows).without(element))
 
     def _simulated(self, sample: Sample, plan: Plan) -> Sample:
-        [(loss, strain)] = self._losses([(sample, plan)], with_strain=not all(one.hardens for one in self.options))
+        [(loss, strain)] = self._losses([(sample, plan)], with_strain=not self._is_of_outages.all())
         return replace(sample, loss=loss, strain=strain)
 
     def _losses(
@@ -202,7 +200,7 @@ class Appraiser:
         """Simulate each sample on its plan's network. With few samples, each is shared out among the workers."""
         step, items, orders = CHUNK * 2 ** len(jobs), [], []
         for sample, plan in jobs:
-            actions = actions_of(self.options[place] for place in sorted(plan) if not self.options[place].hardens)
+            actions = actions_of(self.options[place] for place in sorted(plan) if not self._is_of_outages[place])
             orders.append(order := np.argsort(sample.point, kind="stable"))
             items += [
                 (actions, sample.point[rows], sample.outages.take(rows))
@@ -222,7 +220,9 @@ class Replayer:
 
     base: Variant
     responses: Responses
-    restoration_hours: float
+    hours: tuple[float, float]
+    """How long a blackout counts for, and any other loss."""
+    bus_prices: Floats | None
 
     def __call__(self) -> "Replayer":
         return replace(self, responses=self.responses())
@@ -236,8 +236,13 @@ def _replay(
     for own in np.unique(point).tolist():
         rows, response = np.flatnonzero(point == own), replayer.responses.at(variant, own)
         outcomes = response.outcomes(outages.take(rows))
-        other_mw = outcomes.other_mw / replayer.restoration_hours if variant.operators else response.unserved_mw.sum()
-        loss[rows] = outcomes.risk_mw + other_mw
+        if replayer.bus_prices is None:
+            sizes = np.array([outcomes.risk_mw, outcomes.other_mw])
+        else:
+            sizes = _priced(response, outages.take(rows), outcomes, replayer.bus_prices)
+        if not variant.operators:  # what is unserved for certain counts as a blackout, so that no harm looks a saving
+            sizes[0] += (response.unserved_mw * (1 if replayer.bus_prices is None else replayer.bus_prices)).sum()
+        loss[rows] = replayer.hours @ sizes
         if len(rows := rows[(loss[rows] > 0) & with_strain]):
             for row, branches in zip(rows, response.strained(outages.take(rows)), strict=True):
                 strained[row] = branches
@@ -247,3 +252,15 @@ def _replay(
     return loss, sparse.csr_array(
         (helps, np.concatenate([np.empty(0, np.int64), *strained]), starts), (len(point), len(variant.own_rows))
     )
+
+
+def _priced(response: Response, outages: Outages, outcomes: Outcomes, bus_prices: Floats) -> Floats:
+    """Return by state what an hour of its blackout costs, and a row of what an hour of its other losses does."""
+    rows, sizes = np.flatnonzero(outcomes.cascade_mw > 0), np.zeros((2, len(outcomes.unchecked)))
+    traces, late = response.trace(outages.take(rows)), outcomes.unchecked[rows]
+    for chance, lost_mw, bus_mw in (
+        (late, outcomes.cascade_mw, traces.cascade_mw),
+        (1 - late, outcomes.relieved_mw, traces.relieved_mw),
+    ):
+        sizes[1 - outcomes.is_blackout(lost_mw)[rows], rows] += chance * (bus_mw @ bus_prices)
+    return sizes

@@ -1,8 +1,8 @@
-"""Searching for the plan that loses least within a budget, on one sample.
+"""Searching for the plan of least burden within a budget, on one sample.
 
-Greedy choice by gain over cost comes first. It misses fixes that are worthless apart, and dear ones that beat several
-cheap ones. So the search starts again from each likely pair, from the best plan with one or two options struck out, and
-from each single option, for as long as its allowance of work lasts.
+Greedy choice by net gain over cost comes first. It misses fixes that are worthless apart, and dear ones that beat
+several cheap ones. So the search starts again from each likely pair, from the best plan with one or two options struck
+out, and from each single option, for as long as its allowance of work lasts.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,33 +10,32 @@ from itertools import combinations
 
 import numpy as np
 
-from cascade_db.arrays import Floats
-from cascade_db.decisions.appraisal import Appraiser, Plan
+from cascade_db.arrays import Flags, Floats
+from cascade_db.decisions.appraisal import NOTHING, Plan
+from cascade_db.decisions.valuation import Valuation
 
 AT_ONCE = 4
 """So many options are appraised together, the most hopeful first."""
 LIKELY_PAIRS = 20
 GROWTH = 1.25
 """An option is appraised again only if this times its last gain would lead, or if nothing else gains."""
-NOTHING: Plan = frozenset()
+MOST_STEPS = 200
 
 
 class Knapsack:
-    def __init__(self, appraiser: Appraiser, budget: float, is_spent: Callable[[], bool]) -> None:
-        self._appraiser, self._options, self._is_spent = appraiser, appraiser.options, is_spent
+    def __init__(self, valuation: Valuation, budget: float, is_spent: Callable[[], bool]) -> None:
+        self._valuation, self._options, self._is_spent = valuation, valuation.options, is_spent
         self._budget = budget * (1 + 1e-12)
         self._costs = np.array([option.cost for option in self._options])
-        self._prices = np.maximum(self._costs, max(1e-12 * budget, 1e-300))
-        self._rivals = np.unique(
-            [f"{one.action.kind} {one.action.element_id}" for one in self._options], return_inverse=True
-        )[1]
+        self._prices = np.maximum(self._costs, 1e-12 * self._costs.max() or 1.0)
+        self._rivals = np.unique([option.site for option in self._options], return_inverse=True)[1]
         self._latest = np.full(len(self._options), np.inf)
         """By option: its gain when it was last appraised."""
         self._filled: dict[tuple[Plan, Plan], Plan] = {}
 
     def best(self, start: Plan) -> list[Plan]:
         """Return the plans that the search ended at, the best first."""
-        found = {self._fill(start), start}
+        found = {self._fill(start), start, NOTHING}
         for seed, banned in self._restarts(lambda: min(found, key=self._rank)):
             if self._is_spent():
                 break
@@ -45,23 +44,27 @@ class Knapsack:
         return sorted(found, key=self._rank)
 
     def in_order(self, plan: Plan) -> list[int]:
-        """Return a plan's options, each being that which gains most for its cost after those before it."""
+        """Return a plan's options by falling life, and then by what each gains for its cost after those before it."""
         order: list[int] = []
-        while left := sorted(plan - {*order}):
-            gains = (
-                self._appraiser.hopes(frozenset(order))[left]
-                if self._is_spent()
-                else self._appraiser.gains(frozenset(order), left)
-            )
-            order.append(left[int(np.argmax(gains / self._prices[left]))])
+        while left := plan - {*order}:
+            longest, done = max(self._options[place].life_years for place in left), frozenset(order)
+            some = sorted(place for place in left if self._options[place].life_years == longest)
+            gains = self._valuation.hopes(done)[some] if self._is_spent() else self._valuation.gains(done, some)
+            order.append(some[int(np.argmax(gains / self._prices[some]))])
         return order
+
+    def runner_up(self, plan: Plan) -> tuple[int, float] | None:
+        """Return the option that could follow the plan with the best ratio of benefit to outlay, and that ratio."""
+        outlays = np.maximum(self._valuation.outlays, self._prices)
+        place = self._leader(plan, self._valuation.hopes(plan) * self._open(plan), 0 * outlays, outlays)
+        return None if place is None else (place, float(self._latest[place] / outlays[place]))
 
     def _restarts(self, best: Callable[[], Plan]) -> Iterator[tuple[Plan, Plan]]:
         """Yield each plan to start from, and the options that it may not gain."""
         for pair in self._likely_pairs(best()):
             yield self._making_room(best(), pair), NOTHING
         yield from self._exchanges(best)
-        hopes = self._appraiser.hopes(NOTHING)
+        hopes = self._valuation.hopes(NOTHING) - self._valuation.outlays
         for place in np.argsort(-hopes, kind="stable")[: np.count_nonzero(hopes > 0)].tolist():
             yield frozenset({place}), NOTHING
         yield from self._exchanges(best)
@@ -76,13 +79,11 @@ class Knapsack:
     def _likely_pairs(self, plan: Plan) -> Iterator[Plan]:
         """Raising one limit may only pass the overload on. So pair it with the branch whose strain then grows most."""
         uprates = np.array([option.uprates for option in self._options], bool)
-        hopes = self._appraiser.hopes(plan) * uprates * ~np.isin(self._rivals, self._rivals[list(plan)])
+        hopes = self._valuation.hopes(plan) * uprates * ~np.isin(self._rivals, self._rivals[list(plan)])
         for first in np.argsort(-hopes, kind="stable")[: min(LIKELY_PAIRS, np.count_nonzero(hopes))].tolist():
             if not self._is_spent() and hopes[first] > self._latest[list(plan)].min(initial=np.inf if plan else 0) / 2:
-                growth = (
-                    (self._appraiser.hopes(plan | {first}) - hopes) * uprates * (self._rivals != self._rivals[first])
-                )
-                if growth.max() > 0:
+                is_other = uprates * (self._rivals != self._rivals[first])
+                if (growth := (self._valuation.hopes(plan | {first}) - hopes) * is_other).max() > 0:
                     yield frozenset({first, int(growth.argmax())})
 
     def _making_room(self, plan: Plan, wanted: Plan) -> Plan:
@@ -92,32 +93,35 @@ class Knapsack:
                 plan -= {place}
         return plan | wanted
 
+    def _open(self, plan: Plan) -> Flags:
+        """Flag the options that could be added."""
+        is_affordable = self._costs <= self._budget - self._costs[list(plan)].sum()
+        return is_affordable & ~np.isin(self._rivals, self._rivals[list(plan)]) & (len(plan) < MOST_STEPS)
+
     def _fill(self, plan: Plan, banned: Plan = NOTHING) -> Plan:
-        """Add the option of greatest gain over cost until none gains."""
+        """Add the option of greatest net gain over cost until none is worth its outlay."""
         if (plan, banned) not in self._filled:
-            is_open = (self._costs <= self._budget - self._costs[list(plan)].sum()) & ~np.isin(
-                self._rivals, self._rivals[list(plan)]
-            )
+            is_open, outlays = self._open(plan), self._valuation.outlays
             is_open[list(banned)] = False
-            hopes = self._appraiser.hopes(plan) * is_open if is_open.any() else np.zeros(len(is_open))
-            place = self._leader(plan, np.minimum(hopes, GROWTH * self._latest))
+            hopes = self._valuation.hopes(plan) * is_open if is_open.any() else np.zeros(len(is_open))
+            place = self._leader(plan, np.minimum(hopes, GROWTH * self._latest), outlays, self._prices)
             if place is None and not self._is_spent():
-                place = self._leader(plan, hopes)
+                place = self._leader(plan, hopes, outlays, self._prices)
             self._filled[plan, banned] = plan if place is None else self._fill(plan | {place}, banned)
         return self._filled[plan, banned]
 
-    def _leader(self, plan: Plan, hopes: Floats) -> int | None:
-        """Appraise options by falling hope, until none that is left could beat the best."""
-        order = np.argsort(-hopes / self._prices, kind="stable")[: np.count_nonzero(hopes > 0)]
-        leader, lead = None, 0.0
+    def _leader(self, plan: Plan, hopes: Floats, outlays: Floats, prices: Floats) -> int | None:
+        """Appraise options by falling hope, until none that is left could beat the best (gain - outlay) / price."""
+        hopes = (hopes - outlays) / prices
+        order, leader, lead = np.argsort(-hopes, kind="stable")[: np.count_nonzero(hopes > 0)], None, 0.0
         for start in range(0, len(order), AT_ONCE):
             some = order[start : start + AT_ONCE]
-            if hopes[some[0]] / self._prices[some[0]] <= lead or (start and self._is_spent()):
+            if hopes[some[0]] <= lead or (start and self._is_spent()):
                 break
-            self._latest[some] = self._appraiser.gains(plan, some.tolist())
-            if (ratios := self._latest[some] / self._prices[some]).max() > lead:
+            self._latest[some] = self._valuation.gains(plan, some.tolist())
+            if (ratios := (self._latest[some] - outlays[some]) / prices[some]).max() > lead:
                 leader, lead = int(some[ratios.argmax()]), ratios.max()
         return leader
 
     def _rank(self, plan: Plan) -> tuple[float, float, list[int]]:
-        return self._appraiser.value(plan), self._costs[list(plan)].sum(), sorted(plan)
+        return self._valuation.burden(plan), self._costs[list(plan)].sum(), sorted(plan)

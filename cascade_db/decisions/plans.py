@@ -1,17 +1,18 @@
-"""Choosing the options that cut a figure most, within a budget.
+"""Choosing the options that are worth most, within a budget.
 
 A sample drawn for one network says little of a very different one. So the choice goes in stages: each draws afresh for
 the networks of the best plans so far, and searches on those states. The best few plans then meet on paired draws.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from cascade_db.arrays import Floats
 from cascade_db.assessment.estimates import Tally
 from cascade_db.assessment.sampling import Purpose
 from cascade_db.cascade.plugins import SimulatorSpec, has_ability
@@ -19,10 +20,11 @@ from cascade_db.cascade.protocol import Screened
 from cascade_db.compute.deadlines import is_past
 from cascade_db.compute.goal import Goal
 from cascade_db.compute.workers import Compute
-from cascade_db.decisions.appraisal import Appraiser, Plan, Replayer, Sample
-from cascade_db.decisions.knapsack import NOTHING, Knapsack
-from cascade_db.decisions.options import Option, actions_of
+from cascade_db.decisions.appraisal import NOTHING, Appraiser, Plan, Replayer, Sample
+from cascade_db.decisions.knapsack import Knapsack
+from cascade_db.decisions.valuation import Objective, Valuation
 from cascade_db.grid.actions import Action
+from cascade_db.grid.options import Option, actions_of
 from cascade_db.progress import Progress, ignore_progress
 from cascade_db.response.responses import Responses
 from cascade_db.response.variant import Variant, side_by_side
@@ -36,101 +38,133 @@ CASCADES, CASCADES_SMALL, CASCADES_SLOW = 60_000, 3_000_000, 1_000
 MOST_PLANS = 3_000
 """A stage also ends once it has weighed this many."""
 STATES, STATES_SMALL, STATES_SLOW = 2_000, 8_000, 100
-PRECISION, PRECISION_SMALL = 0.1, 0.02
-"""Of the samples, and of the finalists' ratios."""
+PRECISION, PRECISION_SMALL = 0.1, 0.05
+"""Of the samples."""
+RACE = (0.08, 0.04, 0.02)
+"""The precisions of the finalists' ratios. Those within each of the best go on to the next, on a small grid."""
 MOST_SPARES = 200
-"""The most new circuits that are considered. Each is an element of every draw."""
+"""The most parallel circuits that are considered. Each is an element of every draw."""
 Number = TypeVar("Number", int, float)
 
 
 class Drawing(Protocol):
-    """Runs the loop for a planner, and keeps what it has done."""
+    """Runs the loop under one scenario for a planner, and keeps what it has done."""
+
+    @property
+    def base(self) -> Variant: ...
 
     def tally(self, variants: Sequence[Variant], purpose: Purpose, goal: Goal) -> Tally: ...
 
-    def sample(self, tally: Tally) -> Sample: ...
+    def totals(self, tally: Tally) -> Floats:
+        """Return the objective's quantity by variant."""
+
+    def sample(self, tally: Tally, hours: tuple[float, float]) -> Sample: ...
 
     def appraisals(
         self, tally: Tally, options: Sequence[Option]
     ) -> AbstractContextManager[dict[str, tuple[float, float]]]: ...
 
 
+class Choice(NamedTuple):
+    steps: list[Option]
+    runner_up: tuple[Option, float] | None = None
+    """The best option that the budget still allows, with its ratio of benefit to outlay, if it is not worth that."""
+
+
 @dataclass(frozen=True)
 class Planner:
-    base: Variant
+    drawings: Sequence[Drawing]
+    objective: Objective
     simulator: SimulatorSpec
     compute: Compute
-    drawing: Drawing
     goal: Goal
 
-    def choose(self, options: Sequence[Option], budget: float) -> list[Option]:
-        """Return the plan, with the options that gain most for their cost first."""
+    def choose(self, options: Sequence[Option], budget: float) -> Choice:
         options, centres = self._likeliest([option for option in options if option.cost <= budget]), [NOTHING]
         if not options:
-            return []
-        best = NOTHING
-        for stage in range(MOST_STAGES):
-            goal = self.goal.part(1.25 if all(one.hardens for one in options) else 1.25 + (MOST_STAGES - 1 - stage) / 2)
-            with self.appraiser(options, centres, goal.part(3)) as appraiser:
-                knapsack = Knapsack(appraiser, budget, partial(self._is_spent, appraiser, goal.deadline))
+            return Choice([])
+        best, has_stages = NOTHING, not all(one.is_of_outages for one in options)
+        for left in reversed(range(MOST_STAGES)):
+            goal = self.goal.part(1.25 + has_stages * left / 2)
+            with self.valuation(options, centres, goal.part(3)) as valuation:
+                knapsack = Knapsack(valuation, budget, partial(self._is_spent, valuation, goal.deadline))
                 ranked = knapsack.best(best)
-                best, network = ranked[0], frozenset(place for place in ranked[0] if not options[place].hardens)
-                if network in centres or stage == MOST_STAGES - 1 or is_past(self.goal.deadline):
-                    near = [
-                        plan for plan in ranked[:FINALISTS] if appraiser.value(plan) <= NEAR * appraiser.value(best)
-                    ]
-                    return [options[place] for place in knapsack.in_order(self._best_of(options, near))]
+                best = ranked[0]
+                network = frozenset(place for place in best if not options[place].is_of_outages)
+                if network in centres or not left or is_past(self.goal.deadline):
+                    best = self._best_of(valuation, ranked[:FINALISTS])
+                    other = knapsack.runner_up(best) if valuation.outlays.any() else None
+                    steps = [options[place] for place in knapsack.in_order(best)]
+                    return Choice(steps, (options[other[0]], other[1]) if other and other[1] < 1 else None)
             centres.append(network)
         raise AssertionError("The last stage returns.")
 
     @contextmanager
-    def appraiser(self, options: Sequence[Option], centres: Sequence[Plan], goal: Goal) -> Iterator[Appraiser]:
-        variants = self._variants(options, centres, [option.action for option in options])
-        tally = self.drawing.tally(
-            variants, "plan", replace(goal, precision=self._by_size(PRECISION, PRECISION_SMALL, PRECISION))
+    def valuation(self, options: Sequence[Option], centres: Sequence[Plan], goal: Goal) -> Iterator[Valuation]:
+        goal = replace(goal, precision=self._by_size(PRECISION, PRECISION_SMALL, PRECISION))
+        most, quiet = (
+            self._by_size(STATES, STATES_SMALL, STATES_SLOW),
+            replace(self.compute, on_progress=ignore_progress),
         )
-        responses, most = Responses(self.simulator), self._by_size(STATES, STATES_SMALL, STATES_SLOW)
-        quiet = replace(self.compute, on_progress=ignore_progress)
-        self.compute.on_progress(Progress("Searching for the best plan", 0, None))
-        with (
-            quiet.start(
-                Replayer(variants[0], responses, tally.sampling.restoration_hours), threads=responses.has_threads
-            ) as workers,
-            self.drawing.appraisals(tally, options) as gains,
-        ):
-            yield Appraiser(variants[0], options, self.drawing.sample(tally), most, workers, gains)
-
-    def _variants(
-        self, options: Sequence[Option], plans: Sequence[Plan], spares: Sequence[Action] = ()
-    ) -> tuple[Variant, ...]:
-        variants = [self.base.after(actions_of(options[place] for place in sorted(plan))) for plan in plans]
-        return side_by_side(variants, list(dict.fromkeys(spares)))
+        with ExitStack() as stack:
+            parts = []
+            for done, drawing in enumerate(self.drawings):
+                variants = _variants(drawing.base, options, centres, [option.action for option in options])
+                tally = drawing.tally(variants, "plan", goal.part(len(self.drawings) - done))
+                counts_others = drawing.base.operators is not None and not self.objective.is_of_blackouts
+                hours, responses = (tally.sampling.restoration_hours, float(counts_others)), Responses(self.simulator)
+                replayer = Replayer(variants[0], responses, hours, self.objective.bus_prices)
+                workers = stack.enter_context(quiet.start(replayer, threads=responses.has_threads))
+                gains = stack.enter_context(drawing.appraisals(tally, options))
+                self.compute.on_progress(Progress("Searching for the best plan", 0, None))
+                appraiser = Appraiser(variants[0], options, drawing.sample(tally, hours), most, workers, gains)
+                parts.append((per_year(drawing.base) or 1.0, appraiser))
+            yield Valuation(self.objective, options, parts)
 
     def _likeliest(self, options: list[Option]) -> list[Option]:
-        """Keep the new circuits whose originals have most to do with the losses drawn."""
-        additions = [option for option in options if option.action.adds_branch]
+        """Keep the parallel circuits whose originals have most to do with the losses drawn."""
+        additions = [option for option in options if option.action.kind == "add_parallel"]
         if len({option.action for option in additions}) <= MOST_SPARES:
             return options
-        stand_ins = [Option.of("uprate", option.action.index + 1, 2, 0) for option in additions]
-        stand_ins += [Option.of("harden", option.action.index + 1, 2, 0) for option in additions]
-        with self.appraiser(stand_ins, [NOTHING], self.goal.part(8)) as appraiser:
-            hopes = appraiser.hopes(NOTHING).reshape(2, -1).sum(axis=0) / [max(one.cost, 1e-300) for one in additions]
+        stand_ins = [Option.of(word, one.action.index + 1, 2, 0) for word in ("uprate", "harden") for one in additions]
+        with self.valuation(stand_ins, [NOTHING], self.goal.part(8)) as valuation:
+            hopes = valuation.hopes(NOTHING).reshape(2, -1).sum(axis=0) / [max(one.cost, 1e-200) for one in additions]
         kept = [additions[place] for place in np.argsort(-hopes, kind="stable")[:MOST_SPARES]]
-        return [option for option in options if not option.action.adds_branch] + kept
+        return [option for option in options if option.action.kind != "add_parallel"] + kept
 
     def _by_size(self, large: Number, small: Number, slow: Number) -> Number:
         if not has_ability(self.simulator, Screened):
             return slow
-        return small if len(self.base.periods.mean_sudden) <= SMALL_GRID else large
+        return small if len(self.drawings[0].base.periods.mean_sudden) <= SMALL_GRID else large
 
-    def _is_spent(self, appraiser: Appraiser, deadline: float) -> bool:
+    def _is_spent(self, valuation: Valuation, deadline: float) -> bool:
         allowance = self._by_size(CASCADES, CASCADES_SMALL, CASCADES_SLOW)
-        return appraiser.cascades > allowance or len(appraiser) > MOST_PLANS or is_past(deadline)
+        return is_past(deadline) or any(one.cascades > allowance or len(one) > MOST_PLANS for _, one in valuation.parts)
 
-    def _best_of(self, options: Sequence[Option], plans: list[Plan]) -> Plan:
-        if len(plans) == 1 or is_past(self.goal.deadline):
-            return plans[0]
-        goal = replace(self.goal, precision=self._by_size(PRECISION, PRECISION_SMALL, PRECISION) / 2)
-        tally = self.drawing.tally(self._variants(options, plans), "finalists", goal)
-        values = [tally.terms(tally.sampling.watched[0], place).sum() for place in range(len(plans))]
-        return plans[int(np.argmin(values))]
+    def _best_of(self, valuation: Valuation, plans: list[Plan]) -> Plan:
+        plans = [plan for plan in plans if valuation.burden(plan) <= NEAR * valuation.burden(plans[0])] or plans[:1]
+        for precision in RACE[: self._by_size(1, len(RACE), 1)]:
+            if len(plans) == 1 or is_past(self.goal.deadline):
+                break
+            losses, goal = np.zeros(len(plans)), replace(self.goal, precision=precision)
+            for done, (drawing, (weight, _)) in enumerate(zip(self.drawings, valuation.parts, strict=True)):
+                variants, own = _variants(drawing.base, valuation.options, plans), goal.part(len(self.drawings) - done)
+                losses += weight * drawing.totals(drawing.tally(variants, "finalists", own))
+            burdens = np.array([*map(valuation.burden, plans, losses)])
+            order = np.argsort(burdens, kind="stable")
+            plans = [
+                plans[place] for place in order if burdens[place] - burdens.min() <= precision * abs(burdens.min())
+            ]
+        return plans[0]
+
+
+def per_year(variant: Variant) -> float | None:
+    """Return what turns its figures into yearly ones, if that is known."""
+    return variant.scenario.hazard.events_per_year if variant.scenario.hazard else 1.0
+
+
+def _variants(
+    base: Variant, options: Sequence[Option], plans: Sequence[Plan], spares: Sequence[Action] = ()
+) -> tuple[Variant, ...]:
+    variants = [base.after(actions_of(options[place] for place in sorted(plan))) for plan in plans]
+    return side_by_side(variants, list(dict.fromkeys(spares)))

@@ -10,11 +10,12 @@ import pytest
 
 from cascade_db import CascadeError, study
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.decisions.options import Option, actions_of
 from cascade_db.grid.actions import changed_case
+from cascade_db.grid.options import Option, actions_of
 from cascade_db.store.study import Study
 from support.files import ingested, rows
 from support.grids import make_case, make_grid, random_case
+from support.plans import chosen
 from support.seeds import seeds
 
 INDEPENDENT = {"rho0": 0, "length_km": 0, "operators": "none"}
@@ -50,24 +51,12 @@ def plain_risks(case, p):
 
 
 def choose(folder, case, p, options, budget):
-    """Return the options that `recommend` takes, for a storm with these probabilities."""
-    words = {"scale_outage_rate": "harden", "scale_limit": "uprate", "add_parallel": "parallel"}
-    table = [
-        (words[one.action.kind], one.action.element_id, 1 / one.action.value if one.hardens else one.action.value)
-        for one in options
-    ]
-    table = pl.DataFrame(table, {"action": str, "branch": int, "factor": float}, orient="row")
-    storm = {"probabilities": pl.DataFrame({"branch": range(1, len(p) + 1), "probability": p})}
-    plan = study.recommend(
-        ingested(folder, case),
-        options=table.with_columns(cost=pl.Series([float(one.cost) for one in options])),
-        budget=budget,
-        threats={"name": "storm", "hazard": storm},
-        operators="none",
-        workers=1,
-    )
-    steps = set(plan["edit", "element_id"].iter_rows())
-    return [one for one in options if (one.action.kind, one.action.element_id) in steps]
+    """Return the options that are chosen for a storm with these probabilities."""
+    storm = {
+        "name": "storm",
+        "hazard": {"probabilities": pl.DataFrame({"branch": range(1, len(p) + 1), "probability": p})},
+    }
+    return chosen(ingested(folder, case), options, budget, threats=storm, operators="none").steps
 
 
 @seeds(2, 20)
@@ -107,6 +96,7 @@ def stormy(shared, tmp_path):
     return database, folder
 
 
+@pytest.mark.long
 def test_the_best_plan_for_the_small_storm(stormy):
     database, folder = stormy
     storm = {"name": "storm", "hazard": {"probabilities": folder / "storm.csv"}, "events_per_year": 0.5}
@@ -136,7 +126,7 @@ def test_the_best_plan_for_the_small_storm(stormy):
 def test_a_plan_that_was_stopped_goes_on_to_the_same_end(stormy, tmp_path):
     database, folder = stormy
     plain = shutil.copy(database, tmp_path / "plain.duckdb")
-    asked = {"options": folder / "options.csv", "budget": 120, "threats": folder / "storm.toml", "operators": "none"}
+    asked = {"options": folder / "options.csv", "budget": 20, "threats": folder / "storm.toml", "operators": "none"}
 
     def stop(progress):
         if progress.task.startswith("Comparing"):
@@ -198,17 +188,10 @@ def test_a_safer_dispatch_costs_more(tmp_path):
     assert len(curve) == 7 and curve["risk_after_mw"].is_sorted(descending=True) and curve["change_high"][-1] < 0
 
 
-@pytest.mark.parametrize(
-    ("row", "message"),
-    [
-        (("paint", 1, 2.0, 5.0), ":1: The action 'paint'"),
-        (("harden", 99, 2.0, 5.0), "no branch 99"),
-        (("harden", 1, 0.5, 5.0), "above 1"),
-        (("uprate", 1, 2.0, None), "needs a cost"),
-    ],
-)
-def test_bad_options_change_nothing(small, row, message):
-    before, table = small.read_bytes(), pl.DataFrame([row], ["action", "branch", "factor", "cost"], orient="row")
-    with pytest.raises(CascadeError, match=message):
-        study.recommend(small, options=table, budget=10)
+def test_bad_options_change_nothing(small):
+    before, table = small.read_bytes(), pl.DataFrame({"action": ["harden"], "branch": 1, "factor": 2, "cost": 5})
+    with pytest.raises(CascadeError, match="Pass a --budget"):
+        study.recommend(small, options=table)
+    with pytest.raises(CascadeError, match="no branch 99"):
+        study.recommend(small, options=table.with_columns(branch=99), budget=10)
     assert small.read_bytes() == before

@@ -68,7 +68,10 @@ def test_update_moves_buses_and_a_bad_table_changes_nothing(studied):
 
 
 def test_recommend_against_brute_force(small, small_case):
-    steps, indices = study.recommend(small, upgrades=2, **INDEPENDENT), range(len(small_case.limit_mw))
+    steps, indices = (
+        study.recommend(small, upgrades=2, uprate=True, operators="none", **INDEPENDENT),
+        range(len(small_case.limit_mw)),
+    )
     chosen = (steps["branch_id"] - 1).to_list()
     best = [min(plain_risk(doubled(small_case, some)) for some in combinations(indices, count)) for count in (1, 2)]
     assert steps["risk_after_mw"][1] == pytest.approx(plain_risk(doubled(small_case, chosen)))
@@ -76,7 +79,7 @@ def test_recommend_against_brute_force(small, small_case):
 
 
 def test_hardening_against_brute_force(small, small_case):
-    step = study.recommend(small, upgrades=1, harden=True, **INDEPENDENT)
+    step = study.recommend(small, upgrades=1, harden=True, operators="none", **INDEPENDENT)
     halved = P * (1 - np.eye(len(small_case.limit_mw)) / 2)
     [(pairs_mw,)] = rows(
         small,
