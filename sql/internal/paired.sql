@@ -20,7 +20,7 @@ weekly AS (
     WHERE purpose <> 'assess'
 ),
 counts AS (
-    SELECT case_id AS drawn_case_id, sampling_id, week, sum(fields) AS terms, sum(share) AS share FROM weekly GROUP BY ALL
+    SELECT case_id AS drawn_case_id, sampling_id, week, sum(fields) AS terms, sum(share ORDER BY share) AS share FROM weekly GROUP BY ALL
 ),
 sides AS (
     SELECT
@@ -49,15 +49,15 @@ sums AS (
         against,
         week,
         quantity,
-        sum(earlier) AS earlier_sum,
-        sum(later) AS later_sum,
-        sum(earlier * earlier) AS earlier_squares,
-        sum(later * later) AS later_squares,
-        sum(earlier * later) AS products,
-        sum(pow(earlier - later, 2)) AS gap_squares,
-        sum(origin) AS origin_sum,
-        sum(origin * origin) AS origin_squares,
-        sum((earlier - later) * origin) AS gap_products,
+        sum(earlier ORDER BY earlier, later, origin) AS earlier_sum,
+        sum(later ORDER BY earlier, later, origin) AS later_sum,
+        sum(earlier * earlier ORDER BY earlier, later, origin) AS earlier_squares,
+        sum(later * later ORDER BY earlier, later, origin) AS later_squares,
+        sum(earlier * later ORDER BY earlier, later, origin) AS products,
+        sum(pow(earlier - later, 2) ORDER BY earlier, later, origin) AS gap_squares,
+        sum(origin ORDER BY earlier, later, origin) AS origin_sum,
+        sum(origin * origin ORDER BY earlier, later, origin) AS origin_squares,
+        sum((earlier - later) * origin ORDER BY earlier, later, origin) AS gap_products,
         max(earlier) AS earlier_heaviest,
         max(later) AS later_heaviest
     FROM sides
