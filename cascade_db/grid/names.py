@@ -28,7 +28,7 @@ _WITH_KV = re.compile(rf"(.+?)[\s_]*({_KV.pattern})")
 
 def branch_labels(grid: Grid) -> list[str]:
     """Return "101-102-1", followed by what the source calls the branch and its buses."""
-    names = dict(zip(grid.buses.bus_id.tolist(), (name.split(": ", 1)[-1] for name in grid.buses.name), strict=True))
+    names = bus_names(grid)
     starts, ends = (numbers.tolist() for numbers in source_ends(grid))
     labels = []
     for start, end, circuit, own in zip(starts, ends, grid.branches.circuit, grid.branches.source_id, strict=True):
@@ -36,6 +36,28 @@ def branch_labels(grid: Grid) -> list[str]:
         known_as = ": ".join(filter(None, [own, route]))
         labels.append(f"{start}-{end}-{circuit}" + (f" ({known_as})" if known_as else ""))
     return labels
+
+
+def bus_names(grid: Grid) -> dict[int, str]:
+    """By id: each bus's own name, or else its substation's. It is blank if the source has neither."""
+    own = zip(grid.buses.bus_id.tolist(), grid.buses.name, grid.buses.substation, strict=True)
+    return {number: name.split(": ", 1)[-1] or substation for number, name, substation in own}
+
+
+def labels_of(grid: Grid, part: str) -> list[str]:
+    """Label each row of a part of the grid, such as "bus 101 (Abel)" or "gen 101-1 (Abel)"."""
+    names, ids, lines = bus_names(grid), grid.buses.bus_id, grid.dc_lines
+    if part == "branches":
+        return branch_labels(grid)
+    if part == "buses":
+        pairs = [(f"bus {number}", name) for number, name in names.items()]
+    elif part == "units":
+        own = zip(unit_labels(grid), grid.units.name, source_buses(grid).tolist(), strict=True)
+        pairs = [(f"gen {label}", " at ".join(filter(None, [name, names[bus]]))) for label, name, bus in own]
+    else:
+        ends = zip(ids[lines.from_index].tolist(), ids[lines.to_index].tolist(), lines.name, strict=True)
+        pairs = [(f"DC line {a}-{b}", name or " to ".join(filter(None, [names[a], names[b]]))) for a, b, name in ends]
+    return [f"{number} ({name})" if name else number for number, name in pairs]
 
 
 def source_ends(grid: Grid) -> tuple[Ints, Ints]:

@@ -11,7 +11,7 @@ import polars as pl
 
 from cascade_db.dispatch.redispatch import Redispatcher
 from cascade_db.errors import CascadeError
-from cascade_db.grid.actions import OF_OUTAGES, Action, dispatch_limits_mw, load_scale_of
+from cascade_db.grid.actions import OF_OUTAGES, Action, changed_case, dispatch_limits_mw, load_scale_of
 from cascade_db.grid.case import Case
 from cascade_db.grid.change import Change, announce
 from cascade_db.grid.coordinates import Coordinates
@@ -44,6 +44,7 @@ from cascade_db.store.inputs import change_rows, follow_parent, stored_actions, 
 from cascade_db.store.outages import save_elements, save_rates
 from cascade_db.store.probabilities import add_scenarios, stored_scenarios
 from cascade_db.store.results import part_rows, set_rows, store_batch
+from cascade_db.store.revisions import Revised
 from cascade_db.store.session import Batch, Session
 from cascade_db.store.study import Study
 from cascade_db.store.writer import Run
@@ -163,7 +164,12 @@ def child_recipe(parent: CaseRecord, *, load_scale: float, scopf: bool, secure: 
 
 
 def changed_cases(
-    parent: Study, changes: Sequence[Sequence[Action]], *, name: str | None = None, label: str
+    parent: Study,
+    changes: Sequence[Sequence[Action]],
+    *,
+    name: str | None = None,
+    label: str,
+    revised: Revised | None = None,
 ) -> list[Study]:
     """Return the child for each list of actions, storing those that are new. So a command that was stopped resumes."""
 
@@ -178,7 +184,9 @@ def changed_cases(
         names = [same_as(session, actions) for actions in changes]
         if name is not None and not all(names):
             check_name(name, case_records(session))
-    ready = {place: _prepare_changed(parent, changes[place]) for place, found in enumerate(names) if found is None}
+    ready = {
+        place: _prepare_changed(parent, changes[place], revised) for place, found in enumerate(names) if found is None
+    }
     with parent.database.writing() if ready else nullcontext() as writing:
         for place, (prepared, recipe) in ready.items():
             assert writing
@@ -191,11 +199,13 @@ def changed_cases(
         return [parent.of_case(own) for own in names]
 
 
-def _prepare_changed(parent: Study, actions: Sequence[Action]) -> tuple[Prepared, Recipe]:
+def _prepare_changed(parent: Study, actions: Sequence[Action], revised: Revised | None) -> tuple[Prepared, Recipe]:
+    """The first actions are those of the revised grid, if there is one."""
     is_secured = {kind: Action(kind) in actions for kind in ("scopf", "secure")}
     case, recipe = parent.case, child_recipe(parent.record, load_scale=load_scale_of(actions), **is_secured)
-    sentences = []
-    for action in actions:
+    sentences, first = ([revised.note], revised.actions) if revised else ([], [])
+    case = changed_case(case, first)
+    for action in actions[len(first) :]:
         action.check(case)
         sentences.append(Change("edit", 1, action.describe(case)))
         case = action.on_case(case)
