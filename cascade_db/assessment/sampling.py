@@ -32,6 +32,8 @@ class Sampling:
     """By point: its week, from 0. If given, the blocks take the weeks in turn."""
     by_bus: bool = False
     """Whether every variant's losses are traced to buses, as an assessment's always are."""
+    by_element: bool = False
+    """Whether every variant's losses are shared out among the elements."""
 
     @property
     def base(self) -> Variant:
@@ -39,7 +41,7 @@ class Sampling:
 
     @property
     def has_shares(self) -> bool:
-        return self.purpose in ("assess", "sensitivity")
+        return self.by_element or self.purpose in ("assess", "sensitivity")
 
     @property
     def week_count(self) -> int:
@@ -67,7 +69,7 @@ class Sampling:
     def sampling_id(self) -> int:
         """The same on any machine, and for any seed."""
         keys = [*(one.key for one in self.variants), repr(self.base.spares), *["by bus"] * self.by_bus]
-        return int(digest_of(self.purpose, *keys)[:12], 16)
+        return int(digest_of(self.purpose, *keys, *["by element"] * self.by_element)[:12], 16)
 
     @cached_property
     def shape(self) -> Shape:

@@ -112,15 +112,16 @@ class Dispatcher:
         assert self.points.profile
         scale = load_scale_of([*self.points.inherited, *self.actions])
         case = replace(self.points.case, grid=scale_load(self.points.profile.largest(self._origin), scale)[0])
-        return changed_case(case, [action for action in self.actions if action in self._new])
+        return changed_case(case, self._new)
 
     def at(self, point: int) -> Dispatched:
         profile = self.points.profile
         asked = profile.grid_at(self._origin, point) if profile else self._origin
         asked = scale_load(asked, load_scale_of([*self.points.inherited, *self.actions]))[0]
+        asked = changed_case(replace(self.points.case, grid=asked), self._new).grid
         if profile:
-            added = [action for action in self._held if action.kind in ("take_out", "stop_unit") or action in self._new]
-            grid = changed_case(replace(self.points.case, grid=asked), added).grid
+            stops = [action for action in self._held if action.kind in ("take_out", "stop_unit")]
+            grid = changed_case(replace(self.points.case, grid=asked), stops).grid
             is_given, is_capped = (
                 one.at(point, len(grid.units))[0] for one in (profile.output_mw, profile.available_mw)
             )
@@ -157,8 +158,10 @@ class Dispatcher:
         return limit_mw * profile.scale(RATING_SCALE)[point]
 
     @cached_property
-    def _new(self) -> set[Action]:
-        return {action for action in self.actions if action.is_addition}
+    def _new(self) -> list[Action]:
+        """The actions that add to the origin, or that change what it is asked for."""
+        every = [*self.points.inherited, *self.actions]
+        return [action for action in every if action.is_addition or action.kind == "revise_point"]
 
     def _dispatch(self, grid: Grid, is_given: Flags, is_capped: Flags, point: int) -> Grid:
         grid = _cover_losses(grid, is_given)
