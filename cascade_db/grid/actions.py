@@ -26,6 +26,8 @@ Kind = Literal[
     "add_parallel",
     "build",
     "add_unit",
+    "revise_network",
+    "revise_point",
     "stop_unit",
     "scale_outage_rate",
     "set_outage_hours",
@@ -42,7 +44,7 @@ Kind = Literal[
 ]
 OF_OUTAGES = ("scale_outage_rate", "set_outage_hours", "scale_repair", "restoration_hours")
 """These change how elements fail or for how long, and so no cascade."""
-OF_DISPATCH = ("take_out", "stop_unit", "load_scale", "scopf", "tighten_dispatch")
+OF_DISPATCH = ("take_out", "stop_unit", "revise_point", "load_scale", "scopf", "tighten_dispatch")
 """After these, the units must be dispatched again."""
 OF_SETTINGS = ("limit_mw", "ramp_minutes", "relay_seconds", "threshold_mw")
 """These multiply the case's field of the same name, and leave its dispatch as it is."""

@@ -16,6 +16,7 @@ from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Branches, Grid, Units
 from cascade_db.grid.names import bus_indices, source_buses, unit_labels
 from cascade_db.grid.point import capacity_mw
+from cascade_db.grid.revision import Revision
 from cascade_db.grid.substations import transformers
 
 
@@ -130,7 +131,9 @@ def new_unit(case: Case, bus: int, max_mw: float, like: int | None = None) -> Ne
 
 def action_of(row: Mapping[str, Any]) -> Action:
     """Take a row of `case_edits`."""
-    kind = {"build": NewLine, "add_unit": NewUnit}.get(row["edit"], Action)
+    kind = {"build": NewLine, "add_unit": NewUnit, "revise_network": Revision, "revise_point": Revision}.get(
+        row["edit"], Action
+    )
     return kind(row["edit"], row["branch_id"], row["amount"], **{one.name: row[one.name] for one in fields(kind)[3:]})
 
 
