@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -70,6 +71,18 @@ class OutageData:
             copied_from=np.r_[self.copied_from, self.copied_from[originals]],
             new_ends=self.new_ends | substations_of(built, grid),
         )
+
+    @cached_property
+    def named_others(self) -> Ints:
+        """The other elements that a threat model can name, which are all but the units that a what-if built."""
+        built = element_indices(
+            np.array([number for number in self.new_ends if number < 0], np.int64), self.branch_count
+        )
+        return np.setdiff1d(np.arange(self.branch_count, len(self.can_fail)), built)
+
+    def named_indices(self, ids: Ints) -> Ints:
+        """Return the indices of the elements that have these ids in a threat model."""
+        return np.r_[: self.branch_count, self.named_others][element_indices(ids, self.branch_count)]
 
     def rows_in(self, table_length: int) -> Ints:
         """Return each element's row in a table of branches, or -1. An added circuit takes its original's row."""

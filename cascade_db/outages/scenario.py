@@ -271,7 +271,7 @@ def site_rows(sites: Sites, outage_data: OutageData) -> tuple[Sites, Ints]:
     A parallel circuit stands where its original does.
     """
     count, rows = outage_data.branch_count, outage_data.rows_in(sites.branch_count)
-    rows[count:] = sites.branch_count + np.arange(len(rows) - count)
+    rows[outage_data.named_others] = sites.branch_count + np.arange(len(outage_data.named_others))
     if not outage_data.new_ends:
         return sites, rows
     low, high = zip(*outage_data.new_ends.values(), strict=True)

@@ -1,9 +1,12 @@
 """A case's elements, their outage rates and their positions, in the store."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Floats, Ints
+from cascade_db.grid.actions import Action
 from cascade_db.grid.additions import action_of
 from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
@@ -11,7 +14,7 @@ from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_ids
 from cascade_db.outages.data import OutageData, built_buses, mean_segment_km, substations_of
 from cascade_db.outages.hazards.hazard import Hazard
-from cascade_db.store.cases import lineage
+from cascade_db.store.cases import CaseRecord, lineage
 from cascade_db.store.session import Session
 
 
@@ -81,14 +84,21 @@ def load_rates(session: Session, case_id: int) -> Rates:
     return Rates(*(rows[name].to_numpy(writable=True) for name in names))
 
 
+def lineage_actions(session: Session, line: Sequence[CaseRecord]) -> list[Action]:
+    edits = [session.read("case_edits", case_id=case.case_id).sort("position") for case in line[1:]]
+    return [action_of(row) for rows in edits for row in rows.iter_rows(named=True)]
+
+
 def load_outage_data(session: Session, case_id: int, hazard: Hazard | None = None) -> OutageData:
     """A hazard may add substations to the case's own elements."""
     line, rates = lineage(session, case_id), load_rates(session, case_id)
+    actions = lineage_actions(session, line)
     placed = session.read("branch_segments", case_id=case_id)
     others = session.read("case_elements", case_id=case_id).sort("element_id", descending=True)
     branch_count = len(session.read("point_branches", case_id=case_id))
     in_service, own_count = placed["branch_id"].to_numpy() - 1, len(rates.probability) - branch_count
-    others = others if hazard and hazard.other_count > own_count else others.head(own_count)
+    named_count = own_count - sum(action.adds_element for action in actions)
+    others = others if hazard and hazard.other_count > named_count else others.head(own_count)
     added = Rates.given(np.zeros(len(others) - own_count))
     rates = Rates(*map(np.concatenate, zip(vars(rates).values(), vars(added).values(), strict=True)))
     segments_km = np.full((len(rates.probability), 4), np.nan)
@@ -101,8 +111,6 @@ def load_outage_data(session: Session, case_id: int, hazard: Hazard | None = Non
         has_unit |= pl.col("member_bus_ids").list.set_intersection(units["bus_id"].to_list()).list.len() > 0
         can_fail[branch_count:] = others.select(has_unit | (pl.col("branch_ids").list.len() > 0)).to_series()
 
-    edits = [session.read("case_edits", case_id=case.case_id).sort("position") for case in line[1:]]
-    actions = [action_of(row) for rows in edits for row in rows.iter_rows(named=True)]
     copied, copied_from, new_ends = [one.index for one in actions if one.adds_branch], np.arange(branch_count), {}
     for index, original in enumerate(copied, branch_count - len(copied)):
         copied_from[index] = copied_from[original]

@@ -1,6 +1,7 @@
 """Which scenarios a command is about."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -13,6 +14,7 @@ from cascade_db.outages.scenario import PAPER_SCENARIOS, TYPICAL, TYPICAL_TERMS,
 from cascade_db.outages.sites import Sites
 from cascade_db.store.cases import lineage, sharing_cascades
 from cascade_db.store.grids import load_coordinates
+from cascade_db.store.outages import lineage_actions
 from cascade_db.store.probabilities import add_scenarios, fill_probabilities, stored_scenarios
 from cascade_db.store.study import Study
 from cascade_db.wording import flag, listed, quoted
@@ -29,8 +31,10 @@ def asked_scenarios(study: Study, asked: Any, *, grid: Sequence[Scenario] = (STR
     with study.database.reading() as session:
         known = {one.name: one for one in stored_scenarios(session, study.case_id)}
         coordinates = load_coordinates(session, study.case_id)
+        built = sum(action.adds_element for action in lineage_actions(session, lineage(session, study.case_id)))
+    named = replace(study.case, elements=study.case.elements[: len(study.case.elements) - built])
     positions = Positions(coordinates, study.record.positions_digest, study.record.synthetic_layout)
-    chosen = read_threats(threats, study.case, positions) if threats is not None else []
+    chosen = read_threats(threats, named, positions) if threats is not None else []
     if rho0 is not None or length_km is not None:
         strengths = _numbers(flag("rho0"), rho0, [one.rho0 for one in grid])
         lengths = _numbers(flag("length_km"), length_km, [one.length_km for one in grid])
