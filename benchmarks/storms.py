@@ -85,7 +85,7 @@ def catalogue(bench):
 
 
 def made_up_storms(folder, count):
-    """Return HURDAT2 text with a storm a year from 1001. Each keeps 60% or more of its wind and its fall in pressure."""
+    """Return HURDAT2 text with a storm a year from 1001. Each keeps 60% or more of its wind."""
     random, lines = np.random.default_rng(0), []
     tracks = [(folder / name).read_text().strip().splitlines()[1:] for name in TRACKS.values()]
     for number in range(count):
