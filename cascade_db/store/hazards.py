@@ -25,7 +25,7 @@ def save_hazard(session: Session, key: Mapping[str, Any], hazard: Hazard, outage
     """A hazard that was worked out for other positions gets no rows."""
     if not hazard.is_current(outage_data):
         return
-    if hazard.other_count > len(outage_data.can_fail) - outage_data.branch_count:
+    if hazard.other_count > len(outage_data.named_others):
         case_id = key["case_id"]
         save_elements(session, case_id, with_substations(load_case(session, case_id)))
         outage_data = load_outage_data(session, case_id, hazard)

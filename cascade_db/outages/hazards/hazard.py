@@ -7,7 +7,6 @@ import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
-from cascade_db.numbering import element_indices
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.hazards.course import Course, chance_by_hour
 from cascade_db.outages.hazards.event import Event
@@ -99,8 +98,8 @@ class Hazard:
         ids, count = event.element_ids.astype(np.int64), outage_data.branch_count
         copied = outage_data.rows_in(self.branch_count)[self.branch_count : count] + 1
         added, copied_row = np.nonzero(copied[:, None] == ids)
-        own = np.flatnonzero((ids <= count) & (-ids <= len(outage_data.can_fail) - count))
-        return np.r_[element_indices(ids[own], count), self.branch_count + added], np.r_[own, copied_row]
+        own = np.flatnonzero((ids <= count) & (-ids <= len(outage_data.named_others)))
+        return np.r_[outage_data.named_indices(ids[own]), self.branch_count + added], np.r_[own, copied_row]
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "events": [event.to_dict() for event in self.events]}
