@@ -69,8 +69,10 @@ class Profile:
     limit_mw: Settings
     scales: Settings
     """What multiplies every rating, and every outage rate."""
+    max_mw: Settings
+    """Units' limits. Unlike available power, they do not make a unit produce."""
     span_hours: float | None
-    """How long it lasts, if its rows have times."""
+    """How long its rows last in all, if they have times and no weights."""
     source: str
     """The first table, in which `lines` are the hours' line numbers."""
     lines: Ints
@@ -87,8 +89,8 @@ class Profile:
     def digest(self) -> str:
         """Depends on the hours and their values, and not on how the files spell them."""
         settings = [one for one in vars(self).values() if isinstance(one, Settings)]
-        if not len(self.limit_mw.indices) + len(self.scales.indices):  # as in format 2, which had neither
-            settings = settings[:-2]
+        if not any(len(one.indices) for one in settings[-3:]):  # as in format 2, which had none of these
+            settings = settings[:-3]
         arrays = [part for one in settings for part in (one.indices, np.nan_to_num(one.values, nan=np.inf))]
         loads = self.loads
         return digest_of("\n".join(self.times), self.weights, loads.group, loads.share, loads.group_mw, *arrays)
@@ -107,6 +109,10 @@ class Profile:
         group = _numbered(np.nan_to_num(np.round(values / np.maximum(steps, 1e-12)), nan=0.5))
         return self.peaks(group)[group]
 
+    @property
+    def _of_units(self) -> tuple[Settings, ...]:
+        return self.max_mw, self.available_mw, self.output_mw, self.unit_status
+
     def scale(self, index: int) -> Floats:
         """Return one of the scales by hour."""
         return np.nan_to_num(self.scales.values[:, self.scales.indices == index], nan=1).prod(axis=1)
@@ -114,12 +120,12 @@ class Profile:
     def capacity_mw(self, grid: Grid) -> Floats:
         """Return roughly what the units in service can give in each hour."""
         most_mw, is_online = np.maximum(capacity_mw(grid), 0), grid.units.in_service
-        named = np.unique(np.r_[self.output_mw.indices, self.available_mw.indices, self.unit_status.indices])
+        named = np.unique(np.concatenate([one.indices for one in self._of_units]))
         own_mw, own_status = np.tile(most_mw[named], (len(self), 1)), np.tile(is_online[named], (len(self), 1))
-        for settings in (self.available_mw, self.output_mw, self.unit_status):
+        for settings in self._of_units:
             columns, is_set = np.searchsorted(named, settings.indices), ~np.isnan(settings.values)
             own_status[:, columns] = np.where(is_set, settings.values != 0, own_status[:, columns])
-            if settings is self.available_mw:
+            if settings is self.available_mw or settings is self.max_mw:
                 own_mw[:, columns] = np.where(is_set, settings.values, own_mw[:, columns])
         return np.delete(most_mw * is_online, named).sum() + (own_mw * own_status).sum(axis=1)
 
@@ -127,7 +133,7 @@ class Profile:
         """Return the grid with each load, capacity and transfer at its greatest size, and every unit that ever runs."""
         buses, units, lines = grid.buses, grid.units, grid.dc_lines
         most_mw, is_online, sent_mw = units.max_mw.copy(), units.in_service.copy(), np.abs(lines.from_mw)
-        for settings in (self.output_mw, self.available_mw, self.unit_status):
+        for settings in self._of_units:
             most_mw[settings.indices] = np.fmax(most_mw[settings.indices], np.fmax.reduce(settings.values))
             is_online[settings.indices] = True
         np.fmax.at(sent_mw, self.transfer_mw.indices, np.fmax.reduce(np.abs(self.transfer_mw.values)))
@@ -156,8 +162,9 @@ class Profile:
 
         is_capped, available_mw = self.available_mw.at(hour, len(units))
         is_given, given_mw = self.output_mw.at(hour, len(units))
-        output_mw = np.select([is_given, is_capped], [given_mw, available_mw], units.output_mw)
-        max_mw = np.where(is_capped, available_mw, units.max_mw)
+        is_limited, limit_mw = self.max_mw.at(hour, len(units))
+        output_mw = np.select([is_given, is_capped], [given_mw, available_mw], np.fmin(units.output_mw, limit_mw))
+        max_mw = np.select([is_capped, is_limited], [available_mw, limit_mw], units.max_mw)
         is_switched, unit_status = self.unit_status.at(hour, len(units))
         is_online = np.select([is_switched, is_given | is_capped], [unit_status > 0, output_mw != 0], units.in_service)
 
@@ -173,7 +180,7 @@ class Profile:
                 units,
                 in_service=is_online,
                 output_mw=output_mw,
-                min_mw=np.where(is_capped, np.minimum(units.min_mw, max_mw), units.min_mw),
+                min_mw=np.where(is_capped | is_limited, np.minimum(units.min_mw, max_mw), units.min_mw),
                 max_mw=max_mw,
             ),
             dc_lines=replace(

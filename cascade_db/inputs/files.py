@@ -1,6 +1,5 @@
 """Read input files as bytes or text, within a size limit."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +12,6 @@ from cascade_db.journal import journal
 
 MAX_FILE_MB = 256
 MAX_DEPTH = 32
-_UTF16: dict[tuple[bool, ...], str] = {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}
-"""With no byte order mark, UTF-16 shows in which of the first four bytes are zero."""
 
 
 def check_size(name: object, size_bytes: int, limit_mb: float = MAX_FILE_MB) -> None:
@@ -38,7 +35,7 @@ def refusing(name: str, kind: str) -> Iterator[None]:
     """Turn whatever another library raises on a bad file into a refusal."""
     try:
         yield
-    except (CascadeError, KeyboardInterrupt, SystemExit):
+    except (CascadeError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # a panic in Rust code is no Exception
         cause = f"no {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:300]
@@ -63,17 +60,14 @@ def read_bytes(path: Path, limit_mb: int = MAX_FILE_MB) -> bytes:
 
 def decode(data: bytes, name: object) -> str:
     """Return UTF-8, UTF-16 or Windows-1252 text, with every line end as a newline."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
-    elif len(data) >= 4 and (byte_order := _UTF16.get(tuple(byte == 0 for byte in data[:4]))):
-        text = data.decode(byte_order, errors="replace")
+    if data.isascii():  # as most files are, and ftfy is slow to import
+        text = data.decode()
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
+        import ftfy
+
+        with refusing(str(name), "text"):
+            text = ftfy.guess_bytes(data)[0]
     if "\0" in text:
         raise CascadeError(f"{name} is not a text file. Check its extension, or save it as UTF-8.")
     dos_end_of_file = "\x1a"
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip(dos_end_of_file)
+    return text.replace("\r\n", "\n").replace("\r", "\n").removeprefix("\ufeff").rstrip(dos_end_of_file)

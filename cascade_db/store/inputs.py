@@ -73,6 +73,8 @@ def follow_parent(session: Session, record: CaseRecord) -> None:
         save_customers(session, case_id, session.read("bus_customers", case_id=record.parent_id))
     rates, places = load_rates(session, case_id), load_coordinates(session, case_id)
     positions = digest_of(places.x_km, places.y_km, places.latitude, places.longitude)
+    if record.parent_id is not None:  # any buses that it adds lie where the parent's do
+        positions = case_record(session, record.parent_id).positions_digest
     inputs = digest_of(rates.probability, rates.hours, rates.factor, positions)
     session.update("cases", {"inputs_digest": inputs, "positions_digest": positions}, case_id=case_id)
 

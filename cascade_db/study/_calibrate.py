@@ -8,7 +8,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.change import announce
 from cascade_db.grid.ends import element_ends
 from cascade_db.grid.names import folded
-from cascade_db.inputs.logs.groups import covered_branches, rate_groups
+from cascade_db.inputs.logs.coverage import covered_branches, rate_groups
 from cascade_db.inputs.logs.read import OutageLog, read_log
 from cascade_db.inputs.tables.sheets import source_name
 from cascade_db.notices import notices
@@ -53,22 +53,36 @@ def calibrate(database: Location, asked: settings.Calibrate) -> pl.DataFrame:
 
     in_service = grid.branches.in_service
     wanted = in_service[logged.outages.branch] & ~_has_cause(logged, asked.without_cause)
+    wanted &= asked.keep_overloads | ~logged.is_overload
     selection = select(
-        logged.for_fit, wanted, keep_momentary=asked.keep_momentary, without_dependent=asked.without_dependent
+        logged.outages, wanted, keep_momentary=asked.keep_momentary, without_dependent=asked.without_dependent
     )
-    outages = selection.outages
-    branches = np.flatnonzero(covered_branches(grid, logged.named, len(outages)) & in_service)
+    coverage, is_named = logged.coverage, np.max(logged.coverage.is_named, axis=0)
+    outages = selection.outages.during(coverage.edges, np.max(coverage.is_kept, axis=0))
+    branches = np.flatnonzero(covered_branches(grid, is_named, len(outages)))
     if not len(outages) or len(branches) < 2:
         raise CascadeError(
             "A fit needs two branches in service, and an automatic outage of one that lasts a minute or more. "
             "Give a longer log, or pass --keep-momentary."
         )
-    rates = fit_rates(outages, branches, rate_groups(grid)[branches])
-    pooling = _pooling(study, branches)
-    paper = STRONGEST.kernels[0]
-    fit = fit_correlation(outages, branches, rates, pooling, kernel=(paper.rho0, paper.length_km), seed=asked.seed)
+    is_silent, groups = ~is_named[branches], rate_groups(grid)[branches]
+    unseen = np.where(is_silent, min(logged.unmatched_lines / max(is_silent.sum(), 1), 1.0), 0.0)
+    rates = fit_rates(outages, branches, groups, coverage.hours()[branches], unseen)
 
-    changes = describe_log(listed(map(source_name, sources)), logged, selection, wanted, in_service, branches)
+    together = selection.outages.during(coverage.edges, np.min(coverage.is_kept, axis=0))
+    if not len(together):
+        raise CascadeError(
+            f"The files are of different lines and share no period, so no correlation can be fitted: "
+            f"{logged.described}. Add the files that cover one period for all lines."
+        )
+    seen = unseen < 1 if (unseen < 1).sum() > 1 else np.ones(len(branches), bool)
+    pooling, paper = _pooling(study, branches), STRONGEST.kernels[0]
+    alike = fit_rates(together, branches[seen], groups[seen])
+    fit = fit_correlation(
+        together, branches[seen], alike, pooling, kernel=(paper.rho0, paper.length_km), seed=asked.seed
+    )
+
+    changes = describe_log(logged.described, logged, selection, wanted, in_service, branches)
     rows = {
         "outage_history": history_rows(logged.outages),
         "unmatched_names": logged.unmatched,
@@ -90,14 +104,12 @@ def calibrate(database: Location, asked: settings.Calibrate) -> pl.DataFrame:
 
 
 def _has_cause(logged: OutageLog, causes: str | Sequence[str] | None) -> Flags:
-    named = as_list(causes)
-    own = np.array([folded(cause) for cause in logged.causes])
-    for cause in named:
-        if folded(cause) not in own:
-            known = listed((quoted(one) for one in sorted(set(logged.causes) - {""})), 40)
-            advice = f"Choose from {known}." if known else "The log needs a column `cause`."
+    named, known = [folded(cause) for cause in as_list(causes)], sorted(set(logged.causes.unique()) - {""})
+    for cause in as_list(causes):
+        if folded(cause) not in map(folded, known):
+            advice = f"Choose from {listed(map(quoted, known), 40)}." if known else "The log needs a column `cause`."
             raise CascadeError(f"No automatic outage has the cause {quoted(cause)}. {advice}")
-    return np.isin(own, [folded(cause) for cause in named])
+    return logged.causes.is_in([cause for cause in known if folded(cause) in named]).to_numpy()
 
 
 def _pooling(study: Study, branches: Ints) -> Pooling:

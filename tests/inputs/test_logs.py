@@ -1,19 +1,22 @@
+from dataclasses import replace
 from datetime import datetime, timedelta
 
+import numpy as np
 import polars as pl
 import pytest
 import xlsxwriter
 
 from cascade_db.errors import CascadeError
+from cascade_db.inputs.logs.coverage import covered_branches
 from cascade_db.inputs.logs.read import read_log
-from support.grids import make_grid
+from support.grids import make_grid, texts
 
 GRID = make_grid([0, 10, 10], [(0, 1, 0.1, 50), (0, 1, 0.1, 50), (1, 2, 0.1, 50), (0, 2, 0.1, 50)], [(0, 20, 0, 50)])
 NAMES = pl.DataFrame(
     {"name": ["Alder-Birch 1", "Alder-Birch 2", "Birch-Cedar", "Elsewhere"], "branch": [1, 2, 3, None]}
 )
 ROWS = [
-    ("Alder-Birch 1", datetime(2021, 1, 3, 0, 0), 90, "Auto"),
+    ("Alder-Birch 1", datetime(2021, 1, 3, 0, 0), 90, "Forced"),
     ("Alder-Birch 2", datetime(2021, 4, 5, 13, 30), 0, "Auto"),
     ("Birch-Cedar", datetime(2021, 7, 14, 8, 0), 600, "Planned"),
     ("Birch-Cedar", datetime(2021, 12, 20, 23, 15), 1560, "Auto"),
@@ -60,6 +63,7 @@ def written(header, row):
         ("line,start,duration_hours,type", "{name},{out},{h},{k}"),
         ("line,start,duration,type", "{name},{out},{hm},{k}"),
         ("line,start,end,duration (h),type", "{name},{out},{back},{h:.0f},{k}"),
+        ("line,start,end,type,nature", "{name},{out},{back},Line,{k}"),
         ("line,start,end,cause", "{name},{out},{back},{k}"),
     ],
 )
@@ -70,9 +74,10 @@ def test_every_spelling_gives_the_same_outages(read, header, row):
     assert log.left_out == {"planned": 1}
 
 
-def test_a_workbook_gives_the_same_outages(tmp_path):
+@pytest.mark.parametrize("code", ["[h]:mm", "h:mm"])
+def test_a_workbook_gives_the_same_outages(tmp_path, code):
     with xlsxwriter.Workbook(tmp_path / "log.xlsx", {"default_date_format": "m/d/yy h:mm"}) as book:
-        sheet, elapsed = book.add_worksheet(), book.add_format({"num_format": "[h]:mm"})
+        sheet, elapsed = book.add_worksheet(), book.add_format({"num_format": code})
         sheet.write_row(1, 0, ["Line", "Start", "Duration", "Type"])
         for number, (name, out, minutes, kind) in enumerate(ROWS, 2):
             sheet.write_row(number, 0, [name, out, "", kind])
@@ -100,6 +105,7 @@ def test_dates_that_fit_both_orders_need_the_option_or_a_duration(read):
         ("1,2021-05-02 10:00,2021-05-01 10:00,,auto", "ends at 2021-05-01 10:00, before it starts"),
         ("1,2021-05-02 10:00,,-5,auto", "the duration is negative"),
         ("1,2021-05-02 10:00,2021-05-02 15:00,5,auto", "5.00 hours apart, but its duration is 0.08"),
+        ("1,2021-05-04 10:00,2021-05-04 11:05,5,auto", "1.08 hours apart, but its duration is 0.08"),
         ("1,,2021-05-02 15:00,5,auto", "has no start"),
         ("1,2021-02-30 10:00,,5,auto", "which is no date"),
         (",2021-05-02 10:00,,5,auto", "names no line"),
@@ -109,6 +115,21 @@ def test_dates_that_fit_both_orders_need_the_option_or_a_duration(read):
 def test_a_bad_row_is_named(read, row, message):
     with pytest.raises(CascadeError, match=f"log.csv:3: .*{message}"):
         read(f"branch,start,end,duration_minutes,type\n2,2021-05-01 10:00,,5,auto\n{row}")
+
+
+def test_zones_in_titles_make_one_outage_of_two_accounts(read):
+    utc = "branch,start (UTC),end (UTC)\n1,2021-07-17 12:10,2021-07-17 17:10"
+    log = read(utc, "branch,Out Datetime (PPT),In Datetime\n1,2021-07-17 05:10,2021-07-17 10:10")
+    assert found(log) == [(0, "2021-07-17T12:10:00", 300)]
+    with pytest.raises(CascadeError, match="zone in all or none"):
+        read(utc, utc.replace(" (UTC)", ""))
+
+
+def test_dates_alone_do_not_make_outages_momentary(read):
+    text = "branch,start,end,minutes\n1,2021-05-01,2021-05-02,90\n2,2021-05-03,2021-05-03,"
+    assert read(text + "30").outages.hours.tolist() == [1.5, 0.5]
+    with pytest.raises(CascadeError, match=r"log\.csv:3: the outage begins and ends on one date"):
+        read(text)
 
 
 def test_a_duration_needs_its_unit(read):
@@ -125,14 +146,21 @@ def test_the_duration_holds_when_the_clocks_change(read):
 
 @pytest.mark.parametrize("end", ["", "still out", "N/A", "9999-12-31 00:00"])
 def test_an_open_outage_lasts_until_the_period_ends(read, caplog, end):
-    log = read(f"branch,start,end\n1,2021-12-01 10:00,2021-12-01 11:00\n2,2021-12-30 12:00,{end}", until="2021-12-31")
-    assert log.outages.hours.tolist() == [1, 36]
-    assert "log.csv:3: the outage is still open" in caplog.text
+    log = read(
+        f"branch,start,end\n1,2021-12-01 10:00,2021-12-05 10:00\n2,2021-12-30 12:00,{end}",
+        since="2021-12-01",
+        until="2021-12-31",
+    )
+    assert log.outages.hours.tolist() == [96, 36]
+    assert "log.csv:3: the outage has no end" in caplog.text
 
 
-def test_a_missing_end_does_not_keep_a_line_out_all_year_in_the_fit(read):
-    log = read("branch,start,minutes,type\n2,2021-01-01 00:00,,auto" + weekly(2021))
-    assert (log.outages.hours[0], log.for_fit.hours[0]) == (8760, 168)
+def test_a_missing_end_does_not_keep_a_line_out_all_year(read):
+    log = read(
+        "branch,start,minutes,type\n2,2021-01-01 00:00,,auto\n1,2021-01-01 01:00,,auto\n3,2021-01-01 02:00,120,auto"
+        + weekly(2021)
+    )
+    assert log.outages.hours[:2].tolist() == [2, 0.5]
 
 
 def test_a_total_is_no_outage_and_a_mark_is_yes(read):
@@ -153,10 +181,19 @@ def test_old_outages_do_not_stretch_the_period(read):
     assert len(read(text, since="2021-02-01", until="2021-02-27").outages) == 4
 
 
+def test_each_file_has_its_own_period_and_plans_stretch_none(read):
+    header = "branch,start,minutes,type"
+    log = read(header + weekly(2019), header + weekly(2021) + "\n2,2022-12-01 10:00,5,planned")
+    assert log.coverage.hours()[0] == 2 * 8760
+    assert "from 2019-01-01 to 2019-12-31 and 2021-01-01 to 2021-12-31" in log.described
+    log = read(header + weekly(2021) + weekly(2022), header + weekly(2022).replace("\n1,", "\n3,"))
+    assert log.coverage.hours()[[0, 2]].tolist() == [2 * 8760, 8760]
+
+
 def test_a_missing_year_or_a_stray_date_is_refused(read):
     header = "branch,start,minutes,type"
     with pytest.raises(CascadeError, match="no record from 2019-12-25 06:00 to 2021-01-02"):
-        read(header + weekly(2019), header + weekly(2021))
+        read(header + weekly(2019) + weekly(2021))
     with pytest.raises(CascadeError, match=r"log\.csv:2: the log has no record from 2012"):
         read(f"{header}\n2,2012-05-01 10:00,5,auto{weekly(2021)}")
 
@@ -185,3 +222,9 @@ Fir tap to Alder-Birch 1,2021-05-03 10:00,5,9
     assert "log.csv:5: 'Birch-Ceder', with 1 automatic outage. Near: 'Birch-Cedar (branch 3)'" in caplog.text
     with pytest.raises(CascadeError, match=r"(?s)No automatic outage in the log names a branch.*--names"):
         read("name,start,minutes\nNowhere,2021-05-01 10:00,5")
+
+
+def test_a_group_that_the_log_never_names_is_outside_it_unless_that_may_be_chance():
+    grid = make_grid([0, 1, 1, 1], [(0, 3, 0.1, 9)] * 10 + [(1, 3, 0.1, 9)] * 10 + [(2, 3, 0.1, 9)], [(0, 3, 0, 9)])
+    grid = replace(grid, buses=replace(grid.buses, area=texts("abcd")))
+    assert covered_branches(grid, np.arange(21) < 6, 20).tolist() == [True] * 10 + [False] * 10 + [True]

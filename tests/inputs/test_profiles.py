@@ -210,6 +210,20 @@ def test_a_change_table_has_an_hour_for_each_label(read, monkeypatch, at_once):
     assert (first.branches.in_service.all(), second.branches.in_service.tolist()) == (True, [True, True, False, True])
 
 
+def test_a_change_table_does_what_matpower_does(read):
+    def changed(row, grid=GRID):
+        return read(f"chgtab = [1 0 {row}];", suffix=".m", grid=grid)
+
+    lossy = replace(GRID, buses=replace(GRID.buses, shunt_mw=np.array([0, 0, 20.0, 0])))
+    assert loads(changed("CT_TBUS 0 PD CT_REL 0.5", lossy)).tolist() == [10, 30, 60, 10]
+    assert changed("CT_TLOAD 0 CT_LOAD_ALL_P CT_REP 90", lossy).load_mw == pytest.approx([110])
+    assert hour_of(changed("CT_TGEN 2 PMAX CT_REP 80")).case.grid.units.output_mw[:2] == pytest.approx([150, 50])
+    assert hour_of(changed("CT_TGEN 2 PMAX CT_REP 30")).case.grid.units.output_mw[:2] == pytest.approx([170, 30])
+    flexible = replace(GRID.units, min_mw=np.array([0, -40.0, 0]), max_mw=np.array([300.0, 0, 0]))
+    with pytest.raises(CascadeError, match="dispatchable"):
+        changed("CT_TLOAD 0 CT_LOAD_ALL_P CT_REP 300", replace(GRID, units=flexible))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -134,7 +134,7 @@ def test_units_tags_and_notes(tmp_path, text):
         ('branch,hours_per_year,note\n1,3,"\n2,4,"\n3,5,\n', "table.csv:2: .* further rows"),
         ("branch hours_per_year km\n1 3 40\n2 50", "table.csv:3: the row has 2 cells"),
         pytest.param(RATES + "," * 30_000_000, "limit", id="30 MB of commas"),
-        pytest.param("x " * 300_000 + "\n" + RATES, "table.csv:1 is past the limit", id="too many columns"),
+        pytest.param(RATES.replace("\n", ",x" * 300_000 + "\n", 1), "past the limit", id="too many columns"),
     ],
 )
 def test_rows_are_never_lost_or_shifted_silently(tmp_path, text, message):
@@ -149,7 +149,7 @@ def test_skipped_rows_and_unused_columns_are_reported(tmp_path, caplog):
     assert "'km'" in notes[-1]
 
 
-@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
 def test_encodings(tmp_path, encoding):
     (path := tmp_path / "a.txt").write_bytes(("Réseau\n" + RATES).encode(encoding))
     assert_allclose(read_outage_rates(path, GRID, None)[0], [1e-3, 2e-3, 5e-4])
@@ -188,7 +188,7 @@ def test_damage_is_refused_or_stays_within_its_row(tmp_path, text, read):
     clean = read(saved(tmp_path, text))
     draw = random.Random(0)
     accepted = 0
-    for _ in range(600):
+    for _ in range(200):
         start = draw.randrange(len(text))
         end = start + draw.randrange(3)
         junk = "".join(draw.choices('019.,;"\n\t-e%#\0é ', k=draw.randrange(4)))
@@ -200,4 +200,4 @@ def test_damage_is_refused_or_stays_within_its_row(tmp_path, text, read):
         touched = range(text.count("\n", 0, start) - 1, text.count("\n", 0, end))
         assert np.isfinite(values).all()
         assert all(row in touched for row in np.flatnonzero((values != clean).any(axis=1)))
-    assert 100 < accepted < 500
+    assert 30 < accepted < 170

@@ -1,14 +1,20 @@
 import numpy as np
+import polars as pl
 import pytest
 
 from cascade_db import CascadeError
 from cascade_db.inputs.problems import Problems
+from cascade_db.inputs.tables.cells import as_cell
 from cascade_db.inputs.tables.times import parse_times, time_text, with_clock
+
+
+def column(*cells):
+    return pl.Series(map(as_cell, cells), dtype=pl.String)
 
 
 def read(*cells, **options):
     problems = Problems()
-    (times,) = parse_times({"time": cells}, lambda row: f"log.csv:{row + 2}", problems, **options)
+    (times,) = parse_times({"time": column(*cells)}, lambda row: f"log.csv:{row + 2}", problems, **options)
     problems.raise_any()
     return ["" if np.isnat(time) else time_text(time) for time in times]
 
@@ -55,5 +61,7 @@ def test_a_doubtful_time_is_refused_with_its_row(cells, message):
 
 
 def test_dates_and_times_of_day_in_two_columns():
-    cells = with_clock(["2020-07-15 00:00:00", 44027.0, "15.7.2020", "Jul 15, 2020"], ["13:00", 13 / 24, 13.0, "1 PM"])
+    cells = with_clock(
+        column("2020-07-15 00:00:00", 44027.0, "15.7.2020", "Jul 15, 2020"), column("13:00", 13 / 24, 13.0, "1 PM")
+    )
     assert read(*cells) == ["2020-07-15 13:00"] * 4

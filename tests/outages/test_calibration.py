@@ -9,7 +9,7 @@ from cascade_db.outages.calibration import pairs as pairs_module
 from cascade_db.outages.calibration.correlation import fit_correlation
 from cascade_db.outages.calibration.outages import History
 from cascade_db.outages.calibration.pairs import Pooling, by_relation
-from cascade_db.outages.calibration.rates import covered_by_log, fit_rates
+from cascade_db.outages.calibration.rates import fit_rates
 from cascade_db.outages.sites import Sites
 from cascade_db.outages.terms import Terms
 from support.logs import correlation_matrix, lattice, simulate_outages
@@ -125,9 +125,13 @@ def test_a_quiet_line_is_shrunk_towards_its_group():
     assert per_year.sum() == pytest.approx(32, rel=0.05)
 
 
-def test_a_group_that_the_log_never_names_is_outside_it_unless_that_may_be_chance():
-    group, named = np.repeat([0, 1, 2], [10, 10, 1]), np.arange(21) < 6
-    assert covered_by_log(named, np.ones(21, bool), [group], 20).tolist() == (group != 1).tolist()
+@pytest.mark.parametrize("long_ones", [1, 3])
+def test_a_few_long_outages_raise_only_their_own_line(long_ones):
+    branch, hours = np.arange(100) % 5, np.full(100, 3.0)
+    hours[: 5 * long_ones : 5] = 2000
+    rates = fit_rates(History(branch, np.linspace(0, 8700, 100), hours, 8760), np.arange(5), np.zeros(5))
+    assert rates.hours.value[0] > 50
+    assert rates.hours.value[1:] == pytest.approx(3, rel=0.15)
 
 
 @pytest.mark.parametrize(

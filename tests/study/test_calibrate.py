@@ -12,6 +12,9 @@ from cascade_db.outages.terms import Terms
 from support.files import rows
 from support.logs import correlation_matrix, simulate_outages
 
+AS_LOGGED = {"keep_momentary": True, "keep_overloads": True}
+"""The known answers count every automatic outage."""
+
 
 @pytest.fixture(scope="module")
 def log(small_case):
@@ -26,7 +29,11 @@ def log(small_case):
 def bonneville(shared, tmp_path_factory):
     folder, database = shared / "data" / "bpa", tmp_path_factory.mktemp("bpa") / "bpa.duckdb"
     study.ingest(database, folder / "bpa.m")
-    return folder, database, study.calibrate(database, folder / "outages_1999.csv", names=folder / "lines.csv")
+    return (
+        folder,
+        database,
+        study.calibrate(database, folder / "outages_1999.csv", names=folder / "lines.csv", **AS_LOGGED),
+    )
 
 
 def test_bonneville_matches_its_known_answers(bonneville):
@@ -43,6 +50,7 @@ def test_bonneville_matches_its_known_answers(bonneville):
         assert row["rho"] == pytest.approx(known[f"{row['relation']}.start_rho"], abs=0.06)
 
 
+@pytest.mark.long
 def test_bonneville_is_the_same_from_a_workbook(bonneville, tmp_path):
     folder, database, fit = bonneville
     log = pl.read_csv(folder / "outages_1999.csv", infer_schema=False).drop("")
@@ -50,7 +58,9 @@ def test_bonneville_is_the_same_from_a_workbook(bonneville, tmp_path):
         pl.col("Out Datetime", "In Datetime").str.replace("\u00a0", " ").str.to_datetime("%m/%d/%Y %R", strict=False)
     )
     log.with_columns(times, pl.col("OutageID").cast(pl.Float64)).write_excel(tmp_path / "log.xlsx")
-    again = study.calibrate(shutil.copy(database, tmp_path), tmp_path / "log.xlsx", names=folder / "lines.csv")
+    again = study.calibrate(
+        shutil.copy(database, tmp_path), tmp_path / "log.xlsx", names=folder / "lines.csv", **AS_LOGGED
+    )
     assert again.equals(fit)
 
 
@@ -91,6 +101,20 @@ def test_a_new_fit_replaces_the_old_and_one_by_hops_outlasts_new_positions(small
     assert ("length_km",) in rows(small, "SELECT term FROM calibrated_terms")
 
 
+def test_neither_a_shorter_file_nor_an_unmatched_name_makes_a_line_reliable(small, small_case):
+    def log(names, years):
+        days = range(0, 365 * years, 15)
+        outages = [
+            (name, datetime(2023, 1, 1) + timedelta(day, 3607 * at), 3) for day in days for at, name in enumerate(names)
+        ]
+        return pl.DataFrame(outages, ["line", "start", "hours"], orient="row")
+
+    names = ["Old Town", *map(str, range(2, len(small_case.limit_mw) + 1))]
+    study.calibrate(small, [log(names[:10], 2), log(names[10:], 1)])
+    per_year = rows(small, "SELECT outages_per_year FROM calibrated_rates")
+    assert np.ravel(per_year) == pytest.approx([25] * len(names), rel=0.03)
+
+
 def test_options_choose_the_outages_of_the_fit(small):
     log = pl.DataFrame(
         [
@@ -99,12 +123,13 @@ def test_options_choose_the_outages_of_the_fit(small):
             (2, "2021-03-01 10:02", 30, "Ice"),
             (3, "2021-03-03 10:00", 0, "Bird"),
             (4, "2021-03-04 10:00", 60, "Foreign trouble"),
+            (5, "2021-03-04 10:01", 60, "Tripped on overload"),
         ],
         ["branch", "start", "minutes", "cause"],
         orient="row",
     )
     for options, fitted in [
-        ({"without_cause": "foreign TROUBLE"}, [1, 2]),
+        ({"without_cause": "foreign TROUBLE", "keep_overloads": True}, [1, 2, 5]),
         ({"keep_momentary": True, "without_dependent": True}, [1, 3, 4]),
     ]:
         study.calibrate(small, log, **options)

@@ -7,6 +7,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.keys import BRANCH, FROM, TO
 from cascade_db.inputs.tables.table import Table
+from cascade_db.inputs.tables.times import ZONE_KEY
 from cascade_db.wording import quoted
 
 NEEDS = "a line (name or branch), when it went out (start), and when it came back (end) or duration_minutes"
@@ -23,12 +24,11 @@ LAST_RESORT_NAME = ("circuit", "circuitid", "id")
 TYPE = ("outagetype", "outagecategory", "outageclass", "outagekind", "eventtype", "type", "kind", "category")
 PLANNED_FLAG = ("planned", "isplanned", "scheduled")
 AUTOMATIC_FLAG = ("automatic", "isautomatic", "forced", "isforced", "unplanned")
-CAUSE = ("cause", "outagecause", "dispatchercause", "initiatingcause", "initiatingcausecode", "causecode", "reason")
 OUTAGE_ID = ("outageid", "outagenumber", "outageno", "eventid", "recordid")
 LINE_TYPE = ("linetype",)
 PART_TYPES = ("s", "t", "ts", "tt", "section", "tap")
 
-_ZONE = "(?:utc|gmt|local|localtime|[pmce][sdp]t|cest|cet)?"
+_ZONE = f"(?:localtime|{ZONE_KEY}){{0,2}}"
 _OUT = "(?:outage|event)?(?:start|started|begin|out|off|trip|tripped|opened|outofservice)|outage|event|"
 _IN = (
     "(?:outage|event)?"
@@ -45,6 +45,8 @@ _AUTOMATIC = re.compile(
     r"(auto|forced|unplanned|unscheduled|fault|trip|sustained|momentary|permanent|transient).*|[afu]"
 )
 _PLANNED = re.compile(r"(plan|sched|maint|manual|operational|nonauto|construction).*|[pm]")
+_TELLING = re.compile("forced|(un)?(plan|sched).*|maint.*|p")
+"""Words that stand in a column of types and in no other, as Auto and Manual may."""
 _YES = ("yes", "y", "true", "1", "x")
 _NO = ("no", "n", "false", "0")
 
@@ -76,6 +78,23 @@ def duration_column(table: Table) -> tuple[int | None, float | None]:
     units = {match[0]: _HOURS_IN.get(match[1] or match[2] or "") for match in matches}
     key = min(units, key=lambda one: units[one] or float("inf"), default=None)
     return (None, None) if key is None else (table.find([key]), units[key])
+
+
+def cause_columns(table: Table) -> list[int]:
+    found = [at for at, key in enumerate(table.keys) if re.search("cause|reason", key)]
+    return sorted(found, key=lambda at: len(table.keys[at]) > len("outagecause"))
+
+
+def type_column(table: Table) -> int | None:
+    """Find the column of Forced and Planned by its values, under a usual title if there is a choice."""
+    titled, sample = [table.keys.index(key) for key in TYPE if key in table.keys], table.sample()
+    for at in dict.fromkeys([*titled, *range(len(table.keys))]):
+        words = [header_key(word) for word in sample.texts(at) if word]
+        known = sum(is_automatic(word) is not None for word in words)
+        is_telling = known >= 0.9 * len(sample) and any(map(_TELLING.fullmatch, words))
+        if is_telling or (at in titled and known > len(words) / 2):
+            return at
+    return titled[0] if titled and table.find((*AUTOMATIC_FLAG, *PLANNED_FLAG)) is None else None
 
 
 def is_automatic(word: str) -> bool | None:

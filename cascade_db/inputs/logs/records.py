@@ -1,8 +1,5 @@
 """The rows of one file of an outage log: what each names, when it began, how long it lasted, and of what type it is."""
 
-import re
-from collections import defaultdict
-
 import numpy as np
 import polars as pl
 
@@ -10,121 +7,126 @@ from cascade_db.arrays import Flags, Floats
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.logs import columns
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.tables.cells import Cell, is_blank
-from cascade_db.inputs.tables.header import header_key
+from cascade_db.inputs.tables.cells import blanks
 from cascade_db.inputs.tables.keys import CIRCUIT, FROM, TO
-from cascade_db.inputs.tables.numbers import parse_columns
+from cascade_db.inputs.tables.numbers import parse_numbers
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, read_table
-from cascade_db.inputs.tables.times import Times, is_time, parse_times, time_text, with_clock
+from cascade_db.inputs.tables.times import DAY, HOUR, Times, as_times, parse_stamps, time_text, title_zone, with_clock
 from cascade_db.notices import notices
 from cascade_db.wording import counted, flag, listed, quoted
 
-HOUR = np.timedelta64(3600, "s")
 ROUNDING_HOURS = 2 / 60
 """How far a duration may be from the time between a start and an end that are written to the minute."""
-_STILL_OUT = re.compile(r"(still ?(out|open)|open|ongoing|active|out|not restored|in progress|tbd)\W*", re.IGNORECASE)
-_ELAPSED = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,7}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", re.ASCII)
-_PLANNED_CAUSE = re.compile(r"(planned|scheduled|maintenance)\b", re.IGNORECASE)
+_STILL_OUT = r"(?i)^((still ?(out|open)|open|ongoing|active|out|not restored|in progress|tbd)\W*|9999-.*)$"
+_ELAPSED = r"^(?:(\d{1,5}) days?,? )?(\d{1,7}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$"
+_PLANNED_CAUSE = r"(?i)^(planned|scheduled|maintenance)\b"
+_OVERLOAD = r"(?i)over[ -]?load|cascad"
 
 
-def read_records(source: TableSource, day_first: bool | None) -> pl.DataFrame:
-    """Return a row for each of the file's. `hours` is null for an outage that is still open."""
+def read_records(source: TableSource, day_first: bool | None) -> tuple[pl.DataFrame, str, bool]:
+    """Return a row for each of the file's, its name, and whether its times are in UTC. Unknown `hours` are null."""
     table, problems = read_table(source, columns.is_log_header, columns.NEEDS), Problems()
-    names, causes = _names(table), _texts(table, columns.CAUSE)
+    causes = [_texts(table, at) for at in columns.cause_columns(table)] or [_texts(table, None)]
     starts = _time_cells(table, is_end=False)
     assert starts is not None
-    automatic = _automatic(table, causes, np.array([not is_blank(cell) for cell in starts]), problems)
-    start, hours = _times(table, starts, automatic, day_first, problems)
+    has_start = ~blanks(starts).to_numpy()
+    automatic = _automatic(table, causes[0], has_start, problems)
     problems.add_rows(
-        automatic & (np.array(names) == ""), table.place, lambda _: "it names no line", "Name it, or remove the row."
+        automatic & ~has_start, table.place, lambda _: "the outage has no start", "Give its start, or remove the row."
     )
+    start, hours, is_utc = _times(table, starts, automatic, day_first, problems)
+    names, ids = _names(table), _texts(table, table.find(columns.OUTAGE_ID))
+    is_nameless = automatic & (names == "").to_numpy()
+    problems.add_rows(is_nameless, table.place, lambda _: "it names no line", "Name it, or remove the row.")
     problems.raise_any()
-    if undated := [table.place(row) for row in np.flatnonzero(np.isnat(start)).tolist()]:
-        notices.info(f"Skipped, with no start and no automatic type: {listed(undated)}.")
+    if len(undated := table.lines[np.isnat(start)]):
+        notices.info(f"{table.name}: skipped, with no start and no automatic type: line {listed(undated.tolist())}.")
     records = {
-        "place": [table.place(row) for row in range(len(table))],
-        "name": names,
-        "outage_id": _texts(table, columns.OUTAGE_ID),
-        "is_part": [header_key(text) in columns.PART_TYPES for text in _texts(table, columns.LINE_TYPE)],
+        "row": table.lines.astype(np.int32),
+        "name": names.cast(pl.Categorical),
+        "outage_id": ids.hash().set(ids == "", None),
+        "is_part": _texts(table, table.find(columns.LINE_TYPE)).str.to_lowercase().is_in(columns.PART_TYPES),
         "automatic": automatic,
-        "cause": causes,
+        "cause": causes[0].cast(pl.Categorical),
+        "is_overload": np.any([one.str.contains(_OVERLOAD).to_numpy() for one in causes], axis=0),
         "start": start.astype("datetime64[ms]"),
-        "hours": pl.Series(hours).fill_nan(None),
+        "hours": pl.Series(hours, nan_to_null=True),
     }
-    return pl.DataFrame(records).drop_nulls("start")
+    return pl.DataFrame(records).drop_nulls("start"), table.name, is_utc
 
 
-def _texts(table: Table, keys: tuple[str, ...]) -> list[str]:
-    column = table.find(keys)
-    return [""] * len(table) if column is None else [" ".join(text.split()) for text in table.texts(column)]
+def _texts(table: Table, column: int | None) -> pl.Series:
+    if column is None:
+        return pl.repeat("", len(table), eager=True)
+    return table.words(column).str.replace_all(r"\s+", " ")
 
 
-def _names(table: Table) -> list[str]:
-    if table.find(columns.NAME) is not None:
-        return _texts(table, columns.NAME)
+def _names(table: Table) -> pl.Series:
+    if (column := table.find(columns.NAME)) is not None:
+        return _texts(table, column)
     if table.find(FROM) is not None and table.find(TO) is not None:
-        parts = (_texts(table, keys) for keys in (FROM, TO, CIRCUIT))
-        return ["-".join(filter(None, one)) for one in zip(*parts, strict=True)]
+        start, end, circuit = (_texts(table, table.find(keys)) for keys in (FROM, TO, CIRCUIT))
+        return (start + "-" + end + "-" + circuit).str.strip_chars("-")
     if table.find(columns.LAST_RESORT_NAME[:-1]) is None:
         notices.warning(f"{table.name} has no column of names, so its column `id` is taken to name the branches.")
-    return _texts(table, columns.LAST_RESORT_NAME)
+    return _texts(table, table.find(columns.LAST_RESORT_NAME))
 
 
-def _automatic(table: Table, causes: list[str], has_start: Flags, problems: Problems) -> Flags:
+def _automatic(table: Table, causes: pl.Series, has_start: Flags, problems: Problems) -> Flags:
     """A row with neither start nor type, such as a total, is no outage."""
-    for keys, meaning, expected, remedy in (
-        (columns.TYPE, columns.is_automatic, True, "Write each type as automatic or planned."),
-        (columns.AUTOMATIC_FLAG, columns.is_yes, True, "Write yes or no."),
-        (columns.PLANNED_FLAG, columns.is_yes, False, "Write yes or no."),
+    for column, meaning, expected, remedy in (
+        (columns.type_column(table), columns.is_automatic, True, "Write each type as automatic or planned."),
+        (table.find(columns.AUTOMATIC_FLAG), columns.is_yes, True, "Write yes or no."),
+        (table.find(columns.PLANNED_FLAG), columns.is_yes, False, "Write yes or no."),
     ):
-        if (column := table.find(keys)) is not None:
-            words = _texts(table, keys)
-            meanings = {word: meaning(word) for word in dict.fromkeys(words)}
+        if column is not None:
+            words = table.words(column)
+            meanings = {word: meaning(word) for word in words.unique()}
             if meaning is columns.is_yes and False not in meanings.values():
                 meanings[""] = False  # only the rows that are so have a mark
-            unknown = defaultdict(list)
-            for row in np.flatnonzero(has_start).tolist():
-                if meanings[words[row]] is None:
-                    unknown[words[row]].append(row)
-            for word, rows in unknown.items():
-                more = f", here and in {counted(len(rows) - 1, 'more row')}" if len(rows) > 1 else ""
-                problems.add(table.place(rows[0]), f"{table.header[column]} is {quoted(word)}{more}", remedy)
-            return np.array([meanings[word] == expected for word in words])
-    planned = np.array([_PLANNED_CAUSE.match(cause) is not None for cause in causes])
+            read = words.replace_strict(meanings, return_dtype=pl.Boolean)
+            unknown = words.to_frame("word").with_row_index().filter(read.is_null() & pl.Series(has_start))
+            for word, row, count in (
+                unknown.group_by("word", maintain_order=True).agg(pl.first("index"), pl.len()).rows()
+            ):
+                more = f", here and in {counted(count - 1, 'more row')}" if count > 1 else ""
+                problems.add(table.place(row), f"{table.header[column]} is {quoted(word)}{more}", remedy)
+            return (read == expected).fill_null(False).to_numpy()
+    planned = causes.str.contains(_PLANNED_CAUSE).to_numpy()
     exception = f", except {counted(planned.sum(), 'row')} whose cause is planned work" if planned.any() else ""
     notices.warning(f"{table.name} has no column `type`, so every outage is taken to be automatic{exception}.")
     return ~planned
 
 
 def _times(
-    table: Table, starts: list[Cell], automatic: Flags, day_first: bool | None, problems: Problems
-) -> tuple[Times, Floats]:
-    """Return the starts and the hours. Only automatic outages must have sound ones."""
+    table: Table, starts: pl.Series, automatic: Flags, day_first: bool | None, problems: Problems
+) -> tuple[Times, Floats, bool]:
+    """Return the starts, the hours, and whether the starts are in UTC. Only automatic outages need sound ones."""
     ends = _time_cells(table, is_end=True)
     stated, slack = _durations(table, problems, has_ends=ends is not None)
-
-    def disagrees(start: Times, end: Times) -> Flags:
-        return np.abs((end - start) / HOUR - stated) > 1 + slack  # the clocks may have changed by an hour
-
-    start, end = parse_times(
-        {"the start": starts, "the end": _open_as_blank(ends or [""] * len(table))},
+    ends = _texts(table, None) if ends is None else ends
+    opened, closed = parse_stamps(
+        {"the start": starts, "the end": ends},
         table.place,
         problems,
         day_first=day_first,
-        plausible=lambda times: not disagrees(*times).any(),
+        plausible=lambda times: not (np.abs((times[1] - times[0]) / HOUR - stated) > 1 + slack).any(),
         remedy=f"Pass {flag('dates')} day-first or {flag('dates')} month-first.",
     )
+    titles = sorted((starts.name, ends.name), key=lambda title: title_zone(title) is None)
+    start, is_utc = opened.in_utc(starts.name if title_zone(starts.name) else titles[0], table.place)
+    end, has_zone = closed.in_utc(
+        ends.name if title_zone(ends.name) else titles[0], table.place, closed.times < opened.times
+    )
+    if has_zone != is_utc and not np.isnat(end).all():
+        raise CascadeError(f"{table.name}: only its starts or its ends have a time zone. Give both one, or neither.")
     elapsed = (end - start) / HOUR
     clocks_changed = (np.abs(np.abs(elapsed - stated) - 1) <= slack) & (slack < 0.5)
+    rows = np.flatnonzero(clocks_changed)
+    clocks_changed[rows] = _may_span_a_change(opened.times[rows], closed.times[rows])
     hours = np.where(np.isnan(elapsed) | clocks_changed, stated, elapsed)
     backwards = (hours < 0) | (stated < 0)
-    problems.add_rows(
-        automatic & np.array([is_blank(cell) for cell in starts]),
-        table.place,
-        lambda _: "the outage has no start",
-        "Give its start, or remove the row.",
-    )
     problems.add_rows(
         automatic & backwards,
         table.place,
@@ -135,53 +137,66 @@ def _times(
         ),
         "Correct the row, or remove it. If the clocks went back meanwhile, add a column duration_minutes.",
     )
+    is_dated = [(one.times.astype(np.int64) % 86_400 == 0) | np.isnat(one.times) for one in (opened, closed)]
+    if len(start) > 1 and is_dated[0].all():
+        notices.warning(f"{table.name} has dates but no times of day, so all of a day's outages seem to coincide.")
+        if is_dated[1].all():
+            hours, slack = np.where(np.isnan(stated), hours, stated), 24
+            problems.add_rows(
+                automatic & np.isnan(stated) & (elapsed == 0),
+                table.place,
+                lambda _: "the outage begins and ends on one date, so its length is not known",
+                "Give the times of day, or add a column duration_minutes.",
+            )
     problems.add_rows(
         automatic & ~backwards & ~clocks_changed & (np.abs(elapsed - stated) > slack),
         table.place,
         lambda row: f"its times are {elapsed[row]:,.2f} hours apart, but its duration is {stated[row]:,.2f} hours",
         "Correct the row, or the unit in the duration's title, or remove that column.",
     )
-    if len(start) > 1 and (start == start.astype("datetime64[D]")).all():
-        notices.warning(f"{table.name} has dates but no times of day, so all of a day's outages seem to coincide.")
-    return start, np.maximum(hours, 0)
+    return start, np.maximum(hours, 0), is_utc
 
 
-def _open_as_blank(cells: list[Cell]) -> list[Cell]:
-    return ["" if _STILL_OUT.fullmatch(str(cell)) or str(cell).startswith("9999-") else cell for cell in cells]
+def _may_span_a_change(start: Times, end: Times) -> Flags:
+    """Clocks change in the night before a Sunday of spring or autumn."""
+    sundays = np.arange(np.datetime64("1900-01-07", "s"), np.datetime64("2200-01-01", "s"), 7 * DAY)
+    sundays = sundays[np.isin(sundays.astype("datetime64[M]").astype(np.int64) % 12 + 1, (2, 3, 4, 9, 10, 11))]
+    first, last = np.minimum(start, end) - 4 * HOUR, np.maximum(start, end) + HOUR
+    return np.searchsorted(sundays, last, "right") > np.searchsorted(sundays, first)
 
 
-def _time_cells(table: Table, *, is_end: bool) -> list[Cell] | None:
-    whole, dates, clocks = (
-        None if column is None else table.cells(column) for column in columns.time_columns(table, is_end=is_end)
-    )
-    if clocks and not any(map(is_time, clocks[:100])):
-        if is_end and not (dates or whole) and (column := columns.time_columns(table, is_end=False)[1]) is not None:
-            dates = [day if not is_blank(clock) else "" for day, clock in zip(table.cells(column), clocks, strict=True)]
-        if days := dates or whole:
-            return with_clock(_open_as_blank(days), _open_as_blank(clocks))
-    return whole or clocks or dates
+def _cells(table: Table, column: int) -> pl.Series:
+    return table.cells(column).str.replace(_STILL_OUT, "")
+
+
+def _time_cells(table: Table, *, is_end: bool) -> pl.Series | None:
+    whole, date, clock = columns.time_columns(table, is_end=is_end)
+    if clock is not None and np.isnat(as_times(table.sample().cells(clock))).all():
+        clocks = _cells(table, clock)
+        if (day := whole if date is None else date) is not None:
+            return with_clock(_cells(table, day), clocks)
+        if is_end and (day := columns.time_columns(table, is_end=False)[1]) is not None:
+            return with_clock(_cells(table, day).set(blanks(clocks), ""), clocks)
+    return next((_cells(table, at) for at in (whole, clock, date) if at is not None), None)
 
 
 def _durations(table: Table, problems: Problems, *, has_ends: bool) -> tuple[Floats, float]:
     """Return the stated hours, or NaN, and how much of a difference rounding can explain."""
     column, unit_hours = columns.duration_column(table)
-    if column is None:
+    if column is None or (unit_hours is None and has_ends):
         return np.full(len(table), np.nan), ROUNDING_HOURS
-    title, cells = table.header[column], _open_as_blank(table.cells(column))
-    clocks = {row: match for row, cell in enumerate(cells) if (match := _ELAPSED.fullmatch(str(cell)))}
-    if unit_hours is None and has_ends:
-        return np.full(len(table), np.nan), ROUNDING_HOURS
-    others = ["" if row in clocks else cell for row, cell in enumerate(cells)]
-    numbers = parse_columns({title: others}, table.place, problems, percent=False)[0]
-    if (unit_hours is None and np.isfinite(numbers).any()) or (clocks and (unit_hours or 1) != 1):
-        row = next(iter(clocks)) if unit_hours else int(np.flatnonzero(np.isfinite(numbers))[0])
+    cells = _cells(table, column)
+    is_clock = cells.str.contains(_ELAPSED)
+    numbers = parse_numbers(cells.set(is_clock, ""), table.place, lambda _: cells.name, problems)
+    if (unit_hours is None and np.isfinite(numbers).any()) or (is_clock.any() and (unit_hours or 1) != 1):
+        row = is_clock.arg_true()[0] if unit_hours else int(np.isfinite(numbers).argmax())
         raise CascadeError(
-            f"{table.place(row)}: {title} is {quoted(str(cells[row]))}, whose unit is ambiguous. "
+            f"{table.place(row)}: {cells.name} is {quoted(cells[row])}, whose unit is ambiguous. "
             "Give plain numbers, in a column named duration_minutes or duration_hours."
         )
     hours = numbers * (unit_hours or 1)
-    for row, match in clocks.items():
-        hours[row] = np.array([float(part or 0) for part in match.groups()]) @ [24, 1, 1 / 60, 1 / 3600]
+    parts = cells.filter(is_clock).str.extract_groups(_ELAPSED).struct.unnest().cast(pl.Float64, strict=False)
+    hours[is_clock.to_numpy()] = parts.fill_null(0).to_numpy() @ np.array([24, 1, 1 / 60, 1 / 3600])
     given = numbers[np.isfinite(numbers)]
     step = next((10.0**-digits for digits in range(4) if np.allclose(given, given.round(digits), 0, 1e-9)), 0)
     return hours, ROUNDING_HOURS + step * (unit_hours or 0) * bool(len(given))

@@ -18,11 +18,12 @@ from cascade_db.inputs.grids.matpower.columns import BRANCH, BUS, BUS_TYPES, GEN
 from cascade_db.inputs.grids.matpower.scanner import Scanner
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles.series import MOST_CELLS, Series
-from cascade_db.inputs.profiles.targets import LOAD_KINDS, Target, usual_mw
+from cascade_db.inputs.profiles.targets import LOAD_KINDS, Target, buses_of, usual_mw
 from cascade_db.wording import quoted
 
 BUSES, UNITS, BRANCHES, BUS_LOADS, AREA_LOADS = 1, 2, 3, 7, 8
 REPLACE, MULTIPLY, ADD = 1, 2, 3
+ALL_LOADS = (1, 4)
 FIXED_LOADS = (1, 2, 4, 5)
 """The kinds of load change that are not for dispatchable loads alone."""
 CONSTANTS = {
@@ -60,7 +61,9 @@ def change_table_series(path: Path, grid: Grid) -> Series:
 
     entries: dict[Target | None, list[Ints]] = {}
     for table_id, row_id, column_id, own in zip(*groups, strict=True):
-        entries.setdefault(_target(grid, table_id, row_id, column_id, by_zone=by_zone), []).append(own.to_numpy())
+        every = {BUSES: len(grid.buses), UNITS: len(grid.units), BRANCHES: len(grid.branches)}.get(table_id, 0)
+        for one in range(1, every + 1) if row_id == 0 and every else [row_id]:
+            entries.setdefault(_target(grid, table_id, one, column_id, by_zone=by_zone), []).append(own.to_numpy())
     is_unread = ~np.isin(how, (REPLACE, MULTIPLY, ADD))
     for own in entries.get(None, []):
         is_unread[own] = True
@@ -78,15 +81,27 @@ def change_table_series(path: Path, grid: Grid) -> Series:
         raise CascadeError(f"{path.name} is past the limit of {MOST_CELLS:,} hours × series. Split it.")
 
     columns: dict[Target, Floats] = {}
+    units = grid.units
+    dispatchable = units.bus_index[units.in_service & (units.min_mw < 0) & (units.max_mw == 0)]
     for target in filter(None, entries):
-        values = columns[target] = np.full(len(labels), _unchanged(grid, target))
-        own = np.sort(np.concatenate(entries[target]))
+        own, shunt_mw = np.sort(np.concatenate(entries[target])), 0.0
+        if target.kind in LOAD_KINDS:
+            inside = buses_of(grid, target)
+            shunt_mw = grid.buses.shunt_mw[inside].sum()
+            touching = own[(table[own] != BUSES) & ((how[own] != MULTIPLY) | np.isin(column[own], ALL_LOADS))]
+            if len(touching) and inside[dispatchable].any():
+                raise CascadeError(
+                    f"{path.name}:{lines[touching[0]]}: the change reaches a dispatchable load, which a profile cannot "
+                    "scale. Change PD, or scale the fixed loads with CT_LOAD_FIX_P and CT_REL."
+                )
+        values = np.full(len(labels), _unchanged(grid, target) - shunt_mw)
         is_replaced = np.bincount(hour[own]).max() == 1 and (how[own] == REPLACE).all()
         values[hour[own]] = value[own] if is_replaced else np.nan_to_num(values[hour[own]], nan=usual_mw(grid, target))
         for at in [] if is_replaced else own.tolist():
             now = values[hour[at]]
             values[hour[at]] = {REPLACE: value[at], MULTIPLY: now * value[at], ADD: now + value[at]}[how[at]]
-    for target in [Target("online", one.key) for one in columns if one.kind == "available"]:
+        columns[target] = values + shunt_mw
+    for target in [Target("online", one.key) for one in columns if one.kind == "maximum"]:
         columns.setdefault(target, np.full(len(labels), _unchanged(grid, target)))  # PMAX alone starts no unit
     if len({target.kind for target in columns if target.kind in LOAD_KINDS}) > 1:
         raise CascadeError(f"{path.name} changes loads by bus, by area or in all, and mixes these. Use one of them.")
@@ -174,7 +189,7 @@ def _target(grid: Grid, table: float, row: float, column: float, *, by_zone: boo
     if (table == BUS_LOADS and column in FIXED_LOADS) or (table, column) == (BUSES, BUS["PD"]):
         return Target("bus", index) if index < len(grid.buses) else None
     if table == UNITS and column in (GEN["GEN_STATUS"], GEN["PMAX"]) and index < len(grid.units):
-        return Target("available" if column == GEN["PMAX"] else "online", index)
+        return Target("maximum" if column == GEN["PMAX"] else "online", index)
     if (table, column) == (BRANCHES, BRANCH["BR_STATUS"]) and index < len(grid.branches):
         return Target("branch", index)
     return None

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from cascade_db.arrays import Flags
+from cascade_db.arrays import Flags, Floats
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.profile import RATING_SCALE
@@ -21,17 +22,22 @@ LOW_PEAK = 0.25
 FULL_DAY = 24
 ABOVE_MAXIMUM = 1.01
 MOST_RATING_SCALE = 10.0
+STANDBY = 0.05
+"""A plant with nothing to give may draw this share of its maximum, which its meter shows as negative."""
+SPIKE = 1.5
+"""No total load is this many times above or below that of the hours round it."""
 
 
 def check_measure(series: Series, columns: Sequence[Column], grid: Grid) -> None:
     """Refuse columns that are titled as MW, but whose numbers are too far from the case's to be MW."""
     for kind in (*LOAD_KINDS, "output", "available"):
-        plain = [column for column in columns if column.target.kind == kind and column.measure == "mw"]
+        plain = [column for column in columns if column.target.kind == kind and column.measure in ("mw", "mwh")]
+        plain = list({column.target: column for column in plain}.values())
         if not plain:
             continue
         values = np.abs([series.columns[column.target] for column in plain])
         case_mw = np.abs([usual_mw(grid, column.target) for column in plain])
-        peak = values.max(axis=1)
+        peak = np.max([series.columns[column.target] for column in plain] if kind == "available" else values, axis=1)
         is_small = (peak > 0) & (peak <= PER_UNIT_PEAK) & (case_mw > 4 * PER_UNIT_PEAK)
         is_wrong = is_small & (peak.max() <= PER_UNIT_PEAK or (len(series.times) >= FULL_DAY and kind != "bus"))
         if kind not in LOAD_KINDS and peak.max() > PER_UNIT_PEAK:
@@ -76,8 +82,9 @@ def check_values(series: Series, grid: Grid) -> list[str]:
             )
         elif target.kind == "scale":
             refuse(values < 0, target, "", "Give a factor of 0 or more.")
-        elif target.kind in ("total", "area", "zone", "available"):
-            refuse(values < 0, target, " MW", "Give 0 or more, or remove the hour if the number marks a gap.")
+        elif target.kind in ("total", "area", "zone", "available", "maximum"):
+            least = -STANDBY * usual_mw(grid, target) if target.kind == "available" else 0
+            refuse(values < least, target, " MW", "Give 0 or more, or remove the hour if the number marks a gap.")
         if not can_be_in_service(grid, target):
             refuse(is_on, target, ", but the case cannot put it in service", _DISCONNECTED)
         if target.kind in ("output", "available"):
@@ -102,6 +109,18 @@ def low_peak(name: str, peak_mw: float, grid: Grid) -> list[str]:
     return [
         f"{name}: the load is at most {peak_mw:,.6g} MW, against {grid.load_mw:,.6g} MW in the case. "
         "If its numbers are percentages, end their titles with (%)."
+    ]
+
+
+def spikes(series: Series, load_mw: Floats) -> list[str]:
+    if len(load_mw) < FULL_DAY or series.seconds is None or series.weights is not None:
+        return []
+    usual = np.median(sliding_window_view(np.pad(load_mw, 2, "reflect"), 5), axis=1)
+    hours = np.flatnonzero(((load_mw > SPIKE * usual) | (SPIKE * load_mw < usual)) & (series.seconds <= 3600))
+    return [
+        f"{series.place(hour)}: the load is {load_mw[hour]:,.6g} MW, among hours of about {usual[hour]:,.6g} MW "
+        f"({counted(len(hours), 'such hour')} in all). It counts, and may decide the risk: remove it if it is false."
+        for hour in hours[np.argsort(usual[hours] - load_mw[hours])[:1]]
     ]
 
 

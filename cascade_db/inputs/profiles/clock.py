@@ -1,38 +1,46 @@
-"""The time of each row of a profile's table: one column, a date and an hour, or Year, Month, Day and Period."""
+"""The time of each row of a profile's table.
 
-from collections import Counter
+A column tells the time if its title is made of the words for that. Its cells say whether it holds whole times, dates,
+times of day, or counts of hours or periods.
+"""
+
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
-from cascade_db.arrays import Floats, Ints
+from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.grid.names import is_whole
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.profiles.series import NO_TIME
-from cascade_db.inputs.tables.cells import Cell, is_blank
-from cascade_db.inputs.tables.header import header_key
-from cascade_db.inputs.tables.table import Table, as_text
-from cascade_db.inputs.tables.times import DAY_SECONDS, Times, is_time, time_readings, time_text, with_clock
-from cascade_db.wording import counted, quoted
-
-STAMP = (
-    *("datetimeutc", "timeutc", "timestamputc", "utctime", "utctimestamp", "utc"),
-    *("datetime", "timestamp", "dateandtime", "datetimelocal", "localtime", "snapshot", "timestep", "intervalstart"),
+from cascade_db.inputs.profiles.spans import DAY_S, HOUR_S, Spans, lasting
+from cascade_db.inputs.tables.cells import blanks
+from cascade_db.inputs.tables.table import Table
+from cascade_db.inputs.tables.times import (
+    ZONE_KEY,
+    Stamps,
+    Times,
+    as_times,
+    clock_seconds,
+    time_readings,
+    title_zone,
+    with_clock,
 )
-DATE = ("date", "operatingdate", "deliverydate")
-HOUR_ENDING = ("hourending", "he")
-COUNTED_FROM_ONE = ("period", *HOUR_ENDING, "settlementperiod", "interval")
-CLOCK = ("time", "hour", "hr", "hourbeginning", *COUNTED_FROM_ONE)
+from cascade_db.wording import quoted
+
+_NOUNS = "date|time|stamp|day|dt|hours?|hr|^he|period|interval|mtu|snapshot|^sp$|^utc$|start|begin|end|^from|^to"
+_WORDS = "ning|ing|step|at|of|and|settlement|oper(?:ating)?|opr|delivery|trading|market|mkt|data|number|no|zone|from|to"
+_TIME_KEY = re.compile(rf"(?=.*(?:{_NOUNS}))(?:{_NOUNS}|{_WORDS}|{ZONE_KEY}|[dmyhs]{{4,}}+)+")
+_ENDING = re.compile("^(?!.*(?:start|begin))(?:.*end|he|to|settlementdate$|intervaldatetime$)")
+"""The last two are AEMO's, whose times end their intervals."""
 CALENDAR = ("year", "month", "day")
 LABEL = ("scenario", "label", "index", "unnamed0", "t", "")
-TIME_KEYS = {*STAMP, *DATE, *CLOCK, *CALENDAR, "minute", *LABEL}
-REPEATED = " (again)"
-"""Ends the label of the second of two hours that daylight saving gives the same time."""
+_PERIODS_S = (3600, 1800, 900, 600, 300)
+_CLOCKS_CHANGE = (2, 3, 4, 9, 10, 11)
+"""The months in which some country enters or leaves daylight saving."""
 _NOT_AN_HOUR = "The other rows are numbered. Remove any row that is not an hour, such as a total."
-_HOUR_SECONDS = 3600
-_PERIOD_SECONDS = (3600, 1800, 900, 600, 300)
-_CLOCKS_GO_BACK = (2, 3, 4, 9, 10, 11)
-"""The months in which some country leaves daylight saving."""
 
 
 @dataclass(frozen=True)
@@ -40,137 +48,205 @@ class Clock:
     """One reading of a table's times, by row."""
 
     labels: list[str]
-    times: Times | None = None
-    """None where the labels are not dates."""
+    """Empty where the times are dates, which have `spans`."""
+    seconds: Floats | None
+    """How long each row lasts, where that is known."""
+    spans: Spans | None = None
     order: str = ""
 
 
-def read_clocks(table: Table) -> list[Clock]:
-    """Return the one or two readings of the table's times, the more evenly spaced first."""
+def is_time_key(key: str) -> bool:
+    return key in (*CALENDAR, "minute", *LABEL) or (len(key) < 50 and _TIME_KEY.fullmatch(key) is not None)
+
+
+def read_clocks(table: Table, columns: Sequence[int], series_of_row: Ints) -> list[Clock]:
+    """Return the one or two readings of the times in these columns, the more closely spaced first."""
+    kinds = _by_kind(table, [at for at in columns if table.keys[at] not in ("year", "month", "minute")])
     problems = Problems()
-    cells, offsets = _cells(table, problems)
-    if cells is None:
-        return [Clock([f"{NO_TIME} {row + 1}" for row in range(len(table))])]
-    blank = np.array([is_blank(cell) for cell in cells])
-    problems.add_rows(blank, table.place, lambda _: "the time is empty", "Give each row a time, or remove it.")
+    parts = [at for key in CALENDAR for at in columns if table.keys[at] == key]
+    counts = [at for at in kinds["count"] if at not in parts]
+    if not (kinds["stamp"] or kinds["date"] or len(parts) == len(CALENDAR)):
+        return [_labels(table, [*{*parts, *kinds["clock"], *kinds["other"], *counts}], columns)]
+    used = kinds["stamp"][:1] or [*(kinds["date"][:1] or parts), *(kinds["clock"][:1] or counts)]
+    for at in used:
+        is_empty = blanks(table.cells(at)).to_numpy()
+        problems.add_rows(is_empty, table.place, lambda _: "the time is empty", "Give each row a time, or remove it.")
     problems.raise_any()
-    typical = as_text(cells[len(cells) // 2])
-    if offsets is None and not is_time(cells[0]) and (is_whole(typical) or not is_time(typical)):
-        labels = [as_text(cell) for cell in cells]
-        is_odd = np.array([is_whole(typical) and not is_whole(label) for label in labels])
-        problems.add_rows(is_odd, table.place, lambda row: f"the time is {quoted(labels[row])}", _NOT_AN_HOUR)
-        problems.raise_any()
-        return [Clock(labels)]
-    if offsets is None and table.find(STAMP) is None and table.find(HOUR_ENDING) is not None:
-        offsets = np.full(len(table), -_HOUR_SECONDS)
+
+    cells, ends = _intervals(table.cells(used[0])) if used[0] not in parts else (_joined(table, parts, "-"), None)
+    is_date = not (kinds["stamp"] or kinds["clock"] or counts or (cells.n_unique() == 1 and ":" in cells[0]))
+    is_ending = bool(kinds["stamp"] or kinds["clock"]) and bool(_ENDING.match(table.keys[used[-1]]))
+    is_counted = not (kinds["stamp"] or kinds["clock"]) and bool(counts)
+    if kinds["clock"] and not kinds["stamp"]:
+        clocks, ends = _intervals(table.cells(used[-1]))
+        cells = with_clock(cells, clocks)
+        is_ending |= clocks.str.starts_with("24:00").any() and not clocks.str.contains("^0?0:00").any()
+    minutes_s = np.zeros(len(table))
+    if not kinds["stamp"] and (minute := table.find(["minute"])) is not None:
+        minutes_s = 60 * np.nan_to_num(table.numbers([minute], problems)[0])
+    if ends is None and not is_ending:
+        later = (at for kind in ("stamp", "clock") if kinds[kind] for at in kinds[kind][1:])
+        zone = title_zone(table.header[used[-1]])
+        ends = next((table.cells(at) for at in later if _is_end(table, at, zone)), None)
+    if kinds["zone"] and not is_date and not is_counted and not title_zone(table.header[used[0]]):
+        cells = cells + " " + table.cells(kinds["zone"][0])
     readings = time_readings({"the time": cells}, table.place, problems)
     problems.raise_any()
-    clocks = []
-    for reading in readings:
-        times = reading.columns[0] + (0 if offsets is None else offsets.astype("timedelta64[s]"))
-        distinct, of_row = np.unique(times, return_inverse=True)
-        labels = [time_text(time) + " UTC" * reading.is_utc for time in distinct]
-        clocks.append(Clock([labels[index] for index in of_row.tolist()], times, reading.order))
-    spans = [np.ptp(clock.times.astype(np.int64)) for clock in clocks if clock.times is not None]
-    return [clocks[index] for index in np.argsort(spans, kind="stable")]
+
+    title, clocks_read = " ".join(table.header[at] for at in used), []
+    for order, (stamps,) in readings.items():
+        offset_s = minutes_s + (_counted(table, counts, stamps.times) if is_counted else 0)
+        local = stamps.times.astype(np.int64) + offset_s.astype(np.int64)
+        stated_s = np.full(len(table), DAY_S if is_date else np.nan) if ends is None else _stated(local, ends)
+        if is_ending and ends is None:
+            local -= lasting(np.nan_to_num(stamps.east_s).astype(np.int64) - local).astype(np.int64)
+        spans = _spans(table, title, Stamps(local.astype("datetime64[s]"), stamps.east_s), stated_s, series_of_row)
+        clocks_read.append(Clock([], spans.seconds, spans, order))
+    return sorted(clocks_read, key=lambda one: np.ptp(one.spans.start) if one.spans else 0)
 
 
-def number_hours(table: Table, clock: Clock, series_of_row: Ints) -> tuple[list[str], Ints, list[str]]:
-    """Return the hours' labels in order of time, each row's hour, and notes. A series has an hour once."""
-    seen: dict[tuple[str, int], int] = {}
-    labels = list(clock.labels)
-    repeats: dict[str, int] = {}
-    problems = Problems()
-    for row, series in enumerate(series_of_row.tolist()):
-        first = seen.setdefault((labels[row], series), row)
-        if first == row:
+def is_counting(table: Table, column: int) -> bool:
+    """Whether a column numbers the hours or gives their times, rather than says how many each row stands for."""
+    cells = table.words(column)
+    steps = cells.cast(pl.Int64, strict=False).rle().struct.field("value").diff().drop_nulls()
+    return cells.str.contains(r"\d ?[:-] ?\d").any() or (len(steps) > 1 and 2 * (steps == 1).sum() > len(steps))
+
+
+def _by_kind(table: Table, columns: Sequence[int]) -> dict[str, list[int]]:
+    """Sort the columns by what they hold. Of each kind, those in a zone come first, and starts before ends."""
+    kinds: dict[str, list[int]] = {kind: [] for kind in ("stamp", "date", "clock", "count", "zone", "other")}
+    sample = table.sample()
+
+    def rank(at: int) -> tuple[bool, ...]:
+        zone, key = title_zone(table.header[at]), table.keys[at]
+        return key in LABEL, zone != ("UTC", 0), zone is None, bool(_ENDING.match(key))
+
+    for at in sorted(columns, key=rank):
+        cells, key = _intervals(sample.words(at))[0], table.keys[at]
+        cells = cells.filter(~blanks(cells))
+        times = as_times(cells)
+        is_count = cells.str.contains(r"(?i)^(he? ?)?\d{1,3} ?[x*]?$").to_numpy()
+        is_day_time = bool(re.search("time(?!step)", key)) and not cells.str.contains(r"^(\d|1\d|2[0-5])$").all()
+        if "zone" in key:
+            kind = "zone"
+        elif not len(cells):
             continue
-        if _may_repeat(clock, row, repeats) and seen.setdefault((labels[row] + REPEATED, series), row) == row:
-            repeats.setdefault(labels[row], row)
-            labels[row] += REPEATED
+        elif (~np.isnat(times)).mean() >= 0.5 and not (is_count[0] and is_whole(cells[len(cells) // 2])):
+            is_date = (times[~np.isnat(times)].astype(np.int64) % DAY_S == 0).all()
+            kind = "date" if is_date and not cells.str.contains("24:00").any() else "stamp"
+        elif key in LABEL:
+            continue
+        elif is_count.mean() >= 0.5 and not is_day_time:
+            kind = "count"
         else:
-            fault = f"the time {labels[row]} is repeated from {table.place(first)}"
-            problems.add(table.place(row), fault, "Keep one row for each time, or give the times their UTC offsets.")
+            is_clock = ~np.isnan(clock_seconds(cells)) | cells.str.contains(r"^0[.,]\d").to_numpy()
+            kind = "clock" if is_clock.mean() >= 0.5 else "other"
+        kinds[kind].append(at)
+    return kinds
+
+
+def _is_end(table: Table, column: int, zone: tuple[str, float] | None) -> bool:
+    return bool(_ENDING.match(table.keys[column])) and title_zone(table.header[column]) == zone
+
+
+def _joined(table: Table, columns: Sequence[int], mark: str) -> pl.Series:
+    return pl.select(pl.concat_str([table.words(at) for at in columns], separator=mark)).to_series()
+
+
+def _labels(table: Table, columns: list[int], timed: Sequence[int]) -> Clock:
+    """Take times that have no date as plain labels."""
+    if not (columns := sorted(columns) or [at for key in LABEL for at in timed if table.keys[at] == key][:1]):
+        return Clock([f"{NO_TIME} {row + 1}" for row in range(len(table))], None)
+    cells, problems = _joined(table, columns, " "), Problems()
+    labels, is_numbered = cells.to_list(), is_whole(cells[len(cells) // 2])
+    is_odd = np.array([not label.strip() or (is_numbered and not is_whole(label)) for label in labels])
+    remedy = _NOT_AN_HOUR if is_numbered else "Give each row a time, or remove it."
+    problems.add_rows(is_odd, table.place, lambda row: f"the time is {quoted(labels[row])}", remedy)
     problems.raise_any()
-
-    hours = list(dict.fromkeys(labels)) if clock.times is None else sorted(set(labels))
-    hour_of = {label: hour for hour, label in enumerate(hours)}
-    notes = _gaps(table, clock)
-    if repeats:
-        label, row = next(iter(repeats.items()))
-        notes.append(f"{table.place(row)}: {label} is repeated, as when daylight saving ends. Both hours count.")
-    return hours, np.array([hour_of[label] for label in labels]), notes
+    if is_numbered:
+        is_hourly = not re.search("period|interval|step|sp", table.keys[columns[0]])
+        return Clock(labels, np.full(len(table), HOUR_S, float) if is_hourly else None)
+    of_day = clock_seconds(_intervals(cells)[0])
+    return Clock(labels, None if np.isnan(of_day).any() else lasting(of_day.astype(np.int64)))
 
 
-def _may_repeat(clock: Clock, row: int, repeats: dict[str, int]) -> bool:
-    """Clocks go back by an hour, at night, once a year."""
-    if clock.times is None:
-        return False
-    moment = clock.times[row].item()
-    apart = (abs(clock.times[row] - clock.times[other]).item().total_seconds() for other in repeats.values())
-    is_alone = not any(_HOUR_SECONDS <= seconds < 300 * DAY_SECONDS for seconds in apart)
-    is_local = not clock.labels[row].endswith("UTC")
-    return is_local and moment.month in _CLOCKS_GO_BACK and moment.hour in (23, 0, 1, 2, 3) and is_alone
+def _intervals(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    """Split times that are written with their ends. In 13:00-14:00, the end might be an offset from UTC instead."""
+    cells = cells.str.replace(r"^(\d\d)\s?-\s?(\d\d)$", "$1:00 - $2:00").str.replace(r"^(0?\d:00) ?\*$", "$1")
+    start, end = cells.str.extract_groups(r"(\d\d?:\d\d)-(\d\d?:\d\d)$").struct.unnest().drop_nulls()
+    if end.n_unique() > 3 or (end.n_unique() == start.n_unique() and end.is_in(start.implode()).any()):
+        cells = cells.str.replace(r"-(\d\d?:\d\d)$", " - $1")
+    start, end = cells.str.extract_groups(r"^(.*?\d:\d\d[^-]*?)\s?(?:-\s|\u2013\s?|to\s|/)(\d.*)$").struct.unnest()
+    return (cells, None) if end.is_null().all() else (start.fill_null(cells), end.fill_null(""))
 
 
-def _gaps(table: Table, clock: Clock) -> list[str]:
-    if clock.times is None and not is_whole(clock.labels[len(table) // 2]):
-        return []
-    numbers = np.array(clock.labels if clock.times is None else clock.times).astype(np.int64)
-    times, rows = np.unique(numbers, return_index=True)
-    steps = np.diff(times)
-    if len(set(steps.tolist())) < 2:
-        return []
-    usual = min(Counter(steps.tolist()).items(), key=lambda step: (-step[1], step[0]))[0]
-    uneven = np.flatnonzero(steps != usual)
-    before, after = rows[uneven[0] : uneven[0] + 2]
-    what = "a gap" if steps[uneven[0]] > usual else "a shorter step"
-    more = f", and {counted(len(uneven) - 1, 'more uneven step')}" if len(uneven) > 1 else ""
-    return [
-        f"{table.place(after)}: the times have {what} from {clock.labels[before]} to {clock.labels[after]}"
-        f"{more}. Nothing is filled in: add any missing rows, or a weight column, if the rows given are not typical."
-    ]
+def _stated(local: Ints, ends: pl.Series) -> Floats:
+    """Return the seconds from each start to its end. An end with no date is within a day."""
+    whole = as_times(ends)
+    of_day = np.where(np.isnat(whole), clock_seconds(ends), whole.astype(np.int64) % DAY_S)
+    within_s, whole_s = (of_day - local - 1) % DAY_S + 1, whole.astype(np.int64) - local.astype(float)
+    return np.where(
+        np.median(whole_s) > DAY_S and (whole_s > 0).all() and np.ptp(whole_s) < 27 * DAY_S, whole_s, within_s
+    )
 
 
-def _cells(table: Table, problems: Problems) -> tuple[list[Cell] | None, Ints | None]:
-    """Return each row's time as written, and the seconds to add to it where another column counts hours."""
-    stamp, date, clock = (table.find(keys) for keys in (STAMP, DATE, CLOCK))
-    calendar = [column for key in CALENDAR if (column := table.find([key])) is not None]
-    if stamp is not None:
-        return table.cells(stamp), None
-    if date is not None:
-        days = table.cells(date)
-    elif len(calendar) == len(CALENDAR):
-        days = ["-".join(parts) for parts in zip(*map(table.texts, calendar), strict=True)]
-    elif calendar and not (clock is not None and is_time(table.cells(clock)[0])):
-        columns = [*calendar, *([] if clock is None else [clock])]
-        return [" ".join(parts) for parts in zip(*map(table.texts, columns), strict=True)], None
-    else:
-        only = table.find(LABEL) if clock is None else clock
-        return None if only is None else table.cells(only), None
-    if clock is None:
-        return days, None
-    if is_time(table.cells(clock)[0]):
-        return table.cells(clock), None
-    hours = table.texts(clock)
-    if not all(text.isdecimal() and len(text) < 4 for text in hours) or header_key(table.header[clock]) == "time":
-        return with_clock(days, table.cells(clock)), None
-    return days, _offsets(table, clock, np.array(hours, float), problems)
-
-
-def _offsets(table: Table, column: int, numbers: Floats, problems: Problems) -> Ints:
-    """Period 1 starts at midnight. Periods are as long as fit in a day, which has 25 hours when clocks go back."""
-    counts_from_one = numbers.min() > 0 and (header_key(table.header[column]) in COUNTED_FROM_ONE or numbers.max() > 23)
-    fitting = (step for step in _PERIOD_SECONDS if numbers.max() * step <= DAY_SECONDS + _HOUR_SECONDS)
-    step = next(fitting, _HOUR_SECONDS)
-    seconds = (numbers - counts_from_one) * step
+def _counted(table: Table, columns: list[int], dates: Times) -> Floats:
+    """Return the time of day at which each numbered hour or period begins. A second count may divide the hour."""
+    columns = sorted(columns, key=lambda at: not re.search("hour|hr|^he", table.keys[at]))
+    number, *within = (table.cells(at).str.extract(r"^\D*(\d+)").cast(pl.Float64).to_numpy() for at in columns)
+    key, title = table.keys[columns[0]], table.header[columns[0]]
+    if within and np.nanmax(within[0]) > 12 and np.nanmax(within[0]) > np.nanmax(number) + 1:
+        number, key, title, within = within[0], table.keys[columns[1]], table.header[columns[1]], []
+    most = np.nanmax(number)
+    step = next((step for step in _PERIODS_S if most * step <= DAY_S + HOUR_S), HOUR_S)
+    step = HOUR_S if re.search("hour|hr|^he", key) else min(step, 1800) if re.search("settlement|^sp", key) else step
+    from_one = bool(_ENDING.match(key)) or (np.nanmin(number) > 0 and (most > 23 or not re.search("hour|hr|time", key)))
+    days, problems = pl.Series(dates.astype("datetime64[ms]")), Problems()
+    rows = pl.DataFrame({"date": days, "at": (number - from_one) * step})
+    at, before = pl.col("at"), pl.col("at").shift().over("date")
+    rows = rows.with_columns(  # the hour that ends at 0 may close its day, and hour 25 may be the second 2
+        at=pl.when((at < 0) & (before == DAY_S - 2 * step))
+        .then(at + DAY_S)
+        .when((at == DAY_S) & (before == HOUR_S))
+        .then(before)
+        .otherwise(at)
+    )
+    seconds, day_s = rows["at"].to_numpy(), rows.select(at.max().over("date") + step).to_series().to_numpy()
     problems.add_rows(
-        seconds >= DAY_SECONDS + _HOUR_SECONDS,
+        ~(seconds < DAY_S + HOUR_S),
         table.place,
-        lambda row: f"{table.header[column]} is {numbers[row]:g}, which is past the end of the day",
+        lambda row: f"{title} is {quoted(table.cells(columns[0])[row])}, which is no period of a day",
         "Count the periods within each day.",
     )
-    seconds[seconds >= DAY_SECONDS] -= _HOUR_SECONDS
-    if (minute := table.find(["minute"])) is not None:
-        seconds += 60 * np.nan_to_num(table.numbers([minute], problems)[0])
-    return seconds.astype(np.int64)
+    problems.raise_any()
+    # Counts run on through a change of the clocks. It comes at 1:00 in Britain and in America's autumn, else at 2:00.
+    change_s = np.where((step == 1800) | (days.dt.month() == 11).to_numpy(), HOUR_S, 2 * HOUR_S)
+    is_spring = ((days.dt.weekday() == 7) & days.dt.month().is_in([3, 4, 9, 10])).to_numpy()
+    is_short = (day_s == DAY_S - HOUR_S) & (seconds >= change_s) & is_spring
+    seconds = seconds + HOUR_S * is_short - HOUR_S * ((day_s == DAY_S + HOUR_S) & (seconds >= change_s + HOUR_S))
+    if within and 0 < (parts := np.nanmax(within[0])) <= 12:
+        seconds += (within[0] - 1) * max(step for step in _PERIODS_S if parts * step <= HOUR_S)
+    return np.nan_to_num(seconds)
+
+
+def _spans(table: Table, title: str, stamps: Stamps, stated_s: Floats, series_of_row: Ints) -> Spans:
+    rows = pl.DataFrame({"time": stamps.times.astype(np.int64), "east": stamps.east_s, "series": series_of_row})
+    is_again = ~rows.select(pl.struct(pl.all()).is_first_distinct()).to_series().to_numpy()
+    times, is_utc = stamps.in_utc(title, table.place, is_again)
+    start = times.astype(np.int64)
+    seconds = np.where(np.isnan(stated_s), lasting(start), np.fmin(stated_s, _until_next(start)))
+    return Spans(start, is_again & (not is_utc) & _may_repeat(start, is_again), seconds, is_utc)
+
+
+def _until_next(start: Ints) -> Floats:
+    times, row = np.unique(start, return_inverse=True)
+    return np.diff(times, append=np.inf)[row]
+
+
+def _may_repeat(start: Ints, is_again: Flags) -> Flags:
+    """Clocks go back by an hour, at night, once a year."""
+    hours = start // HOUR_S
+    repeated = np.unique(hours[is_again])
+    alone = repeated[np.diff(repeated, prepend=-np.inf) > 300 * 24]
+    month = start.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    return np.isin(hours, alone) & np.isin(month, _CLOCKS_CHANGE) & ((hours + 1) % 24 <= 4)

@@ -1,150 +1,189 @@
-"""A profile's table: wide, with a column for each series, or long, with a row for each time and series."""
+"""A profile's table, as series of MW by hour."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from cascade_db.arrays import Floats, Ints
+from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
-from cascade_db.grid.names import folded
-from cascade_db.inputs.problems import Problems
+from cascade_db.grid.names import is_whole
+from cascade_db.inputs.problems import Place, Problems
 from cascade_db.inputs.profiles.checks import check_measure
-from cascade_db.inputs.profiles.clock import TIME_KEYS, Clock, number_hours, read_clocks
+from cascade_db.inputs.profiles.clock import Clock, is_time_key, read_clocks
+from cascade_db.inputs.profiles.layout import Layout, Pick, find_layout
 from cascade_db.inputs.profiles.series import Series
-from cascade_db.inputs.profiles.targets import Column, Titles
-from cascade_db.inputs.tables.header import header_key
+from cascade_db.inputs.profiles.spans import DAY_S, HOUR_S, Spans
+from cascade_db.inputs.profiles.targets import Target, Titles
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, find_table, read_table
-from cascade_db.wording import flag, quoted
+from cascade_db.wording import counted, flag, quoted
 
-WEIGHT = ("weight", "weights", "weighting", "probability", "hours", "duration", "durationhours")
-REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "weekday", "dayofweek", "season")
-KIND_OF_KEY = {
-    **dict.fromkeys(("name", "series", "variable", "element", "column", "item", "object", "id"), ""),
-    **dict.fromkeys(("unit", "unitname", "gen", "genname", "genuid", "generator", "generatorname"), "gen "),
-    **dict.fromkeys(("bus", "busid", "busnumber", "busname", "node"), "bus "),
-    **dict.fromkeys(("area", "areaid", "region"), "area "),
-    **dict.fromkeys(("branch", "branchid", "line"), "branch "),
-    **dict.fromkeys(("dcline", "link"), "dcline "),
-    "zone": "zone ",
-}
-"""The column of a long table that names each row's series, and what the names are of."""
-_NOT_LOAD = re.compile("gen|output|avail|wind|solar|pv|mvar")
-MOST_GAPS = 10_000
-"""Gaps past this many are not counted."""
-_GAP_REMEDY = "Fill each gap, or remove its hour."
+MOST_MISSING = 0.05
+"""The share of a table's rows that may lack a value, and be left out."""
 
 
-def table_series(source: TableSource, grid: Grid, *, is_available: bool) -> Series:
+def table_series(source: TableSource, grid: Grid, picks: Sequence[Pick], *, is_available: bool) -> Series:
     titles = Titles(grid, is_available=is_available)
     table = _find(source, titles)
-    if len(set(table.header)) < len(table.header):
-        twice = next(title for title in table.header if table.header.count(title) > 1)
+    if len(set(named := list(filter(None, table.header)))) < len(named):
+        twice = next(title for title in named if named.count(title) > 1)
         raise CascadeError(f"{table.name} has the column {quoted(twice)} twice. Remove or rename one.")
-    weight = table.find(WEIGHT)
-    others = {*TIME_KEYS, *REMARKS}
-    data = [place for place, title in enumerate(table.header) if header_key(title) not in others and place != weight]
-    if not data:
-        raise CascadeError(f"{table.name} has no column of values. Add one such as load_mw, or a unit's name.")
-    clocks = read_clocks(table)
-    key = table.find(KIND_OF_KEY)
-    if key is None:
-        series_of_row = np.zeros(len(table), np.int64)
-        columns = titles.columns([table.header[place] for place in data], [table.name] * len(data))
-    else:
-        data.remove(key)
-        series_of_row, columns = _long_columns(table, key, data, titles)
-        if "avail" in header_key(table.header[data[0]]) and not is_available:
-            raise CascadeError(
-                f"{table.name} holds available power, and not outputs. Give it with {flag('available')}."
-            )
-
-    problems = Problems()
-    numeric = [*data, *([] if weight is None else [weight])]
-    values = table.numbers(numeric, problems)
+    layout, problems = find_layout(table, titles, picks), Problems()
+    table, numeric = layout.table, [*layout.values, *([] if layout.weight is None else [layout.weight])]
+    values = np.array(table.numbers(numeric, problems, percent=True, grouped=table.separator == ","))
     problems.raise_any()
-    for column, row in np.argwhere(np.isnan(values))[:MOST_GAPS].tolist():
-        problems.add(table.place(row), f"{table.header[numeric[column]]} has no value", _GAP_REMEDY)
-    problems.raise_any()
-    weights = None if weight is None else values.pop()
+    is_empty = np.isnan(values)
+    to_come = np.logical_and.accumulate(np.min(is_empty, axis=0)[::-1])[::-1]  # the rows of a period that is not over
+    rows, notes = _without_gaps(
+        layout,
+        np.max(is_empty, axis=0),
+        to_come,
+        table.place,
+        lambda row: f"{table.header[numeric[is_empty[:, row].argmax()]]} has no value",
+    )
+    if notes:
+        layout = replace(layout, table=table.take(rows), series_of_row=layout.series_of_row[rows])
 
     readings: list[Series] = []
     errors: list[CascadeError] = []
-    for clock in clocks:
+    for clock in read_clocks(layout.table, layout.times, layout.series_of_row):
         try:
-            readings.append(_series(table, clock, series_of_row, columns, values, weights))
+            readings.append(_series(layout, clock, values[:, rows], notes))
         except CascadeError as error:  # a repeated hour may be daylight saving in only one order of day and month
             errors.append(error)
     if not readings:
         raise errors[0]
     series, *other = readings
-    check_measure(series, columns, grid)
+    check_measure(series, layout.columns, grid)
     return replace(series, other_reading=other[0] if other else None)
 
 
 def _find(source: TableSource, titles: Titles) -> Table:
-    table = find_table(source, lambda keys: len(keys - {""}) > 1 and bool(keys & (TIME_KEYS - {""})), in_comments=False)
+    def has_time(keys: set[str]) -> bool:
+        return any(map(is_time_key, keys - {""}))
+
+    table = find_table(source, lambda keys: len(keys - {""}) > 1 and has_time(keys), in_comments=False)
     if table is not None and len(table):
         return table
     needs = "a time, load_mw, an area, a bus or a unit"
-    return read_table(source, lambda keys: bool(keys & (TIME_KEYS - {""})) or titles.has_title(keys), needs)
+    return read_table(source, lambda keys: has_time(keys) or titles.has_title(keys), needs)
 
 
-def _long_columns(table: Table, key: int, data: Sequence[int], titles: Titles) -> tuple[Ints, list[Column]]:
-    """Return each row's series, and what each series sets."""
-    if len(data) != 1:
-        raise CascadeError(
-            f"{table.name} names a series in each row, under {quoted(table.header[key])}, so it needs one column of "
-            f"values, and has {len(data)}. Keep the time, the name and the MW."
-        )
-    names, first_rows, series_of_row = np.unique(
-        [folded(name) for name in table.texts(key)], return_index=True, return_inverse=True
+def _without_gaps(
+    layout: Layout, is_gap: Flags, is_excused: Flags | bool, place: Place, fault: Callable[[int], str]
+) -> tuple[Ints, list[str]]:
+    """Return the rows to keep, and a note. Metered series lack a few values, but a schedule of outages lacks none."""
+    kept, is_schedule = np.flatnonzero(~is_gap), any(one.target.kind == "branch" for one in layout.columns)
+    if not is_gap.any():
+        return kept, []
+    is_few = max((is_gap & np.logical_not(is_excused)).sum(), 1) <= MOST_MISSING * len(kept)
+    if is_schedule or not is_few or not layout.times or layout.weight is not None:
+        problems = Problems()
+        problems.add_rows(is_gap, place, fault, "Fill each gap, or remove its hour.")
+        problems.raise_any()
+    first = int(is_gap.argmax())
+    return kept, [f"{place(first)}: {fault(first)}. Such rows are left out: {is_gap.sum():,} of {len(is_gap):,}."]
+
+
+def _series(layout: Layout, clock: Clock, values: Floats, notes: list[str]) -> Series:
+    table, columns, problems = layout.table, layout.columns, Problems()
+    spans = clock.spans
+    ranks = spans.ranks() if spans else np.array(clock.labels)
+    _, first_rows, hour_of_row = np.unique(ranks, return_index=True, return_inverse=True)
+    if not spans:  # labels keep the file's order
+        first_rows, hour_of_row = np.unique(first_rows[hour_of_row], return_inverse=True)
+    times = spans.take(first_rows).labels() if spans else [clock.labels[row] for row in first_rows]
+    is_long = len(columns) > len(layout.values)
+    rows = np.full((len(columns) if is_long else 1, len(times)), len(table))
+    np.minimum.at(rows, (layout.series_of_row, hour_of_row), np.arange(len(table)))
+    rows[rows == len(table)] = -1
+    earlier = rows[layout.series_of_row, hour_of_row]
+    problems.add_rows(
+        earlier != np.arange(len(table)),
+        table.place,
+        lambda row: f"the time {times[hour_of_row[row]]} is repeated from {table.place(earlier[row])}",
+        "Keep one row for each time. If the clocks went back, give the times their offsets, or the title a zone that "
+        "follows daylight saving, as in (EPT) or (Europe/London).",
     )
-    kind, value_title = KIND_OF_KEY[header_key(table.header[key])], table.header[data[0]]
-    if kind in ("bus ", "area ", "zone ") and _NOT_LOAD.search(header_key(value_title)):
-        raise CascadeError(
-            f"{table.name} gives {quoted(value_title)} by {kind.strip()}, where only load can be given. "
-            "Name each row's unit instead, under the title unit."
-        )
-    columns = titles.columns(
-        [titles.in_long_table(kind, str(name), value_title) for name in names], [table.place(row) for row in first_rows]
-    )
-    return series_of_row, columns
-
-
-def _series(
-    table: Table,
-    clock: Clock,
-    series_of_row: Ints,
-    columns: Sequence[Column],
-    values: Sequence[Floats],
-    weights: Floats | None,
-) -> Series:
-    times, hour_of_row, notes = number_hours(table, clock, series_of_row)
-    rows = np.full((series_of_row.max() + 1, len(times)), -1)
-    rows[series_of_row, hour_of_row] = np.arange(len(table))
-    first_rows = np.unique(hour_of_row, return_index=True)[1]
-    problems = Problems()
-    for series, hour in np.argwhere(rows < 0)[:MOST_GAPS].tolist():
-        fault = f"{times[hour]} has no row for {quoted(columns[series].title)}"
-        problems.add(table.place(first_rows[hour]), fault, _GAP_REMEDY)
+    weights = None if layout.weight is None else values[-1]
     if weights is not None:
         problems.add_rows(weights < 0, table.place, lambda _: "the weight is negative", "Give 0 or more.")
         differs = weights != weights[first_rows][hour_of_row]
         problems.add_rows(differs, table.place, lambda _: "its time has another weight too", "Give each time one.")
     problems.raise_any()
-
-    by_column = [numbers[rows[0]] for numbers in values] if len(rows) == 1 else list(values[0][rows])
-    if clock.order:
-        notes.append(f"{table.name}: dates are read with the {clock.order}, so it runs from {times[0]} to {times[-1]}.")
-    return Series(
-        table.name,
-        times,
-        np.array([table.rows[row][0] for row in first_rows.tolist()]),
-        {column.target: column.factor * numbers for column, numbers in zip(columns, by_column, strict=True)},
-        None if weights is None else weights[first_rows],
-        notes=tuple(notes),
+    kept, missing = _without_gaps(
+        layout,
+        rows.min(axis=0) < 0,
+        False,
+        lambda hour: table.place(first_rows[hour]),
+        lambda hour: f"{times[hour]} has no row for {quoted(columns[rows[:, hour].argmin()].title)}",
     )
+
+    seconds = None if clock.seconds is None else clock.seconds[first_rows]
+    by_series = values[0][rows] if is_long else values[: len(columns), rows[0]]
+    if weights is not None and re.match("hours|duration", table.keys[layout.weight or 0]) and not spans:
+        seconds = weights[first_rows] * HOUR_S
+    by_target = _by_target(layout, by_series, seconds)
+    spans = spans and spans.take(first_rows)
+    notes = [*notes, *(missing or (_gaps(table, first_rows, times, spans) if not notes else []))]
+    if spans and weights is not None and (spans.start % DAY_S).any():  # each stands for other times, not for the next
+        spans = replace(spans, seconds=np.minimum(spans.seconds, HOUR_S))
+    if spans and len(again := np.flatnonzero(spans.is_again)):
+        place = table.place(first_rows[again[0]])
+        notes.append(f"{place}: the time is repeated, as when daylight saving ends. Both hours count.")
+    if clock.order and spans and _is_open(times):
+        notes.append(f"{table.name}: dates are read with the {clock.order}, so it runs from {times[0]} to {times[-1]}.")
+    weights = None if weights is None else weights[first_rows]
+    series = Series(table.name, times, table.lines[first_rows], by_target, weights, spans, seconds, notes=tuple(notes))
+    return series.only(kept) if missing else series
+
+
+def _is_open(times: list[str]) -> bool:
+    """Whether no day is past the 12th, so that any could be a month."""
+    return all(time[8:10] <= "12" for time in times)
+
+
+def _by_target(layout: Layout, by_series: Floats, seconds: Floats | None) -> dict[Target, Floats]:
+    """Turn each series into MW, and add up those that set the same."""
+    parts: dict[Target, dict[str, Floats]] = {}
+    for column, numbers in zip(layout.columns, by_series, strict=True):
+        if column.measure.endswith("h"):
+            if seconds is None or not seconds.all():
+                raise CascadeError(
+                    f"{layout.table.name}: {quoted(column.title)} is energy, as in MWh, and nothing says how long a "
+                    "row lasts. Give the rows dates and times, or give MW."
+                )
+            numbers = numbers * (HOUR_S / seconds)
+        parts.setdefault(column.target, {})[column.title] = column.factor * numbers
+    totals = {target: np.sum(list(own.values()), axis=0) for target, own in parts.items()}
+    for target, own in parts.items():
+        for title, mw in own.items():
+            if len(own) > 2 and mw.any() and np.allclose(2 * mw, totals[target], rtol=0.01):
+                raise CascadeError(
+                    f"{layout.table.name}: {quoted(title)} is the sum of the other series picked, so they would count "
+                    f"twice. Pass {flag('column')} {quoted(title)}."
+                )
+    return totals
+
+
+def _gaps(table: Table, rows: Ints, times: list[str], spans: Spans | None) -> list[str]:
+    if spans:
+        order = np.flatnonzero(~spans.is_again)
+        missing_s = np.diff(spans.start[order]) - spans.seconds[order][:-1]
+        since_sunday_s = (spans.start[order][1:] - 3 * DAY_S) % (7 * DAY_S)  # 1970 began on a Thursday
+        is_spring = (missing_s == HOUR_S) & np.isin(since_sunday_s, (2 * HOUR_S, 3 * HOUR_S))
+        gaps = np.flatnonzero((missing_s > 0) & ~(is_spring & (not spans.is_utc)))
+    elif all(map(is_whole, times)) and len(times) > 2:
+        order = np.argsort(numbers := np.array(times, float))
+        gaps = np.flatnonzero(np.diff(numbers[order]) > np.diff(numbers[order]).min())
+    else:
+        return []
+    return [
+        f"{table.place(rows[after])}: the times have a gap from {times[before]} to {times[after]}, of "
+        f"{counted(len(gaps), 'gap')} in all. Nothing is filled in: add any missing rows, or a weight column, if the "
+        "rows given are not typical."
+        for before, after in zip(order[gaps[:1]], order[gaps[:1] + 1], strict=True)
+    ]

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -21,12 +22,24 @@ from cascade_db.inputs.tables.table import as_text
 from cascade_db.wording import flag, listed, quoted
 
 Kind = Literal[
-    "total", "area", "zone", "bus", "output", "available", "online", "transfer", "received", "branch", "rating", "scale"
+    "total",
+    "area",
+    "zone",
+    "bus",
+    "output",
+    "available",
+    "maximum",
+    "online",
+    "transfer",
+    "received",
+    "branch",
+    "rating",
+    "scale",
 ]
 LOAD_KINDS: tuple[Kind, ...] = ("bus", "zone", "area", "total")
 """From the narrowest to the widest."""
-UNIT_KINDS: tuple[Kind, ...] = ("output", "available", "online")
-TOTAL = ("load", "demand", "totalload", "totaldemand", "systemload", "systemdemand", "loadtotal")
+UNIT_KINDS: tuple[Kind, ...] = ("output", "available", "maximum", "online")
+TOTAL = re.compile("(?:actual|total|system|integrated|metered|current|national)*(?:load|demand)(?:total|actual)*")
 FACTOR = ("loadscale", "loadfactor", "loadmultiplier")
 SCALES = {"ratingscale": RATING_SCALE, "outageratescale": OUTAGE_RATE_SCALE}
 MOST_SUGGESTIONS = 20
@@ -43,12 +56,18 @@ _KIND_OF_WORD: dict[str, Kind] = {
 _KINDED = re.compile(
     rf"(?:(?:load|demand)[ _])?({'|'.join(_KIND_OF_WORD)})(?:[ _:#.-]+|(?=\d))(.+?)(?:[ _](?:load|demand|status))?"
 )
-_MEASURED = re.compile(
-    r"(.+?)(?:[ _,/]*[(\[]|[ _,/]+(?:in )?|(?=%)|(?<=load))(mwh?|kwh?|gwh?|p\.?u\.?|%|percent)[)\]]?"
-)
+_MEASURE = r"(mwh/h|[kmg]wh?|p\.?u\.?|%|percent)"
+_MEASURED = re.compile(rf"(.+?)(?:[ _,/]*[(\[]|[ _,/]+(?:in )?|(?=%)|(?<=load)){_MEASURE}(?:[)\]](?: - .*)?)?")
 _MW_PER = {"mw": 1.0, "kw": 1e-3, "gw": 1e3}
-_REMEDY = "Title each column load_mw, area 1, bus 101, gen 101-1, dcline 1, branch 25 or a unit's name, or remove it."
-_UNIT_REMEDY = "Title each column of available power gen 101-1 or a unit's name, or remove it."
+_REMEDY = (
+    "Title each column load_mw, area 1, bus 101, gen 101-1, dcline 1, branch 25 or a unit's name. Or pick those to "
+    f"use: {flag('column')} TITLE for the total load, {flag('column')} '*' for the sum of all, or {flag('column')} "
+    "'TITLE=area 1'."
+)
+_UNIT_REMEDY = (
+    "Title each column of available power gen 101-1 or a unit's name. Or pick those to use, as in "
+    f"{flag('column')} 'TITLE=gen 101-1'."
+)
 
 
 class Target(NamedTuple):
@@ -62,9 +81,9 @@ class Column:
     title: str
     target: Target
     measure: str
-    """mw, kw, gw, pu or %."""
+    """mw, kw, gw, mwh, kwh, gwh, pu or %."""
     factor: float
-    """What turns the column's numbers into MW."""
+    """What turns the column's numbers into MW, or into MWh."""
 
 
 def buses_of(grid: Grid, target: Target) -> Flags:
@@ -82,7 +101,7 @@ def usual_mw(grid: Grid, target: Target) -> float:
         return 1.0
     if target.kind in LOAD_KINDS:
         return float(grid.buses.load_mw[buses_of(grid, target)].sum())
-    return float(capacity_mw(grid)[int(target.key)]) if target.kind in ("output", "available") else 0.0
+    return float(capacity_mw(grid)[int(target.key)]) if target.kind in UNIT_KINDS[:3] else 0.0
 
 
 def target_name(grid: Grid, target: Target) -> str:
@@ -107,7 +126,7 @@ class Titles:
 
     def __init__(self, grid: Grid, *, is_available: bool) -> None:
         self._grid = grid
-        self._is_available = is_available
+        self.is_available = is_available
         self._finder = Finder(grid)
 
     def columns(self, titles: Sequence[str], places: Sequence[str]) -> list[Column]:
@@ -123,7 +142,7 @@ class Titles:
             except CascadeError as error:
                 near = self._near(name) if len(problems) < MOST_SUGGESTIONS else ""
                 fault = str(error).rstrip(".") or f"it names no {self._expected} of the case{near}"
-                problems.add(place, f"{quoted(title)}: {fault}", _UNIT_REMEDY if self._is_available else _REMEDY)
+                problems.add(place, f"{quoted(title)}: {fault}", _UNIT_REMEDY if self.is_available else _REMEDY)
                 continue
             if column.target in title_of:
                 fault = f"{quoted(title_of[column.target])} and {quoted(title)} both give "
@@ -139,41 +158,53 @@ class Titles:
         if "" in keys and len(keys) > 1 and all(map(is_whole, keys - {""})):
             return True
         is_kinded = any(re.match(r"(area|zone|bus|gen|unit|branch|dcline|rating)\d", key) for key in bare)
-        return is_kinded or bool((keys | bare) & self._keys)
+        return is_kinded or bool((keys | bare) & self._keys) or any(map(TOTAL.fullmatch, bare))
+
+    def is_name(self, title: str) -> bool:
+        """Say whether the title is the name of a unit, whatever else it may look like."""
+        return folded(title) in self._names["output"]
+
+    def kind_of(self, title: str) -> Kind | None:
+        """Return the kind of thing that the title names in the case, if any."""
+        name = folded(as_text(title))
+        bare = "load" if header_key(name) in FACTOR else name if self._by_name(name) else _without_measure(name)[0]
+        with suppress(CascadeError):
+            return "bus" if is_whole(bare) else self._target(bare, "bus")[0].kind
+        return None
 
     def in_long_table(self, kind: str, name: str, value_title: str) -> str:
         """Return the title that a long table's series would have in a wide one."""
-        measure = _without_measure(f"value {folded(value_title)}")[1]
+        measure = measure_of(value_title) or "mw"
         is_whole_title = _KINDED.fullmatch(folded(name)) and not self._by_name(folded(name))
         return f"{'' if is_whole_title else kind}{name}{'' if measure == 'mw' else f' ({measure})'}"
 
     @cached_property
     def _keys(self) -> set[str]:
         named = {header_key(name) for kind in ("output", "transfer") for name in self._names[kind]}
-        return {key for key in named if key and not is_whole(key)} | {*TOTAL, *FACTOR, *SCALES}
+        return {key for key in named if key and not is_whole(key)} | {*FACTOR, *SCALES}
 
     @property
     def _expected(self) -> str:
-        return "unit" if self._is_available else "unit, load or line"
+        return "unit" if self.is_available else "unit, load or line"
 
     def _column(self, title: str, name: str, numbers_are: Kind) -> Column:
         if header_key(name) in FACTOR:
             name = "load pu"
         bare, measure = (name, "mw") if self._by_name(name) else _without_measure(name)
         target, sign = self._target(bare, numbers_are)
-        if self._is_available:
+        if self.is_available:
             if target.kind != "output":
                 raise CascadeError(f"it is no unit, so give it with {flag('profile')}")
             target = Target("available", target.key)
-        if measure in _MW_PER:
-            return Column(title, target, measure, sign * _MW_PER[measure])
+        if measure[:2] in _MW_PER:
+            return Column(title, target, measure, sign * _MW_PER[measure[:2]])
         if (base_mw := usual_mw(self._grid, target)) == 0:
             raise CascadeError("the case has no MW for it to be a share of")
         return Column(title, target, measure, base_mw / (100 if measure == "%" else 1))
 
     def _target(self, name: str, numbers_are: Kind) -> tuple[Target, int]:
         """Return the target, and -1 for a DC line that is named from its far end."""
-        if header_key(name) in TOTAL:
+        if TOTAL.fullmatch(header_key(name)):
             return Target("total"), 1
         if header_key(name) in SCALES:
             return Target("scale", SCALES[header_key(name)]), 1
@@ -216,13 +247,13 @@ class Titles:
         return [(Target(kind, row), 1) for row in sorted(rows)]
 
     def _by_name(self, name: str) -> list[tuple[Target, int]]:
-        kinds: Iterable[Kind] = ["output"] if self._is_available else self._names
+        kinds: Iterable[Kind] = ["output"] if self.is_available else self._names
         return [found for kind in kinds for found in self._names[kind].get(name, [])]
 
     def _kind_of_numbers(self, names: Sequence[str], place: str) -> Kind:
         """Bare numbers are areas or buses, whichever alone fits them all."""
         numbers = {bare for name in names if is_whole(bare := _without_measure(name)[0])}
-        if self._is_available or not numbers:
+        if self.is_available or not numbers:
             return "output"
         areas = len(numbers & self._names["area"].keys())
         buses = len(numbers & set(map(str, self._grid.buses.bus_id.tolist())))
@@ -275,6 +306,10 @@ def _routes(start: int, end: int, circuit: int) -> list[str]:
 def _without_measure(name: str) -> tuple[str, str]:
     """Split "area 1 (kw)" into "area 1" and "kw". With no unit of measure, it is MW."""
     match = _MEASURED.fullmatch(name) if len(name) < 200 else None
-    if match is None:
-        return name, "mw"
-    return match[1], match[2].replace(".", "").replace("percent", "%").removesuffix("h")
+    return (name, "mw") if match is None else (match[1], measure_of(match[2]))
+
+
+def measure_of(title: str) -> str:
+    """Return the unit of measure that stands anywhere in a title, or ""."""
+    match = re.search(rf"(?:(?<![a-z])|(?=[kmg]wh$|%)){_MEASURE}(?![a-z])", title.lower())
+    return match[1].replace(".", "").replace("percent", "%").removesuffix("h/h") if match else ""

@@ -1,38 +1,41 @@
-"""What one cell of a table can hold."""
+"""The cells of a table are text, whatever kind of file they come from."""
 
+from datetime import datetime, timedelta
 from typing import Any
 
-Cell = str | float
-Row = tuple[int, list[Cell]]
+import polars as pl
+
+Row = tuple[int, list[str]]
 """A line or row number, and its cells."""
 
-_PLACEHOLDERS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "\u2013", "\u2014"}
+_PLACEHOLDERS = {"", "na", "n/a", "n/e", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "\u2013", "\u2014"}
 _ERRORS = {"#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!", "#spill!", "#calc!"}
 
 
-class Percent(float):
-    """A fraction that its workbook shows as a percentage: 0.002 for 0.2%."""
-
-
-class UnknownFormat(float):
-    """A number from a workbook whose formats cannot be read, so that it may be a `Percent`."""
-
-
-def as_cell(value: Any, number: type[float] = float) -> Cell:
-    if isinstance(value, int) and not isinstance(value, bool) and abs(value) >= 10**15:
-        return str(value)  # an id, which a float would round
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return number(value) if value == value else ""
+def as_cell(value: Any) -> str:
+    if isinstance(value, datetime) and (value.year, value.month) == (1900, 1):  # how a workbook holds 24:00 or 30:00
+        value -= datetime(1899, 12, 31, tzinfo=value.tzinfo)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, float):
+        return str(value).removesuffix(".0") if value == value else ""
     if isinstance(value, list):
         return " ".join(map(str, value))
     return "" if value is None else str(value).strip()
 
 
-def is_blank(cell: Cell) -> bool:
+def is_blank(cell: str) -> bool:
     """Whether the cell is empty, or stands for an empty one, as N/A does."""
-    return isinstance(cell, str) and cell.casefold() in _PLACEHOLDERS
+    return cell.lower() in _PLACEHOLDERS
 
 
-def is_error(cell: Cell) -> bool:
+def blanks(cells: pl.Series) -> pl.Series:
+    return cells.str.to_lowercase().is_in(_PLACEHOLDERS)
+
+
+def is_error(cell: str) -> bool:
     """Whether the cell is what a spreadsheet shows for a formula that failed."""
-    return isinstance(cell, str) and cell.casefold() in _ERRORS
+    return cell.lower() in _ERRORS

@@ -2,7 +2,7 @@
 
 import re
 
-from cascade_db.inputs.tables.cells import Cell, is_blank
+from cascade_db.inputs.tables.cells import is_blank
 
 _YEAR = ("yr", "year", "a")
 _SPELLINGS = {
@@ -20,23 +20,26 @@ _SPELLINGS = {
     "km": ("km", "kilometres", "kilometers"),
     "m": ("m", "metres", "meters"),
     "deg": ("deg", "degree", "degrees"),
-    **{unit: (unit.lower(),) for unit in ("MW", "kW", "GW", "MVA", "Mvar", "kV", "mi", "miles", "ft", "weeks")},
+    **{
+        unit: (unit.lower(),)
+        for unit in ("MW", "kW", "GW", "MWh", "kWh", "GWh", "MVA", "Mvar", "kV", "mi", "miles", "ft", "weeks")
+    },
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 _NO_UNIT = ("", "id", "no", "nr", "number", "name", "text", "pu", "fraction")
 _BRACKETED = re.compile(r"\[.*\]|\(.*\)")
 
 
-def header_key(cell: Cell) -> str:
+def header_key(cell: str) -> str:
     """Keep only letters, digits and the percent sign, so that "Bus ID" is "busid"."""
-    return re.sub(r"[^\w%]|_", "", str(cell).casefold())
+    return re.sub(r"[^\w%]|_", "", cell.casefold())
 
 
-def with_units(header: list[str], cells: list[Cell]) -> list[str] | None:
+def with_units(header: list[str], cells: list[str]) -> list[str] | None:
     """Return the titles with these cells as their units, or None if the cells are not a row of units."""
-    if any(isinstance(cell, float) for cell in cells) or any(cells[len(header) :]):
+    if any(cells[len(header) :]):
         return None
-    texts = [*map(str, cells), *[""] * len(header)]
+    texts = [*cells, *[""] * len(header)]
     titles = []
     has_unit = all(re.fullmatch(r"[\[(]?-*[\])]?", text) for text in texts)  # dashes alone say that there are none
     for title, text in zip(header, texts, strict=False):

@@ -1,22 +1,24 @@
 """A user's table, found by its header wherever that stands and however it is spelled."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
+import polars as pl
 
-from cascade_db.arrays import Floats
+from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.tables.cells import Cell, Percent, Row, UnknownFormat, is_blank, is_error
+from cascade_db.inputs.tables.cells import Row, is_blank, is_error
 from cascade_db.inputs.tables.header import header_key as header_key
 from cascade_db.inputs.tables.header import with_units
-from cascade_db.inputs.tables.numbers import parse_amounts, parse_columns
-from cascade_db.inputs.tables.sheets import Sheet, TableSource, read_sheets, source_name
+from cascade_db.inputs.tables.numbers import parse_amounts, parse_numbers
+from cascade_db.inputs.tables.sheets import Sheet, TableSource, check_shape, read_sheets, source_name
 from cascade_db.notices import notices
 from cascade_db.wording import counted, listed, quoted
 
@@ -25,28 +27,41 @@ Fits = Callable[[set[str]], bool]
 
 HEADER_WITHIN = 50
 """How many rows of title and notes may stand above the header."""
+_CELLS_AT_ONCE = 100_000
+_WHOLE = r"^(\d+)[.,]0{1,2}$"
 
 
-def as_text(cell: Cell) -> str:
+def as_text(cell: str | float) -> str:
     """Write a whole number without the decimals that a spreadsheet may give it."""
-    return f"{cell:.15g}" if isinstance(cell, float) else re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", cell)
+    return re.sub(_WHOLE, r"\1", str(cell))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     name: str
     header: list[str]
-    rows: list[Row]
-    _used: set[int] = field(default_factory=set, compare=False, repr=False)
+    lines: Ints
+    """Each row's number in its source."""
+    _cells: pl.Series
+    """Row after row."""
+    separator: str | None = None
+    hides_percent: bool = False
+    _used: set[int] = field(default_factory=set, repr=False)
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.lines)
 
     def place(self, row: int) -> str:
-        return f"{self.name}:{self.rows[row][0]}"
+        return f"{self.name}:{self.lines[row]}"
 
-    def take(self, rows: Iterable[int]) -> "Table":
-        return Table(self.name, self.header, [self.rows[row] for row in rows])
+    def take(self, rows: Sequence[int] | Ints) -> "Table":
+        at = np.array(rows, np.int64)[:, None] * len(self.header) + np.arange(len(self.header))
+        return replace(self, lines=self.lines[rows], _cells=self._cells.gather(at.ravel()))
+
+    def sample(self) -> "Table":
+        """Return enough rows to tell what a column holds."""
+        rows = np.unique(np.r_[: min(len(self), 50), np.linspace(0, len(self) - 1, 150).astype(int)])
+        return replace(self.take(rows), _used=set())
 
     @cached_property
     def keys(self) -> list[str]:
@@ -63,38 +78,51 @@ class Table:
                 return known.index(key)
         return None
 
-    def cells(self, column: int) -> list[Cell]:
+    def cells(self, column: int) -> pl.Series:
         self._used.add(column)
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+        return self._cells.gather_every(len(self.header), column).alias(self.header[column])
+
+    def words(self, column: int) -> pl.Series:
+        """Return the cells as `as_text` writes them."""
+        return self.cells(column).str.replace(_WHOLE, "$1")
 
     def texts(self, column: int) -> list[str]:
-        return [as_text(cell) for cell in self.cells(column)]
+        return self.words(column).to_list()
 
-    def numbers(self, columns: Sequence[int], problems: Problems, *, percent: bool = False) -> list[Floats]:
-        """Read columns together, as they share one decimal mark. An empty cell is NaN."""
-        cells: dict[str, list[Cell]] = {}
-        for position, column in enumerate(columns):
-            title = self.header[column]
-            cells[f"{title} ({position + 1})" if title in cells else title] = self.cells(column)
-        return parse_columns(cells, self.place, problems, percent=percent)
+    def numbers(
+        self, columns: Sequence[int], problems: Problems, *, percent: bool = False, grouped: bool = False
+    ) -> list[Floats]:
+        """Read columns together, as they share one decimal mark. An empty cell is NaN.
+
+        With `percent`, a cell may be 20%. That is 0.2, or 20 under a title that says percent.
+        """
+        self._used.update(columns)
+        count = len(self)
+        cells = self._cells.gather((np.array(columns, np.int64)[:, None] + len(self.header) * np.arange(count)).ravel())
+        if percent and any(is_percent := [self._is_percent(column) for column in columns]):
+            cells = cells.str.replace(" ?%$", "").zip_with(pl.Series(np.repeat(is_percent, count)), cells)
+        where, title = lambda at: self.place(at % count), lambda at: self.header[columns[at // count]]
+        values = parse_numbers(cells, where, title, problems, percent=percent, grouped=grouped)
+        return list(values.reshape(len(columns), count))
 
     def amounts(self, column: int, problems: Problems) -> Floats:
         """Read a column of money or counts, as in $1,200,000, 1.2M or 12,500."""
-        return parse_amounts(self.header[column], self.cells(column), self.place, problems)
+        return parse_amounts(self.cells(column), self.place, self.header[column], problems)
 
     def fractions(self, column: int, problems: Problems) -> Floats:
         """Read a column of shares. A percent sign counts once, whether in the title, the cell or the cell's format."""
         values = self.numbers([column], problems, percent=True)[0]
-        if not self.keys[column].endswith(("%", "percent", "pct")):
+        if not self._is_percent(column):
             return values
-        cells = self.cells(column)
-        if any(isinstance(cell, UnknownFormat) and 0 < cell <= 1 for cell in cells):
+        if self.hides_percent and ((values > 0) & (values <= 1)).any():
             raise CascadeError(
                 f"{self.name}: {quoted(self.header[column])} is ambiguous, as this kind of workbook does not tell "
                 "0.2 from 20%. Save it as .xlsx or CSV."
             )
-        is_divided = [isinstance(cell, Percent) or str(cell).endswith("%") for cell in cells]
-        return np.where(is_divided, values, values / 100)
+        return values / 100
+
+    def _is_percent(self, column: int) -> bool:
+        return self.keys[column].endswith(("%", "percent", "pct"))
 
     def unused_notes(self) -> list[str]:
         """Name the columns that nothing has read so far."""
@@ -129,11 +157,14 @@ def read_table(source: TableSource, fits: Fits, needs: str) -> Table:
 
 def _header(sheet: Sheet, fits: Fits, in_comments: bool) -> list[str]:
     """Read a sheet up to its header. There is none if the result is empty."""
-    with suppress(CascadeError):  # with the wrong separator, quotes need not pair up
+    with (
+        suppress(CascadeError) if sheet.separator else nullcontext()
+    ):  # with the wrong separator, quotes need not pair up
         for _, cells in islice(sheet.rows, HEADER_WITHIN):
-            is_allowed = any(cells) and (in_comments or not str(cells[0]).startswith("#"))
+            is_allowed = any(cells) and (in_comments or not cells[0].startswith("#"))
+            is_allowed &= sheet.separator != " " or not re.search("[,;|]", " ".join(cells))
             if is_allowed and fits(set(map(header_key, set(cells)))):
-                header = [str(cells[0]).lstrip("#% "), *map(str, cells[1:])]
+                header = [cells[0].lstrip("#% "), *cells[1:]]
                 while header and not header[-1]:
                     header.pop()
                 return header
@@ -141,9 +172,8 @@ def _header(sheet: Sheet, fits: Fits, in_comments: bool) -> list[str]:
 
 
 def _filled(sheet: Sheet, header: list[str], fits: Fits) -> Table:
-    filled = (row for row in sheet.rows if any(cell != "" for cell in row[1]))
-    first = list(islice(filled, 1))
-    repeats: list[object] = [header]
+    filled, width = (row for row in sheet.rows if any(row[1])), len(header)
+    first, repeats = list(islice(filled, 1)), [header]
     if first and (titles := with_units(header, first[0][1])):
         line, units = first.pop()
         if not fits(set(map(header_key, titles))):
@@ -151,60 +181,60 @@ def _filled(sheet: Sheet, header: list[str], fits: Fits) -> Table:
                 f"{sheet.name}:{line}: with this row of units, the columns are {listed(map(quoted, titles))}, "
                 "which cannot be read. Convert the values to a unit that can, or correct the row."
             )
-        repeats.append(units[: len(header)])
+        repeats.append(units[:width])
         header = titles
-    rows = [row for row in chain(first, filled) if row[1][: len(header)] not in repeats]
-    rows = _without_comments(sheet, header, rows, fits)
-    if sheet.separator:
-        _check_widths(sheet, header, rows)
-    return Table(sheet.name, header, rows)
+    rows = _without_comments(
+        sheet, header, (row for row in chain(first, filled) if row[1][:width] not in repeats), fits
+    )
+    lines, parts, problems = array("q"), [pl.Series([], dtype=pl.String)], Problems()
+    while some := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
+        for line, cells in some:
+            if sheet.separator and (fault := _slipped(sheet.separator, header, cells)):
+                problems.add(f"{sheet.name}:{line}", *fault)
+            lines.append(line)
+            cells[width:] = [""] * (width - len(cells))
+        check_shape(sheet.name, len(lines), width)
+        parts.append(pl.Series([cell for _, cells in some for cell in cells], dtype=pl.String))
+    problems.raise_any()
+    return Table(sheet.name, header, np.array(lines), pl.concat(parts), sheet.separator, sheet.hides_percent)
 
 
-def _without_comments(sheet: Sheet, header: list[str], rows: list[Row], fits: Fits) -> list[Row]:
+def _without_comments(sheet: Sheet, header: list[str], rows: Iterable[Row], fits: Fits) -> Iterator[Row]:
     """A row that begins with # is a comment, unless that begins a tag such as #12 in a column of labels."""
-    is_label = fits(set(map(header_key, header[1:])))
-    has_bare_numbers = is_label and any(str(cells[0]).isdigit() for _, cells in rows)
-    kept = []
-    switched_off = []
+    is_label, has_bare_numbers = fits(set(map(header_key, header[1:]))), False
+    tags, switched_off = [], []
     for line, cells in rows:
-        first = str(cells[0])
+        first = cells[0]
         if not first.startswith("#") or is_error(first) or is_blank(first):
-            kept.append((line, cells))
+            has_bare_numbers |= first.isdigit()
+            yield line, cells
             continue
-        is_spaced = re.match(r"#(\s|#|$)", first) is not None
-        is_full = any(cell != "" for cell in cells[1:])
+        is_spaced, is_full = re.match(r"#(\s|#|$)", first) is not None, any(cells[1:])
         if first == "#" and is_label and sheet.separator not in (None, " ") and is_full:
             is_spaced = False
-        if is_spaced or (sheet.separator and not (is_label and is_full)):
-            if len(cells) == len(header) and re.search(r"\d", str(cells[-1])):
-                switched_off.append(line)
-        elif not sheet.separator or (re.match(r"#\d+(?![\d/:.-])", first) and not has_bare_numbers):
-            kept.append((line, cells))
-        else:
+        if not is_spaced and (not sheet.separator or (is_label and is_full)):
+            tags.append((line, first))
+            yield line, cells
+        elif len(cells) == len(header) and re.search(r"\d", cells[-1]):
+            switched_off.append(line)
+    for line, tag in tags:
+        if sheet.separator and (has_bare_numbers or not re.match(r"#\d+(?![\d/:.-])", tag)):
             raise CascadeError(
-                f"{sheet.name}:{line}: {quoted(first)} is ambiguous: it may begin a comment or a row of data. "
+                f"{sheet.name}:{line}: {quoted(tag)} is ambiguous: it may begin a comment or a row of data. "
                 "Put a space after the # of a comment, or take the # off a row."
             )
     if switched_off:
         notices.info(f"{sheet.name}: skipped as comments, though they look like rows: line {listed(switched_off)}.")
-    return kept
 
 
-def _check_widths(sheet: Sheet, header: list[str], rows: list[Row]) -> None:
-    """Refuse the rows of a text file whose cells may have slipped into other columns, or into one another."""
-    assert sheet.separator
-    problems = Problems()
-    needs_every_cell = sheet.separator == " " and len({title.rstrip("0123456789") for title in header}) > 1
-    for line, cells in rows:
-        fault = f"the row has {len(cells)} cells, and the header {len(header)}"
-        if any(cells[len(header) :]):
-            remedy = "Quote any cell that holds the separator. With decimal commas, separate cells with semicolons."
-        elif needs_every_cell and len(cells) < len(header):
-            remedy = "Between spaces an empty cell cannot be seen. Write NA for it."
-        elif any("\n" in cell and cell.count(sheet.separator) >= len(header) - 1 > 0 for cell in map(str, cells)):
-            fault = "a quoted cell holds what looks like further rows"
-            remedy = "Remove the stray quotes, or the line breaks within the cell."
-        else:
-            continue
-        problems.add(f"{sheet.name}:{line}", fault, remedy)
-    problems.raise_any()
+def _slipped(separator: str, header: list[str], cells: list[str]) -> tuple[str, str] | None:
+    """Return the fault and the remedy, if a text file's cells may have slipped into other columns, or one another."""
+    if any(cells[len(header) :]):
+        remedy = "Quote any cell that holds the separator. With decimal commas, separate cells with semicolons."
+    elif separator == " " and len(cells) < len(header) and len({title.rstrip("0123456789") for title in header}) > 1:
+        remedy = "Between spaces an empty cell cannot be seen. Write NA for it."
+    elif "\n" in "".join(cells) and any("\n" in one and one.count(separator) >= len(header) - 1 > 0 for one in cells):
+        return "a quoted cell holds what looks like further rows", "Remove the stray quotes, or the cell's line breaks."
+    else:
+        return None
+    return f"the row has {len(cells)} cells, and the header {len(header)}", remedy

@@ -4,129 +4,123 @@ Whether 03/04/2020 is in March or April is decided once for all the cells that a
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import date
+from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
+from cascade_db.arrays import Flags, Floats
 from cascade_db.errors import CascadeError
+from cascade_db.inputs.files import refusing
 from cascade_db.inputs.problems import Place, Problems
-from cascade_db.inputs.tables.cells import Cell, is_blank
+from cascade_db.inputs.tables.cells import blanks
 from cascade_db.wording import quoted
 
 Times = NDArray[np.datetime64]
-"""To the second, with NaT for an empty cell. A time that names its zone is in UTC."""
+"""To the second, with NaT for an empty cell."""
 
-DAY_SECONDS = 86_400
+HOUR, DAY = np.timedelta64(3600, "s"), np.timedelta64(86_400, "s")
+ISO_REMEDY = "Write dates as 2020-07-05 13:00."
 SERIAL_DAYS = (10_000, 80_000)
 """The numbers that count as a spreadsheet's dates, which are days since 30 December 1899: the years 1927 to 2119."""
-ISO_REMEDY = "Write dates as 2020-07-05 13:00."
 _SERIAL_OF_1970 = 25_569
-_ORDINAL_OF_1970 = date(1970, 1, 1).toordinal()
-_LONGEST = 80
-_NOT_A_TIME = np.iinfo(np.int64).min
+_ROWS_AT_ONCE = 50_000
 
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
 _ZONE_HOURS = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
-    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11},
 }
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", re.ASCII)
-"""The commonest spelling, which NumPy reads many times faster."""
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_DATES = [
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?|[a-z]{3,9})(?P=mark)(?P<day>\d\d?)(?!\d)",
-        r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)(?!\d)",
-        r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]{3,9})\.?,?[-/ ]?(?P<year>\d{4}|\d\d)(?!\d)",
-        r"(?P<month>[a-z]{3,9})\.?[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?P<year>\d{4}|\d\d)(?![\d:])",
-        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-    )
-]
-_CLOCK = re.compile(
-    r"(?:t|,? (?:at |- )?|[:_])?(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
-    r"(?: ?(?P<half>[ap])\.? ?m\.?)?(?: dst)?"
-    r"(?: ?(?P<zone>[a-z]{1,4}))?(?: ?(?P<sign>[+-])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?",
-    re.ASCII,
+_PREVAILING = {
+    **{"cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"},
+    **dict.fromkeys(("ept", "et"), "America/New_York"),
+    **dict.fromkeys(("cpt", "ct"), "America/Chicago"),
+    **dict.fromkeys(("mpt", "mt"), "America/Denver"),
+    **dict.fromkeys(("ppt", "pt"), "America/Los_Angeles"),
+}
+"""Zones that follow daylight saving, where a title names them."""
+_CONTINENTS = "africa|america|asia|australia|europe|pacific"
+ZONE_KEY = rf"(?:utc|gmt)\d*|(?:{_CONTINENTS})\w+|local|" + "|".join(sorted({*_ZONE_HOURS, *_PREVAILING} - {"z"}))
+"""Matches a zone within a header key."""
+
+_DATE = (
+    r"^'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(?:(?<date>(?:19|20)\d{6}|\d\d?[a-z]{3}(?:\d{4}|\d\d)|"
+    r"(?:\d{1,4}(?:st|nd|rd|th)?[-/., ]+|[a-z]{3,9}[-/., ]+){2}(?:\d{4}|\d\d?))|(?<serial>\d{5}(?:[.,]\d+)?))"
+    r"(?:t|,? (?:at |- )?|[:_])?(?<clock>.*)$"
 )
-_SERIAL = re.compile(r"(\d{5}(?:[.,]\d+)?)( .+)?", re.ASCII)
+_CLOCK = (
+    r"^(?:(?<hour>\d\d?)(?:[:.h]?(?<minute>[0-5]\d)(?:[:.]?(?<second>[0-6]\d(?:[.,]\d+)?))?)?)?"
+    r"(?: ?(?<half>[ap])\.? ?m\.?)?(?: dst)?"
+    r"(?: ?\(?(?<zone>[a-z]{1,4})?(?: ?(?<sign>[+-])(?<east>[01]?\d)(?::?(?<past>\d\d))?)?\)?)?$"
+)
+_EITHER_ORDER = ("%Y %m %d", "%Y%m%d", "%Y %b %d", "%d %b %y", "%d %b %Y", "%b %d %y", "%b %d %Y")
+ORDERS = {"day first": ("%d %m %y", "%d %m %Y"), "month first": ("%m %d %y", "%m %d %Y")}
 
 
 @dataclass(frozen=True)
-class Reading:
-    """One way to read the columns."""
+class Stamps:
+    """A column's times, as its clock showed them."""
 
-    order: str
-    """Either "day first" or "month first". It is empty where no cell's meaning depends on it."""
-    columns: list[Times]
-    is_utc: bool
+    times: Times
+    east_s: Floats
+    """How far each is ahead of UTC, or NaN if its cell names no zone."""
+
+    def in_utc(self, title: str, place: Place, is_again: Flags | None = None) -> tuple[Times, bool]:
+        """Apply the zones of the cells, or else that of the title, and say whether there is any.
+
+        `is_again` flags the times that are in the second pass of an hour which daylight saving repeats.
+        """
+        east_s, is_local = self.east_s, np.isnan(self.east_s) & ~np.isnat(self.times)
+        if not (zone := title_zone(title)):
+            if not np.isfinite(east_s).any():
+                return self.times, False
+            fault = f"has no time zone, but the time at {place(int(np.isfinite(east_s).argmax()))} has"
+            remedy = "Give every time a zone, or none."
+        else:
+            passes = np.where(np.zeros(len(east_s), bool) if is_again is None else is_again, 1, 0)
+            which = pl.Series(["earliest", "latest"]).gather(passes)
+            with refusing(f"The title {quoted(title)}", "one with a time zone"):
+                local = pl.Series(self.times.astype("datetime64[ms]"))
+                utc = local.dt.replace_time_zone(zone[0], ambiguous=which, non_existent="null").to_numpy()
+            east_s = np.where(is_local, (self.times - utc) / np.timedelta64(1, "s") + zone[1], east_s)
+            fault = f"does not exist in the zone of {quoted(title)}, as the clocks went forward"
+            remedy = "If the times keep one offset all year, put it in the title, as in (UTC+1)."
+        for row in np.flatnonzero(is_local & np.isnan(east_s))[:1].tolist():
+            raise CascadeError(f"{place(row)}: {time_text(self.times[row])} {fault}.\n{remedy}")
+        return self.times - east_s.astype("timedelta64[s]"), True
 
 
-@dataclass(frozen=True)
-class _Moment:
-    """A cell's seconds since 1970 in each order, or None where that order gives no date."""
-
-    day_first: int | None
-    month_first: int | None
-    has_zone: bool = False
-
-
-def parse_times(
-    columns: Mapping[str, Sequence[Cell]],
-    place: Place,
-    problems: Problems,
-    *,
-    day_first: bool | None = None,
-    plausible: Callable[[list[Times]], bool] | None = None,
-    remedy: str = ISO_REMEDY,
-) -> list[Times]:
-    """Read columns of times together. Dates that fit both orders are refused with `remedy`.
-
-    `day_first` settles the order. So does `plausible`, if it accepts the columns in one order only.
-    """
-    readings = time_readings(columns, place, problems, day_first=day_first)
-    if len(readings) > 1 and plausible:
-        readings = [reading for reading in readings if plausible(reading.columns)] or readings
-    if len(readings) == 1:
-        return readings[0].columns
-    for cells, one, other in zip(columns.values(), readings[0].columns, readings[1].columns, strict=True):
-        if len(rows := np.flatnonzero((one != other) & ~np.isnat(one))):
-            row = int(rows[0])
-            raise CascadeError(
-                f"{place(row)}: {quoted(str(cells[row]))} is ambiguous: it may be day first ({time_text(one[row])}) "
-                f"or month first ({time_text(other[row])}), and no other date tells which.\n{remedy}"
-            )
-    raise AssertionError("two readings always differ")
+def title_zone(title: str) -> tuple[str, float] | None:
+    """Return the zone that a title names, and the seconds that its clock is ahead of that zone's."""
+    if named := re.search(rf"(?i)({_CONTINENTS})/[\w/]+", title):
+        return named[0].title(), 0
+    if offset := re.search(r"(?i)(?:utc|gmt) ?([+-])(\d\d?)(?::?(\d\d))?", title):
+        return "UTC", int(f"{offset[1]}1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
+    words = [word.lower() for word in re.findall("UTC|GMT|[A-Z]+(?![a-z])|[A-Za-z][a-z]*", title)]
+    words += re.findall("(?:utc|gmt)$", title.lower())
+    if zones := [word for word in words if word in _ZONE_HOURS or word in _PREVAILING]:
+        zone = zones[0][0] + "pt" if zones[-1] == zones[0][0] + "dt" != zones[0] else zones[0]  # as in EST/EDT
+        if zones[:2] == ["gmt", "bst"]:
+            return "Europe/London", 0
+        return (_PREVAILING[zone], 0) if zone in _PREVAILING else ("UTC", 3600 * _ZONE_HOURS[zone])
+    return None
 
 
 def time_readings(
-    columns: Mapping[str, Sequence[Cell]], place: Place, problems: Problems, *, day_first: bool | None = None
-) -> list[Reading]:
-    """Return the one or two ways to read the columns. A cell that is no time is NaT, with a problem recorded."""
-    with suppress(ValueError):
-        if all(_ISO.fullmatch(str(cell)) for cells in columns.values() for cell in cells):
-            return [Reading("", [np.array(cells, "datetime64[s]") for cells in columns.values()], False)]
-    moments = {cell: _moment(cell) for cells in columns.values() for cell in dict.fromkeys(cells) if not is_blank(cell)}
-    known = {cell: moment for cell, moment in moments.items() if moment}
+    columns: Mapping[str, pl.Series], place: Place, problems: Problems, *, day_first: bool | None = None
+) -> dict[str, list[Stamps]]:
+    """Return the columns in each order that fits, or under "" if both agree. A cell that is no time is NaT."""
+    parsed = [_parsed(cells) for cells in columns.values()]
 
-    def first(test: Callable[[_Moment], bool]) -> tuple[str, str] | None:
-        wanted = next((cell for cell, moment in known.items() if test(moment)), None)
-        rows = (list(cells).index(wanted) for cells in columns.values() if wanted is not None and wanted in cells)
-        return next(((place(row), quoted(str(wanted))) for row in rows), None)
+    def only(order: str, other: str) -> tuple[str, str] | None:
+        for cells, one in zip(columns.values(), parsed, strict=True):
+            for row in (one[order].is_not_null() & one[other].is_null()).arg_true()[:1]:
+                return place(row), quoted(cells[row])
+        return None
 
-    if (zoned := first(lambda one: one.has_zone)) and (local := first(lambda one: not one.has_zone)):
-        raise CascadeError(
-            f"{local[0]}: {local[1]} has no time zone, but {zoned[1]} at {zoned[0]} has.\n"
-            "Give every time a zone, or none."
-        )
-    by_day, by_month = first(lambda one: one.month_first is None), first(lambda one: one.day_first is None)
+    by_day, by_month = only(*ORDERS), only(*reversed(ORDERS))
     if day_first is None and by_day and by_month:
         raise CascadeError(
             f"{by_day[0]}: {by_day[1]} has the day first, but {by_month[1]} at {by_month[0]} has the month first.\n"
@@ -134,38 +128,67 @@ def time_readings(
         )
     if day_first is None and (by_day or by_month):
         day_first = bool(by_day)
-    matters = any(one.day_first != one.month_first for one in known.values())
-    readings = []
-    for order in [True, False][: 1 + matters] if day_first is None else [day_first]:
-        either = {cell: one.day_first if order else one.month_first for cell, one in known.items()}
-        seconds = {cell: value for cell, value in either.items() if value is not None}
-        times = [np.array([seconds.get(cell, _NOT_A_TIME) for cell in cells], np.int64) for cells in columns.values()]
-        name = ("day first" if order else "month first") if matters else ""
-        readings.append(Reading(name, [one.view("datetime64[s]") for one in times], bool(zoned)))
-    for (title, cells), read in zip(columns.items(), readings[0].columns, strict=True):
-        for row in np.flatnonzero(np.isnat(read)).tolist():
-            if not is_blank(cells[row]):
-                problems.add(place(row), f"{title} is {quoted(str(cells[row]))}, which is no date", ISO_REMEDY)
-    return readings
+    matters = any(one["day first"].ne_missing(one["month first"]).any() for one in parsed)
+    orders = list(ORDERS)[: 1 + matters] if day_first is None else [list(ORDERS)[not day_first]]
+    for (title, cells), one in zip(columns.items(), parsed, strict=True):
+        is_bad = (one[orders[0]].is_null() & ~blanks(cells)).to_numpy()
+        problems.add_rows(is_bad, place, lambda row: f"{title} is {quoted(cells[row])}, which is no date", ISO_REMEDY)  # noqa: B023
+    return {
+        order * matters: [
+            Stamps(one[order].to_numpy().astype("datetime64[s]"), one["east"].to_numpy()) for one in parsed
+        ]
+        for order in orders
+    }
 
 
-def with_clock(dates: Sequence[Cell], clocks: Sequence[Cell]) -> list[Cell]:
+def parse_stamps(
+    columns: Mapping[str, pl.Series],
+    place: Place,
+    problems: Problems,
+    *,
+    day_first: bool | None = None,
+    plausible: Callable[[list[Times]], bool] | None = None,
+    remedy: str = ISO_REMEDY,
+) -> list[Stamps]:
+    """Read columns of times together. Dates that fit both orders are refused with `remedy`.
+
+    `day_first` settles the order. So does `plausible`, if it accepts the columns in one order only.
+    """
+    readings = list(time_readings(columns, place, problems, day_first=day_first).values())
+    if len(readings) > 1 and plausible:
+        readings = [reading for reading in readings if plausible([one.times for one in reading])] or readings
+    for cells, one, other in zip(columns.values(), readings[0], readings[-1], strict=True):
+        for row in np.flatnonzero((one.times != other.times) & ~np.isnat(one.times))[:1].tolist():
+            raise CascadeError(
+                f"{place(row)}: {quoted(cells[row])} is ambiguous: it may be day first ({time_text(one.times[row])}) "
+                f"or month first ({time_text(other.times[row])}), and no other date tells which.\n{remedy}"
+            )
+    return readings[0]
+
+
+def parse_times(columns: Mapping[str, pl.Series], place: Place, problems: Problems, **options: Any) -> list[Times]:
+    """Read as `parse_stamps` does. A time is in UTC if its cell or its column's title names a zone."""
+    stamps = parse_stamps(columns, place, problems, **options)
+    return [one.in_utc(cells.name, place)[0] for one, cells in zip(stamps, columns.values(), strict=True)]
+
+
+def with_clock(dates: pl.Series, clocks: pl.Series) -> pl.Series:
     """Join a column of dates and one of times of day, which a spreadsheet may hold as fractions of a day."""
-
-    def joined(day: Cell, clock: Cell) -> Cell:
-        if is_blank(day) or is_blank(clock):
-            return day
-        if re.fullmatch(r"0([.,]\d+)?(e-\d+)?", str(clock), re.ASCII):
-            minutes, second = divmod(round(float(str(clock).replace(",", ".")) * DAY_SECONDS), 60)
-            clock = f"{minutes // 60}:{minutes % 60:02}:{second:02}"
-        clock = re.sub(r"^(1899-12-3[01]|1900-01-01|1970-01-01)[ T]|\.0$", "", str(clock))
-        return f"{re.sub(r'[ T]00:00(:00)?$', '', _plain(day).upper())} {clock}"
-
-    return [joined(day, clock) for day, clock in zip(dates, clocks, strict=True)]
+    share = clocks.str.extract(r"^(0([.,]\d+)?(e-\d+)?)$").str.replace(",", ".").cast(pl.Float64)
+    shown = ((share * 86_400).round() * 1000).cast(pl.Int64).cast(pl.Datetime("ms")).dt.to_string("%T")
+    times = shown.fill_null(clocks.str.replace("^(1899-12-3[01]|1970-01-01)[ T]", ""))
+    joined = dates.str.replace(r"(?i)[\sT](0?0:00(:00)?|12:00(:00)?\sAM)$", "") + " " + times
+    return dates.zip_with(blanks(dates) | blanks(clocks), joined).alias(f"{dates.name} {clocks.name}")
 
 
-def is_time(cell: Cell) -> bool:
-    return _moment(cell) is not None
+def as_times(cells: pl.Series) -> Times:
+    """Read each cell in whichever order it fits, to tell what a column holds."""
+    return _parsed(cells).select(pl.coalesce(list(ORDERS))).to_series().to_numpy().astype("datetime64[s]")
+
+
+def clock_seconds(cells: pl.Series) -> Floats:
+    """Return the seconds since midnight of times of day, or NaN."""
+    return _clocks(_plain(cells))["seconds"].to_numpy()
 
 
 def time_text(time: np.datetime64) -> str:
@@ -173,59 +196,49 @@ def time_text(time: np.datetime64) -> str:
     return str(time.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")
 
 
-def _plain(cell: Cell) -> str:
+def _plain(cells: pl.Series) -> pl.Series:
     """Lower the case, and make every kind of space, such as the no-break one before PM, a plain one."""
-    text = f"{cell:.15g}" if isinstance(cell, float) else cell[: _LONGEST + 1]
-    return " ".join(re.sub("[\u200e\u200f]", "", text).casefold().split()).lstrip("'")
+    return cells.str.to_lowercase().str.replace_all(r"[\s\u200e\u200f]+", " ").str.strip_chars()
 
 
-def _moment(cell: Cell) -> _Moment | None:
-    text = _WEEKDAY.sub("", _plain(cell))
-    if serial := _SERIAL.fullmatch(text):
-        days, clock = float(serial[1].replace(",", ".")), _clock(serial[2] or "")
-        if clock is None or not SERIAL_DAYS[0] <= days < SERIAL_DAYS[1]:
-            return None
-        exact = (days - _SERIAL_OF_1970) * DAY_SECONDS
-        digits = len(serial[1]) - 6
-        step = 60 if 3 <= digits <= 5 else 1  # so few decimals do not hold the seconds
-        seconds = step * round(exact / step) + clock[0]
-        return _Moment(seconds, seconds, clock[1])
-    match = next(filter(None, (pattern.match(text) for pattern in _DATES)), None)
-    if match is None or len(text) > _LONGEST or (clock := _clock(text[match.end() :])) is None:
-        return None
-    parts = match.groupdict()
-    day, month = (parts["first"], parts["second"]) if "first" in parts else (parts["day"], parts["month"])
-    day_first = _seconds(parts["year"], month, day, clock[0])
-    month_first = _seconds(parts["year"], day, month, clock[0]) if "first" in parts else day_first
-    return None if day_first is None and month_first is None else _Moment(day_first, month_first, clock[1])
+def _parsed(cells: pl.Series) -> pl.DataFrame:
+    """Return each cell's time in both orders, and its seconds east of UTC."""
+    if len(cells) > _ROWS_AT_ONCE:
+        return pl.concat(_parsed(cells[at : at + _ROWS_AT_ONCE]) for at in range(0, len(cells), _ROWS_AT_ONCE))
+    parts = _plain(cells).str.extract_groups(_DATE).struct.unnest()
+    words = pl.col("date").str.extract_all(r"\d+|[a-z]{3,}").list.join(" ").str.replace("([a-z]{3})[a-z]+", "$1")
+    dates = parts.select(pl.col("date").unique()).with_columns(words=words)
+
+    def day(formats: tuple[str, ...]) -> pl.Expr:
+        days = [pl.col("words").str.to_date(one, strict=False) for one in (*formats, *_EITHER_ORDER)]
+        return pl.coalesce(pl.when(one.dt.year() >= 1000).then(one) for one in days).dt.epoch("s")
+
+    dates = dates.select("date", **{order: day(formats) for order, formats in ORDERS.items()})
+    serial = pl.col("serial").str.replace(",", ".").cast(pl.Float64)
+    step = pl.when(pl.col("serial").str.len_bytes().is_between(9, 11)).then(60).otherwise(1)  # too short for seconds
+    counted = pl.when(serial.is_between(*SERIAL_DAYS)).then(((serial - _SERIAL_OF_1970) * 86_400 / step).round() * step)
+    rows = parts.join(dates, "date", how="left", maintain_order="left").hstack(_clocks(parts["clock"]))
+    seconds = {order: pl.coalesce(order, counted) + pl.col("seconds") for order in ORDERS}
+    return rows.select(
+        "east", **{order: (1000 * one).cast(pl.Int64).cast(pl.Datetime("ms")) for order, one in seconds.items()}
+    )
 
 
-def _seconds(year: str, month: str, day: str, clock_seconds: int) -> int | None:
-    """Two-digit years run from 1969 to 2068, as in POSIX."""
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-    named = (number for number, name in enumerate(_MONTHS, 1) if name.startswith(month))
-    try:
-        ordinal = date(century + int(year), int(month) if month.isdigit() else next(named, 0), int(day)).toordinal()
-    except ValueError:
-        return None
-    return (ordinal - _ORDINAL_OF_1970) * DAY_SECONDS + clock_seconds
-
-
-def _clock(text: str) -> tuple[int, bool] | None:
-    """Return the seconds since midnight, less the zone's offset, and whether there is a zone. 24:00 ends the day."""
-    if not text:
-        return 0, False
-    if not (match := _CLOCK.fullmatch(text)) or (match["zone"] and match["zone"] not in _ZONE_HOURS):
-        return None
-    hour, minute = int(match["hour"]), int(match["minute"] or 0)
-    second = float((match["second"] or "0").replace(",", "."))
-    if match["half"]:
-        if hour > 12:
-            return None
-        hour = hour % 12 + 12 * (match["half"] == "p")
-    seconds = round(3600 * hour + 60 * minute + second)
-    if minute > 59 or second >= 61 or seconds > DAY_SECONDS:
-        return None
-    offset = 3600 * int(match["zone_hour"] or 0) + 60 * int(match["zone_minute"] or 0)
-    offset = 3600 * _ZONE_HOURS.get(match["zone"], 0) + (-offset if match["sign"] == "-" else offset)
-    return seconds - offset, bool(match["zone"] or match["sign"])
+def _clocks(cells: pl.Series) -> pl.DataFrame:
+    """Return the seconds since midnight, or null, and those east of UTC. 24:00 ends the day."""
+    hour, minute, second, east, past = (
+        pl.col(name).str.replace(",", ".").cast(pl.Float64, strict=False)
+        for name in ("hour", "minute", "second", "east", "past")
+    )
+    half, zone = pl.col("half"), pl.col("zone").replace_strict(_ZONE_HOURS, default=None, return_dtype=pl.Float64)
+    hour = pl.when(half.is_null()).then(hour).when(hour <= 12).then(hour % 12 + 12 * (half == "p"))
+    seconds = (3600 * hour + 60 * minute.fill_null(0) + second.fill_null(0)).round()
+    offset = (3600 * east + 60 * past.fill_null(0)) * pl.when(pl.col("sign") == "-").then(-1).otherwise(1)
+    is_sound = (seconds <= 86_400) & (pl.col("zone").is_null() | zone.is_not_null())
+    return (
+        cells.str.extract_groups(_CLOCK)
+        .struct.unnest()
+        .select(
+            seconds=pl.when(cells == "").then(0).when(is_sound).then(seconds), east=pl.coalesce(offset, 3600 * zone)
+        )
+    )

@@ -29,6 +29,13 @@ class History:
     def where(self, chosen: Flags | Ints) -> "History":
         return History(self.branch[chosen], self.start[chosen], self.hours[chosen], self.period_hours)
 
+    def during(self, edges: Floats, is_kept: Flags) -> "History":
+        """Keep the outages that start in some of the stretches between these hours, and close up the others."""
+        kept_hours = np.r_[0, np.cumsum(np.diff(edges) * is_kept)]
+        stretch = np.searchsorted(edges, self.start, "right") - 1
+        closed = History(self.branch, self.start - (edges - kept_hours)[stretch], self.hours, kept_hours[-1])
+        return closed.where(is_kept[stretch])
+
     def merged(self) -> "History":
         """Join the records of one branch that overlap. The result is in order of start, then of branch."""
         one = self.where(np.lexsort((self.start, self.branch)))

@@ -15,15 +15,14 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaincinv, gammaln, ndtri
 
-from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.arrays import Floats, Ints
 from cascade_db.outages.calibration.outages import History
 from cascade_db.year import HOURS_PER_YEAR
 
 PRIOR_OUTAGES = (0.3, 8.0)
 """The range of a and k. No log proves branches all alike, nor a quiet one perfectly reliable."""
-FEWEST_EXPECTED = 5
-"""A group that would have this many outages at the overall frequency, and has no row, is outside the log."""
 HIGHEST_PROBABILITY = 0.99
+TRUNCATION_ROUNDS = 30
 
 
 @dataclass(frozen=True)
@@ -45,21 +44,21 @@ class FittedRates:
     group_per_year: Floats
 
 
-def covered_by_log(named: Flags, in_service: Flags, groupings: list[Ints], outage_count: int) -> Flags:
-    """Flag the branches whose outages the log would hold. A log of lines says nothing of transformers."""
-    covered = in_service.copy()
-    for group in groupings:
-        seen = np.bincount(group, named) > 0
-        expected = np.bincount(group, in_service) * outage_count / max((in_service & seen[group]).sum(), 1)
-        covered &= (seen | (expected < FEWEST_EXPECTED))[group]
-    return covered | named
+def fit_rates(
+    outages: History, branches: Ints, group: Ints, observed_hours: Floats | None = None, unseen: Floats | float = 0.0
+) -> FittedRates:
+    """Fit the rates of `branches`, which rise and hold every outage's. The other arrays have an entry for each of them.
 
-
-def fit_rates(outages: History, branches: Ints, group: Ints) -> FittedRates:
-    """Fit the rates of `branches`, which rise and hold every outage's. `group` has an entry for each of them."""
+    `unseen` is the chance that a branch's outages are in the log under a name that fits none. If so, its silence says
+    nothing, and it has its group's frequency.
+    """
     row = np.searchsorted(branches, outages.branch)
     group = np.unique(group, return_inverse=True)[1]
-    per_year, frequency_spread, credibility, group_per_year = _frequencies(outages, row, group)
+    years = (
+        np.broadcast_to(outages.period_hours if observed_hours is None else observed_hours, group.shape)
+        / HOURS_PER_YEAR
+    )
+    per_year, frequency_spread, credibility, group_per_year = _frequencies(outages, row, group, years, unseen)
     hours, duration_spread = _durations(outages.hours, row, group)
     frequency, duration = _gamma(per_year, frequency_spread), _log_normal(hours, duration_spread)
     value = per_year * hours / HOURS_PER_YEAR
@@ -69,11 +68,15 @@ def fit_rates(outages: History, branches: Ints, group: Ints) -> FittedRates:
     return FittedRates(frequency, duration, Estimate(*probability), credibility, group_per_year)
 
 
-def _frequencies(outages: History, row: Ints, group: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+def _frequencies(
+    outages: History, row: Ints, group: Ints, years: Floats, unseen: Floats | float
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Return outages a year, their variance over their square, each count's credibility, and the groups' frequency."""
     count = np.bincount(row, minlength=len(group))
     group_count = np.bincount(group, count) + 1  # each group is shrunk in turn, by one outage at the overall rate
-    expected = (group_count / (np.bincount(group) + 1 / count.mean()))[group]
+    seen_years = years * (1 - unseen)
+    usual = (group_count / (np.bincount(group, seen_years) + seen_years.sum() / len(outages)))[group]
+    expected = usual * seen_years
 
     def misfit(log_shape: float) -> float:
         a = np.exp(log_shape)
@@ -84,10 +87,9 @@ def _frequencies(outages: History, row: Ints, group: Ints) -> tuple[Floats, Floa
     storms = max(np.bincount(block, minlength=block_count).var() * block_count / len(outages), 1)
     repeats = np.unique(row * block_count + block, return_counts=True)[1]
     bursts = max((repeats**2).sum() / len(outages) - (count**2).sum() / len(outages) / block_count, 1)
-    from_group = a / (a + expected)
+    from_group = unseen + (1 - unseen) * a / (a + usual * years)
     spread = bursts / (count + a) + storms * (from_group**2 / group_count[group] + 1 / len(outages))
-    years = outages.period_hours / HOURS_PER_YEAR
-    return (count + a) / (1 + a / expected) / years, spread, 1 - from_group, expected / years
+    return unseen * usual + (1 - unseen) * (count + a) / (years + a / usual), spread, 1 - from_group, usual
 
 
 def _durations(hours: Floats, row: Ints, group: Ints) -> tuple[Floats, Floats]:
@@ -95,13 +97,22 @@ def _durations(hours: Floats, row: Ints, group: Ints) -> tuple[Floats, Floats]:
     count = np.bincount(row, minlength=len(group))
     most = PRIOR_OUTAGES[1]
     group_count = np.bincount(group, count) + most
-    group_hours = ((np.bincount(group, np.bincount(row, hours, len(group))) + most * hours.mean()) / group_count)[group]
+    cut = _truncated(hours)
+    group_hours = ((np.bincount(group, np.bincount(row, cut, len(group))) + most * cut.mean()) / group_count)[group]
     relative = hours / group_hours[row]
     mean = np.bincount(row, relative, len(group)) / np.maximum(count, 1)
     k = _within_over_between(np.log(relative), row)
     from_group = k / (count + k)
     spread = max(relative.var(), 1) * (1 / (count + k) + from_group**2 / np.minimum(group_count, len(hours))[group])
     return group_hours * (count * mean + k) / (count + k), spread
+
+
+def _truncated(hours: Floats) -> Floats:
+    """Cut n durations at √n times their mean as cut. The bias is within the sampling error, and no few decide it."""
+    cut = np.minimum(hours, np.median(hours))
+    for _ in range(TRUNCATION_ROUNDS):
+        cut = np.minimum(hours, np.sqrt(len(hours)) * cut.mean())
+    return cut
 
 
 def _within_over_between(values: Floats, row: Ints) -> float:

@@ -72,5 +72,6 @@ class Calibrate(Seeded, OfCase):
     until: Any = setting(None, "The last day observed; by default, inferred.", "DATE")
     dates: str | None = setting(None, "day-first or month-first, if the log fits both.", "ORDER")
     keep_momentary: bool = setting(False, "Count outages of under a minute too.")
+    keep_overloads: bool = setting(False, "Count outages whose cause is an overload too.")
     without_dependent: bool = setting(False, "Leave out outages that start within 5 minutes of another.")
     without_cause: str | Sequence[str] | None = setting(None, "Leave out outages with this cause.", "CAUSE", many=True)
