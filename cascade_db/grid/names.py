@@ -146,6 +146,7 @@ class Finder:
     def branch(self, name: BranchName) -> int:
         """Return the index of the named branch. A bare number is always a branch id."""
         text, count = str(name).strip(), len(self.grid.branches)
+        text = text if folded(text) in self._by_source_id else _number_of("branch", text)
         if is_whole(text):
             if not 1 <= int(text) <= count:
                 raise CascadeError(f"There is no branch {text}: ids run from 1 to {count}.")
@@ -155,6 +156,8 @@ class Finder:
         found.update(index for reading in readings for index in self._matching(*reading))
         if found:
             return self._only(text, sorted(found))
+        if text in self._labels:
+            return self._labels.index(text)
         close = difflib.get_close_matches(folded(text[:80]), self._by_source_id, 5)
         return self._refuse(text, readings, [index for own in close for index in self._by_source_id[own]])
 
@@ -175,6 +178,8 @@ class Finder:
             return [self._by_bus_id[int(name)]]
         if found := self._by_bus_name.get(folded(name)):
             return found
+        if (number := _number_of("bus", name)) != name:
+            return self._buses(number)
         extended = _WITH_KV.fullmatch(name[:200])
         base_kv = self.grid.buses.base_kv
         for own, kv in (
@@ -240,6 +245,11 @@ class Finder:
     def _by_ends(self) -> dict[frozenset[int], list[int]]:
         ends = zip(*(bus_indices(self.grid, numbers).tolist() for numbers in source_ends(self.grid)), strict=True)
         return _positions([frozenset(pair) for pair in ends])
+
+
+def _number_of(kind: str, text: str) -> str:
+    """Take "branch 25" or "branch 25 (Abel to Adams)", as messages print it, for 25."""
+    return match[1] if (match := re.fullmatch(rf"{kind} ([0-9]+)(?: \(.*\))?", text, re.IGNORECASE)) else text
 
 
 def _by_name(names: Texts) -> dict[str, list[int]]:
