@@ -9,6 +9,8 @@ import pytest
 from cascade_db import study
 from cascade_db.cascade.dc.simulator import DcSimulator
 from support.files import rows
+from support.hazards import hurdat, scattered
+from support.storms import mean_shortfall_mw, plain_storm, stored_event
 
 BRANCHES = np.array([1, 2, 3, 5, 8, 9, 12, 14])
 EVENTS = {0.02: np.array([0.3, 0.5, 0.2, 0.4, 0.3, 0.6, 0.2, 1]), 0.3: np.array([0.1, 0, 0.1, 0.05, 0.2, 0.1, 0, 0.1])}
@@ -83,3 +85,38 @@ def test_replays_follow_each_hour_of_a_profile(small, small_case):
     assert 0 < mean_mw < DcSimulator(small_case).lost_mw(BRANCHES - 1)
     for query in ("sum(value) FROM hazard_load", "sum(mean_lost_mw) FROM hazard_buses"):
         assert rows(small, f"SELECT {query} WHERE profile IS NOT NULL") == [(pytest.approx(mean_mw),)]
+
+
+def test_the_curve_of_recovery_is_that_of_whole_storms_in_time(small, small_case, tmp_path, long):
+    """The case has no substations among its elements, and the track fails them all the same."""
+    (tmp_path / "anna.txt").write_text(hurdat(wind=85))
+    study.update(small, coordinates=scattered(small_case))
+    quick = {"repair": {"median_hours": 3, "beta": 0.3}}
+    curves = [{"for": "substations", "unit": "m/s sustained", "median": 55, "beta": 0.2}, "texas-towers"]
+    storm = {
+        "name": "Anna",
+        "hazard": {"track": tmp_path / "anna.txt"},
+        "expected_outages": 4,
+        "fragility": [curves[0] | quick, curves[1]],
+    }
+    storm["repair"] = {"median_hours": 6, "beta": 0.5}
+    assessed = study.assess(small, threats=storm, precision=0.05 if long else 0.15, workers=1)
+    (event, response), random = stored_event(small, "Anna"), np.random.default_rng(0)
+    storms = [plain_storm(event, response, random) for _ in range(3000 if long else 100)]
+    energy_mwh = np.array([one.energy_mwh for one in storms])
+    value, low, high = assessed.filter(quantity="energy_mwh")["value", "low", "high"].row(0)
+    error = 2 * energy_mwh.std() / len(storms) ** 0.5
+    assert low - error < energy_mwh.mean() < high + error
+
+    hours = study.sql(small, "FROM hazard_timeline")
+    plain_mw = mean_shortfall_mw(storms, len(hours))
+    assert hours["failures"].sum() == pytest.approx(event.probability.sum(), rel=1e-3)
+    assert hours["mean_lost_mw"][-1] == pytest.approx(assessed.filter(quantity="mean_lost_mw")["value"].item())
+    np.testing.assert_allclose(hours["shortfall_mw"], plain_mw, atol=(0.06 if long else 0.25) * plain_mw.max())
+    worst_mw, *back = study.sql(small, "FROM hazard_recovery")["value"]
+    curve = hours["shortfall_mw"].to_numpy()
+    assert worst_mw == curve.max()
+    assert back == [np.flatnonzero(curve > share * worst_mw)[-1] + 1 - curve.argmax() for share in (0.5, 0.1, 0.01)]
+    assert rows(small, "SELECT energy_mwh, energy_share FROM event_risk") == [(pytest.approx(value), 1)]
+    assert rows(small, "SELECT count(*) FROM elements WHERE kind = 'substation'") == [(0,)]
+    assert rows(small, "SELECT count(*) FROM element_risk WHERE element LIKE 'substation%'")[0][0] > 5
