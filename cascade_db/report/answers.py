@@ -47,7 +47,7 @@ def headline(outlook: Outlook) -> str:
     size, cost = f"{_written(row)[0]} {unit}", outlook.total("cost")
     if outlook.is_hazard:
         costs = f", and costs {_written(cost)[0]}" if cost else ""
-        return f"One such {outlook.event} loses about {size}{costs}"
+        return f"One such {outlook.event} loses {size}{costs}"
     rate = outlook.total("blackouts")["value"]
     return f"Expect to lose about {size} a year" + (f", with a blackout {how_often(rate)}" if rate else "")
 
@@ -74,7 +74,8 @@ def answers(outlook: Outlook) -> list[Answer]:
     often = _how_often_an_event if outlook.is_hazard else _how_often
     if not _size(outlook)[0]["value"]:
         return [_how_large(outlook), often(outlook)]
-    return [answer(outlook) for answer in (_how_large, _how_costly, often, _where, _what_to_do, _how_sure)]
+    long = [_how_long] if len(outlook["hazard_recovery"]) else []
+    return [answer(outlook) for answer in (_how_large, _how_costly, *long, often, _where, _what_to_do, _how_sure)]
 
 
 def causes(outlook: Outlook) -> pl.DataFrame:
@@ -139,6 +140,17 @@ def _how_costly(outlook: Outlook) -> Answer:
     return Answer(topic, text="It needs your value of one MWh of lost load.", command=command)
 
 
+def _how_long(outlook: Outlook) -> Answer:
+    rows = {row["quantity"]: row for row in outlook["hazard_recovery"].to_dicts()}
+    half, most, nearly_all = (rows[f"hours_until_{share}_percent_back"] for share in (50, 90, 99))
+    value, interval = _written(most)
+    text = (
+        f"That is from the worst hour, with {_written(rows['worst_shortfall_mw'])[0]} MW unserved. Half is back in "
+        f"{_written(half)[0]} hours, and 99% in {_written(nearly_all)[0]}."
+    )
+    return Answer("How long", f"{value} hours until 90% is back", interval, text)
+
+
 def _how_often(outlook: Outlook) -> Answer:
     topic, row = "How often", outlook.total("blackouts")
     if not row["value"]:
@@ -161,6 +173,8 @@ def _how_often_an_event(outlook: Outlook) -> Answer:
     odds = span(percent(chance["low"]), percent(chance["high"]))
     odds = f"{percent(chance['value'])} ({odds})" if chance["value"] else f"at most {percent(chance['high'])}"
     text = f"Its chance of a blackout is {odds}."
+    if (count := outlook.figure("blackouts")).get("value", 0) >= 1:
+        text = "Expect {} blackouts in each ({}).".format(*_written(count))
     if not (rate := float(outlook["hazard_events"]["events_per_year"].sum())):
         return Answer(topic, text=f"The {outlook.event} was given no yearly rate, so it has no yearly figure. {text}")
     energy, cost = outlook.figure("energy_mwh_per_year"), outlook.figure("cost_per_year")
@@ -173,7 +187,10 @@ def _how_often_an_event(outlook: Outlook) -> Answer:
 def _where(outlook: Outlook) -> Answer:
     leaders = outlook.leaders.head(NAMED).to_dicts()
     if not leaders:
-        return Answer("Where", "No element stands out", text="No one element's share is beyond sampling error.")
+        text, areas = "No one element's share is beyond sampling error yet.", outlook["area_energy"]
+        if len(areas) > 1:
+            return Answer("Where", f"{percent(areas['share'][0])} is lost in area {areas['area'][0]}", text=text)
+        return Answer("Where", "No element stands out", text=text)
     lead, *others = (
         f"{percent(one['share'])} with {element_words(one['element'], one['branch_id'])}" for one in leaders
     )
@@ -186,22 +203,21 @@ def _what_to_do(outlook: Outlook) -> Answer:
     if not outlook.plans or is_dispatch(steps := outlook.plans[0]):
         return Answer(topic, text="No upgrades are chosen.", command=outlook.command("recommend", flag("upgrades"), 3))
     last, upgrades = steps.row(-1, named=True), counted(len(steps), "upgrade")
-    sentences = [f"First: {action_words(first(steps))}."]
-    if last["energy_change"] is None:
-        return Answer(topic, upgrades, text=sentences[0])
-    before, after = last["energy_before_mwh"], last["energy_after_mwh"]
-    sentences.insert(0, f"With {upgrades}, {amount(before)} MWh {outlook.period} becomes {amount(after)}.")
-    if last["benefit_per_year"] is None:
-        value = f"{signed(last['energy_change'])} energy not served"
-        interval = span(signed(last["energy_change_low"]), signed(last["energy_change_high"]))
-    else:
+    action = f"First: {action_words(first(steps))}."
+    if (change := last["energy_change"]) is None:
+        return Answer(topic, upgrades, text=action)
+    value = f"{signed(change)} energy not served"
+    interval, text = span(signed(last["energy_change_low"]), signed(last["energy_change_high"])), f"With {upgrades}"
+    if last["benefit_per_year"] is not None:
         saving, interval = estimate(last["benefit_per_year"], last["benefit_low"], last["benefit_high"])
-        value = f"Save {saving} a year"
-    if last["spent"] is not None:
-        value += f" for {amount(last['spent'])}"
-    if last["budget"] is not None:
-        sentences.insert(0, f"The budget is {amount(last['budget'])}.")
-    return Answer(topic, value, interval, " ".join(sentences))
+        value, text = f"Save {saving} a year", f"{value}, with {upgrades}"
+        if (last["scenario_count"] or 1) > 1:
+            value += f" over {last['scenario_count']} scenarios"
+    value += "" if last["spent"] is None else f" for {amount(last['spent'])}"
+    text += "." if last["budget"] is None else f" from a budget of {amount(last['budget'])}."
+    if last["plan_net_present_value"] is not None:
+        text += f" The net present value is {amount(last['plan_net_present_value'], 2)}."
+    return Answer(topic, value, interval, f"{text} {action}")
 
 
 def _how_sure(outlook: Outlook) -> Answer:
@@ -216,10 +232,3 @@ def _how_sure(outlook: Outlook) -> Answer:
         f"{amount(row['ratio'])} ({span(amount(row['low']), amount(row['high']))}). {only}"
     )
     return Answer(topic, f"Most sensitive to the {row['assumption']}", text=text)
-
-
-def most_sensitive(ratios: pl.DataFrame) -> dict[str, Any]:
-    """Find the change with the largest effect for its size: |log ratio / log factor|, at the interval's nearer end."""
-    nearer = pl.max_horizontal(pl.col("low").log(), -pl.col("high").log(), 0)
-    rows = ratios.drop_nulls(["ratio", "factor"]).with_columns(effect=nearer / pl.col("factor").log().abs())
-    return first(rows.filter(pl.col("effect") > 0, pl.col("note").is_null()).sort("effect", descending=True))

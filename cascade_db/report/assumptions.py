@@ -94,9 +94,9 @@ def _of_inputs(outlook: Outlook) -> list[str]:
     found, scenario, elements = [], outlook.scenario, outlook.facts["elements"]
     if outlook.is_hazard:
         if len(notes := outlook["hazard_notes"]):
-            found.append(
-                f"The hazard rests on {counted(len(notes), 'default or assumption')}, listed with the assumptions."
-            )
+            found.append(f"The hazard rests on {counted(len(notes), 'assumption')}, listed further on.")
+        if outlook.facts.case["simulator"] == "dc":
+            found.append("DC flows miss voltage collapse, so a severe event's figures can be far too low.")
     elif count := int(elements["is_default"].sum()):
         which = "Every outage rate is" if count == len(elements) else f"{count:,} of {len(elements):,} outage rates are"
         found.append(f"{which} a default, not this grid's own.")
@@ -129,4 +129,4 @@ def _of_hours(outlook: Outlook) -> list[str]:
 def _others(facts: Facts) -> list[str]:
     said = [*_SAID_BRIEFLY, *(["coordinates"] if facts.case["synthetic_layout"] else [])]
     count = len(facts["case_changes"].filter("warning", ~pl.col("topic").is_in(said)))
-    return [f"The inputs raised {counted(count, 'further warning')}, listed with the assumptions."] if count else []
+    return [f"The inputs raised {counted(count, 'further warning')}, listed further on."] if count else []

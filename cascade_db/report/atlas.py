@@ -10,7 +10,7 @@ import polars as pl
 
 from cascade_db.record import Cascade
 from cascade_db.report.facts import Facts, first
-from cascade_db.report.layers import MOST_LISTED, map_layers
+from cascade_db.report.layers import listed, map_layers, share_layers
 from cascade_db.report.markup import indexed_branches, map_data
 from cascade_db.report.outlook import Outlook
 from cascade_db.report.words import figure, percent
@@ -45,7 +45,7 @@ def read_neighbourhoods(session: Session, outlooks: Sequence[Outlook]) -> list[N
         case = {"case_id": outlook.facts.case["case_id"]}
         sampling = {"sampling_id": first(outlook["assessed"]).get("sampling_id")}
         limits = {"scenario_id": outlook.scenario_id, "elements": count, "most": MOST_EACH}
-        leaders = outlook.leaders["element_id"].head(MOST_LISTED).to_list()
+        leaders = listed(share_layers(outlook)[0])
         sets = session.query("element_sets", **case, **limits)
         partners = session.query("element_partners", **case, **sampling, **limits, states=MOST_STATES)
         states = session.query("element_states", **case, **sampling, element_ids=leaders)

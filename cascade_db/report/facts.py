@@ -19,13 +19,22 @@ SUMMARY_RELATIONS = (
     *("case_changes", "branches", "elements", "scenarios", "sampling", "set_sizes", "leading_pair", "accumulation_fit"),
     *("total_risk", "estimates", "branch_risk", "truncation", "profiles", "assessment", "assessed"),
     *("return_periods", "element_risk", "sensitivities", "drawn_hours", "hazard_notes", "hazard_events"),
-    *("hour_findings", "hazard_timeline"),
+    *("hour_findings", "hazard_recovery"),
 )
 PAGE_RELATIONS = (
     *("buses", "units", "case_elements", "accumulation", "bound_history", "pair_frequencies", "pair_coverage"),
     *("size_percentiles", "distance_percentiles", "branch_frequencies", "exceedance", "disagreements"),
     *("confirmed_risk", "calibration", "profile_hours", "hourly_risk", "hazard_exposure", "hazard_outlines"),
-    *("hazard_losses", "hazard_load", "hazard_buses", "event_risk", "maintenance", "bus_energy", "area_energy"),
+    *(
+        "hazard_losses",
+        "hazard_load",
+        "hazard_buses",
+        "hazard_timeline",
+        "event_risk",
+        "maintenance",
+        "bus_energy",
+        "area_energy",
+    ),
 )
 OF_ONE_SCENARIO = ("risk_by_size", "explained_risk", "propagating_branches", "bus_risk")
 OF_CHILDREN = ("load_sweep", "recommendations")

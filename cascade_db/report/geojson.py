@@ -41,9 +41,12 @@ def layers(session: Session, case: CaseRecord, substations: Substations) -> dict
 
     branches = read("branches").filter("in_service").sort("branch_id").select(_BRANCH)
     branches = _with(branches, read("branch_risk"), "branch_id", "risk_mw", read("scenarios")["scenario"])
-    branches = _with(_with(branches, shares, "branch_id", "share"), exposure, "branch_id", "outage_probability")
+    of_elements = {"share": shares, "energy_share": shares, "outage_probability": exposure}
+    for name, values in of_elements.items():
+        branches = _with(branches, values, "branch_id", name)
     points = _with(buses.select(*_BUS, "substation"), read("bus_risk"), "bus_id", "risk_mw")
     points = _with(points, read("hazard_buses"), "bus_id", "mean_lost_mw")
+    points = _with(points, read("bus_energy"), "bus_id", "energy_mwh")
     sites = buses.group_by("substation", maintain_order=True).agg(
         bus_ids="bus_id", base_kv=pl.max("base_kv"), load_mw=pl.sum("load_mw")
     )
@@ -53,9 +56,8 @@ def layers(session: Session, case: CaseRecord, substations: Substations) -> dict
         .select("element_id", bus_id=pl.col("member_bus_ids").list.first())
     )
     named = whole.join(buses["bus_id", "substation"], on="bus_id")
-    if len(named):
-        sites = _with(sites, shares.join(named, on="element_id"), "substation", "share")
-        sites = _with(sites, exposure.join(named, on="element_id"), "substation", "outage_probability")
+    for name, values in of_elements.items():
+        sites = _with(sites, values.join(named, on="element_id"), "substation", name)
     outlines = read("hazard_outlines").join(
         read("hazard_events").drop("intensity"), on=("scenario_id", "event", "inputs_digest")
     )
@@ -74,11 +76,15 @@ def layers(session: Session, case: CaseRecord, substations: Substations) -> dict
 
 
 def _with(rows: pl.DataFrame, values: pl.DataFrame, key: str, name: str, scenarios: Iterable[str] = ()) -> pl.DataFrame:
-    """Add a column of `values` for each scenario and profile. What has no row there gets 0."""
+    """Add a column of `values` for each scenario, profile and response. What has no row there gets 0."""
     profile = pl.col("profile") if "profile" in values.columns else pl.lit(None, pl.String)
-    values = values.select(
-        key, name, title=pl.concat_str(pl.col("scenario"), profile, separator=", ", ignore_nulls=True)
-    )
+    values = values.with_columns(title=pl.concat_str("scenario", profile, separator=", ", ignore_nulls=True))
+    if "operators" in values.columns:
+        is_beside = (pl.col("operators") == "none") & (pl.col("operators").n_unique().over("title") > 1)
+        values = values.with_columns(
+            title=pl.when(is_beside).then(pl.col("title") + ", no operators").otherwise("title")
+        )
+    values = values.drop_nulls(name)
     columns = []
     for title in dict.fromkeys([*scenarios, *values["title"].unique().sort()]):
         own = dict(values.filter(title=title)[key, name].iter_rows())

@@ -58,6 +58,12 @@ def map_layers(outlook: Outlook, bus_index: dict[int, int]) -> list[dict[str, An
     return layers
 
 
+def listed(layer: Layer) -> list[int]:
+    """Return the leading elements whose share is surely above 0 or, failing any, the largest."""
+    sure = layer.rows.filter(pl.col("low").cast(float) > 0)
+    return (sure if len(sure) else layer.rows)["element_id"].head(MOST_LISTED).to_list()
+
+
 def _largest(rows: pl.DataFrame, share: str, low: str | None = None, high: str | None = None) -> pl.DataFrame:
     rows = rows.select("element_id", share=share, low=low, high=high).filter(pl.col("share") > 0)
     return rows.sort("share", "element_id", descending=[True, False])
@@ -75,5 +81,6 @@ def _of_elements(layer: Layer) -> dict[str, Any]:
                 band_indices(layer.bands, rows["share"].to_numpy()), rows.iter_rows(), strict=True
             )
         ],
-        "listed": rows.filter(pl.col("low").cast(float).fill_null(1) > 0)["element_id"].head(MOST_LISTED).to_list(),
+        "listed": listed(layer),
+        "isRough": bool(rows["low"].count()) and not (rows["low"] > 0).any(),
     }

@@ -18,6 +18,7 @@ from cascade_db.report.outlook_tables import (
     plan_table,
     sensitivities_table,
     whatif_table,
+    worth_table,
 )
 from cascade_db.report.panels import Panel, Part, placed_branches
 from cascade_db.report.ranking import RULE, ranked
@@ -31,7 +32,11 @@ RELATIONS = {
     "two_to_three_hops": "Two or three apart",
     "farther": "Farther",
 }
-MOST_ROWS, MOST_BARS = 30, 6
+MOST_ROWS = 30
+MOST_BARS, LEAST_BAR = 6, 0.02
+"""An area has a bar of its own from this share of the energy."""
+RECOVERED = 0.02
+"""The curve of recovery ends once this share of the worst shortfall is left."""
 SMALL = (3.4, 2.3)
 """The size of a picture on the first screen, in inches."""
 
@@ -63,11 +68,9 @@ def _calibration_table(facts: Facts) -> Table:
 
 def _glance(outlook: Outlook) -> Iterator[Panel]:
     unit = f"MWh {outlook.period}"
-    if len(hours := outlook["hazard_timeline"]) > 1:
-        note = "The mean load lost so far, with failures in time order and the 95% band."
-        yield Panel(
-            "hazard_timeline", "Failure and recovery", note, partial(assessed.timeline, hours=hours), size_inches=SMALL
-        )
+    if len(hours := _until_recovered(outlook)) > 1:
+        drawing, note = partial(assessed.recovery, hours=hours), "The mean load not served, with its 95% band."
+        yield Panel("hazard_timeline", "Failure and recovery", note, drawing, size_inches=SMALL)
     if len(parts := causes(outlook)):
         rows = parts.with_columns(label=pl.col("cause").str.replace(" ", "\n"))
         drawing = partial(assessed.bars, rows=rows, unit=unit)
@@ -79,12 +82,20 @@ def _glance(outlook: Outlook) -> Iterator[Panel]:
         yield from _spending(outlook, outlook.plans[0], "spending", SMALL)
 
 
+def _until_recovered(outlook: Outlook) -> pl.DataFrame:
+    """Leave out the timeline's long tail. Files of format 2 have no shortfall in it."""
+    hours = outlook["hazard_timeline"].drop_nulls("shortfall_mw")
+    is_short = pl.col("shortfall_mw") > RECOVERED * pl.max("shortfall_mw")
+    return hours.filter(pl.col("hour") <= pl.col("hour").filter(is_short).max() + 1)
+
+
 def _by_area(areas: pl.DataFrame, outlook: Outlook) -> pl.DataFrame:
     """Keep the areas that lose most, and put the rest in one row."""
     rows = areas.select("value", "low", "high", label=pl.format("area {}", pl.col("area").cast(str).fill_null("none")))
-    if len(rows) > MOST_BARS:
-        rest = rows.slice(MOST_BARS - 1).select(pl.sum("value"), label=pl.format("{} others", pl.len()))
-        rows = pl.concat([rows.head(MOST_BARS - 1), rest], how="diagonal")
+    named = min(MOST_BARS - 1, int((areas["share"] >= LEAST_BAR).sum()))
+    if len(rows) > named + 1:
+        rest = rows.slice(named).select(pl.sum("value"), label=pl.format("{} others", pl.len()))
+        rows = pl.concat([rows.head(named), rest], how="diagonal")
     total = outlook.total("energy_mwh") or {"value": rows["value"].sum(), "low": None, "high": None}
     return rows.with_columns(words=pl.Series(parts_of(total, rows["value"].to_list())))
 
@@ -118,8 +129,11 @@ def _figures(outlook: Outlook) -> Iterator[Part]:
         drawing = partial(assessed.losses, losses=losses, threshold_mw=outlook.facts.case["threshold_mw"])
         yield Panel("hazard_losses", "The chance of losing at least each size", note, drawing)
     rows = in_words(outlook, "hazard_load")
-    columns = [Column("Figure", "words"), Column("Value", "value", rough), interval(rough)]
-    yield Table("hazard_load", "How the load is lost", rows, columns, "From a sample of the draws, run again in full.")
+    columns = [Column("Figure", "words"), Column("Value", "value", amount), interval(amount)]
+    yield Table("hazard_recovery", "Recovery", in_words(outlook, "hazard_recovery"), columns)
+    yield Table(
+        "hazard_load", "How the sudden losses come", rows, columns, "From a sample of the draws, run again in full."
+    )
 
 
 def _hazard(outlook: Outlook) -> Iterator[Part]:
@@ -138,8 +152,10 @@ def _hazard(outlook: Outlook) -> Iterator[Part]:
     )
     yield Table("hazard_buses", "Buses that lose most", buses, columns)
     columns = [Column("Event", "event_name"), Column("Events a year", "events_per_year", figure)]
+    shares = [Column("Not served in it (MWh)", "energy_mwh", amount), Column("Share", "energy_share", percent)]
+    shares = shares if outlook.has_operators else [Column("Share", "share", percent)]
     events = outlook["event_risk"].head(TOP if len(outlook["hazard_events"]) > 1 else 0)
-    yield Table("event_risk", "Events that carry the risk", events, [*columns, Column("Share", "share", percent)])
+    yield Table("event_risk", "Events that carry the risk", events, [*columns, *shares])
 
 
 def _year(outlook: Outlook) -> Iterator[Part]:
@@ -200,7 +216,7 @@ def _confirmation(outlook: Outlook) -> Table:
 def _plans(outlook: Outlook) -> Iterator[Part]:
     """The first plan's picture is on the first screen."""
     for number, steps in enumerate(outlook.plans, 1):
-        yield plan_table(steps)
+        yield from (plan_table(steps), worth_table(steps))
         if number > 1 or is_dispatch(steps):
             yield from _spending(outlook, steps, f"spending_{number}" if number > 1 else "spending", Panel.size_inches)
 

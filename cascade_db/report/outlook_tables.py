@@ -6,7 +6,7 @@ from cascade_db.report.facts import TOP, first
 from cascade_db.report.outlook import Outlook, is_dispatch
 from cascade_db.report.ranking import ranked
 from cascade_db.report.tables import Column, Table, interval
-from cascade_db.report.words import action_words, amount, figure, percent, rough, signed, whole, with_interval
+from cascade_db.report.words import action_words, amount, figure, percent, rough, signed, span, whole, with_interval
 
 TOTALS = {
     "energy_mwh": "Energy not served {period} (MWh)",
@@ -25,6 +25,10 @@ QUANTITIES = {
     "mean_lost_mw": "Mean load lost suddenly, with smaller losses (MW)",
     "cut_off_mw": "Mean load that the failures cut off (MW)",
     "cascading_mw": "Mean load that cascades add (MW)",
+    "worst_shortfall_mw": "Load not served in the worst hour (MW)",
+    "hours_until_50_percent_back": "Hours from then until half is back",
+    "hours_until_90_percent_back": "… until 90% is back",
+    "hours_until_99_percent_back": "… until 99% is back",
     "in_order_blackout_probability": "Chance of a blackout, with failures in time order",
     "in_order_risk_mw": "Risk, with failures in time order (MW)",
     "in_order_mean_lost_mw": "Mean load lost, with failures in time order (MW)",
@@ -97,15 +101,47 @@ def plan_table(steps: pl.DataFrame) -> Table:
     else:
         name = steps["plan_name"][0]
         kind = {"scale_limit": "higher limits", "scale_outage_rate": "hardening"}.get(name.partition(",")[0], name)
-        title, note = f"Plan: {kind}", "The change and the saving are those of all steps so far."
+        title, note = f"Plan: {kind}", "The change is that of all steps so far."
         costs = [Column("Cost", "cost", amount), Column("Spent", "spent", amount)]
         rows = rows.with_columns(
             pl.coalesce(pl.col(after).shift(), before).alias(before)
             for before, after in (("energy_before_mwh", "energy_after_mwh"), ("before_mw", "after_mw"))
         )
     columns = [Column("Step", "step"), Column("Action", "action"), *costs, *_change_columns(rows)]
-    columns += [Column("Saving a year", "benefit_per_year", amount)]
     return Table("plan", title, rows, columns, f"{note} {CHANGE_NOTE}")
+
+
+def worth_table(steps: pl.DataFrame) -> Table:
+    """Give each step's own worth, and then the whole plan's."""
+    last, names = steps.row(-1, named=True), ("net_present_value", "benefit_cost_ratio", "payback_years")
+    own = steps.with_columns(pl.col("step").cast(str), saving="step_benefit_per_year")
+    total = steps.tail(1).select(
+        *(pl.col(f"plan_{name}").alias(name) for name in (*names, "net_present_value_low", "net_present_value_high")),
+        step=pl.lit("All"),
+        cost="spent",
+        saving_mwh=steps["saving_mwh"].sum(),
+        saving="benefit_per_year",
+    )
+    rows = pl.concat([own, total.head(len(steps) > 1)], how="diagonal_relaxed")
+    columns = [
+        Column("Step", "step"),
+        Column("Cost", "cost", amount),
+        Column("Saves (MWh)", "saving_mwh", amount),
+        Column("Saves a year", "saving", amount),
+        Column("Net present value", "net_present_value", amount),
+        interval(amount, "net_present_value_low", "net_present_value_high"),
+        Column("Benefit over cost", "benefit_cost_ratio", amount),
+        Column("Payback (years)", "payback_years", amount),
+        Column("Breaks even at (a MWh)", "break_even_value", amount),
+    ]
+    note = "Each step is weighed after those above it."
+    if last["net_present_value"] is not None:
+        lives = span(*(f"{years:g}" for years in (steps["life_years"].min(), steps["life_years"].max())))
+        note += f" Present values are at a discount rate of {percent(last['discount_rate'])}, over {lives} years."
+    note += " Only blackouts count." * (last["minimised"] == "blackouts")
+    note += f" Savings are summed over {last['scenario_count']} scenarios." * ((last["scenario_count"] or 1) > 1)
+    is_known = steps["saving_mwh"].count() and not is_dispatch(steps)
+    return Table("worth", "What each step is worth", rows if is_known else rows.clear(), columns, note)
 
 
 def whatif_table(outlook: Outlook) -> Table:
@@ -132,6 +168,8 @@ def _change_columns(rows: pl.DataFrame) -> list[Column]:
         Column("Change", "energy_change", signed),
         interval(signed, "energy_change_low", "energy_change_high"),
         Column("In the blackouts' risk", "assessed_change", signed),
+        Column("Customer hours after", "customer_hours_after", amount),
+        Column("Critical load after (MWh)", "critical_after_mwh", amount),
         shed,
     ]
 

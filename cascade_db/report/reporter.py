@@ -36,6 +36,7 @@ class Reporter:
         with self.study.database.reading() as session:
             return gather_facts(session, self.study, self._scenario_id, for_page=False)
 
+    @cached_property
     def page(self) -> str:
         from cascade_db.report.page import report_page
 

@@ -62,6 +62,7 @@ def summary_tables(facts: Facts) -> dict[str, pl.DataFrame]:
         "recommendations": facts["recommendations"].select(
             *("scenario", "step", "edit", "branch_id", "label", "amount", "largest_k", "risk_after_mw", "change"),
             *("basis", "plan_name", "spent", "risk_before_mw", *_ASSESSED),
+            *("energy_before_mwh", "energy_after_mwh", "benefit_per_year", "plan_net_present_value"),
         ),
         "assumptions": pl.DataFrame(assumptions(facts), ["topic", "text"], orient="row"),
     }

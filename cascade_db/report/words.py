@@ -39,9 +39,13 @@ def amount(value: float | None, digits: int = 3) -> str:
 
 
 def estimate(value: float, low: float | None, high: float | None) -> tuple[str, str]:
-    """Write a figure, and its interval, to the digits that the interval supports."""
-    value, low, high = supported(value, low, high)
-    return amount(value, 4), span(amount(low, 4), amount(high, 4))
+    """Write a figure, and its interval, to the digits that the interval supports. An end keeps at least two."""
+    value, *rounded = supported(value, low, high)
+    ends = (
+        amount(end, 2) if end is None or abs(float(f"{end:.2g}") - end) < abs(near - end) else amount(near, 4)
+        for end, near in zip((low, high), [one or 0.0 for one in rounded], strict=True)
+    )
+    return amount(value, 4), span(*ends)
 
 
 def parts_of(row: dict[str, Any], parts: Sequence[float]) -> list[str]:
@@ -82,7 +86,8 @@ def percent(share: float | None) -> str:
         return "under 0.1%"
     if 0.999 < share < 1 - 1e-9:
         return "over 99.9%"
-    return f"{share:.1%}" if 0 < abs(share) < 0.1 or 0.99 < share < 1 - 1e-9 else f"{share:.0%}"
+    is_fine = 0 < abs(share) < 0.1 or 0.99 < share < 1 - 1e-9
+    return f"{share:.1%}".replace(".0%", "%") if is_fine else f"{share:.0%}"
 
 
 def signed(change: float | None) -> str:
@@ -122,14 +127,20 @@ def element_words(element: str | None, branch_id: int | None) -> str:
 
 def action_words(step: dict[str, Any]) -> str:
     """Say what a row of `recommendations` does."""
-    what, amount = element_words(step["label"], step["branch_id"]), step["amount"]
+    what, size = element_words(step["label"], step["branch_id"]), step["amount"]
     match step["edit"]:
         case "scale_outage_rate":
-            return f"Harden {what}, to fail {percent(amount)} as often"
+            return f"Harden {what}, to fail {percent(size)} as often"
         case "scale_limit":
-            return f"Multiply the limit of {what} by {amount:g}"
+            return f"Multiply the limit of {what} by {size:g}"
         case "add_parallel":
             return f"Build a circuit beside {what}"
+        case "scale_repair":
+            return f"Repair {what} in {percent(size)} of the time"
+        case "build":
+            return f"Build {what}, of {whole(size)} MW"
+        case "add_unit":
+            return f"Add a unit of {whole(size)} MW at {what}"
         case "tighten_dispatch":
-            return f"Keep a margin of {percent(amount)}" if amount else "Dispatch at least cost"
+            return f"Keep a margin of {percent(size)}" if size else "Dispatch at least cost"
     raise ValueError(step["edit"])

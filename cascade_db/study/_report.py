@@ -31,7 +31,7 @@ def report(database: Location, asked: settings.Report) -> Report:
     if (pending := study.database.pending).folders():
         notices.warning(f"Results that wait in {pending.folder} are not counted yet.")
     if html is not None:
-        write_text(html, reporter.page())
+        write_text(html, reporter.page)
         notices.info(f"Wrote the report to {html}.")
     if figures is not None:
         drawn = reporter.figures()
@@ -41,4 +41,4 @@ def report(database: Location, asked: settings.Report) -> Report:
         commands = dict.fromkeys(f"`{one.command}`" for one in reporter.panels if one.command and not one.has_data)
         more = f" For the others, run {listed(commands)}." if commands else ""
         notices.info(f"Wrote {counted(len(drawn), 'figure')} to {figures}.{more}")
-    return Report(summary_tables(facts), reporter.page, reporter.figures)
+    return Report(summary_tables(facts), lambda: reporter.page, reporter.figures)

@@ -5,13 +5,12 @@ import textwrap
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from cascade_db.report.figures.style import BLUE, FAINT, GREEN, INK, MUTED, ORANGE, PURPLE, plain_numbers
 
 MOST_POINTS = 730
-"""Of the load curve. A longer profile shows the peak of each run of hours."""
+"""Of a curve. A longer profile shows the peak of each run of hours."""
 
 
 def return_periods(axes: Axes, periods: pl.DataFrame) -> None:
@@ -40,14 +39,16 @@ def losses(axes: Axes, losses: pl.DataFrame, threshold_mw: float) -> None:
     plain_numbers(axes.xaxis)
 
 
-def timeline(axes: Axes, hours: pl.DataFrame) -> None:
-    time = hours["time"].to_numpy()
-    axes.plot(time, hours["mean_lost_mw"], color=BLUE)
-    axes.fill_between(time, hours["low"].fill_null(0), hours["high"].fill_null(0), color=BLUE, alpha=0.2, lw=0)
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    axes.set(xlabel="Time (UTC)", ylabel="Load lost (MW)", ylim=0)
-    plain_numbers(axes.yaxis)
+def recovery(axes: Axes, hours: pl.DataFrame) -> None:
+    unit, length = ("Days", 24) if hours["hour"][-1] > 96 else ("Hours", 1)
+    hours = hours.gather_every(1 + len(hours) // MOST_POINTS)
+    time = hours["hour"] / length
+    axes.plot(time, hours["shortfall_mw"], color=BLUE)
+    axes.fill_between(time, hours["shortfall_low"], hours["shortfall_high"], color=BLUE, alpha=0.2, lw=0)
+    top = min(hours["shortfall_high"].to_numpy().max(), 2 * hours["shortfall_mw"].to_numpy().max())
+    axes.set(xlabel=f"{unit} from its start", ylabel="MW", xlim=0, ylim=(0, 1.05 * top))
+    axes.locator_params(nbins=4)
+    plain_numbers(axes.xaxis, axes.yaxis)
 
 
 def bars(axes: Axes, rows: pl.DataFrame, unit: str) -> None:

@@ -65,6 +65,7 @@ function opening(words, ...facts) {
 function overview() {
   return [
     ...list("leaders", `${layer.title}, the largest first`, layer.listed.map((one) => (layer.buses ? busEntry(one) : elementEntry(one)))),
+    ...(layer.isRough ? [note("Sampling error could explain each of these. A longer assessment would tell them apart.")] : []),
     ...list("worst", "Riskiest known sets, and their risk", outlook.sets.map(setEntry)),
     ...(outlook.sets.length ? caution() : []),
     ...(data.sets.length || layer.listed.length ? [] : command("No set is known yet", side.dataset.search)),
@@ -218,7 +219,8 @@ function open(choice, { frames = false } = {}) {
   keep("pushState", (history.state.depth ?? 0) + 1);
   // The list that had the keyboard's focus is gone, so its successor takes it.
   if (frames) side.querySelector("h3, li button")?.focus({ preventScroll: true });
-  if (isNarrow()) byId("map").scrollIntoView();
+  // A choice on the map waits, so that the map stays under the second click of two.
+  if (isNarrow()) setTimeout(() => byId("map").scrollIntoView(), frames ? 0 : 350);
 }
 
 function restore() {
