@@ -27,14 +27,18 @@ def describe_log(
     momentary = int(is_momentary(logged.outages).sum())
     inferred = f" That period is inferred; {flag('since')} and {flag('until')} set it." if period.is_inferred else ""
     causes = [f"{quoted(cause)} ({count:,})" for cause, count in Counter(filter(None, logged.causes)).most_common(3)]
+    is_unwanted = in_service[logged.outages.branch] & ~wanted
     left_out = {
         **logged.left_out,
         "of branches out of service": int((~in_service[logged.outages.branch]).sum()),
-        "of the causes named": int((in_service[logged.outages.branch] & ~wanted).sum()),
+        "of the causes named": int((is_unwanted & ~logged.is_overload).sum()),
+        f"trips by overload, which the simulator adds itself (see {flag('keep_overloads')})": int(
+            (is_unwanted & logged.is_overload).sum()
+        ),
     }
     rows = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items() if count)
     notes = [
-        f"Outage rates are fitted to {files}, from {period}.{inferred}",
+        f"Outage rates are fitted to {files}.{inferred}",
         f"The log has {counted(len(logged.outages), 'automatic outage')} of this case's branches in that period."
         + (f" Leading causes: {listed(causes)}." if causes else ""),
         rows and f"Rows left out: {rows}.",
@@ -84,10 +88,10 @@ def describe_fit(fit: FittedCorrelation, outages: History) -> list[Change]:
             f"fit, and the intervals are wide. Give at least a year and {FEWEST_OUTAGES} outages, if you can."
         )
     longest = int(outages.hours.argmax())
-    if len(outages) >= FEWEST_OUTAGES and (share := outages.hours[longest] / outages.hours.sum()) > LARGEST_SHARE:
+    if len(outages) >= FEWEST_OUTAGES / 5 and (share := outages.hours[longest] / outages.hours.sum()) > LARGEST_SHARE:
         warnings.append(
             f"One outage of branch {outages.branch[longest] + 1} lasts {outages.hours[longest]:,.0f} hours, which is "
-            f"{share:.0%} of all. It raises the rates of its whole group, so check its record."
+            f"{share:.0%} of all. It decides the rate of that branch, so check its record."
         )
     few = (fit.pairs > 0) & (fit.observed.value < FEWEST_COINCIDENCES) & (fit.rho.high - fit.rho.low > 0.2)
     if few.any():
