@@ -20,18 +20,20 @@ class Choice:
     prior: Floats
     """The chance of drawing each, before any block has been seen."""
     band: Ints
-    order: Ints
-    """They are drawn evenly through this order, which goes by their stress."""
+    stress: Floats
+    exposure: Floats | None
+    """What the losses of each are about in proportion to, if that is known."""
 
     @classmethod
-    def of(cls, weights: Floats, stress: Floats, risk: Floats, is_apart: Flags | None = None) -> "Choice":
-        """`risk` is a guess. Those that are flagged apart share no band with the others."""
-        plain, aimed = shares(weights), weights * risk
+    def of(
+        cls, weights: Floats, stress: Floats, risk: Floats, is_apart: Flags, exposure: Floats | None = None
+    ) -> "Choice":
+        """`risk` is a guess. Those flagged apart share no band with the others."""
+        plain, aimed = shares(weights if exposure is None else weights * exposure), weights * risk
         prior = tuning.BY_WEIGHT * plain + tuning.EVENLY * shares(np.sign(weights))
         prior += (1 - prior.sum()) * (shares(aimed) if aimed.any() else plain)
-        band = bands_of(stress, weights, tuning.BANDS)
-        band = band if is_apart is None else 2 * band + is_apart
-        return cls(weights, prior, band, np.lexsort((stress, band % 2 * (is_apart is not None))))
+        band = 2 * bands_of(stress, plain, tuning.BANDS) + is_apart
+        return cls(weights, prior, band, stress, exposure)
 
     def learnt(self, drawn: Ints, probability: Floats, sizes: Floats) -> Floats:
         """Return the chance of drawing each, given the terms of earlier blocks and the chances that those had.
@@ -46,13 +48,15 @@ class Choice:
         return self.prior * (1 - tuning.LEARNT + tuning.LEARNT * by_band[self.band])
 
     def draw(self, probability: Floats, count: int, random: np.random.Generator) -> tuple[Ints, Ints]:
-        """Draw one from each of `count` equally likely stretches of the order. Also return the stratum of each."""
+        """Draw one from each of `count` equally likely stretches of like ones. Also return the stratum of each."""
+        size = self.stress if self.exposure is None else self.exposure * self.weights / np.maximum(probability, 1e-300)
+        order = np.lexsort((size, self.band % 2))
         strata = tuning.STRATA if count % tuning.STRATA == 0 else 1
         runs = np.argsort(random.random((count // strata, strata)), axis=0)
         places = random.permuted(runs + np.arange(strata) * len(runs), axis=1).ravel()
-        cumulative = np.cumsum(probability[self.order])
+        cumulative = np.cumsum(probability[order])
         levels = (places + random.random(count)) / count * cumulative[-1]
-        return self.order[np.searchsorted(cumulative[:-1], levels, "right")], places // len(runs)
+        return order[np.searchsorted(cumulative[:-1], levels, "right")], places // len(runs)
 
 
 def bands_of(stress: Floats, weights: Floats, quantiles: Sequence[float]) -> Ints:

@@ -69,10 +69,9 @@ def _blocks(sampling: Sampling, found: Found, sink: Sink, workers: Workers, goal
     base = sampling.base
     stress = found.point_risk if base.operators else base.points.load_mw
     points = Choice.of(base.points.weights, stress, found.point_risk, found.is_insecure)
-    is_failing = base.periods.failures > 0
-    periods = Choice.of(
-        base.periods.weights, base.periods.outages + base.periods.failures, found.period_risk, is_failing
-    )
+    crowd = base.periods.outages + base.periods.failures
+    exposure = crowd if base.operators and crowd.any() else None  # an event's last repairs take most of its hours
+    periods = Choice.of(base.periods.weights, crowd, found.period_risk, base.periods.failures > 0, exposure)
     had = np.empty((2, 0))
     stage = range(_whole_runs(sampling, sampling.shape.first_blocks))
     while True:

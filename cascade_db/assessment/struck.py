@@ -97,6 +97,10 @@ def strike(
     sampling: Sampling, variant: Variant, response: Response, draws: Draws, scale: float, random: np.random.Generator
 ) -> Struck:
     """Simulate the draws. `scale` multiplies their weights."""
+    if variant.scenario.hazard:  # an event lasts only while something is out, however short the case itself is
+        draws = replace(
+            draws, weight=draws.weight * ~(draws.outages.is_shortfall & (draws.outages.standing < 0).all(1))
+        )
     standing, sudden = (
         np.where(draws.weight[:, None] > 0, response.in_service(sets), -1) for sets in draws.outages[:2]
     )

@@ -61,7 +61,7 @@ OUTAGES_PER_PUT_BACK = 4
 BY_WEIGHT = 0.25
 EVENLY = 0.05
 """So that no hour is too light ever to be drawn. What is left of the prior goes by the search's guess."""
-LEARNT = 0.7
+LEARNT = 0.5
 """The share that goes by what earlier blocks met, in bands of like hours. The prior keeps the rest."""
 BANDS = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 """The quantiles of load, or of expected outages, that part those bands."""
@@ -97,7 +97,7 @@ FIRST_GROUPS, FIRST_GROUPS_LARGE, FIRST_GROUPS_OPERATED = 64, 256, 512
 FIRST_VISITS, FIRST_VISITS_SMALL = (32, 64), (32, 512)
 """With many hours, the first round makes two visits for each, within these bounds."""
 OPERATED_SMALL, OPERATED_VISIT, OPERATED_LARGE = (256, 256, 16, 2048), (128, 128, 16, 1024), (128, 32, 32, 128)
-OPERATED_CROWDED, OPERATED_SLOW = (4, 4, 64, 64), (8, 8, 16, 512)
+OPERATED_CROWDED, OPERATED_SLOW = (4, 4, 32, 16), (8, 8, 16, 512)
 """With operators: the standing states that are dispatched for, those of them that are struck, the sudden draws in each,
 and the draws of shortfall."""
 SCREENED_PER_GROUP = 16
@@ -145,7 +145,7 @@ class Shape:
         known_share = KNOWN_SETS
         if is_large:
             known_share = KNOWN_SETS_LARGE_PAIRED if is_paired else KNOWN_SETS_LARGE
-        traced = TRACED if is_fast and (is_hazard or not is_large) else TRACED_LARGE
+        traced = TRACED if is_fast and (not is_large or (is_hazard and not base.operators)) else TRACED_LARGE
         may_probe = is_large and size <= LARGE_GRID and not is_hazard and not base.operators
         return cls(
             draws, per_field, groups, first_blocks, known_share, traced, may_probe, standing, shortfalls, screened
