@@ -160,6 +160,10 @@ def calibration(rows: pl.DataFrame, form: Format, _: Given) -> None:
 
 
 def disagreements(rows: pl.DataFrame, form: Format, _: Given) -> None:
+    if "standing_ids" in rows.columns:  # an event's states, of which those that worsen most come first
+        return show(
+            rows.head(SHOWN_ELEMENTS) if form == Format.table else rows, form, rows.columns[3:] + rows.columns[:1]
+        )
     has_others = (rows["element_ids"].list.min() < 0).any()  # than branches
     show(rows, form, ["elements" if has_others else "branch_ids", "lost_mw", "other_lost_mw", "verdict"])
 

@@ -14,11 +14,13 @@ from cascade_db.response.outcomes import Outages
 from cascade_db.response.responses import Responses
 from cascade_db.response.variant import Variant
 from cascade_db.search.findings import Depth, Findings
-from cascade_db.search.known import Known
+from cascade_db.search.known import SMALL_GRID, Known
 from cascade_db.search.likely import plain_draws
 
 PILOT_DRAWS, PILOT_DRAWS_EACH = 20_000, (16, 256)
 """Plain draws that tell a catalogue's events apart: in all, and the fewest and the most in each."""
+DEAR_PILOT_DRAWS = 1_000
+"""In all, where each is a dispatch of a large grid."""
 STEEPNESS = 8
 """With operators, the blackouts that no search has found are taken to grow as this power of the load."""
 
@@ -85,7 +87,9 @@ def period_risk(workers: Workers, variant: Variant, known: Known, is_fast: bool)
     periods, events = variant.periods, variant.periods.event[-1] + 1
     event_mw = np.ones((events, 2))
     if events > 1:
-        draws = int(np.clip(PILOT_DRAWS * is_fast // events, *PILOT_DRAWS_EACH))
+        is_dear = variant.operators and len(periods.mean_sudden) > SMALL_GRID
+        most, bounds = (DEAR_PILOT_DRAWS, (1, 64)) if is_dear else (PILOT_DRAWS * is_fast, PILOT_DRAWS_EACH)
+        draws = int(np.clip(most // events, *bounds))
         event_mw = np.array(
             list(workers.each("Trying each event", partial(_pilot_mw, variant, known, draws), range(events)))
         )

@@ -56,14 +56,15 @@ def read_points(study: Study, given: Any) -> OperatingPoints:
     points = own_points(study)
     sources = [(name, source) for name in ("profile", "available") for source in as_list(getattr(given, name))]
     if not sources:
-        if given.dispatch is not None or given.profile_name is not None:
+        if given.dispatch is not None or given.profile_name is not None or as_list(given.column):
             raise CascadeError(
-                f"{flag('dispatch')} and {flag('profile_name')} are for a profile. Give {flag('profile')} too."
+                f"{flag('column')}, {flag('dispatch')} and {flag('profile_name')} are for a profile. "
+                f"Give {flag('profile')} too."
             )
         return points
     if given.dispatch not in (None, *RULES):
         raise CascadeError(f"{flag('dispatch')} is {given.dispatch!r}. Choose balance or scopf.")
-    profile = read_profile(given.profile, given.available, points.origin or points.case.grid)
+    profile = read_profile(given.profile, given.available, points.origin or points.case.grid, given.column)
     for note in profile.notes:
         notices.warning(note)
     name = profile.name + ("" if given.dispatch in (None, points.rule) else f" ({given.dispatch})")
@@ -71,6 +72,7 @@ def read_points(study: Study, given: Any) -> OperatingPoints:
     _require_plausible(points)
     paths = [valid_text(source) for _, source in sources if isinstance(source, str | os.PathLike)]
     words = [word for (setting, _), path in zip(sources, paths, strict=False) for word in (flag(setting), path)]
+    words += [word for title in as_list(given.column) for word in (flag("column"), title)]
     arguments = (
         words + ([flag("dispatch"), given.dispatch] if given.dispatch else []) if len(paths) == len(sources) else None
     )

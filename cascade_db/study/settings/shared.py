@@ -92,6 +92,9 @@ class Responding:
 class Assessing(Responding, Drawing):
     profile: Table = setting(None, "Operating points, one a row; may be repeated.", "FILE", many=True)
     available: Table = setting(None, "Power available from units; may be repeated.", "FILE", many=True)
+    column: str | Sequence[str] | None = setting(
+        None, "A column or series of a profile to use, as the load or as in 'Wind=gen 3-1'.", "TITLE", many=True
+    )
     dispatch: str | None = setting(None, "balance or scopf; by default, as the case was prepared.", "RULE")
     profile_name: str | None = setting(None, "The profile's name; by default its file's.", "NAME")
     restoration_hours: float | None = setting(None, "How long a blackout's load stays unserved; usually 8.", "H")
