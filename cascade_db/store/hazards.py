@@ -10,7 +10,6 @@ from cascade_db.arrays import Floats, sums
 from cascade_db.numbering import element_ids
 from cascade_db.outages.data import OutageData
 from cascade_db.outages.hazards.hazard import Hazard
-from cascade_db.outages.hazards.repairs import USUAL_REPAIR
 from cascade_db.outages.hazards.substations import with_substations
 from cascade_db.outages.periods import Periods
 from cascade_db.store.grids import load_case
@@ -55,9 +54,7 @@ def save_hazard(session: Session, key: Mapping[str, Any], hazard: Hazard, outage
         for index, event in enumerate(hazard.events)
         for number, line in enumerate(event.outline)
     ]
-    is_usual = any(event.probability.any() and not event.repairs for event in hazard.events)
-    details = [*hazard.notes, *[USUAL_REPAIR.note("its failures")] * is_usual]
-    notes = pl.DataFrame({"position": range(len(details)), "detail": details})
+    notes = pl.DataFrame({"detail": hazard.assumptions}).with_row_index("position")
     digits = pl.col("intensity").cast(pl.Float64).round_sig_figs(7)
     for table, rows in {
         "element_exposure": exposure.filter(outage_data.can_fail).with_columns(

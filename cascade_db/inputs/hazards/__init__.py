@@ -28,9 +28,10 @@ def read_hazard(values: Mapping[str, Any], place: str, folder: Path, case: Case,
     warnings, notes = list(dict.fromkeys(reader.warnings)), list(dict.fromkeys(reader.notes))
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES:] = [f"There are {counted(len(notes) - MOST_NOTES, 'more note')} like these."]
-    for note in notes:
+    digest = positions.digest if reader.uses_positions else None
+    hazard = Hazard(tuple(events), len(case.grid.branches), digest, tuple(map(valid_text, notes + warnings)))
+    for note in notes + hazard.assumptions[len(hazard.notes) :]:
         notices.info(f"{place}: {note}")
     for warning in warnings:
         notices.warning(f"{place}: {warning}")
-    digest = positions.digest if reader.uses_positions else None
-    return Hazard(tuple(events), len(case.grid.branches), digest, tuple(map(valid_text, notes + warnings)))
+    return hazard

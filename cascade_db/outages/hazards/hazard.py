@@ -11,6 +11,7 @@ from cascade_db.outages.data import OutageData
 from cascade_db.outages.hazards.course import Course, chance_by_hour
 from cascade_db.outages.hazards.event import Event
 from cascade_db.outages.hazards.exposure import QUANTILES
+from cascade_db.outages.hazards.repairs import USUAL_REPAIR
 from cascade_db.wording import flag
 
 
@@ -38,6 +39,12 @@ class Hazard:
     def other_count(self) -> int:
         """How many elements besides branches a case needs for it. Those beyond the case's own are substations."""
         return -min(int(np.min(event.element_ids, initial=0)) for event in self.events)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """Its notes, and the time to repair if that was left out. That one is no part of its definition."""
+        is_usual = any(event.probability.any() and not event.repairs for event in self.events)
+        return [*self.notes, *[USUAL_REPAIR.note("its failures")] * is_usual]
 
     def is_current(self, outage_data: OutageData) -> bool:
         return self.positions_digest in (None, outage_data.positions_digest)
