@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from polars.exceptions import PolarsError
-from xlsxwriter.exceptions import XlsxFileError
 
 from cascade_db.errors import CascadeError
 from cascade_db.wording import listed
@@ -30,7 +29,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
-    except (OSError, PolarsError, XlsxFileError) as error:  # the two libraries wrap the system's errors
+    except (OSError, PolarsError) as error:  # Polars wraps the system's errors
         reason = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         raise CascadeError(f"Cannot write {path}: {reason}. Free some space, or choose another place.") from error
 

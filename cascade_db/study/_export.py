@@ -1,5 +1,4 @@
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -8,9 +7,9 @@ from cascade_db.cells import for_csv
 from cascade_db.errors import CascadeError
 from cascade_db.grid.substations import substations
 from cascade_db.notices import notices
+from cascade_db.report.facts import gather_facts
 from cascade_db.report.files import exporting, replacing, write_text
 from cascade_db.report.geojson import layers
-from cascade_db.report.reporter import Reporter
 from cascade_db.report.sheets import sheets_for_people
 from cascade_db.report.workbook import write_workbook
 from cascade_db.store.cases import case_records, find_case
@@ -18,6 +17,7 @@ from cascade_db.store.database import Database, Location
 from cascade_db.store.grids import NETWORK_TABLES, load_case
 from cascade_db.store.scenarios import stored_or_strongest, usual_scenario
 from cascade_db.store.session import Session, public_relations, relations
+from cascade_db.store.snapshot import Snapshot
 from cascade_db.store.study import Study
 from cascade_db.study import settings
 from cascade_db.study._replay import write_study
@@ -44,8 +44,8 @@ def export(database: Location, asked: settings.Export) -> pl.DataFrame:
     if unknown := [quoted(name) for name in tables if name not in relations()]:
         raise CascadeError(f"There is no table or view {listed(unknown)}. `cascadedb sql` with no query lists them.")
     opened = Database(database)
-    for_people = dict(_sheets_for_people(opened, case)) if format == "xlsx" and not tables else {}
     with opened.reading() as session, exporting(Path(folder)) as exported:
+        session = session if tables or format in ("geojson", "study") else Snapshot(session)
         if format == "study":
             if case is not None or tables:
                 raise CascadeError("A study file repeats the whole database. Leave out --case and --table.")
@@ -63,6 +63,7 @@ def export(database: Location, asked: settings.Export) -> pl.DataFrame:
             if long := [name for name, rows in sheets.items() if len(rows) > MOST_SHEET_ROWS and not tables]:
                 notices.warning(f"Left out {listed(long)}, with over {MOST_SHEET_ROWS:,} rows. Name them with --table.")
             sheets = {name: rows for name, rows in sheets.items() if name not in long}
+            for_people = {} if tables else dict(_sheets_for_people(session, opened, case))
             with replacing(path) as scratch:
                 write_workbook(scratch, (for_people | sheets).items(), for_people)
             paths, counts = [path] * len(sheets), {name: len(rows) for name, rows in sheets.items()}
@@ -78,13 +79,14 @@ def export(database: Location, asked: settings.Export) -> pl.DataFrame:
     return pl.DataFrame({"file": map(valid_text, paths), "relation": list(counts), "rows": list(counts.values())})
 
 
-def _sheets_for_people(database: Database, case: str | None) -> Iterator[tuple[str, pl.DataFrame]]:
-    with database.reading() as session:
-        names = [case] if case is not None else [one.name for one in case_records(session) if one.parent_id is None]
+def _sheets_for_people(session: Session, database: Database, case: str | None) -> Iterator[tuple[str, pl.DataFrame]]:
+    names = [case] if case is not None else [one.name for one in case_records(session) if one.parent_id is None]
+    studies = [Study(database, name) for name in names]
+    scenarios = [stored_or_strongest(study, usual_scenario(study)) for study in studies]
     return sheets_for_people(
         [
-            Reporter(study, stored_or_strongest(study, usual_scenario(study))).facts()
-            for study in map(partial(Study, database), names)
+            gather_facts(session, study, one.scenario_id, for_page=False)
+            for study, one in zip(studies, scenarios, strict=True)
         ]
     )
 

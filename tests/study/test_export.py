@@ -39,6 +39,20 @@ def test_every_relation_in_every_format(tmp_path):
     assert one_case["rows"].to_list() == [6, 30]
 
 
+def test_the_workbook_tells_operators_from_none(small, tmp_path):
+    assessed = {own: study.assess(small, scenario="typical", operators=own, draws=1) for own in ("usual", "none")}
+    usual, none = (rows.filter(quantity="energy_mwh_per_year")["value"].item() for rows in assessed.values())
+    study.export(small, tmp_path, format="xlsx")
+    book = CalamineWorkbook.from_path(tmp_path / "small.xlsx")
+    figures, summary = (book.get_sheet_by_name(name).to_python() for name in ("Assessed figures", "Summary"))
+    titles = [{row[1] for row in figures if pytest.approx(value) in row} for value in (usual, none)]
+    assert titles == [{summary[1][2]}, {summary[1][2] + ", with no operators"}]
+    stored = book.get_sheet_by_name("assessment").to_python()
+    assert stored[1:] == [
+        [one if one is not None else "" for one in row] for row in study.sql(small, "FROM assessment").rows()
+    ]
+
+
 def test_any_value_is_an_inert_cell(cli, small):
     query = (
         "SELECT [1, 2]::INT[2] AS a, [[3], [4]] AS b, '\\xFFx'::BLOB AS c, {'d': [5, 6], 'e': {'f': 7}} AS d, "
