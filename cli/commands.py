@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args
 import typer
 
 from cascade_db import study
-from cascade_db.cli import contingencies, plans, results
+from cascade_db.cli import contingencies, plans, results, revisions
 from cascade_db.cli.tables import Format
 from cascade_db.cli.terminal import display
 from cascade_db.study import settings
@@ -98,7 +98,7 @@ COMMANDS = {
     "Find causes and test fixes": [
         Command("simulate", (settings.Simulate, settings.SimulateSets), contingencies.printed, contingencies.simulate),
         Command("explain", (settings.Explain,), results.columns()),
-        Command("whatif", (settings.Whatif,), results.change),
+        Command("whatif", (settings.Whatif,), revisions.printed),
         Command(
             "sweep",
             (settings.Sweep,),

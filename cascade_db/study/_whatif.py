@@ -25,6 +25,7 @@ from cascade_db.store.draws import subjects
 from cascade_db.store.enumerations import enumerate_up_to
 from cascade_db.store.new_cases import changed_cases
 from cascade_db.store.probabilities import add_scenarios
+from cascade_db.store.revisions import Revised, read_revision, store_differences
 from cascade_db.store.scenarios import (
     asked_scenarios,
     fill_function_probabilities,
@@ -50,6 +51,8 @@ def whatif(database: Location, asked: settings.Whatif) -> pl.DataFrame:
     `all_orders` turns those draws on or off; they are on for the DC simulator, and with a hazard or a profile. For the
     paper's sum over small sets, both cases are enumerated up to `k`, and sampled up to `trials`.
 
+    With `grid`, a revised file gives the changes, and `grid_changes` and `share_changes` say what moved.
+
     With `maintenance`, a list of planned outages, it stores no case, and returns the risk that each adds.
     """
     goal, study = (
@@ -60,20 +63,22 @@ def whatif(database: Location, asked: settings.Whatif) -> pl.DataFrame:
         raise CascadeError("Pass --k 2 or --k 3, and --trials of 0 or more.")
     actions = _actions(asked, study.case)
     if asked.maintenance is not None:
-        if actions:
+        if actions or asked.grid is not None:
             raise CascadeError("--maintenance ranks its outages on the case as it is. Store other changes first.")
         return _rank_outages(study, asked, goal)
-    if not actions:
+    revised = None if asked.grid is None else read_revision(study, asked.grid)
+    if not actions and not revised:
         raise CascadeError("Nothing is changed. Pass an option such as --scale-limit 817=2 or --take-out 23.")
     scenarios, child, assessed = asked_scenarios(study, asked) or [usual_scenario(study)], None, []
+    every = [*(revised.actions if revised else ()), *actions]
     for done, subject in enumerate(subjects(study, asked, scenarios)):
-        child = child or _searched_child(study, actions, scenarios, asked, goal.part(2))
+        child = child or _searched_child(study, every, revised, scenarios, asked, goal.part(2))
         subject.keep()
         is_usual = (
             subject.base.operators or study.can(Screened) or subject.base.points.profile or subject.base.scenario.hazard
         )
         if asked.all_orders or (asked.all_orders is None and is_usual):
-            compare_cases(subject, [child], [actions], goal.part(len(scenarios) - done))
+            compare_cases(subject, [child], [every], goal.part(len(scenarios) - done), by_element=bool(revised))
             assessed.append(subject.base.scenario)
     assert child
     with study.database.reading():
@@ -131,12 +136,19 @@ def _pairs(kind: Kind, given: settings.ByElement) -> Iterator[tuple[BranchName, 
 
 
 def _searched_child(
-    parent: Study, actions: list[Action], scenarios: list[Scenario], asked: settings.Whatif, goal: Goal
+    parent: Study,
+    actions: list[Action],
+    revised: Revised | None,
+    scenarios: list[Scenario],
+    asked: settings.Whatif,
+    goal: Goal,
 ) -> Study:
     """Store the changed case, and search it as its parent is searched. If only rates change, it shares its parent's
     sets.
     """
-    [child] = changed_cases(parent, [actions], name=asked.name, label="whatif")
+    [child] = changed_cases(parent, [actions], name=asked.name, label="whatif", revised=revised)
+    if revised:
+        store_differences(child, revised)
     notices.info(f"The changed case is {child.record.name!r}.")
     if parent.is_stable and not all(action.kind in OF_OUTAGES for action in actions):
         for side in (parent, child):

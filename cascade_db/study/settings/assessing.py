@@ -25,6 +25,7 @@ class Whatif(Assessing):
     Example: cascadedb whatif grid.duckdb --scale-limit 817=2 --name upgraded
     """
 
+    grid: object = setting(None, "A revised grid file, whose elements are matched by name.", "FILE")
     scale_limit: ByElement = setting(None, "Multiply a limit. Each of these may be repeated.", "BRANCH=X", many=True)
     set_limit: ByElement = setting(None, "Set a limit; 0 is unlimited.", "BRANCH=MW", many=True)
     take_out: Sequence[Any] = setting((), "Take a branch out of service.", "BRANCH", many=True)
