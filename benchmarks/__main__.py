@@ -48,6 +48,7 @@ PARTS = {
     "large": scaling.large,
     "dask": scaling.dask,
     "reading": reading.growth,
+    "logs": reading.logs,
     "memory": store.memory,
     "store": store.volume,
 }
