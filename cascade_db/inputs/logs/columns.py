@@ -26,7 +26,7 @@ PLANNED_FLAG = ("planned", "isplanned", "scheduled")
 AUTOMATIC_FLAG = ("automatic", "isautomatic", "forced", "isforced", "unplanned")
 OUTAGE_ID = ("outageid", "outagenumber", "outageno", "eventid", "recordid")
 LINE_TYPE = ("linetype",)
-PART_TYPES = ("s", "t", "ts", "tt", "section", "tap")
+PART_TYPES = "(?i)^(s|t|ts|tt|section|tap)$"
 
 _ZONE = f"(?:localtime|{ZONE_KEY}){{0,2}}"
 _OUT = "(?:outage|event)?(?:start|started|begin|out|off|trip|tripped|opened|outofservice)|outage|event|"

@@ -27,39 +27,43 @@ _OVERLOAD = r"(?i)over[ -]?load|cascad"
 def read_records(source: TableSource, day_first: bool | None) -> tuple[pl.DataFrame, str, bool]:
     """Return a row for each of the file's, its name, and whether its times are in UTC. Unknown `hours` are null."""
     table, problems = read_table(source, columns.is_log_header, columns.NEEDS), Problems()
-    causes = [_texts(table, at) for at in columns.cause_columns(table)] or [_texts(table, None)]
-    starts = _time_cells(table, is_end=False)
-    assert starts is not None
-    has_start = ~blanks(starts).to_numpy()
-    automatic = _automatic(table, causes[0], has_start, problems)
-    problems.add_rows(
-        automatic & ~has_start, table.place, lambda _: "the outage has no start", "Give its start, or remove the row."
-    )
-    start, hours, is_utc = _times(table, starts, automatic, day_first, problems)
-    names, ids = _names(table), _texts(table, table.find(columns.OUTAGE_ID))
-    is_nameless = automatic & (names == "").to_numpy()
-    problems.add_rows(is_nameless, table.place, lambda _: "it names no line", "Name it, or remove the row.")
+    has_ends = any(at is not None for at in columns.time_columns(table, is_end=True))
+    name, (stated, slack) = table.name, _durations(table, problems, has_ends=has_ends)
+    rows = _described(table, ~blanks(_time_cells(table, is_end=False)).to_numpy(), problems)
+    starts, ends = _time_cells(table, is_end=False), _time_cells(table, is_end=True)
+    del table  # it may be large, and parsing times takes memory too
+    start, hours, is_utc = _times(name, rows, starts, ends, stated, slack, day_first, problems)
     problems.raise_any()
-    if len(undated := table.lines[np.isnat(start)]):
-        notices.info(f"{table.name}: skipped, with no start and no automatic type: line {listed(undated.tolist())}.")
-    records = {
-        "row": table.lines.astype(np.int32),
-        "name": names.cast(pl.Categorical),
-        "outage_id": ids.hash().set(ids == "", None),
-        "is_part": _texts(table, table.find(columns.LINE_TYPE)).str.to_lowercase().is_in(columns.PART_TYPES),
-        "automatic": automatic,
-        "cause": causes[0].cast(pl.Categorical),
-        "is_overload": np.any([one.str.contains(_OVERLOAD).to_numpy() for one in causes], axis=0),
-        "start": start.astype("datetime64[ms]"),
-        "hours": pl.Series(hours, nan_to_null=True),
-    }
-    return pl.DataFrame(records).drop_nulls("start"), table.name, is_utc
+    if len(undated := rows["row"].filter(np.isnat(start))):
+        notices.info(f"{name}: skipped, with no start and no automatic type: line {listed(undated)}.")
+    rows = rows.with_columns(start=start.astype("datetime64[ms]"), hours=pl.Series(hours, nan_to_null=True))
+    return rows.drop_nulls("start"), name, is_utc
+
+
+def _described(table: Table, has_start: Flags, problems: Problems) -> pl.DataFrame:
+    causes, parts, ids = columns.cause_columns(table), table.find(columns.LINE_TYPE), table.find(columns.OUTAGE_ID)
+    names, cause = _names(table).cast(pl.Categorical), _texts(table, [*causes, None][0]).cast(pl.Categorical)
+    automatic = _automatic(table, cause, has_start, problems)
+    for is_bad, fault, remedy in (
+        (~has_start, "the outage has no start", "Give its start, or remove the row."),
+        ((names == "").to_numpy(), "it names no line", "Name it, or remove the row."),
+    ):
+        problems.add_rows(automatic & is_bad, table.place, lambda _: fault, remedy)  # noqa: B023
+    return pl.DataFrame(
+        {"row": table.lines.astype(np.int32), "name": names, "automatic": automatic, "cause": cause}
+    ).with_columns(
+        outage_id=pl.lit(None, pl.UInt64)
+        if ids is None
+        else table.words(ids).hash().replace(pl.Series([""]).hash()[0], None),
+        is_part=False if parts is None else table.cells(parts).str.contains(columns.PART_TYPES),
+        is_overload=pl.any_horizontal(False, *(table.cells(at).str.contains(_OVERLOAD) for at in causes)),
+    )
 
 
 def _texts(table: Table, column: int | None) -> pl.Series:
     if column is None:
         return pl.repeat("", len(table), eager=True)
-    return table.words(column).str.replace_all(r"\s+", " ")
+    return table.words(column)
 
 
 def _names(table: Table) -> pl.Series:
@@ -85,51 +89,48 @@ def _automatic(table: Table, causes: pl.Series, has_start: Flags, problems: Prob
             meanings = {word: meaning(word) for word in words.unique()}
             if meaning is columns.is_yes and False not in meanings.values():
                 meanings[""] = False  # only the rows that are so have a mark
-            read = words.replace_strict(meanings, return_dtype=pl.Boolean)
-            unknown = words.to_frame("word").with_row_index().filter(read.is_null() & pl.Series(has_start))
-            for word, row, count in (
-                unknown.group_by("word", maintain_order=True).agg(pl.first("index"), pl.len()).rows()
-            ):
-                more = f", here and in {counted(count - 1, 'more row')}" if count > 1 else ""
-                problems.add(table.place(row), f"{table.header[column]} is {quoted(word)}{more}", remedy)
-            return (read == expected).fill_null(False).to_numpy()
-    planned = causes.str.contains(_PLANNED_CAUSE).to_numpy()
+            is_unknown = words.is_in([word for word in meanings if meanings[word] is None]).to_numpy() & has_start
+            problems.add_rows(is_unknown, table.place, lambda row: f"{words.name} is {quoted(words[row])}", remedy)  # noqa: B023
+            return words.is_in([word for word in meanings if meanings[word] == expected]).to_numpy()
+    planned = causes.cast(pl.String).str.contains(_PLANNED_CAUSE).to_numpy()
     exception = f", except {counted(planned.sum(), 'row')} whose cause is planned work" if planned.any() else ""
     notices.warning(f"{table.name} has no column `type`, so every outage is taken to be automatic{exception}.")
     return ~planned
 
 
 def _times(
-    table: Table, starts: pl.Series, automatic: Flags, day_first: bool | None, problems: Problems
+    name: str,
+    rows: pl.DataFrame,
+    starts: pl.Series,
+    ends: pl.Series,
+    stated: Floats,
+    slack: float,
+    day_first: bool | None,
+    problems: Problems,
 ) -> tuple[Times, Floats, bool]:
     """Return the starts, the hours, and whether the starts are in UTC. Only automatic outages need sound ones."""
-    ends = _time_cells(table, is_end=True)
-    stated, slack = _durations(table, problems, has_ends=ends is not None)
-    ends = _texts(table, None) if ends is None else ends
+    place, automatic = lambda row: f"{name}:{rows['row'][row]}", rows["automatic"].to_numpy()
     opened, closed = parse_stamps(
         {"the start": starts, "the end": ends},
-        table.place,
+        place,
         problems,
         day_first=day_first,
         plausible=lambda times: not (np.abs((times[1] - times[0]) / HOUR - stated) > 1 + slack).any(),
         remedy=f"Pass {flag('dates')} day-first or {flag('dates')} month-first.",
     )
     titles = sorted((starts.name, ends.name), key=lambda title: title_zone(title) is None)
-    start, is_utc = opened.in_utc(starts.name if title_zone(starts.name) else titles[0], table.place)
-    end, has_zone = closed.in_utc(
-        ends.name if title_zone(ends.name) else titles[0], table.place, closed.times < opened.times
-    )
+    start, is_utc = opened.in_utc(starts.name if title_zone(starts.name) else titles[0], place)
+    end, has_zone = closed.in_utc(ends.name if title_zone(ends.name) else titles[0], place, closed.times < opened.times)
     if has_zone != is_utc and not np.isnat(end).all():
-        raise CascadeError(f"{table.name}: only its starts or its ends have a time zone. Give both one, or neither.")
+        raise CascadeError(f"{name}: only its starts or its ends have a time zone. Give both one, or neither.")
     elapsed = (end - start) / HOUR
     clocks_changed = (np.abs(np.abs(elapsed - stated) - 1) <= slack) & (slack < 0.5)
-    rows = np.flatnonzero(clocks_changed)
-    clocks_changed[rows] = _may_span_a_change(opened.times[rows], closed.times[rows])
+    clocks_changed[clocks_changed] = _may_span_a_change(opened.times[clocks_changed], closed.times[clocks_changed])
     hours = np.where(np.isnan(elapsed) | clocks_changed, stated, elapsed)
     backwards = (hours < 0) | (stated < 0)
     problems.add_rows(
         automatic & backwards,
-        table.place,
+        place,
         lambda row: (
             f"the outage ends at {time_text(end[row])}, before it starts at {time_text(start[row])}"
             if elapsed[row] < 0
@@ -139,18 +140,18 @@ def _times(
     )
     is_dated = [(one.times.astype(np.int64) % 86_400 == 0) | np.isnat(one.times) for one in (opened, closed)]
     if len(start) > 1 and is_dated[0].all():
-        notices.warning(f"{table.name} has dates but no times of day, so all of a day's outages seem to coincide.")
+        notices.warning(f"{name} has dates but no times of day, so all of a day's outages seem to coincide.")
         if is_dated[1].all():
             hours, slack = np.where(np.isnan(stated), hours, stated), 24
             problems.add_rows(
                 automatic & np.isnan(stated) & (elapsed == 0),
-                table.place,
+                place,
                 lambda _: "the outage begins and ends on one date, so its length is not known",
                 "Give the times of day, or add a column duration_minutes.",
             )
     problems.add_rows(
         automatic & ~backwards & ~clocks_changed & (np.abs(elapsed - stated) > slack),
-        table.place,
+        place,
         lambda row: f"its times are {elapsed[row]:,.2f} hours apart, but its duration is {stated[row]:,.2f} hours",
         "Correct the row, or the unit in the duration's title, or remove that column.",
     )
@@ -165,11 +166,12 @@ def _may_span_a_change(start: Times, end: Times) -> Flags:
     return np.searchsorted(sundays, last, "right") > np.searchsorted(sundays, first)
 
 
-def _cells(table: Table, column: int) -> pl.Series:
-    return table.cells(column).str.replace(_STILL_OUT, "")
+def _cells(table: Table, column: int | None) -> pl.Series:
+    cells = _texts(table, column)
+    return cells.set(is_open, "") if (is_open := cells.str.contains(_STILL_OUT)).any() else cells
 
 
-def _time_cells(table: Table, *, is_end: bool) -> pl.Series | None:
+def _time_cells(table: Table, *, is_end: bool) -> pl.Series:
     whole, date, clock = columns.time_columns(table, is_end=is_end)
     if clock is not None and np.isnat(as_times(table.sample().cells(clock))).all():
         clocks = _cells(table, clock)
@@ -177,7 +179,7 @@ def _time_cells(table: Table, *, is_end: bool) -> pl.Series | None:
             return with_clock(_cells(table, day), clocks)
         if is_end and (day := columns.time_columns(table, is_end=False)[1]) is not None:
             return with_clock(_cells(table, day).set(blanks(clocks), ""), clocks)
-    return next((_cells(table, at) for at in (whole, clock, date) if at is not None), None)
+    return _cells(table, next((at for at in (whole, clock, date) if at is not None), None))
 
 
 def _durations(table: Table, problems: Problems, *, has_ends: bool) -> tuple[Floats, float]:
@@ -187,7 +189,9 @@ def _durations(table: Table, problems: Problems, *, has_ends: bool) -> tuple[Flo
         return np.full(len(table), np.nan), ROUNDING_HOURS
     cells = _cells(table, column)
     is_clock = cells.str.contains(_ELAPSED)
-    numbers = parse_numbers(cells.set(is_clock, ""), table.place, lambda _: cells.name, problems)
+    numbers = parse_numbers(
+        cells.set(is_clock, "") if is_clock.any() else cells, table.place, lambda _: cells.name, problems
+    )
     if (unit_hours is None and np.isfinite(numbers).any()) or (is_clock.any() and (unit_hours or 1) != 1):
         row = is_clock.arg_true()[0] if unit_hours else int(np.isfinite(numbers).argmax())
         raise CascadeError(

@@ -33,7 +33,7 @@ def is_blank(cell: str) -> bool:
 
 
 def blanks(cells: pl.Series) -> pl.Series:
-    return cells.str.to_lowercase().is_in(_PLACEHOLDERS)
+    return cells.str.contains(f"(?i)^({'|'.join(map(pl.escape_regex, _PLACEHOLDERS))})$")
 
 
 def is_error(cell: str) -> bool:

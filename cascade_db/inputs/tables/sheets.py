@@ -68,7 +68,7 @@ def read_sheets(source: TableSource) -> list[Sheet]:
         with refusing(name, "a Parquet file"):
             return [_of_frame(name, pl.scan_parquet(data))]
     text = decode(data, name)
-    if re.search(f"(?m)^.{{{MAX_LINE}}}", text):
+    if any(text.find("\n", at, at + MAX_LINE) < 0 for at in range(0, len(text) - MAX_LINE, MAX_LINE)):
         raise CascadeError(f"{name} is past the limit of {MAX_LINE:,} characters a line. Check the file.")
     return [Sheet(name, _split(text, separator, name), separator) for separator in SEPARATORS]
 

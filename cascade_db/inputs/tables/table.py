@@ -43,7 +43,7 @@ class Table:
     lines: Ints
     """Each row's number in its source."""
     _cells: pl.Series
-    """Row after row."""
+    """Row after row, in chunks of whole rows. To gather from them all at once would copy them all."""
     separator: str | None = None
     hides_percent: bool = False
     _used: set[int] = field(default_factory=set, repr=False)
@@ -61,7 +61,8 @@ class Table:
     def sample(self) -> "Table":
         """Return enough rows to tell what a column holds."""
         rows = np.unique(np.r_[: min(len(self), 50), np.linspace(0, len(self) - 1, 150).astype(int)])
-        return replace(self.take(rows), _used=set())
+        cells = pl.concat(self._cells.slice(row * len(self.header), len(self.header)) for row in rows.tolist())
+        return replace(self, lines=self.lines[rows], _cells=cells.rechunk(), _used=set())
 
     @cached_property
     def keys(self) -> list[str]:
@@ -80,11 +81,14 @@ class Table:
 
     def cells(self, column: int) -> pl.Series:
         self._used.add(column)
-        return self._cells.gather_every(len(self.header), column).alias(self.header[column])
+        return pl.concat(part.gather_every(len(self.header), column) for part in self._cells.get_chunks()).alias(
+            self.header[column]
+        )
 
     def words(self, column: int) -> pl.Series:
         """Return the cells as `as_text` writes them."""
-        return self.cells(column).str.replace(_WHOLE, "$1")
+        cells = self.cells(column)
+        return cells.str.replace(_WHOLE, "$1") if cells.str.contains(_WHOLE).any() else cells
 
     def texts(self, column: int) -> list[str]:
         return self.words(column).to_list()
@@ -196,7 +200,9 @@ def _filled(sheet: Sheet, header: list[str], fits: Fits) -> Table:
         check_shape(sheet.name, len(lines), width)
         parts.append(pl.Series([cell for _, cells in some for cell in cells], dtype=pl.String))
     problems.raise_any()
-    return Table(sheet.name, header, np.array(lines), pl.concat(parts), sheet.separator, sheet.hides_percent)
+    return Table(
+        sheet.name, header, np.array(lines), pl.concat(parts, rechunk=False), sheet.separator, sheet.hides_percent
+    )
 
 
 def _without_comments(sheet: Sheet, header: list[str], rows: Iterable[Row], fits: Fits) -> Iterator[Row]:
