@@ -12,6 +12,7 @@ import typer
 from cascade_db.cli.commands import COMMANDS
 from cascade_db.cli.terminal import say, speaking
 from cascade_db.errors import OUT_OF_MEMORY, CascadeError
+from cascade_db.memory import ran_out_of_memory
 
 INTERRUPTED = 130
 
@@ -41,27 +42,30 @@ def run(arguments: list[str]) -> int:
     with speaking():
         try:
             app(arguments, prog_name="cascadedb")
-        except CascadeError as error:
-            say(f"Error: {error}", "red")
-            return 1
-        except MemoryError:
-            say(f"Error: {OUT_OF_MEMORY}", "red")
-            return 1
-        except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise
-            say(f"Error: the disk is full ({error.strerror}). Free some space, and run the command again.", "red")
-            return 1
         except SystemExit as stop:
             return int(stop.code or 0)
+        except BaseException as error:  # a panic in Rust code is no Exception
+            if (message := _explained(error)) is None:
+                raise
+            say(f"Error: {message}", "red")
+            return 1
     return 0
+
+
+def _explained(error: BaseException) -> str | None:
+    if ran_out_of_memory(error.__cause__ if isinstance(error, CascadeError) else error):
+        return OUT_OF_MEMORY
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"the disk is full ({error.strerror}). Free some space, and run the command again."
+    return str(error) if isinstance(error, CascadeError) else None
 
 
 def main() -> None:
     gc.set_threshold(200_000, 20, 100)  # the libraries' many objects are never garbage, and slow to look through
     sys.setswitchinterval(0.0005)  # a worker that leaves a kernel gets its turn at Python sooner
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks ρ, and many names
+        # A legacy code page lacks ρ, and many names.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
         status = run(sys.argv[1:])
     except KeyboardInterrupt:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cascade_db.errors import CascadeError
+from cascade_db.errors import OUT_OF_MEMORY, CascadeError
 from cascade_db.journal import journal
+from cascade_db.memory import ran_out_of_memory
 
 MAX_FILE_MB = 256
 MAX_DEPTH = 32
@@ -35,9 +36,11 @@ def refusing(name: str, kind: str) -> Iterator[None]:
     """Turn whatever another library raises on a bad file into a refusal."""
     try:
         yield
-    except (CascadeError, KeyboardInterrupt, SystemExit, MemoryError):
+    except (CascadeError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in Rust code is no Exception
+        if ran_out_of_memory(error):
+            raise CascadeError(f"{OUT_OF_MEMORY} {name} was being read.") from error
         cause = f"no {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:300]
         raise CascadeError(
             f"{name} cannot be read as {kind} ({cause or type(error).__name__}). Correct it, or save it again."

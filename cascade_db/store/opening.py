@@ -12,6 +12,7 @@ from pathlib import Path
 import duckdb
 
 from cascade_db.errors import OUT_OF_MEMORY, CascadeError
+from cascade_db.memory import ran_out_of_memory
 from cascade_db.notices import notices
 from cascade_db.wording import valid_text
 
@@ -19,7 +20,6 @@ PATIENCE_S = 60.0
 QUIET_S = 3.0
 """Shorter waits are the usual turn-taking, and go unmentioned."""
 _HELD = re.compile(r"(?:lock is held|already open) in\s+(.*?\(PID \d+\))", re.DOTALL)
-_SHORT_OF_MEMORY = re.compile(r"memory|alloc|temporarily unavailable", re.IGNORECASE)
 _LOCKED = ("Could not set lock", "being used by another process", "already open")
 _SAME_PROCESS = ("different configuration", "Unique file handle conflict")
 
@@ -108,7 +108,7 @@ def _unusable(path: Path, error: Exception) -> CascadeError:
             f"The disk that holds {path} is full. All that was stored before is safe: "
             "free some space, and run the command again."
         )
-    if isinstance(error, duckdb.OutOfMemoryException) or _SHORT_OF_MEMORY.search(message):
+    if isinstance(error, duckdb.OutOfMemoryException) or ran_out_of_memory(error):
         return CascadeError(f"{OUT_OF_MEMORY} {path} is as it was.")
     if "not a valid DuckDB" in message:
         return CascadeError(f"{path} is not a cascadedb database. The database comes first in every command.")
