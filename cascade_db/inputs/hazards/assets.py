@@ -26,10 +26,9 @@ def take_inventory(case: Case, coordinates: Coordinates) -> Inventory:
     Some tools give every branch a ratio of 1. One that changes nothing and runs to another place is a line.
     """
     grid, branches = case.grid, case.grid.branches
-    if coordinates.longitude is None or coordinates.latitude is None:
-        places = np.column_stack([coordinates.x_km, coordinates.y_km])
-    else:
-        places = np.column_stack([coordinates.longitude, coordinates.latitude])
+    degrees = np.array([coordinates.longitude, coordinates.latitude], float).T
+    in_degrees = bool(np.isfinite(degrees).any())
+    places = degrees if in_degrees else np.column_stack([coordinates.x_km, coordinates.y_km])
     kv, of_bus = np.nan_to_num(grid.buses.base_kv), substations(grid).of_bus
     rank = np.where(np.isnan(places).any(axis=1) | ~grid.buses.in_service, -1, kv)
 
@@ -53,6 +52,6 @@ def take_inventory(case: Case, coordinates: Coordinates) -> Inventory:
         start=places[np.r_[start, seats]],
         end=places[np.r_[end, seats]],
         length_km=np.r_[np.nan_to_num(branches.length_km[lines]), np.zeros(len(seats))],
-        in_degrees=coordinates.longitude is not None,
+        in_degrees=in_degrees,
     )
     return Inventory(assets, np.r_[np.full(len(lines), -1), of_bus[seats]])

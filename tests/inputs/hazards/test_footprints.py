@@ -154,7 +154,7 @@ def test_a_hole_among_points_is_no_data_and_beyond_them_nothing_fails(tmp_path):
 
 
 def test_a_case_in_km_takes_points_in_km_and_nothing_in_degrees(tmp_path):
-    in_km = Coordinates(np.array([0.0, 100, 100, 100]), np.array([0.0, 0, 0, 100]))
+    in_km = Coordinates(np.array([0.0, 100, 100, 100]), np.array([0.0, 0, 0, 100]), *np.full((2, 4), np.nan))
     table = pl.DataFrame({"x_km": [0, 100, 0, 100], "y_km": [0, 0, 100, 100], "pga_g": [0.1, 0.2, 0.3, 0.4]})
     assert_allclose(peaks(tmp_path, {"footprint": table}, coordinates=in_km), [0.2, 0.2, 0.4])
     with pytest.raises(CascadeError, match="positions are in km"):
