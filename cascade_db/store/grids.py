@@ -12,6 +12,7 @@ from cascade_db.grid.case import Case
 from cascade_db.grid.coordinates import Coordinates
 from cascade_db.grid.model import Branches, Buses, Cost, DcLines, Grid, Units
 from cascade_db.grid.names import branch_labels
+from cascade_db.grid.revision import stand_ins
 from cascade_db.store.outages import load_elements
 from cascade_db.store.session import Session
 
@@ -42,10 +43,15 @@ def save_point(session: Session, case_id: int, case: Case, flow_mw: Floats) -> N
 
 def save_coordinates(session: Session, network_id: int, coordinates: Coordinates) -> None:
     buses = session.read("network_buses", network_id=network_id).sort("position")
+    rows = np.arange(len(coordinates.x_km))
+    if len(rows) < len(buses):  # a revised grid's new buses lie at their nearest neighbours
+        branches, order = session.read("network_branches", network_id=network_id), buses["bus_id"].arg_sort().to_numpy()
+        ends = order[np.searchsorted(buses["bus_id"], branches["from_bus", "to_bus"].to_numpy().T, sorter=order)]
+        rows = stand_ins(ends[0], ends[1], len(rows), len(buses))
     for name in ("x_km", "y_km", "latitude", "longitude"):
         values = getattr(coordinates, name)
         buses = buses.with_columns(
-            pl.Series(name, np.full(len(buses), np.nan) if values is None else values, nan_to_null=True)
+            pl.Series(name, np.full(len(buses), np.nan) if values is None else values[rows], nan_to_null=True)
         )
     session.replace("network_buses", buses, network_id=network_id)
 

@@ -43,7 +43,9 @@ class Replay:
 
 def asked_replay(study: Study, asked: Any) -> Replay:
     """Return the hour that a verb's settings name. Nothing is stored."""
-    of_profile = [name for name in ("profile", "available", "profile_name", "dispatch") if _is_given(asked, name)]
+    of_profile = [
+        name for name in ("profile", "available", "column", "profile_name", "dispatch") if _is_given(asked, name)
+    ]
     if asked.scenario is not None and of_profile:
         raise CascadeError(
             f"{flag('hour')} is an hour of a profile or of an event. Leave out {flag(of_profile[0])} or "
@@ -75,7 +77,7 @@ def _of_profile(study: Study, asked: Any, hour: str) -> Replay:
         raise CascadeError(f"{flag('dispatch')} is {quoted(asked.dispatch)}. Choose balance or scopf.")
     own, stored = own_points(study), study.read("profiles").to_dicts()
     if _is_given(asked, "profile") or _is_given(asked, "available"):
-        points = _with_profile(own, asked.profile, asked.available, asked.dispatch)
+        points = _with_profile(own, asked.profile, asked.available, asked.column, asked.dispatch)
         for note in points.profile.notes if points.profile else ():
             notices.warning(note)
     else:
@@ -95,8 +97,9 @@ def _of_profile(study: Study, asked: Any, hour: str) -> Replay:
     return Replay(dispatched.case, dispatched.unserved_mw, profile=name, time=time)
 
 
-def _with_profile(own: OperatingPoints, profile: Any, available: Any, rule: str | None) -> OperatingPoints:
-    return replace(own, profile=read_profile(profile, available, own.origin or own.case.grid), rule=rule or own.rule)
+def _with_profile(own: OperatingPoints, profile: Any, available: Any, column: Any, rule: str | None) -> OperatingPoints:
+    read = read_profile(profile, available, own.origin or own.case.grid, column)
+    return replace(own, profile=read, rule=rule or own.rule)
 
 
 def _chosen(stored: list[dict[str, Any]], name: str | None) -> dict[str, Any]:
@@ -114,12 +117,12 @@ def _chosen(stored: list[dict[str, Any]], name: str | None) -> dict[str, Any]:
 def _read_again(own: OperatingPoints, stored: dict[str, Any]) -> OperatingPoints:
     """The database has only the files' names. Those are not trusted, so nothing that the files hold is shown."""
     words = stored["arguments"] or []
-    profile, available = (
+    profile, available, column = (
         [path for option, path in zip(words[::2], words[1::2], strict=False) if option == flag(name)]
-        for name in ("profile", "available")
+        for name in ("profile", "available", "column")
     )
     try:
-        points = _with_profile(own, profile, available, stored["dispatch"])
+        points = _with_profile(own, profile, available, column, stored["dispatch"])
     except CascadeError:
         points = own
     if points.digest != stored["profile_digest"]:

@@ -13,6 +13,7 @@ class InHour(Responding, Seeded):
     hour: Any = setting(None, "An hour of a profile, by its time or as peak; or of an event, from 0.", "TIME")
     profile: Table = setting(None, "Operating points, one a row; may be repeated.", "FILE", many=True)
     available: Table = setting(None, "Power available from units; may be repeated.", "FILE", many=True)
+    column: Any = setting(None, "A column or series of the profile to use, as in assess.", "TITLE", many=True)
     dispatch: str | None = setting(None, "balance or scopf; by default, as the case was prepared.", "RULE")
     profile_name: str | None = setting(None, "The stored profile to take the hour from, if there are several.", "NAME")
     scenario: str | None = setting(None, "The stored event to take the hour from.", "NAME")
