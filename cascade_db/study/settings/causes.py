@@ -66,6 +66,7 @@ class Recheck(Seeded, Working):
     """Run stored malignancies on another simulator, and show where the two disagree.
 
     With ac, it says how much of the risk AC confirms, and searches briefly for blackouts that DC misses.
+    For a hazard, it runs the drawn states that carry most energy, and says how much worse they are.
 
     Example: cascadedb recheck grid.duckdb --simulator ac
     """
@@ -73,3 +74,4 @@ class Recheck(Seeded, Working):
     simulator: Any = argument("The other simulator: ac, dc, an entry point, or module:name.", "NAME", is_flag=True)
     top: int = setting(100, "How many of the riskiest sets to run.", "N")
     trials: int | None = setting(None, "Trials that look for its own blackouts; 100 for ac, else 0.", "N")
+    scenario: str | None = setting(None, "A stored threat model; by default, the one last assessed.", "NAME")
