@@ -99,6 +99,12 @@ class Unit(Element):
     regulated_bus: int = -1
     regulated_pu: float = 0.0
 
+    def regulate(self, own: Bus, held: int, target_pu: float) -> None:
+        """Hold the bus with this id, or with 0 its own. For another bus, its own starts at any solved voltage."""
+        is_remote = held not in (0, own.bus_id)
+        self.voltage_pu = own.voltage_pu if is_remote and own.voltage_pu != 1 else target_pu
+        self.regulated_bus, self.regulated_pu = (held, target_pu) if is_remote else (-1, 0.0)
+
 
 @dataclass
 class DcLine(Element):

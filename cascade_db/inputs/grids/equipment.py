@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cascade_db.inputs.grids.draft import Caution
 from cascade_db.inputs.grids.records import Record
+from cascade_db.wording import listed
 
 
 def dc_current_ka(record: Record, power_mw: float, kv: float, ohms: float) -> float:
@@ -72,7 +74,12 @@ def correction_factor(
 ) -> complex:
     """Interpolate an impedance correction table: at the angle for a phase shifter, and else at the turns ratio.
 
-    A table that reaches 0 or below can only be one of angles. Beyond its ends, the end's factor holds.
+    A table that begins outside 0.5 to 1.5 can only be one of angles. Beyond its ends, the end's factor holds.
     """
     places, factors = zip(*sorted(points, key=lambda point: point[0]), strict=True)
-    return complex(np.interp(degrees if shifts or places[0] <= 0 else ratio, places, factors))
+    return complex(np.interp(ratio if 0.5 <= places[0] <= 1.5 and not shifts else degrees, places, factors))
+
+
+def missing_tables(numbers: set[int]) -> list[str]:
+    note = f"The file lacks impedance correction table {listed(sorted(numbers))}, so no correction is made."
+    return [Caution(note)] * bool(numbers)

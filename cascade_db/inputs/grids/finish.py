@@ -5,18 +5,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from cascade_db.arrays import Floats
+from cascade_db.arrays import Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.grid.coordinates import Coordinates, needs_position, project, with_star_points
 from cascade_db.grid.model import Branches, Buses, DcLines, Grid, Units
 from cascade_db.grid.names import source_buses, source_ends
 from cascade_db.inputs.grids.checks import LARGEST, check_no_ties, check_values, is_tie, is_usable
-from cascade_db.inputs.grids.draft import Draft, Positions, distinct_labels
+from cascade_db.inputs.grids.draft import Caution, Draft, Positions, distinct_labels
 from cascade_db.inputs.grids.solved import compare_with_solution
 from cascade_db.inputs.grids.ties import merge_buses
 from cascade_db.wording import counted, listed
 
 KM_PER_DEGREE = 111.2
+PLACEHOLDERS_MW = (9_999, 10_000, 99_999, 100_000, 999_999, 1_000_000)
+"""What PSS/E, UCTE-DEF and many converters give a unit whose limits are not known."""
 
 Part = TypeVar("Part", Buses, Branches, Units, DcLines)
 
@@ -57,17 +59,13 @@ def finish(draft: Draft, origin: str, *, merge_ties: bool) -> tuple[Grid, Coordi
 
 def follow_buses(grid: Grid) -> Grid:
     """Take whatever touches an out-of-service bus out of service."""
-    live, branches, units, dc_lines = grid.buses.in_service, grid.branches, grid.units, grid.dc_lines
-    return replace(
-        grid,
-        branches=replace(
-            branches, in_service=branches.in_service & live[branches.from_index] & live[branches.to_index]
-        ),
-        units=replace(units, in_service=units.in_service & live[units.bus_index]),
-        dc_lines=replace(
-            dc_lines, in_service=dc_lines.in_service & live[dc_lines.from_index] & live[dc_lines.to_index]
-        ),
-    )
+    live = grid.buses.in_service
+
+    def followed(part: Part, *ends: Ints) -> Part:
+        return replace(part, in_service=part.in_service & live[np.array(ends)].all(axis=0))
+
+    branches, lines = (followed(part, part.from_index, part.to_index) for part in (grid.branches, grid.dc_lines))
+    return replace(grid, branches=branches, units=followed(grid.units, grid.units.bus_index), dc_lines=lines)
 
 
 def _without_loops(grid: Grid, notes: list[str]) -> Grid:
@@ -126,12 +124,19 @@ def _labelled(grid: Grid, notes: list[str]) -> Grid:
 
 
 def _ramp_notes(units: Units) -> list[str]:
-    if not units.ramp_mw_per_minute.any():
-        return ["The source has no ramp rates: each unit ramps 5% of its Pmax a minute, and at least 1 MW."]
-    fixed = (units.in_service & (units.ramp_mw_per_minute == 0) & (units.max_mw > 0)).sum()
-    if fixed:
-        return [f"The ramp rate is 0 for {counted(fixed, 'online unit')}, which can trip but not ramp."]
-    return []
+    live = units.in_service
+    if units.ramp_mw_per_minute.any():
+        fixed = (live & (units.ramp_mw_per_minute == 0) & (units.max_mw > 0)).sum()
+        return [f"The ramp rate is 0 for {counted(fixed, 'online unit')}, which can trip but not ramp."] * bool(fixed)
+    unknown = (live & np.isin(np.abs([units.min_mw, units.max_mw]).round(), PLACEHOLDERS_MW).any(axis=0)).sum()
+    caution = Caution(
+        f"The limits of {counted(unknown, 'unit')} reach 9,999 MW, which may stand for unknown. "
+        "Ramps follow from them, so the risk may be too low. Give real limits."
+    )
+    return [
+        "The source has no ramp rates: each unit ramps 5% of its Pmax a minute, and at least 1 MW.",
+        *[caution] * bool(unknown),
+    ]
 
 
 def _carried_coordinates(positions: Positions | None, grid: Grid, notes: list[str]) -> Coordinates | None:

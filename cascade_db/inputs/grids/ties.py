@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,13 @@ def merge_buses(grid: Grid, ties: Flags) -> Grid:
     def remembered(source_bus: Ints, old: Ints, new: Ints) -> Ints:
         return np.where((source_bus < 0) & (old != new), buses.bus_id[old], source_bus)
 
+    def moved(part: Any, start: Ints, end: Ints, **changes: Any) -> Any:
+        sources = {
+            "source_from_bus": remembered(part.source_from_bus, part.from_index, start),
+            "source_to_bus": remembered(part.source_to_bus, part.to_index, end),
+        }
+        return replace(part, from_index=start, to_index=end, **sources, **changes)
+
     return replace(
         grid,
         buses=replace(
@@ -48,25 +56,11 @@ def merge_buses(grid: Grid, ties: Flags) -> Grid:
             loads=loads,
             merged_into=np.where(is_home, -1, buses.bus_id[home]),
         ),
-        branches=replace(
-            branches,
-            from_index=start,
-            to_index=end,
-            in_service=branches.in_service & ~is_within,
-            is_merged=is_within,
-            source_from_bus=remembered(branches.source_from_bus, branches.from_index, start),
-            source_to_bus=remembered(branches.source_to_bus, branches.to_index, end),
-        ),
+        branches=moved(branches, start, end, in_service=branches.in_service & ~is_within, is_merged=is_within),
         units=replace(
             units,
             bus_index=home[units.bus_index],
             source_bus=remembered(units.source_bus, units.bus_index, home[units.bus_index]),
         ),
-        dc_lines=replace(
-            dc_lines,
-            from_index=home[dc_lines.from_index],
-            to_index=home[dc_lines.to_index],
-            source_from_bus=remembered(dc_lines.source_from_bus, dc_lines.from_index, home[dc_lines.from_index]),
-            source_to_bus=remembered(dc_lines.source_to_bus, dc_lines.to_index, home[dc_lines.to_index]),
-        ),
+        dc_lines=moved(dc_lines, home[dc_lines.from_index], home[dc_lines.to_index]),
     )

@@ -99,14 +99,9 @@ def _with_switches(branches: Branches, switch: NamedMatrix, finder: BusFinder, p
         circuit=blanks(len(switch)),
         source_id=texts(f"switch {row + 1}" for row in range(len(switch))),
         in_service=_status(switch, problems) & (switch["STATE"] == 1),
-        reactance_pu=zeros,
-        resistance_pu=zeros,
-        charging_pu=zeros,
         tap=zeros + 1,
-        shift_rad=zeros,
         rate_a_mw=switch["RATING"],
-        rate_b_mw=zeros,
-        rate_c_mw=zeros,
+        **dict.fromkeys(("reactance_pu", "resistance_pu", "charging_pu", "shift_rad", "rate_b_mw", "rate_c_mw"), zeros),
     )
     return Branches(**{name: np.r_[values, getattr(switches, name)] for name, values in vars(branches).items()})
 
@@ -179,6 +174,8 @@ def _buses(bus: NamedMatrix, names: Texts, problems: Problems) -> Buses:
         angle_rad=np.radians(bus["VA"]),
         area=texts(f"{area:.15g}" for area in bus["BUS_AREA"].tolist()),
         zone=texts(f"{zone:.15g}" for zone in bus["ZONE"].tolist()),
+        min_voltage_pu=bus["VMIN"],
+        max_voltage_pu=bus["VMAX"],
     )
 
 

@@ -16,19 +16,8 @@ PLACEHOLDER_MVA = 9_000
 """pandapower's converters give an unrated branch 9,900 MVA or more."""
 WINDINGS = ("hv", "mv", "lv")
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-_NOT_IN_IMPEDANCES = (
-    "switch",
-    "ext_grid",
-    "gen",
-    "dcline",
-    "xward",
-    "measurement",
-    "tcsc",
-    "vsc",
-    "line_dc",
-    "svc",
-    "ssc",
-)
+_CONVERTERS = ("dcline", "tcsc", "vsc", "line_dc", "svc", "ssc")
+_NOT_IN_IMPEDANCES = ("switch", "ext_grid", "gen", "xward", "measurement", *_CONVERTERS)
 
 
 def results(net: Any, table: str) -> dict[Any, Record]:

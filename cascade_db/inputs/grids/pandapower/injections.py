@@ -78,8 +78,7 @@ def _add_units(found: Elements, net: Any) -> list[int]:
             if table in ("ext_grid", "gen"):
                 unit.voltage_pu = number(row, "vm_pu", 1.0)
                 unit.output_mvar = number(solved.get(index, {}), "q_mvar", 0.0)
-                unit.min_mvar = number(row, "min_q_mvar", -np.inf)
-                unit.max_mvar = number(row, "max_q_mvar", np.inf)
+                unit.min_mvar, unit.max_mvar = _reactive_range(row, net)
                 if unit.in_service and (bus := buses.get(unit.bus)):
                     bus.bus_type = max(bus.bus_type, 3 if is_slack else 2)
             if is_slack:
@@ -90,6 +89,15 @@ def _add_units(found: Elements, net: Any) -> list[int]:
     if unlimited:
         found.notes.append(f"With no max_p_mw, {counted(unlimited, 'unit')} cannot raise output.")
     return slacks
+
+
+def _reactive_range(row: Record, net: Any) -> list[float]:
+    """A capability curve goes before the unit's own limits, and is read at its output."""
+    if not flag(row, "reactive_capability_curve", False):
+        return [number(row, "min_q_mvar", -np.inf), number(row, "max_q_mvar", np.inf)]
+    points = net["q_capability_curve_table"].sort_values("p_mw")
+    points = points[points["id_q_capability_curve"] == row["id_q_capability_characteristic"]]
+    return [float(np.interp(row["p_mw"], points["p_mw"], points[f"q_{end}_mvar"])) for end in ("min", "max")]
 
 
 def _unit(table: str, index: int, row: Record, is_slack: bool) -> Unit:

@@ -23,12 +23,10 @@ from cascade_db.wording import counted, listed
 READ = ("bus", "switch", "dcline", "poly_cost", "pwl_cost", *BRANCH_TABLES, *LOAD_TABLES, *UNIT_TABLES)
 UNSUPPORTED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc", "load_dc", "source_dc")
 _NO_BEARING = ("res_", "_", "measurement", "group", "bus_dc", "output_writer")
-_PARTS_OF_OTHERS = ("characteristic", "geodata")
-_REPORTED = {
-    "svc": "which affects AC flows only",
-    "ssc": "which affects AC flows only",
-    "controller": "so taps and set points are as they stand in the other tables",
-}
+_PARTS_OF_OTHERS = ("characteristic", "geodata", "q_capability")
+_OF_AC = ("svc", "ssc")
+_REPORTED = dict.fromkeys(_OF_AC, "which affects AC flows only")
+_REPORTED["controller"] = "so taps and set points are as they stand in the other tables"
 
 
 def draft_of_net(net: Any, origin: str) -> Draft:
@@ -55,7 +53,7 @@ def _account_for_tables(found: Elements, net: Any) -> None:
         if count:
             effect = _REPORTED.get(name, "as in pandapower's own power flow")
             note = f"The table {name} ({counted(count, 'row')}) is not read, {effect}."
-            found.notes.append(note if name in ("svc", "ssc") else Caution(note))
+            found.notes.append(note if name in _OF_AC else Caution(note))
 
 
 def _add_buses(found: Elements, net: Any) -> None:
@@ -82,6 +80,8 @@ def _add_buses(found: Elements, net: Any) -> None:
                 area=text(bus, "area") or text(bus, "zone"),
                 substation=text(bus, "substation"),
                 zone=text(bus, "zone"),
+                min_voltage_pu=number(bus, "min_vm_pu", 0.0),
+                max_voltage_pu=number(bus, "max_vm_pu", 0.0),
             )
         )
 

@@ -10,9 +10,8 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable
 
 from cascade_db.grid.names import STAR_POINT
-from cascade_db.inputs.grids.draft import Caution
-from cascade_db.inputs.grids.elements import Branch, Bus, Elements, Load
-from cascade_db.inputs.grids.equipment import correction_factor
+from cascade_db.inputs.grids.elements import Branch, Bus, Elements
+from cascade_db.inputs.grids.equipment import correction_factor, missing_tables
 from cascade_db.inputs.grids.powerworld.objects import Objects, is_closed, is_yes
 from cascade_db.inputs.grids.records import BYPASS_PU, Record
 from cascade_db.wording import counted, listed
@@ -41,9 +40,7 @@ def add_branches(objects: Objects, bus_of: BusOf, found: Elements) -> None:
         found.branches.append(branch)
     if bypassed:
         found.notes.append(f"Branch {listed(bypassed)} is bypassed: its reactance is {BYPASS_PU:g} per unit.")
-    if uncorrected:
-        numbers = listed(sorted(uncorrected))
-        found.notes.append(Caution(f"The file lacks impedance correction table {numbers}, so no correction is made."))
+    found.notes += missing_tables(uncorrected)
     _add_line_shunts(objects, bus_of, found)
     _name_star_points(objects["3wxformer"], bus_of, found)
 
@@ -59,15 +56,12 @@ def _branch(record: Record, start: Bus, end: Bus, found: Elements) -> Branch:
     scale = to_scale**2 * found.base_mva / record.positive("xfmvabase", found.base_mva)
     own_tap = record.positive("tapxfbase", 1.0) + record.positive("tapfixedfrom", 1.0) - 1
     is_own_base = record.has("xxfbase") and not record.has("x")
-    is_live = is_closed(record)
-    if is_live and (magnetising := record.number("bmag", record.number("bmagxfbase", 0.0) / scale)):
-        found.loads.append(Load(record.where, start.key, 0.0, shunt_mvar=magnetising * found.base_mva))
     sent = record.number("mwfrom", math.nan)
     return Branch(
         record.where,
         start.key,
         end.key,
-        is_live,
+        is_closed(record),
         reactance_pu=record.number("xxfbase") * scale if is_own_base else record.number("x"),
         resistance_pu=record.number("r", record.number("rxfbase", 0.0) * scale),
         charging_pu=record.number("b", record.number("bxfbase", 0.0) / scale),
@@ -79,6 +73,7 @@ def _branch(record: Record, start: Bus, end: Bus, found: Elements) -> Branch:
         circuit=record.text("circuit"),
         is_transformer=is_own_base or record.text("branchdevicetype").lower().startswith("transformer"),
         solved_mw=(sent - record.number("mwto", -sent)) / 2,
+        from_shunt_pu=record.number("bmag", record.number("bmagxfbase", 0.0) / scale),
     )
 
 
@@ -87,13 +82,13 @@ def _voltage_ratio(record: Record, field: str, bus: Bus) -> float:
 
 
 def _add_line_shunts(objects: Objects, bus_of: BusOf, found: Elements) -> None:
-    live = {(frozenset((one.start, one.end)), one.circuit) for one in found.branches if one.in_service}
+    lines = {(frozenset((one.start, one.end)), one.circuit): one for one in found.branches}
     lossy = sum(bool(record.number("g", 0.0)) for record in objects["branch"])
     for record in filter(is_closed, objects["lineshunt"]):
         ends = frozenset(bus_of(record, field).key for field in ("busnumfrom", "busnumto"))
-        if (ends, record.text("circuit")) in live:
-            bus = bus_of(record, "busnumloc").key
-            found.loads.append(Load(record.where, bus, 0.0, shunt_mvar=record.number("mvarnom", 0.0)))
+        if line := lines.get((ends, record.text("circuit"))):
+            end = "from_shunt_pu" if bus_of(record, "busnumloc").key == line.start else "to_shunt_pu"
+            vars(line)[end] += record.number("mvarnom", 0.0) / found.base_mva
             lossy += bool(record.number("mwnom", 0.0))
     if lossy:
         found.notes.append(

@@ -107,24 +107,16 @@ def _add_loads(objects: Objects, bus_of: _BusLookup, found: Elements) -> None:
 
 
 def _unit(record: Record, bus: Bus) -> Unit:
-    """A unit that regulates another bus holds its own at the solved voltage."""
+    """A unit with AVR off keeps its Mvar, unless it is the slack."""
     output = record.number("mwsetpoint" if record.has("mwsetpoint") or not record.has("mw") else "mw")
-    is_local = record.whole("regbusnum", 0) in (0, bus.bus_id)
-    if is_closed(record) and is_yes(record, "avr", default=True):
-        bus.bus_type = max(bus.bus_type, 2)
-    return Unit(
-        record.where,
-        bus.key,
-        is_closed(record),
-        output,
-        record.number("mwmin", min(output, 0.0)),
-        record.number("mwmax", output),
-        record.text("id"),
-        record.number("voltset", 1.0) if is_local else bus.voltage_pu,
-        output_mvar=record.number("mvarsetpoint", record.number("mvar", 0.0)),
-        min_mvar=record.number("mvarmin", -math.inf),
-        max_mvar=record.number("mvarmax", math.inf),
-    )
+    limits = record.number("mwmin", min(output, 0.0)), record.number("mwmax", output)
+    unit = Unit(record.where, bus.key, is_closed(record), output, *limits, record.text("id"))
+    unit.regulate(bus, record.whole("regbusnum", 0), record.number("voltset", 1.0))
+    unit.output_mvar = unit.min_mvar = unit.max_mvar = record.number("mvarsetpoint", record.number("mvar", 0.0))
+    if is_yes(record, "avr", default=True) or bus.bus_type == 3:
+        unit.min_mvar, unit.max_mvar = record.number("mvarmin", -math.inf), record.number("mvarmax", math.inf)
+        bus.bus_type = max(bus.bus_type, 1 + unit.in_service)
+    return unit
 
 
 def _two_terminal(record: Record, bus_of: _BusLookup) -> DcLine:

@@ -1,13 +1,17 @@
 """The lines and transformers of a PowSyBl network, in per unit as its own power flow has them.
 
-A line's base impedance is V1 · V2 / S, with V the nominal voltage at each end. A transformer is an ideal one on
-side 1, of ratio ρ and angle α, and then its impedance. So on the base V2² / S, tap = V2 / (ρ · V1) and shift = −α.
+A transformer is an ideal one on side 1, of ratio ρ and angle α, and then its impedance. With V the nominal voltage at
+each end, on the base V2² / S, tap = V2 / (ρ · V1) and shift = −α. A line is the same with ρ = 1.
 """
 
 import math
 from collections import defaultdict
 from typing import Any
+from xml.etree.ElementTree import fromstring
 
+import numpy as np
+
+from cascade_db.arrays import Floats
 from cascade_db.grid.names import STAR_POINT
 from cascade_db.inputs.grids.elements import Branch, Bus, Elements, Unit
 from cascade_db.inputs.grids.frames import Record, id_and_name, number, records
@@ -28,8 +32,11 @@ class BranchReader:
         self._found = found
         self._network = network
         self._topology = topology
+        self._xml: list[Any] = []
         self._limits: dict[tuple[str, int], list[Record]] = defaultdict(list)
-        for _, row in records(network.get_operational_limits(all_attributes=True).reset_index()):
+        rows = network.get_operational_limits(all_attributes=True, show_inactive_sets=True).reset_index()
+        has_choice = rows.groupby(["element_id", "side"])["selected"].transform("any")
+        for _, row in records(rows[rows["selected"].eq(has_choice)]):  # where no set is selected, all of them hold
             if 0 < row["value"] < NO_LIMIT and row["acceptable_duration"] != _FOREVER:
                 self._limits[row["element_id"], _SIDES.get(row["side"], 1)].append(row)
 
@@ -59,7 +66,7 @@ class BranchReader:
         (start, start_on), (end, end_on) = (self._topology.terminal(row, side) for side in (1, 2))
         branch = self._add(kind, name, row["name"], start, end, start_on and end_on)
         if kind == "line":
-            self._set_impedance(branch, row["r"], row["x"], row["b1"] + row["b2"], start.base_kv * end.base_kv)
+            self._set_impedance(branch, row["r"], row["x"], (row["b1"], row["b2"]), start, end)
         else:
             self._set_transformer(branch, row, "", start, end)
         if self._network.source_format == "UCTE":
@@ -83,8 +90,8 @@ class BranchReader:
         first, second = halves.values()
         (start, start_on), (end, end_on) = (self._topology.terminal(half) for half in (first, second))
         branch = self._add("tie line", name, row["name"], start, end, start_on and end_on)
-        r, x, b = (first[column] + second[column] for column in "rxb")
-        self._set_impedance(branch, r, x, b, start.base_kv * end.base_kv)
+        r, x = (first[column] + second[column] for column in "rx")
+        self._set_impedance(branch, r, x, (first["b"], second["b"]), start, end)
         self._set_ratings(branch, [(half, 1, bus) for half, bus in zip(halves, (start, end), strict=True)])
         branch.solved_mw = (first["p"] - second["p"]) / 2
 
@@ -93,14 +100,24 @@ class BranchReader:
         border = self._topology.inner_bus(row["pairing_key"] or f"{name} border", start, start.base_kv, is_connected)
         border.substation = ""
         branch = self._add("boundary line", name, row["name"], start, border, is_connected)
-        self._set_impedance(branch, row["r"], row["x"], row["b"], start.base_kv**2)
+        self._set_impedance(branch, row["r"], row["x"], (row["b"], 0.0), start, border)
         self._set_ratings(branch, [(name, 1, start)])
         branch.solved_mw = row["p"]
         mw = number(generation, "target_p", 0.0) - row["p0"]
         mvar = number(generation, "target_q", 0.0) - number(row, "q0", 0.0)
         unit = Unit(branch.where, border.key, is_connected and mw != 0, mw, mw, mw, name=name, controllable=False)
         unit.output_mvar = unit.min_mvar = unit.max_mvar = mvar
+        if generation.get("voltage_regulator_on"):
+            unit.in_service, unit.voltage_pu, border.bus_type = is_connected, generation["target_v"] / start.base_kv, 2
+            unit.min_mvar, unit.max_mvar = self._reactive_range(name, generation["target_p"]) - number(row, "q0", 0.0)
         self._found.units.append(unit)
+
+    def _reactive_range(self, name: str, output_mw: float) -> Floats:
+        """pypowsybl has no table of a boundary line's limits, so they come from its own XML of the network."""
+        self._xml = self._xml or list(fromstring(self._network.save_to_string()).iterfind(".//{*}boundaryLine"))
+        points = [point for line in self._xml if line.get("id") == name for point in line.iterfind(".//*[@minQ]")]
+        mw, *limits = ([float(point.get(key, 0)) for point in points] for key in ("p", "minQ", "maxQ"))
+        return np.array([np.interp(output_mw, mw, limit) for limit in limits] if points else [-np.inf, np.inf])
 
     def _add(self, kind: str, name: str, label: str, start: Bus, end: Bus, in_service: bool) -> Branch:
         where = f"{kind} {name}"
@@ -108,18 +125,21 @@ class BranchReader:
         self._found.branches.append(branch := Branch(where, start.key, end.key, in_service, 0.0, source_id=source_id))
         return branch
 
-    def _set_impedance(self, branch: Branch, r_ohm: float, x_ohm: float, b_siemens: float, kv_squared: float) -> None:
-        base_ohm = kv_squared / self._found.base_mva
+    def _set_impedance(
+        self, branch: Branch, r_ohm: float, x_ohm: float, b: tuple[float, float], start: Bus, end: Bus, rho: float = 1.0
+    ) -> None:
+        """`b` is in siemens at each end. What the two differ by becomes the branch's shunts."""
+        base_ohm = end.base_kv**2 / self._found.base_mva
+        branch.tap = end.base_kv / (rho * start.base_kv)
         branch.resistance_pu = r_ohm / base_ohm
         branch.reactance_pu = 0.0 if abs(x_ohm / base_ohm) < TIE_PU else x_ohm / base_ohm
-        branch.charging_pu = b_siemens * base_ohm
+        branch.charging_pu, branch.to_shunt_pu = sum(b) * base_ohm, (b[1] - b[0]) / 2 * base_ohm
+        branch.from_shunt_pu = -branch.to_shunt_pu / branch.tap**2
 
     def _set_transformer(self, branch: Branch, row: Record, side: object, start: Bus, end: Bus) -> None:
         r, x, b = (row[f"{column}{side}_at_current_tap"] for column in "rxb")
-        self._set_impedance(branch, r, x, b, end.base_kv**2)
-        branch.tap = end.base_kv / (row[f"rho{side}"] * start.base_kv)
-        branch.shift_rad = -math.radians(row[f"alpha{side}"])
-        branch.is_transformer = True
+        self._set_impedance(branch, r, x, (b, 0.0), start, end, row[f"rho{side}"])
+        branch.shift_rad, branch.is_transformer = -math.radians(row[f"alpha{side}"]), True
 
     def _set_ratings(self, branch: Branch, sides: list[tuple[str, int, Bus]]) -> None:
         """Take the least limit of any side and kind. A current I in kA allows √3 · V · I."""
@@ -131,7 +151,7 @@ class BranchReader:
                 if limit["acceptable_duration"] == _PERMANENT:
                     permanent.append(mw)
                 else:
-                    temporary[name, side, limit["type"]][limit["acceptable_duration"]] = mw
+                    temporary[name, side, limit["type"], limit["group_name"]][limit["acceptable_duration"]] = mw
         branch.rate_a_mw = min(permanent, default=0.0)
         if temporary:
             branch.rate_b_mw = max(branch.rate_a_mw, min(own[max(own)] for own in temporary.values()))

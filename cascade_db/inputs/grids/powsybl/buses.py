@@ -136,6 +136,8 @@ class Topology:
             area=self._areas.get(level_id) or text(substation, "country"),
             substation=id_and_name(level["substation_id"], text(substation, "name")),
             zone=text(substation, "country"),
+            min_voltage_pu=number(level, "low_voltage_limit", 0.0) / level["nominal_v"],
+            max_voltage_pu=number(level, "high_voltage_limit", 0.0) / level["nominal_v"],
         )
         self._found.buses.append(bus)
         self._buses[key] = bus

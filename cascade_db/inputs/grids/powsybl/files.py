@@ -6,10 +6,12 @@ pypowsybl never sees a user's path or archive. It gets a new zip in memory, of t
 import io
 import logging
 import re
+import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import filterfalse
+from logging.handlers import BufferingHandler
 from pathlib import Path, PurePosixPath
 
 from cascade_db.errors import CascadeError
@@ -59,7 +61,7 @@ def _read(files: dict[str, bytes], origin: str) -> Draft:
     draft = draft_of_powsybl(network, origin)
     if unused:
         draft.notes.append(f"These files in {origin} are no part of the grid, and are not read: {listed(unused)}.")
-    draft.notes.extend(_by_kind(warnings))
+    draft.notes.extend(_by_kind([record.getMessage().partition("\n")[0] for record in warnings]))
     return draft
 
 
@@ -125,27 +127,16 @@ def _require_one_hour(profiles: dict[str, bytes], origin: str) -> None:
         raise CascadeError(f"{origin} holds SSH profiles for {listed(map(quoted, sorted(hours)))}. Keep one time's.")
 
 
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(record.getMessage().partition("\n")[0])
-
-
 @contextmanager
-def _warnings() -> Iterator[list[str]]:
+def _warnings() -> Iterator[list[logging.LogRecord]]:
     """pypowsybl logs what it ignores or repairs, and by default the log goes nowhere."""
-    logger = logging.getLogger("powsybl")
-    collector = _Collector()
-    level = logger.level
-    propagates = logger.propagate
+    logger, collector = logging.getLogger("powsybl"), BufferingHandler(sys.maxsize)
+    level, propagates = logger.level, logger.propagate
     logger.addHandler(collector)
     logger.setLevel(logging.WARNING)
     logger.propagate = False
     try:
-        yield collector.messages
+        yield collector.buffer
     finally:
         logger.removeHandler(collector)
         logger.setLevel(level)

@@ -13,8 +13,6 @@ from cascade_db.inputs.grids.powsybl.buses import Topology, table
 from cascade_db.wording import counted, listed
 
 BASE_MVA = 100.0
-PLACEHOLDER_MW = 9_999
-"""What UCTE-DEF files, and importers of other formats, give a unit whose limits are not known."""
 _KNOWN = {
     *("NETWORK", "SUBSTATION", "VOLTAGE_LEVEL", "AREA", "BUS", "BUSBAR_SECTION", "SWITCH", "GROUND"),
     *("LINE", "TIE_LINE", "BOUNDARY_LINE", "TWO_WINDINGS_TRANSFORMER", "THREE_WINDINGS_TRANSFORMER"),
@@ -74,7 +72,6 @@ def _account_for_kinds(found: Elements, network: Any) -> None:
 
 def _add_units(found: Elements, network: Any, topology: Topology) -> None:
     regulating: list[tuple[Unit, Bus]] = []
-    remote = 0
     for kind, noun in (("generators", "generator"), ("batteries", "battery")):
         for name, row in table(network, kind).items():
             bus, is_connected = topology.terminal(row)
@@ -84,10 +81,7 @@ def _add_units(found: Elements, network: Any, topology: Topology) -> None:
             if row.get("voltage_regulator_on"):
                 held = topology.members.get(row["regulated_bus_id"], bus)
                 is_remote = row["regulated_bus_id"] not in ("", row["bus_id"])
-                remote += is_remote and is_connected
-                is_solved = math.isfinite(number(topology.electrical.get(row["bus_id"], {}), "v_mag", math.nan))
-                target_pu = number(row, "target_v", held.base_kv) / held.base_kv
-                unit.voltage_pu = bus.voltage_pu if is_remote and is_solved else target_pu
+                unit.regulate(bus, held.bus_id * is_remote, number(row, "target_v", held.base_kv) / held.base_kv)
                 unit.output_mvar = -number(row, "q", -unit.output_mvar)
                 unit.min_mvar = number(row, "min_q_at_target_p", -math.inf)
                 unit.max_mvar = number(row, "max_q_at_target_p", math.inf)
@@ -100,15 +94,6 @@ def _add_units(found: Elements, network: Any, topology: Topology) -> None:
     slacks = [bus for bus in stated if bus and bus.bus_type == 2]
     for bus in slacks or [bus for _, bus in sorted(regulating, key=lambda pair: -pair[0].max_mw)[:1]]:
         bus.bus_type = 3
-    if remote:
-        found.notes.append(f"Remote voltage control is read as local for {counted(remote, 'unit')}, in AC flows.")
-    if count := sum(unit.in_service and max(unit.max_mw, -unit.min_mw) >= PLACEHOLDER_MW for unit in found.units):
-        found.notes.append(
-            Caution(
-                f"The limits of {counted(count, 'unit')} reach {PLACEHOLDER_MW:,} MW, which may stand for unknown. "
-                "Ramps follow from them, so the risk may be too low. Give real limits."
-            )
-        )
 
 
 def _add_loads(found: Elements, network: Any, topology: Topology) -> None:

@@ -74,6 +74,8 @@ class Sites:
             angle_rad=math.radians(record.number("va", 0.0)),
             area=str(record.whole("area", 1)),
             zone=str(record.whole("zone", 1)),
+            min_voltage_pu=record.number("evlo", 0.0),
+            max_voltage_pu=record.number("evhi", 0.0),
         )
         self._found.buses.append(bus)
         self._by_number[number] = bus

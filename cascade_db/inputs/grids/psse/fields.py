@@ -65,7 +65,8 @@ def field_order(revision: int) -> dict[str, list[str]]:
     more_ratings = since(34, "- " * 9)
     lines = {
         "caseid": "ic sbase rev",
-        "bus": f"ibus name baskv ide {since(31, 'area zone owner', 'gl bl area zone')} vm va",
+        "bus": f"ibus name baskv ide {since(31, 'area zone owner', 'gl bl area zone')} vm va "
+        + since(33, "- - evhi evlo"),
         "load": f"ibus loadid stat area zone pl ql ip iq yp yq {since(34, '- - - dgenp dgenq dgenm')}",
         "fixshunt": "ibus shntid stat gl bl",
         "generator": f"ibus machid pg qg qt qb vs ireg {since(35, 'nreg')} mbase - - - - - stat - pt pb "

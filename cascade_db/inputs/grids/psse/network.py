@@ -78,12 +78,10 @@ def _add_loads(tables: Tables, sites: Sites, found: Elements) -> None:
 
 
 def _add_units(records: list[Record], sites: Sites, found: Elements) -> None:
-    """A unit that regulates another bus holds its own at the solved voltage."""
     reversed_limits, at_load_buses = [], []
     for record in records:
         own_id, bus = record.text("machid", "1"), sites.bus(record)
         at, source_bus = sites.at(record, "ibus", "M", own_id)
-        is_local = record.whole("ireg", 0) in (0, bus.bus_id)
         unit = Unit(
             record.where,
             at,
@@ -92,13 +90,13 @@ def _add_units(records: list[Record], sites: Sites, found: Elements) -> None:
             min_mw=record.number("pb", -NO_LIMIT),
             max_mw=record.number("pt", NO_LIMIT),
             unit_id=own_id,
-            voltage_pu=record.number("vs", 1.0) if is_local else bus.voltage_pu,
             name=record.text("name"),
             output_mvar=record.number("qg", 0.0),
             min_mvar=record.number("qb", -NO_LIMIT),
             max_mvar=record.number("qt", NO_LIMIT),
             source_bus=source_bus,
         )
+        unit.regulate(bus, record.whole("ireg", 0), record.number("vs", 1.0))
         _apply_power_factor(record, unit)
         if unit.in_service and unit.min_mw > unit.max_mw:
             unit.min_mw = min(unit.min_mw, unit.output_mw)
@@ -129,29 +127,16 @@ def _add_line(record: Record, sites: Sites, found: Elements) -> None:
     else:
         line.resistance_pu = record.number("rpu", 0.0)
         line.charging_pu = record.number("bpu", 0.0)
-    for bus, field in ((line.start, "bi"), (line.end, "bj")):
-        if (susceptance := record.number(field, 0.0)) and line.in_service:
-            found.loads.append(Load(record.where, bus, 0.0, shunt_mvar=susceptance * found.base_mva))
+    line.from_shunt_pu, line.to_shunt_pu = record.number("bi", 0.0), record.number("bj", 0.0)
 
 
 def _add_branch(record: Record, sites: Sites, found: Elements, is_live: bool, reactance_pu: float) -> Branch:
     circuit = record.text("ckt", "1")
     start, source_from_bus = sites.at(record, "ibus", "B", circuit, "jbus")
     end, source_to_bus = sites.at(record, "jbus", "B", circuit, "ibus")
-    branch = Branch(
-        record.where,
-        start,
-        end,
-        is_live,
-        reactance_pu,
-        rate_a_mw=record.number("rate1", 0.0),
-        rate_b_mw=record.number("rate2", 0.0),
-        rate_c_mw=record.number("rate3", 0.0),
-        circuit=circuit,
-        source_id=record.text("name"),
-        source_from_bus=source_from_bus,
-        source_to_bus=source_to_bus,
-    )
+    branch = Branch(record.where, start, end, is_live, reactance_pu, circuit=circuit, source_id=record.text("name"))
+    branch.rate_a_mw, branch.rate_b_mw, branch.rate_c_mw = (record.number(f"rate{one}", 0.0) for one in "123")
+    branch.source_from_bus, branch.source_to_bus = source_from_bus, source_to_bus
     found.branches.append(branch)
     return branch
 

@@ -9,13 +9,12 @@ import math
 from collections import defaultdict
 
 from cascade_db.grid.names import STAR_POINT
-from cascade_db.inputs.grids.draft import Caution
-from cascade_db.inputs.grids.elements import Branch, Elements, Load
-from cascade_db.inputs.grids.equipment import correction_factor
+from cascade_db.inputs.grids.elements import Branch, Elements
+from cascade_db.inputs.grids.equipment import correction_factor, missing_tables
 from cascade_db.inputs.grids.psse.buses import Sites
 from cascade_db.inputs.grids.psse.raw import Tables
 from cascade_db.inputs.grids.records import Record
-from cascade_db.wording import counted, listed
+from cascade_db.wording import counted
 
 LEAST_WINDING_PU = 1e-6
 """A winding's share of the measured reactances can come out as exactly 0, though it is no bus tie."""
@@ -45,9 +44,7 @@ class Transformers:
         notes = self._found.notes
         if self._corrected:
             notes.append(f"Impedance correction tables scale {counted(len(self._corrected), 'transformer')}.")
-        if self._missing_tables:
-            numbers = listed(sorted(self._missing_tables))
-            notes.append(Caution(f"The file lacks impedance correction table {numbers}, so no correction is made."))
+        notes += missing_tables(self._missing_tables)
 
     def _add_pair(self, record: Record) -> None:
         circuit, second_ratio = record.text("ckt", "1"), self._ratio(record, 2)
@@ -103,10 +100,9 @@ class Transformers:
             circuit=record.text("ckt", "1"),
             is_transformer=True,
             source_from_bus=start[1],
+            from_shunt_pu=self._magnetising_pu(record) if number == 1 else 0.0,
         )
         self._found.branches.append(branch)
-        if number == 1 and is_live:
-            self._found.loads.append(Load(record.where, start[0], 0.0, shunt_mvar=self._magnetising_mvar(record)))
         return branch
 
     def _ratio(self, record: Record, winding: int) -> float:
@@ -145,9 +141,9 @@ class Transformers:
         degrees = record.number(f"ang{winding}", 0.0)
         return correction_factor(self._tables[number], self._ratio(record, winding), degrees, shifts=shifts)
 
-    def _magnetising_mvar(self, record: Record) -> float:
+    def _magnetising_pu(self, record: Record) -> float:
         """CM 1 gives the admittance on the system's base, and 2 the no-load loss in W and the exciting current."""
         if record.code("cm", (1, 2), 1) == 1:
-            return record.number("mag2", 0.0) * self._found.base_mva
+            return record.number("mag2", 0.0)
         mva = record.number("mag2", 0.0) * record.positive("sbase1_2", self._found.base_mva)
-        return -math.sqrt(max(mva**2 - (record.number("mag1", 0.0) / 1e6) ** 2, 0.0))
+        return -math.sqrt(max(mva**2 - (record.number("mag1", 0.0) / 1e6) ** 2, 0.0)) / self._found.base_mva

@@ -145,6 +145,8 @@ class Snapshots:
                     area=text(bus, "area") or text(bus, "country") or text(bus, "zone"),
                     substation=text(bus, "substation"),
                     zone=text(bus, "zone"),
+                    min_voltage_pu=number(bus, "v_mag_pu_min", 0.0),
+                    max_voltage_pu=number(bus, "v_mag_pu_max", 0.0),
                 )
             )
 
