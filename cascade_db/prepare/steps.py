@@ -17,7 +17,7 @@ from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
 from cascade_db.grid.ratings import normal_ratings
 from cascade_db.prepare import readiness
-from cascade_db.prepare.ac_limits import fit_intact_flows
+from cascade_db.prepare.ac_limits import intact_flows
 from cascade_db.prepare.limits import choose_limits, derive_limits, secure_limits
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.singles import single_losses_mw, worst_flows_mw
@@ -86,7 +86,8 @@ def prepare(
     changes += found + chosen
 
     case = Case(grid, limit_mw, recipe.threshold * grid.load_mw, recipe.relay_seconds, recipe.ramp_minutes, elements)
-    case, found = fit_intact_flows(case, simulator)
+    is_ac = has_ability(simulator, AcFlows)
+    flow_mva, found = intact_flows(case, simulator) if is_ac else (None, [])
     changes += found
     case, found = _fit_limits_to_flows(case, recipe, simulator, on_progress)
     changes += found
@@ -94,8 +95,9 @@ def prepare(
     linear = DcSimulator(case)
     flow_mw = linear.flows_mw()
     is_linear = has_ability(simulator, Screened)
-    is_ac = has_ability(simulator, AcFlows)
-    changes += readiness.missing_ratings(case) + ([] if is_ac else readiness.base_overloads(case, flow_mw))
+    changes += readiness.missing_ratings(case) + readiness.base_overloads(
+        case, flow_mw if flow_mva is None else flow_mva
+    )
     base_lost_mw = float(
         (linear if is_linear else build_simulator(simulator, case)).lost_mw(np.empty(0, np.int64), np.inf)
     )

@@ -5,13 +5,13 @@ import polars as pl
 
 from cascade_db.arrays import Ints
 from cascade_db.grid.model import Grid
-from cascade_db.grid.names import branch_labels, unit_labels
+from cascade_db.grid.names import branch_labels, labels_of
 from cascade_db.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE, TRIP_CAUSE, Cascade
 from cascade_db.report.words import percent
 from cascade_db.response.outcomes import SHORT_MW
 from cascade_db.response.race import Operators
 from cascade_db.response.walkthrough import Walkthrough
-from cascade_db.wording import counted
+from cascade_db.wording import counted, listed
 
 Members = tuple[Ints, Ints]
 """The indices of some branches, and of some units."""
@@ -33,14 +33,24 @@ def event_rows(cascade: Cascade, outages: Members, grid: Grid) -> pl.DataFrame:
             "cause": pl.Series([TRIP_CAUSE if number else None for number in step], dtype=pl.String),
         }
     )
-    sheddings = [
-        pl.DataFrame({"load_shed_mw": cascade.shed_by(cause)})
-        .with_row_index("step")
-        .filter(pl.col("load_shed_mw") != 0)
-        .with_columns(event=pl.lit("shed"), generation_tripped_mw=0.0, cause=pl.lit(CAUSES[cause]))
-        for cause in (COLLAPSE, LOW_VOLTAGE)
+    buses = labels_of(grid, "buses")
+    places = [
+        (step, COLLAPSE, f"around {buses[bus]}")
+        for step, bus in zip(cascade.collapse_step, cascade.collapse_bus, strict=True)
     ]
-    rows = pl.concat([openings, *sheddings], how="diagonal_relaxed").sort("step", maintain_order=True)
+    for step in np.flatnonzero(cascade.shed_by(LOW_VOLTAGE)):
+        is_low = (cascade.shed_step == step) & (cascade.shed_cause == LOW_VOLTAGE)
+        low = dict.fromkeys(cascade.shed_bus[is_low][np.argsort(-cascade.shed_mw[is_low], kind="stable")])
+        places.append((step, LOW_VOLTAGE, f"at {listed((buses[bus] for bus in low), 1)}"))
+    sheddings = pl.DataFrame(
+        [
+            (step, "shed", None, place, 0.0, cascade.shed_by(cause)[step], CAUSES[cause])
+            for step, cause, place in places
+        ],
+        openings.schema,
+        orient="row",
+    )
+    rows = pl.concat([openings, sheddings]).sort("step", maintain_order=True)
     return rows.select(
         pl.Series("time_s", cascade.time_s[rows["step"]]),
         "event",
@@ -56,10 +66,8 @@ def event_rows(cascade: Cascade, outages: Members, grid: Grid) -> pl.DataFrame:
 
 def _named(members: Members, grid: Grid) -> list[tuple[int | None, str | None]]:
     """Return each one's branch id, if it has one, and its name."""
-    branches, units = branch_labels(grid), unit_labels(grid)
-    return [(one + 1, branches[one]) for one in members[0].tolist()] + [
-        (None, f"gen {units[one]}") for one in members[1]
-    ]
+    branches, units = branch_labels(grid), labels_of(grid, "units")
+    return [(one + 1, branches[one]) for one in members[0].tolist()] + [(None, units[one]) for one in members[1]]
 
 
 def operated_rows(walk: Walkthrough, standing: Members, sudden: Members) -> pl.DataFrame:

@@ -54,6 +54,7 @@ def walk_through(
     secured, [row] = response.room.secure(standing)
     dispatched, race = response.room.case_at(secured, row), response.race(standing, sudden)
     outcomes, elements = response.outcomes(outages), np.r_[standing[0], sudden[0]]
+    losses = response.losses_at(secured, row, standing[0])
     return Walkthrough(
         dispatched,
         (dispatched.grid.units.output_mw - case.grid.units.output_mw) * case.grid.units.in_service,
@@ -61,6 +62,8 @@ def walk_through(
         float(race.cut_off_mw[0]),
         float(race.worst_loading[0]),
         float(outcomes.unchecked[0]),
-        cast(Events, build_simulator(simulator, dispatched)).cascade(elements[elements >= 0]),
+        cast(Events, losses.simulator if losses else build_simulator(simulator, dispatched)).cascade(
+            elements[elements >= 0]
+        ),
         float(outcomes.relieved_mw[0]),
     )

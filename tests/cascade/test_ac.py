@@ -17,8 +17,9 @@ from cascade_db.cascade.protocol import NoIntactSolution
 from cascade_db.dispatch.balance import balance
 from cascade_db.dispatch.islands import drop_dead_islands
 from cascade_db.grid.elements import Element
+from cascade_db.grid.names import bus_indices
 from cascade_db.inputs.grids.read import named_cases, read_grid
-from cascade_db.prepare.ac_limits import fit_intact_flows
+from cascade_db.prepare.ac_limits import fit_intact_flows, intact_flows
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from cascade_db.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE
@@ -125,7 +126,11 @@ def test_an_unsolved_source_starts_from_dc_angles():
     ("case", "error", "message"),
     [
         (make_case(make_grid([0, 9], [(0, 1, 0.1, 0)], [(0, 9, 0, 9)])), CascadeError, "no AC data.*Ingest the grid"),
-        (two_lines(1.5), NoIntactSolution, "the grid collapses with no outage.*one at 60% of that.*--load-scale"),
+        (
+            two_lines(1.5),
+            NoIntactSolution,
+            "the grid collapses with no outage.*around bus 2. It has one with 40.0 MW less load there.*--load-scale",
+        ),
         (two_lines(0.1, mvar_limit=0), NoIntactSolution, "no unit holds a voltage"),
         (make_case(with_ac_data(two_lines(0.1).grid, voltage_pu=np.zeros(1))), CascadeError, "set point at bus 1 "),
     ],
@@ -135,13 +140,75 @@ def test_a_case_with_no_intact_solution_is_refused_with_the_remedy(case, error, 
         AcSimulator(case)
 
 
-def test_preparing_raises_the_limits_that_the_intact_case_overloads():
+def test_limits_that_the_intact_case_overloads_are_raised_only_when_asked():
     grid = two_lines(0.01, 55, load_mvar=70).grid
-    assert AcSimulator(make_case(grid)).lost_mw([]) == 100
     prepared = prepare(grid, simulator="ac")
-    assert prepared.base_lost_mw == 0
-    assert_allclose(prepared.case.limit_mw, 1.05 * AcSimulator(prepared.case).flows_mva())
-    assert any(change.warning and "from 55.0 to 64." in change.detail for change in prepared.changes)
+    assert (prepared.case.limit_mw.tolist(), prepared.base_lost_mw) == ([55, 55], 100)
+    assert any(change.warning and "at 111.4% of its limit" in change.detail for change in prepared.changes)
+    assert prepare(grid, Recipe(secure=True), simulator="ac").base_lost_mw == 0
+
+
+def test_only_units_that_regulate_give_a_set_point_and_rivals_are_reported():
+    grid = make_grid([0, 10], [(0, 1, 0.1, 0)], [(0, 10, 0, 20), (0, 0, 0, 20), (0, 0, 0, 20)])
+    for ranges, held_pu, warnings in (([9, 0, 0], 1.05, 0), ([9, 9, 0], 1.02, 1)):
+        case = make_case(with_ac_data(grid, mvar_limit=ranges, voltage_pu=np.array([1.05, 1.02, 0.97])))
+        assert abs(AcSimulator(case).voltages_pu()[0]) == pytest.approx(held_pu)
+        assert sum("set points at 1 bus" in change.detail for change in intact_flows(case, "ac")[1]) == warnings
+
+
+def test_two_plants_hold_a_remote_bus_and_one_takes_over_at_the_others_limit():
+    lines = [(0, 2, 0.05, 0), (1, 2, 0.2, 0), (2, 3, 0.1, 0), (2, 3, 0.1, 0)]
+    grid = make_grid([0, 0, 0, 100], lines, [(0, 60, 0, 99), (1, 40, 0, 99)])
+    remote = {"regulated_bus": np.array([3, 3]), "regulated_pu": np.array([1.04, 1.04])}
+    for mvar_limit, pins in ((np.inf, 0), ([30, np.inf], 1)):
+        simulator = AcSimulator(make_case(with_ac_data(grid, [0, 0, 0, 38], mvar_limit, **remote)))
+        assert [abs(simulator.voltages_pu(out)[2]) for out in ([], [2])] == pytest.approx([1.04] * 2, abs=1e-4)
+        assert simulator.engine.network.solved["pin"].sum() == pins
+
+
+def test_a_lines_reactors_go_out_with_it():
+    reactors = {"from_shunt_pu": np.array([-0.4, 0]), "to_shunt_pu": np.array([-0.4, 0])}
+    simulator = AcSimulator(make_case(with_branches(two_lines(0.1).grid, **reactors)))
+    assert abs(simulator.voltages_pu()[1]) == pytest.approx(far_voltage(0.05 * 1.02, 1) / 1.02)
+    assert abs(simulator.voltages_pu([0])[1]) == pytest.approx(far_voltage(0.1, 1))
+
+
+def pocket(load_mw, output_mw=0.0, shunt_mvar=0.0):
+    """Bus 2 takes 1,000 MW over a strong line. Bus 3 has branch 2, and a weak line that carries 83 MW at most."""
+    lines = [(0, 1, 0.01, 0), (0, 2, 0.02, 0), (0, 2, 0.6, 0)]
+    units = [(0, 1000 + load_mw - output_mw, 0, 2000), (2, output_mw, 0, output_mw)]
+    grid = with_ac_data(make_grid([0, 1000, load_mw], lines, units), mvar_limit=[np.inf, 0])
+    return make_case(replace(grid, buses=replace(grid.buses, shunt_mvar=np.array([0, 0, shunt_mvar]))))
+
+
+def test_a_collapse_sheds_only_the_load_that_causes_it():
+    cascade = AcSimulator(pocket(150)).cascade([1])
+    assert (cascade.collapse_step.tolist(), cascade.collapse_bus.tolist()) == ([0], [2])
+    assert_allclose(cascade.shed_by(COLLAPSE), [75])
+    assert cascade.bus_lost_mw[1] == 0
+
+
+def test_output_that_cannot_get_out_is_cut_and_others_make_it_up_within_their_ramps():
+    """The other unit ramps 100 MW."""
+    for output_mw, cut_mw, lost_mw in ((150, 75, 0), (400, 320, 220)):
+        cascade = AcSimulator(pocket(0, output_mw)).cascade([1])
+        assert (cascade.generation_tripped_mw[0], cascade.lost_mw) == pytest.approx((cut_mw, lost_mw), abs=0.01)
+
+
+def test_capacitors_too_large_for_a_weak_tie_do_not_darken_the_rest():
+    simulator = AcSimulator(pocket(600, shunt_mvar=200))
+    cascade = simulator.cascade([1])
+    assert cascade.bus_lost_mw[1] == 0 < cascade.bus_lost_mw[2]
+    assert 0.9 < abs(simulator.voltages_pu([1])[2]) < 1.2
+
+
+def test_no_texas_substation_takes_the_whole_state(shared, long):
+    sites = pl.read_csv(shared / "data/texas/coordinates.csv").group_by("substation").agg("bus")
+    case = ac_case(read_grid("case_ACTIVSg2000").grid)
+    simulator = AcSimulator(case)
+    for buses in sites.filter(long or pl.col("substation").is_in([250, 283]))["bus"]:
+        lost_mw = simulator.cascade([], buses=bus_indices(case.grid, buses.to_numpy())).lost_mw
+        assert lost_mw < 0.06 * case.grid.load_mw
 
 
 def test_preparing_warns_of_intact_voltages_far_from_nominal():
@@ -205,6 +272,8 @@ def test_random_cascades_match_the_reference(shared, tmp_path, monkeypatch, long
                 lost_mw, tripped, causes = reference.cascade(grid, np.unique(outages[outages >= 0]))
                 cascade = simulator.cascade(outages)
                 is_same = abs(cascade.lost_mw - lost_mw) < 1e-4 and cascade.tripped.tolist() == tripped
+                if "collapse" in causes:  # the reference then sheds everywhere, so only its first failure compares
+                    is_same = len(cascade.collapse_step) > 0
                 seen.update(["sets", *causes, *["same"] * is_same])
     assert seen["same"] >= 0.97 * seen["sets"], seen
     assert min(seen[cause] for cause in ("overload", "collapse", "low voltage", "reactive limit")) >= 3, seen
@@ -220,22 +289,25 @@ def test_intact_flows_match_matpower(shared, name):
     assert_allclose(simulator.flows_mva(), branches["flow_mva"], atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["case39", "case_ACTIVSg500"])
-def test_known_sets_lose_what_the_reference_does(shared, name):
+@pytest.mark.parametrize(("name", "collapses"), [("case39", 43), ("case_ACTIVSg500", 14)])
+def test_known_sets_with_no_collapse_lose_what_the_reference_does(shared, name, collapses):
     case, known = (
         prepare(read_grid(name).grid).case,
         pl.read_csv(shared / f"data/ac/{name}_sets.csv", infer_schema=False),
     )
     simulator = AcSimulator(case)
-    lost_mw = [simulator.lost_mw(np.array(ids.split(), int) - 1) for ids in known["branch_ids"]]
-    assert_allclose(lost_mw, known["lost_mw"].cast(float), atol=1e-3)
+    cascades = [simulator.cascade(np.array(ids.split(), int) - 1) for ids in known["branch_ids"]]
+    is_solved = np.array([len(one.collapse_step) == 0 for one in cascades])
+    assert (~is_solved).sum() == collapses
+    lost_mw = np.array([one.lost_mw for one in cascades])
+    assert_allclose(lost_mw[is_solved], known["lost_mw"].cast(float).to_numpy()[is_solved], atol=1e-3)
 
 
 def test_single_outages_of_case39_mostly_agree_with_ac_cfm(shared):
     case = prepare(read_grid("case39").grid, Recipe(rating="A"), simulator="ac").case
     ours = AcSimulator(case).lost_mw_of_sets(np.arange(46)[:, None]) >= case.threshold_mw
     theirs = pl.read_csv(shared / "data/ac/case39_accfm.csv")["lost_mw"].to_numpy() >= case.threshold_mw
-    assert (np.flatnonzero(ours != theirs) + 1).tolist() == [27, 34, 39, 42]
+    assert (np.flatnonzero(ours != theirs) + 1).tolist() == [27, 34, 39]
 
 
 def test_stock_cases_lose_nothing_with_no_outage(long):

@@ -18,9 +18,13 @@ from cascade_db.cascade.dc.watching import relays_of
 from cascade_db.cascade.kernels.state import OPENING, SHEDDING, STEP, TALLY, Log, Records, group_starts
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
+from cascade_db.grid.names import bus_indices
 
-SHEDDINGS_PER_BUS = 20
-"""The log's bound: 3 from rebalancing, 6 on low voltage, a collapse after each of those, and one for going dark."""
+SHEDDINGS_PER_BUS = 80
+"""The log's bound: 3 from rebalancing, 6 on low voltage, 10 in collapses, and one for going dark. After each of
+those, and of its shunt's 10 cuts, may come a rebalancing and a cut of the whole island."""
+SHEDDINGS_PER_UNIT = 30
+"""Each of its 10 cuts adds a rebalancing, a cut of the whole island and a darkening."""
 SHEDDINGS_PER_LINK = 6
 """Each branch that opens, or DC line that stops, adds a rebalancing, a collapse and a darkening at each end."""
 
@@ -44,6 +48,7 @@ def assemble(case: Case, voltage: state.Phasors) -> tuple[state.AcEngine, Ints]:
     jacobian = jacobian_pattern(topology.elimination, position)
     two_ports = two_port_table(grid)
     first_mutual, mutuals = mutual_table(branches, two_ports, jacobian)
+    min_mvar, max_mvar = reactive_ranges(grid)
     block, view = one_block(
         branches=branches,
         is_closed=graph.is_closed,
@@ -54,9 +59,10 @@ def assemble(case: Case, voltage: state.Phasors) -> tuple[state.AcEngine, Ints]:
         voltage=np.zeros(size, complex),
         is_unsettled=np.arange(size) < island_count,
         was_live=np.ones(len(dc_lines), bool),
+        output_cuts=np.zeros(len(min_mvar), np.uint8),
     )
-    min_mvar, max_mvar = reactive_ranges(grid)
     events = SHEDDINGS_PER_BUS * size + SHEDDINGS_PER_LINK * (len(branches) + len(dc_lines))
+    events += SHEDDINGS_PER_UNIT * len(min_mvar)
     engine = state.AcEngine(
         tally=np.zeros(1, TALLY)[0],
         branches=view["branches"],
@@ -69,7 +75,13 @@ def assemble(case: Case, voltage: state.Phasors) -> tuple[state.AcEngine, Ints]:
         log=Log(np.zeros(len(branches), OPENING), np.zeros(events, SHEDDING), np.zeros(len(branches) + 1, STEP)),
         elements=element_table(case),
         network=state.Network(
-            view["buses"], first_mutual, view["mutuals"], view["voltage"], view["solved"], float(grid.base_mva)
+            view["buses"],
+            first_mutual,
+            view["mutuals"],
+            view["voltage"],
+            view["solved"],
+            remote_table(grid, position),
+            float(grid.base_mva),
         ),
         jacobian=jacobian,
         two_ports=two_ports,
@@ -77,10 +89,13 @@ def assemble(case: Case, voltage: state.Phasors) -> tuple[state.AcEngine, Ints]:
         was_hot=np.zeros(len(branches), bool),
         min_mvar=min_mvar,
         max_mvar=max_mvar,
+        output_cuts=view["output_cuts"],
         is_unsettled=view["is_unsettled"],
         was_live=view["was_live"],
         island_buses=np.zeros(size, np.uint32),
         shedding_cause=np.zeros(events, np.uint8),
+        collapse_bus=np.full(len(branches) + 1, -1, np.int32),
+        is_approached=np.zeros(1, bool),
         changing=(dispatch, block),
         intact=(dispatch.copy(), block.copy()),
         intact_islands=island_count,
@@ -91,33 +106,60 @@ def assemble(case: Case, voltage: state.Phasors) -> tuple[state.AcEngine, Ints]:
 
 
 def two_port_table(grid: Grid) -> Records:
-    """Return each branch's admittances: a π section behind an ideal tap and shift at its from end."""
+    """Return each branch's admittances: a π section behind an ideal tap and shift at its from end, and its shunts."""
     branches, live = grid.branches, grid.branches.in_service
     series = 1 / (branches.resistance_pu + 1j * branches.reactance_pu)[live]
     own = series + 0.5j * branches.charging_pu[live]
     ratio = (branches.tap * np.exp(1j * branches.shift_rad))[live]
     table = np.zeros(len(branches), state.TWO_PORT)
-    table["from_from"][live] = own / branches.tap[live] ** 2
+    table["from_from"][live] = own / branches.tap[live] ** 2 + 1j * branches.from_shunt_pu[live]
     table["from_to"][live] = -series / ratio.conj()
     table["to_from"][live] = -series / ratio
-    table["to_to"][live] = own
+    table["to_to"][live] = own + 1j * branches.to_shunt_pu[live]
     return table
 
 
 def bus_table(grid: Grid, two_ports: Records) -> Records:
-    """Return the table by bus index. A bus's set point is that of its last unit in service."""
+    """Return the table by bus index."""
     own = 1j * grid.buses.shunt_mvar / grid.base_mva
     np.add.at(own, grid.branches.from_index, two_ports["from_from"])
     np.add.at(own, grid.branches.to_index, two_ports["to_to"])
     table = np.zeros(len(own), state.BUS)
     table["own"] = own
-    table["set_point"][grid.units.bus_index[grid.units.in_service]] = grid.units.voltage_pu[grid.units.in_service]
+    bus, far, set_point, target = voltage_controls(grid)
+    table["set_point"][bus] = np.where(far == bus, target, set_point)
+    return table
+
+
+def voltage_controls(grid: Grid) -> tuple[Ints, Ints, Floats, Floats]:
+    """Return for each unit that regulates: its bus, the bus that it holds, and the voltages of the two.
+
+    Where units disagree, callers let the last one win, as MATPOWER does.
+    """
+    buses, units = grid.buses, grid.units
+    low, high = reactive_ranges(grid)
+    rows = np.flatnonzero(units.in_service)[high > low]
+    bus, is_remote = units.bus_index[rows], np.isin(units.regulated_bus[rows], buses.bus_id)
+    named = bus_indices(grid, np.where(is_remote, units.regulated_bus[rows], buses.bus_id[bus]))
+    far = bus_indices(grid, np.where(buses.merged_into[named] < 0, buses.bus_id[named], buses.merged_into[named]))
+    return bus, far, units.voltage_pu[rows], np.where(is_remote, units.regulated_pu[rows], units.voltage_pu[rows])
+
+
+def remote_table(grid: Grid, position: Ints) -> Records:
+    """Return a row for each bus that regulates another. Those that regulate the same one have the same target."""
+    bus, far, _, target = voltage_controls(grid)
+    held, targets = np.arange(len(position)), np.zeros(len(position))
+    held[bus], targets[far] = far, target
+    own = np.flatnonzero(held != np.arange(len(position)))
+    table = np.zeros(len(own), state.REMOTE)
+    table["bus"], table["far"], table["target"] = position[own], position[held[own]], targets[held[own]]
     return table
 
 
 def starting_table(grid: Grid, voltage: state.Phasors) -> Records:
     table = np.zeros(len(voltage), state.SOLVED_BUS)
-    table["voltage"] = voltage
+    table["voltage"] = table["intact_voltage"] = voltage
+    table["shunt"] = grid.buses.shunt_mvar / grid.base_mva
     table["source_index"] = np.arange(len(voltage))
     table["load_mvar"] = np.where(grid.buses.in_service, grid.buses.load_mvar, 0.0)
     return table

@@ -30,6 +30,7 @@ def simulate_sets(engine: AcEngine, sets: Ints, stop_at_mw: float, horizon_s: fl
         now = START_S
         applied = np.int64(0)
         while True:
+            engine.collapse_bus[tally.step] = -1
             applied = open_branches(engine, applied)
             while tally.changed and tally.lost < stop_at_lost_mw:
                 rebalance_islands(engine)
@@ -59,6 +60,7 @@ def restore(engine: AcEngine) -> None:
         copy(engine.intact[block], engine.changing[block])
     tally = engine.tally
     tally.step = tally.opened = tally.sheddings = tally.changed = tally.hot = 0
+    engine.is_approached[0] = False
     tally.islands = engine.intact_islands
     tally.lost = tally.generation_tripped = 0.0
     for label in range(engine.intact_islands):

@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
 from cascade_db.arrays import Floats
-from cascade_db.cascade.ac.assembly import reactive_ranges
+from cascade_db.cascade.ac.assembly import voltage_controls
 from cascade_db.cascade.ac.newton import LEAST_PU
 from cascade_db.cascade.ac.state import Phasors
 from cascade_db.cascade.dc.assembly import base_injection_mw
@@ -15,9 +15,10 @@ from cascade_db.cascade.protocol import NoIntactSolution
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Grid
+from cascade_db.grid.names import labels_of
 from cascade_db.grid.point import bus_load_mw
 from cascade_db.grid.topology import island_labels, susceptance_pu
-from cascade_db.record import COLLAPSE, Cascade
+from cascade_db.record import Cascade
 from cascade_db.wording import flag, listed
 
 OR_DC = "The DC simulator needs none of this."
@@ -25,7 +26,7 @@ OR_DC = "The DC simulator needs none of this."
 
 def require_ac_data(grid: Grid) -> None:
     """Refuse a grid that lacks what a power flow needs, and name the place."""
-    buses, units = grid.buses, grid.units
+    buses = grid.buses
     if not buses.bus_type.any():
         raise CascadeError(
             "This case has no AC data: no bus types, reactive limits or solved voltages. Either its source has none, "
@@ -33,12 +34,8 @@ def require_ac_data(grid: Grid) -> None:
             "from a file "
             "with a solved AC power flow, such as a MATPOWER or PSS/E case."
         )
-    low, high = reactive_ranges(grid)
-    unit_bus = units.bus_index[units.in_service]
-    regulating = unit_bus[high > low]
-    set_point = np.ones(len(buses))
-    set_point[unit_bus] = units.voltage_pu[units.in_service]
-    if len(odd := np.unique(regulating[~(set_point[regulating] >= LEAST_PU)])):
+    regulating, _, set_point, target = voltage_controls(grid)
+    if len(odd := np.unique(regulating[~(np.minimum(set_point, target) >= LEAST_PU)])):
         raise CascadeError(
             f"The voltage set point at bus {listed(buses.bus_id[odd])} is under {LEAST_PU} pu, so the case has no AC "
             f"solution. Correct it in the source (MATPOWER's VG), and ingest the grid again. {OR_DC}"
@@ -61,19 +58,21 @@ def starting_voltages(case: Case) -> Iterator[Phasors]:
 
 
 def no_solution(grid: Grid, intact: Cascade) -> NoIntactSolution:
-    """Explain an intact case that collapses, from the load that its first such island had to shed."""
-    collapsed = intact.shed_bus[intact.shed_cause == COLLAPSE]
-    is_in = intact.bus_island == intact.bus_island[collapsed[0]] if len(collapsed) else grid.buses.in_service
-    load_mw = bus_load_mw(grid)[is_in].sum()
-    share = round(1 - intact.bus_lost_mw[is_in].sum() / load_mw, 1) if load_mw > 0 else 0
+    """Explain an intact case that collapses, from where it first did and what that took."""
+    bus = int(intact.collapse_bus[0])
+    is_in = intact.bus_island == intact.bus_island[bus]
+    load_mw, shed_mw = bus_load_mw(grid)[is_in].sum(), intact.bus_lost_mw[is_in].sum()
+    cuts = [f"{shed_mw:,.1f} MW less load", f"{intact.generation_tripped_mw[0]:,.1f} MW less output"]
     remedy = (
-        f"It has one at {share:.0%} of that load, so ingest the grid again with a lower {flag('load_scale')}, or add"
-        if 0 < share < 1
+        f"It has one with {listed(cut for cut in cuts if not cut.startswith('0.0 ')) or 'smaller shunts'} there. "
+        f"Ingest the grid again with a lower {flag('load_scale')}, or add"
+        if shed_mw < 0.999 * load_mw
         else "It has none at a lower load either. Check its impedances, taps and voltage set points, or add"
     )
     return NoIntactSolution(
         f"The intact case has no AC solution within its units' reactive limits: {_island_name(grid, is_in)} "
-        f"collapses with no outage, at {load_mw:,.1f} MW of load. {remedy} reactive support in the source. {OR_DC}"
+        f"collapses with no outage, at {load_mw:,.1f} MW of load, around {labels_of(grid, 'buses')[bus]}. "
+        f"{remedy} reactive support in the source. {OR_DC}"
     )
 
 

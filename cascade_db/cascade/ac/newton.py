@@ -11,6 +11,7 @@ The losses enter linearly, so they need no memory: at any voltages they are what
 
 import math
 
+import numpy as np
 from numpy import uint64
 
 from cascade_db.cascade.ac.factor import WIDTH, factorise, solve_back, solve_forward
@@ -28,7 +29,9 @@ FAST_ENOUGH = 0.1
 
 
 @routine
-def newton(network: Network, jacobian: Jacobian, island: Indices, label: Indices, reference: int) -> bool:
+def newton(
+    network: Network, jacobian: Jacobian, island: Indices, label: Indices, reference: int, most_steps: np.int64
+) -> bool:
     """Move the trial voltages to a solution, and say whether that worked. `island` lists its buses, rising."""
     for bus in range(len(jacobian.step)):  # other islands' entries are multiplied by 0, so they must be finite
         jacobian.step[bus] = 0.0
@@ -38,18 +41,25 @@ def newton(network: Network, jacobian: Jacobian, island: Indices, label: Indices
         worst = fill_mismatch(network, jacobian, island)
         if worst < TOLERANCE_PU:
             return True
-        if not worst < FAST_ENOUGH * previous:
-            if steps == MOST_STEPS:
-                return False
-            steps += 1
-            fill_jacobian(network, jacobian, island)
-            factorise(jacobian, island, label)
-            solve_forward(jacobian, island, jacobian.border)
+        is_slow = not worst < FAST_ENOUGH * previous
+        if is_slow and steps == most_steps:
+            return False
+        steps += is_slow
         previous = worst
-        solve_forward(jacobian, island, jacobian.step)
-        solve_back(jacobian, island)
+        find_step(network, jacobian, island, label, is_slow)
         if not take_step(network, jacobian, island, reference):
             return False
+
+
+@routine
+def find_step(network: Network, jacobian: Jacobian, island: Indices, label: Indices, is_factored_anew: bool) -> None:
+    """Turn the mismatch in `jacobian.step` into Newton's step."""
+    if is_factored_anew:
+        fill_jacobian(network, jacobian, island)
+        factorise(jacobian, island, label)
+        solve_forward(jacobian, island, jacobian.border)
+    solve_forward(jacobian, island, jacobian.step)
+    solve_back(jacobian, island)
 
 
 @routine

@@ -3,6 +3,8 @@
 docs/ac.md states the model.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
@@ -15,11 +17,11 @@ from cascade_db.cascade.base import EngineSimulator
 from cascade_db.cascade.dc.engine import HORIZON_S
 from cascade_db.cascade.protocol import Indices
 from cascade_db.grid.case import Case
-from cascade_db.record import COLLAPSE
+from cascade_db.record import Cascade
 
 
 class AcSimulator(EngineSimulator):
-    simulator_version = "1"
+    simulator_version = "2"
     """Raise this with any change that gives some outage another loss."""
 
     def __init__(self, case: Case) -> None:
@@ -27,10 +29,11 @@ class AcSimulator(EngineSimulator):
         for voltage in starting_voltages(case):
             super().__init__(case, *assemble(case, voltage))
             self.flows_mva()
-            if COLLAPSE not in self._shedding_causes():
-                self._keep_as_intact()
-                return
-        raise no_solution(case.grid, self._record(float(self.engine.tally["lost"])))
+            if not self.engine.is_approached[0]:  # from a poor start, the approach may end at a false solution
+                break
+        if self.engine.collapse_bus[0] >= 0:
+            raise no_solution(case.grid, self._record(float(self.engine.tally["lost"])))
+        self._keep_as_intact()
 
     def flows_mva(self, outages: Indices = ()) -> Floats:
         """Return the flows at the more loaded ends, once the outages' islands are settled but before any trip."""
@@ -55,13 +58,21 @@ class AcSimulator(EngineSimulator):
     def _shedding_causes(self) -> Ints:
         return self.engine.shedding_cause[: self.engine.tally["sheddings"]].astype(np.int64)
 
+    def _record(self, lost_mw: float) -> Cascade:
+        places = self.engine.collapse_bus[: self.engine.tally["step"] + 1]
+        steps = np.flatnonzero(places >= 0)
+        buses = self.engine.network.solved["source_index"][places[steps]].astype(np.int64)
+        return replace(super()._record(lost_mw), collapse_step=steps, collapse_bus=buses)
+
     def _keep_as_intact(self) -> None:
-        """Make the voltages and pins just found the start of every cascade."""
+        """Make the voltages, pins and set points just found the start of every cascade."""
         engine, solved = self.engine, self.engine.network.solved
         voltage, pin = solved["voltage"].copy(), solved["pin"].copy()
+        set_point = engine.network.buses["set_point"].copy()
         for changing, intact in zip(engine.changing, engine.intact, strict=True):
             changing[:] = intact
-        solved["voltage"], solved["pin"] = voltage, pin
+        solved["voltage"], solved["pin"] = solved["intact_voltage"], solved["intact_pin"] = voltage, pin
+        engine.network.buses["set_point"] = set_point
         solved["low_voltage"] = LOW_SHARE * np.abs(voltage)
         engine.is_unsettled[:] = False
         for changing, intact in zip(engine.changing, engine.intact, strict=True):

@@ -28,6 +28,10 @@ BUS = record_type(
     own=np.complex128,  # its diagonal entry of the admittance matrix
     wanted=np.complex128,  # its injection, before its share of the losses and its units' reactive power
     power=np.complex128,  # its injection at the trial voltages
+    support=np.complex128,  # see collapse.py, for the next three too
+    drift=np.complex128,
+    last_voltage=np.complex128,
+    last_pin=np.int8,
     share=np.float64,  # of its island's losses
     low=np.float64,  # the reactive range of its online units
     high=np.float64,
@@ -39,10 +43,23 @@ BUS = record_type(
 SOLVED_BUS = record_type(
     voltage=np.complex128,  # in its island's latest solution, as is the next; 0 if it is dark
     pin=np.int8,
+    intact_voltage=np.complex128,
+    intact_pin=np.int8,
     low_sheddings=np.uint8,
+    load_cuts=np.uint8,  # the tenths that collapses have taken, and next those of its shunt
+    shunt_cuts=np.uint8,
+    shunt=np.float64,  # the susceptance that is left
     source_index=np.uint32,
     low_voltage=np.float64,  # it sheds load below this magnitude
     load_mvar=np.float64,
+)
+REMOTE = record_type(
+    target=np.float64,
+    error=np.float64,  # scratch space, as are the next two
+    moved=np.float64,
+    before=np.float64,
+    bus=np.uint32,  # it regulates the next
+    far=np.uint32,
 )
 MUTUAL = record_type(
     admittance=np.complex128,  # 0 once its branch is open
@@ -90,6 +107,7 @@ class Network(NamedTuple):
     voltage: Phasors
     """The trial voltages of the solve under way."""
     solved: Records
+    remotes: Records
     base_mva: float
 
 
@@ -114,8 +132,10 @@ class AcEngine(NamedTuple):
     was_hot: Flags
     """By branch. It is scratch space, all false between calls."""
     min_mvar: Floats
-    """By unit's rank, as is the next."""
+    """By unit's rank, as are the next two."""
     max_mvar: Floats
+    output_cuts: NDArray[np.uint8]
+    """The tenths that collapses have taken."""
     is_unsettled: Flags
     """By island: it needs a power flow."""
     was_live: Flags
@@ -123,6 +143,10 @@ class AcEngine(NamedTuple):
     island_buses: Indices
     shedding_cause: NDArray[np.uint8]
     """By entry of `log.sheddings`: a position in `record.CAUSES`."""
+    collapse_bus: NDArray[np.int32]
+    """By step: where the trouble lay when an island first had no solution, or -1."""
+    is_approached: Flags
+    """One flag: Newton's method alone has failed in this cascade."""
     changing: tuple[NDArray[np.uint64], ...]
     """Blocks of memory under all that a cascade changes, so that copying `intact` over them undoes it."""
     intact: tuple[NDArray[np.uint64], ...]
