@@ -109,6 +109,8 @@ def _which_event(outlook: Outlook) -> str:
 def _how_large(outlook: Outlook) -> Answer:
     (row, unit), topic = _size(outlook), "How large"
     if not row["value"]:
+        if row["high"] is None:
+            return Answer(topic, text="No sampled state lost load.")
         text = "No sampled state lost load, so this is an upper bound, at 95% confidence."
         return Answer(topic, f"At most {amount(row['high'])} {unit} {outlook.period}", text=text)
     if len(parts := causes(outlook)):
@@ -153,11 +155,11 @@ def _how_long(outlook: Outlook) -> Answer:
 
 def _how_often(outlook: Outlook) -> Answer:
     topic, row = "How often", outlook.total("blackouts")
+    if not row["high"] and not row["value"]:
+        return Answer(topic, text="No sampled state was a blackout.")
     if not row["value"]:
         text = "No sampled state was a blackout, so this is an upper bound, at 95% confidence."
-        return Answer(
-            topic, f"A blackout at most {how_often(row['high'])}" if row["high"] else "No blackout", text=text
-        )
+        return Answer(topic, f"A blackout at most {how_often(row['high'])}", text=text)
     ends = [row["low"], row["high"]]
     if row["value"] <= 1:
         ends = [1 / end if end else None for end in reversed(ends)]
@@ -171,8 +173,11 @@ def _how_often(outlook: Outlook) -> Answer:
 def _how_often_an_event(outlook: Outlook) -> Answer:
     topic, chance = "How often", outlook.figure("blackout_probability")
     odds = span(percent(chance["low"]), percent(chance["high"]))
-    odds = f"{percent(chance['value'])} ({odds})" if chance["value"] else f"at most {percent(chance['high'])}"
-    text = f"Its chance of a blackout is {odds}."
+    text = f"Its chance of a blackout is {percent(chance['value'])} ({odds})."
+    if not chance["value"]:
+        text = "No sampled state was a blackout" + (
+            f", so its chance is at most {percent(chance['high'])}." if chance["high"] else "."
+        )
     if (count := outlook.figure("blackouts")).get("value", 0) >= 1:
         text = "Expect {} blackouts in each ({}).".format(*_written(count))
     if not (rate := float(outlook["hazard_events"]["events_per_year"].sum())):

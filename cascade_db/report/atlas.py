@@ -45,10 +45,13 @@ def read_neighbourhoods(session: Session, outlooks: Sequence[Outlook]) -> list[N
         case = {"case_id": outlook.facts.case["case_id"]}
         sampling = {"sampling_id": first(outlook["assessed"]).get("sampling_id")}
         limits = {"scenario_id": outlook.scenario_id, "elements": count, "most": MOST_EACH}
-        leaders = listed(share_layers(outlook)[0])
+        shares = share_layers(outlook)[0]
+        suspects = shares.rows["element_id"].to_list() if outlook.is_hazard and outlook.is_assessed else None
         sets = session.query("element_sets", **case, **limits)
-        partners = session.query("element_partners", **case, **sampling, **limits, states=MOST_STATES)
-        states = session.query("element_states", **case, **sampling, element_ids=leaders)
+        partners = session.query(
+            "element_partners", **case, **sampling, **limits, states=MOST_STATES, suspect_ids=suspects
+        )
+        states = session.query("element_states", **case, **sampling, element_ids=listed(shares))
         found.append(Neighbourhood(sets, partners, states, sets["element_id"].n_unique() < count))
     return found
 

@@ -11,6 +11,8 @@ from cascade_db.report.words import amount, estimate, percent, span
 
 MOST_COLOURED = 2000
 MOST_LISTED = 10
+LEAST_SHOWN = 0.001
+"""A smaller share reads "under 0.1%", and needs no interval."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,12 @@ def _of_elements(layer: Layer) -> dict[str, Any]:
         "title": layer.title,
         "bands": [band._asdict() for band in layer.bands],
         "elements": [
-            [element, int(band), percent(share), "" if low is None else span(percent(max(low, 0)), percent(high))]
+            [
+                element,
+                int(band),
+                percent(share),
+                "" if low is None or high < LEAST_SHOWN else span(percent(max(low, 0)), percent(high)),
+            ]
             for band, (element, share, low, high) in zip(
                 band_indices(layer.bands, rows["share"].to_numpy()), rows.iter_rows(), strict=True
             )

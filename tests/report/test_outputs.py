@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from cascade_db import study
+from support.browser import numbers
 from support.files import ingested
 from support.grids import make_case, make_grid
 
@@ -26,11 +27,10 @@ def test_independence_is_not_called_correlated(studied):
 def test_a_grid_with_no_ratings_and_no_blackout_gets_a_bound_and_warnings(tmp_path):
     ring = [(bus, (bus + step) % 6, 0.1, 0) for bus in range(6) for step in (1, 2, 3)]
     database = ingested(tmp_path, make_case(make_grid([10] * 6, ring, [(bus, 10, 0, 99) for bus in range(6)])))
-    figures = study.assess(database, rho0=0, length_km=0, time=2, workers=1)
+    figures = study.assess(database, rho0=0, length_km=0, draws=2000, workers=1)
     summary = study.report(database, html=tmp_path / "report.html")["summary"]
-    bound = summary.filter(topic="How often")["value"].item().split()
-    assert bound[0] == "Under"
-    assert float(bound[1]) == pytest.approx(figures.filter(quantity="blackouts_per_year")["high"].item(), rel=0.01)
+    [years] = numbers(summary.filter(topic="How often")["value"].item().removeprefix("A blackout at most once in"))
+    assert 1 / years == pytest.approx(figures.filter(quantity="blackouts_per_year")["high"].item(), rel=0.01)
     warnings = " ".join(summary.filter(topic="Warning")["text"])
     assert all(words in warnings for words in ("No branch has a rating", "Every outage rate", "synthetic layout"))
 

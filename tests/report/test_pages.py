@@ -1,23 +1,54 @@
 """A reader's tasks in a real browser, on a study that has been through every verb."""
 
+import base64
+import hashlib
 import json
 import re
 import shlex
 import shutil
+from collections import Counter
+from functools import cache
 from pathlib import Path
+from urllib.parse import urlencode
 
+import numpy as np
 import polars as pl
+import pypdfium2
 import pytest
 from python_calamine import CalamineWorkbook
 
 from cascade_db import study
-from support.browser import DESKTOP, PHONE, cells, opened, spot
-from support.files import stored_sets
-from support.whole_study import HOSTILE, STORM, TRANSFORMER, whole_study
+from cascade_db.report import atlas
+from cascade_db.report.ranking import RULE
+from support.browser import (
+    DESKTOP,
+    PHONE,
+    assert_reads,
+    assert_table,
+    cells,
+    drawing,
+    is_in_view,
+    numbers,
+    opened,
+    press_map,
+    spot,
+    texts,
+)
+from support.firefox import firefox
+from support.whole_study import HOSTILE, STORM, STORMS_A_YEAR, TRANSFORMER, VALUE_OF_LOST_LOAD, whole_study
 
-OUTLOOKS = [("calibrated", None), ("rho0=0, L=0 km", "year"), ("rho0=0, L=0 km", None), (STORM, None)]
+CALIBRATED, YEAR = "Calibrated from the outage log", "Independent outages, over the profile year"
+PAPER = "Correlated outages (strength 0.15, reach 300 km), with no operators"
+OUTLOOKS = {
+    CALIBRATED: ("calibrated", None, "usual"),
+    YEAR: ("rho0=0, L=0 km", "year", "usual"),
+    STORM: (STORM, None, "usual"),
+    PAPER: ("rho0=0.15, L=300 km", None, "none"),
+}
 RELATIONS = ["parallel", "shared_substation", "one_hop", "two_to_three_hops", "farther"]
-SCALES = {"%": 0.01, "": 1}
+CAUSES = ("blackout_mwh", "interruption_mwh", "shortfall_mwh")
+INTERVAL = {"95% interval": "low high"}
+MOST_CASCADES = 60
 
 
 @pytest.fixture(scope="module")
@@ -26,213 +57,580 @@ def whole(tmp_path_factory, small_case):
 
 
 @pytest.fixture(scope="module")
-def report(whole):
-    study.report(whole, html=whole.with_name("report.html"))
+def tables(whole):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(atlas, "MOST_CASCADES", MOST_CASCADES)
+        return study.report(whole, html=whole.with_name("report.html"))
+
+
+@pytest.fixture(scope="module")
+def report(whole, tables):
     return whole.with_name("report.html")
+
+
+@pytest.fixture
+def page(browser, report, viewport):
+    with opened(browser, report, viewport) as own:
+        yield own
+
+
+@pytest.fixture
+def desktop(browser, report):
+    with opened(browser, report) as own:
+        yield own
 
 
 @pytest.fixture(scope="module")
 def view(whole):
-    """Read the rows of a view that are about one case, scenario and profile."""
+    """Read the rows of a view that are about the first case and, as far as the view tells, about one outlook."""
+    whole_view = cache(lambda name, key: study.sql(whole, f"FROM {name} WHERE {key} = 1"))
 
-    def read(name, scenario=None, profile=None, *, case_id=1, key="case_id"):
-        rows = study.sql(whole, f"FROM {name} WHERE {key} = {case_id}")
-        rows = rows.filter(scenario=scenario) if scenario else rows
-        return rows.filter(pl.col("profile").eq_missing(profile)) if "profile" in rows.columns else rows
+    def read(name, title=None, *, key="case_id"):
+        rows = whole_view(name, key)
+        own = zip(("scenario", "profile", "operators"), OUTLOOKS.get(title, ()), strict=False)
+        return rows.filter(True, *(pl.col(column).eq_missing(value) for column, value in own if column in rows))
 
     return read
 
 
-def assert_reads(text, *values):
-    """The numbers in a text must be these values, as far as their last digit."""
-    found = re.findall(r"(under |over )?([-−+]?\d[\d,]*\.?\d*(?:e-\d+)?)(%?)", text)
-    found *= len(values) if len(found) == 1 else 1  # an interval whose ends read the same is written once
-    assert len(found) == len(values), (text, values)
-    for (bound, digits, unit), value in zip(found, values, strict=True):
-        number = float(digits.replace(",", "").replace("−", "-")) * SCALES[unit]
-        if bound:
-            assert (abs(value) < number) == (bound == "under "), (text, value)
-        elif unit:
-            assert number == pytest.approx(value, abs=0.000501 if "." in digits else 0.00501), text
-        else:
-            assert number == pytest.approx(value, rel=0.00501, abs=0.501 * (abs(value) > 20)), text
+def pick(page, title):
+    page.select_option("#scenario", label=title)
 
 
-def assert_table(page, name, rows, **columns):
-    """Each keyword is a heading, with its column or the two of its interval."""
-    [table] = cells(page, name) or [[]]
-    assert len(table) == len(rows), name
-    for shown, row in zip(table, rows.iter_rows(named=True), strict=True):
-        for heading, names in columns.items():
-            if None not in (values := [row[one] for one in names.split()]):
-                assert_reads(shown[heading], *values)
+def cards(page):
+    """Return each topic's value, interval and text."""
+    script = """all => all.map(card => [card.querySelector('h2').textContent,
+        ['value', 'interval', 'text'].map(part => card.querySelector(`.${part}`)?.textContent ?? '')])"""
+    return dict(page.locator(".card:visible").evaluate_all(script))
 
 
-def card(page, topic):
-    return page.locator(".card:visible").filter(has=page.get_by_role("heading", name=topic))
+def figures_of(view, title):
+    return {name: tuple(row) for name, *row in view("assessment", title)["quantity", "value", "low", "high"].rows()}
 
 
-@pytest.mark.parametrize("place", range(len(OUTLOOKS)))
-def test_every_number_equals_its_view(browser, report, view, place):
-    key, interval = OUTLOOKS[place], {"95% interval": "low high"}
-    figures = {row["quantity"]: row for row in view("assessment", *key).to_dicts()}
-    with opened(browser, report) as page:
-        page.select_option("#scenario", index=place)
-        topics = {"How often": "blackouts_per_year", "How large": "energy_mwh_per_year", "How costly": "cost_per_year"}
-        for topic, quantity in topics.items():
-            assert card(page, topic).count() == (quantity in figures)
-            if row := figures.get(quantity):
-                assert_reads(card(page, topic).locator(".value").inner_text(), row["value"])
-                assert_reads(card(page, topic).locator(".interval").inner_text(), 0.95, row["low"], row["high"])
-        rows = view("assessment", *key).filter((pl.col("quantity") != "mean_lost_mw") | (key[0] == STORM))
-        assert_table(page, "assessment", rows, Value="value", **interval)
-        leaders = view("element_risk", *key).filter(pl.col("low") > 0).head(10)
-        assert_table(page, "element_risk", leaders, Share="share", Branch="branch_id", **interval)
-        assert [row["Element"] for row in cells(page, "element_risk")[0]] == leaders["element"].to_list()
-        assert_reads(card(page, "Where").locator(".interval").inner_text(), 0.95, *leaders["low", "high"].row(0))
-        for text, share in zip(page.locator("#leaders .amount").all_inner_texts(), leaders["share"][:8], strict=True):
-            assert_reads(text, share)
-        periods = view("return_periods", *key)
-        [shown] = cells(page, "return_periods")
-        sizes = [float(row["At least (MW)"].replace(",", "")) for row in shown]
-        periods = periods.filter(pl.col("lost_mw").round().is_in(sizes))
-        assert_table(page, "return_periods", periods, **{"Once in (years)": "years"}, **interval)
-        assert_table(page, "sensitivities", view("sensitivities", *key), **{"Times the risk": "ratio"}, **interval)
-        hours = {"Load (MW)": "from_mw to_mw", "Risk then (MW)": "risk_mw", "Share of the risk": "share"}
-        assert_table(page, "hourly_risk", view("hourly_risk", *key), **hours)
-        assert_table(page, "hazard_load", view("hazard_load", *key), Value="value", **interval)
-        buses = view("hazard_buses", *key).head(10)
-        assert_table(page, "hazard_buses", buses, Bus="bus_id", **{"Mean loss (MW)": "mean_lost_mw"}, **interval)
-        sets = view("set_risk", key[0]).filter(pl.col("risk_mw") > 0).sort("risk_mw", descending=True).head(6)
-        for text, risk_mw in zip(page.locator("#worst .amount").all_inner_texts(), sets["risk_mw"], strict=True):
-            assert_reads(text, risk_mw)
+def leaders_of(view, title):
+    rows = view("element_risk", title)
+    if title != PAPER:
+        rows = rows.with_columns(share="energy_share", low="energy_low", high="energy_high")
+    return rows.filter(pl.col("low") > 0).sort("share", "rank", descending=[True, False])
 
 
-def test_the_fit_and_the_papers_figures_equal_their_views(browser, report, view):
-    with opened(browser, report) as page:
-        fit = {
-            "Failures in the same hour": "observed",
-            "By the fit": "expected",
-            "If independent": "expected_if_independent",
-        }
-        classes = view("calibration").sort(pl.col("relation").cast(pl.Enum(RELATIONS)))
-        assert_table(page, "calibration", classes, **fit, **{"95% interval": "observed_low observed_high"})
-        assert_table(
-            page, "set_sizes", view("set_sizes").filter(pl.col("k") <= 5), Known="known", **{"Exact count": "exact"}
+def without_names(text, view):
+    """Take out the names of elements and scenarios, whose digits are no figures."""
+    text = re.sub(r"branch \d+ \([^)]*\)", "", text.replace(STORM, ""))
+    for name in sorted(view("elements")["element"], key=len, reverse=True):
+        text = text.replace(name, "")
+    return text
+
+
+def chart_words(page, name):
+    source = page.locator(f"[data-figure={name}]:visible img").get_attribute("src")
+    return re.findall(r">([^<]+)</text>", base64.b64decode(source.partition(",")[2]).decode())
+
+
+def last_digit(total):
+    """Parts are written to the last digit of their total, or its second, and one may take up the others' rounding."""
+    [value] = numbers(total)
+    digits, _, exponent = f"{value:e}".partition("e")
+    return 1.5 * 10.0 ** (int(exponent) - max(len(digits.rstrip("0")) - 2, 1))
+
+
+def find(page, words):
+    page.fill("#search", words)
+    page.click("#found button")
+
+
+# The answers
+
+
+@pytest.mark.parametrize("title", OUTLOOKS, ids=["calibrated", "year", "storm", "paper"])
+def test_every_number_on_the_first_screen_equals_its_view(desktop, view, title):
+    pick(desktop, title)
+    shown = {topic: [without_names(part, view) for part in own] for topic, own in cards(desktop).items()}
+    figures, ending = figures_of(view, title), "" if title == STORM else "_per_year"
+    energy, cost, blackouts = figures[f"energy_mwh{ending}"], figures[f"cost{ending}"], figures["blackouts_per_year"]
+
+    def assert_card(topic, value, interval, text):
+        for words, values in zip(shown.pop(topic), (value, interval, text), strict=True):
+            if values is not None:
+                assert_reads(words.removeprefix("95% interval"), *values)
+
+    if title == PAPER:
+        assert_card("How large", energy[:1], energy[1:], [6])
+    else:
+        *parts, hours = numbers(shown["How large"][2])
+        assert parts == pytest.approx(
+            [figures[name + ending][0] for name in CAUSES], abs=last_digit(shown["How large"][0])
         )
-        sums = {row["Scenario"]: row["Known sets (MW)"] for row in cells(page, "total_risk")[0]}
-        assert_reads(sums["Independent outages"], view("total_risk", "rho0=0, L=0 km")["known_risk_mw"].item())
-        buses = view("bus_risk", "calibrated").sort("risk_mw", "bus_id", descending=[True, False]).head(10)
-        assert_table(page, "bus_risk", buses, Bus="bus_id", **{"Their risk (MW)": "risk_mw"})
-        text = page.inner_text("main")
-        assert "ρ0 = 0," not in text
-        assert re.findall(r"\b[a-z]+(?:_[a-z]+)+\b", re.sub(r"cascadedb .*", "", text)) == []
+        assert hours == pytest.approx(figures[f"shortfall_hours{ending}"][0], rel=0.05)
+        assert_card("How large", energy[:1], energy[1:], None)
+    assert_card("How costly", cost[:1], cost[1:], [VALUE_OF_LOST_LOAD])
+    headline = without_names(desktop.inner_text("h1:visible"), view)
+    if title == STORM:
+        yearly, count = figures["energy_mwh_per_year"], figures["blackouts"]
+        text = [1 / STORMS_A_YEAR, figures["cost_per_year"][0], *count]
+        assert_card("How often", yearly[:1], yearly[1:], text)
+        assert_reads(headline, energy[0], cost[0])
+        worst, half, most, nearly_all = view("hazard_recovery", title)["value", "low", "high"].rows()
+        assert_card("How long", [most[0], 0.9], most[1:], [worst[0], half[0], 0.99, nearly_all[0]])
+    else:
+        large = view("return_periods", title).filter(pl.col("years") <= 10 / blackouts[0]).row(-1, named=True)
+        assert_card("How often", blackouts[:1], blackouts[1:], [large["lost_mw"], 1 / large["years"]])
+        assert_reads(headline, energy[0], blackouts[0])
+    leaders = leaders_of(view, title)
+    assert_card("Where", [leaders["share"][0]], leaders["low", "high"].row(0), leaders["share"][1:3].to_list())
+    if title == CALIBRATED:
+        steps = view("recommendations", title, key="parent_id")
+        last, effect = steps.row(-1, named=True), largest_effects(view).row(0, named=True)
+        text = [last["energy_change"], len(steps), last["budget"], last["plan_net_present_value"], steps["amount"][0]]
+        saving = [last["benefit_per_year"], last["spent"]]
+        assert_card("What to do", saving, [last["benefit_low"], last["benefit_high"]], text)
+        ratios = [effect["energy_ratio"], effect["energy_low"], effect["energy_high"]]
+        assert_card("How sure", [], [], [*numbers(effect["change"]), *ratios])
+    assert numbers(" ".join(part for own in shown.values() for part in own)) == []
+    case, hours = view("cases").row(0, named=True), view("profiles").row(0, named=True)
+    load = [hours["least_load_mw"], hours["peak_load_mw"], hours["hour_count"]] if title == YEAR else [case["load_mw"]]
+    lede = without_names(desktop.inner_text("header:visible .lede"), view)
+    assert_reads(lede, len(view("branches")), *load, case["threshold_mw"] / case["load_mw"])
 
 
-def test_each_plan_stands_apart_with_its_risk_before(browser, report, view):
-    steps = view("recommendations", "calibrated", key="parent_id")
-    plans = steps.sort(pl.col("budget").is_null(), "step").partition_by("plan_name")
-    with opened(browser, report) as page:
-        tables = cells(page, "plan")
-        assert [len(table) for table in tables] == [len(plan) for plan in plans] == [2, 1]
-        for shown, row in zip([row for table in tables for row in table], pl.concat(plans).to_dicts(), strict=True):
-            assert_reads(shown["Risk before (MW)"], row["assessed_before_mw"])
-            assert_reads(shown["Risk after (MW)"], row["assessed_after_mw"])
-            assert_reads(shown["95% interval"], row["change_low"], row["change_high"])
-        last, text = plans[0].row(-1, named=True), card(page, "What to do").inner_text()
-        assert_reads(text.partition("The risk goes")[2], last["assessed_before_mw"], last["assessed_after_mw"])
-        [[heavier]] = cells(page, "whatif")
-        row = view("assessed_changes", "calibrated", key="parent_id").filter(name="heavier").row(0, named=True)
-        assert row["shed_mw"] > 0
-        assert_reads(heavier["Shed by the dispatch (MW)"], row["shed_mw"])
-        assert_reads(heavier["Risk after (MW)"], row["assessed_after_mw"])
+@pytest.mark.parametrize("title", [CALIBRATED, YEAR, STORM], ids=["calibrated", "year", "storm"])
+def test_the_parts_sum_to_their_totals_as_they_are_written(desktop, view, title):
+    pick(desktop, title)
+    value, _, text = cards(desktop)["How large"]
+    [total] = numbers(value)
+    by_cause, by_area = (
+        [word for word in chart_words(desktop, name) if re.match(r"\d|under", word)]
+        for name in ("energy_by_cause", "energy_by_area")
+    )
+    assert numbers(" ".join(by_cause)) == numbers(text)[:3]
+    for parts in (by_cause, by_area):
+        assert sum(numbers(" ".join(part for part in parts if "under" not in part))) == pytest.approx(total)
+    assert numbers(" ".join(by_area)) == pytest.approx(
+        view("area_energy", title)["energy_mwh"].to_list(), abs=last_digit(value)
+    )
+    assert len(by_area) == 2
 
 
-def test_a_what_if_has_its_own_report(browser, whole, view, tmp_path):
-    database = shutil.copy(whole, tmp_path)
-    own = study.assess(database, case="heavier", scenario="calibrated", precision=0.5, workers=1)
-    study.report(database, case="heavier", html=tmp_path / "heavier.html")
-    with opened(browser, tmp_path / "heavier.html") as page:
-        assert_table(page, "assessment", own.filter(pl.col("quantity") != "mean_lost_mw"), Value="value")
-        assert "The dispatch sheds" in page.inner_text(".caution:visible")
-        assert all("--case heavier" in text for text in page.locator("code:visible").all_inner_texts())
+def test_the_first_screen_is_in_plain_words(page):
+    for title in OUTLOOKS:
+        pick(page, title)
+        words = page.inner_text("header:visible") + page.inner_text(".top")
+        assert re.findall(r"ρ|\bdraws?\b|cascadedb|--\w|\de[-+]?\d", words) == []
+        assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
 
 
 def test_the_first_screen_answers_and_warns_without_scrolling(browser, report):
     with opened(browser, report, {"width": 1440, "height": 900}) as page:
-        topics = page.locator(".card:visible h2").all_inner_texts()
-        assert topics == ["How often", "How large", "How costly", "How sure", "Where", "What to do"]
-        warnings = page.locator(".caution:visible")
-        assert "not N-1 secure" in warnings.inner_text()
-        assert "outage rates are a default" in warnings.inner_text()
-        assert warnings.bounding_box()["y"] + warnings.bounding_box()["height"] < 900
+        assert list(cards(page)) == ["How large", "How costly", "How often", "Where", "What to do", "How sure"]
+        warnings = page.inner_text(".caution:visible")
+        assert "not N-1 secure" in warnings
+        assert "outage rates are a default" in warnings
+        assert is_in_view(page, ".caution:visible")
 
 
-def test_each_outlook_has_its_pictures(browser, report):
-    wanted = [
-        {"return_periods", "sensitivities", "calibration", "spending", "spending_2"},
-        {"year"},
-        {"return_periods"},
+def test_a_storm_is_told_as_one_event_and_then_as_a_year(page):
+    pick(page, STORM)
+    assert page.inner_text("h1:visible").startswith("One such storm loses")
+    assert f"This is one storm, {STORM}" in page.inner_text("header:visible .lede")
+    values = [value for value, _, _ in cards(page).values()]
+    assert [value.endswith("in one storm") for value in values[:2]] == [True, True]
+    assert [values[2].endswith("hours until 90% is back"), values[3].endswith("MWh a year")] == [True, True]
+    assert "from its start" in " ".join(chart_words(page, "hazard_timeline"))
+    assert "comes once in 10 years" in cards(page)["How often"][2]
+
+
+def test_a_plan_chains_from_the_assessed_figure(page, view):
+    steps = view("recommendations", CALIBRATED, key="parent_id")
+    assert len(steps) == 2
+    [table] = cells(page, "plan")
+    money = {"Cost": "cost", "Spent": "spent"}
+    assert_table(page, "plan", steps, **money, **{"After (MWh)": "energy_after_mwh", "Change": "energy_change"})
+    assert table[1]["Not served before (MWh)"] == table[0]["After (MWh)"]
+    assert_reads(table[0]["Not served before (MWh)"], figures_of(view, CALIBRATED)["energy_mwh_per_year"][0])
+    *own, total = cells(page, "worth")[0]
+    for heading, name, of_plan in (
+        ("Cost", "cost", "spent"),
+        ("Saves a year", "step_benefit_per_year", "benefit_per_year"),
+        ("Net present value", "net_present_value", "plan_net_present_value"),
+    ):
+        assert_reads(" ".join(row[heading] for row in (*own, total)), *steps[name], steps[of_plan][-1])
+        assert sum(numbers(row[heading])[0] for row in own) == pytest.approx(numbers(total[heading])[0], rel=0.01)
+    assert "Spent" in chart_words(page, "spending")
+
+
+def test_money_follows_the_latest_value_of_lost_load(page, view):
+    last = view("recommendations", CALIBRATED, key="parent_id").row(-1, named=True)
+    saved_mwh, shown = last["energy_before_mwh"] - last["energy_after_mwh"], cards(page)
+    assert_reads(shown["What to do"][0], saved_mwh * VALUE_OF_LOST_LOAD, last["spent"])
+    assert_reads(shown["How costly"][0], figures_of(view, CALIBRATED)["energy_mwh_per_year"][0] * VALUE_OF_LOST_LOAD)
+
+
+def test_the_worst_hours_are_named(page, view):
+    pick(page, YEAR)
+    hours = view("drawn_hours", YEAR).filter(pl.col("energy_mwh") > 0).sort("energy_mwh", descending=True)
+    assert_table(page, "worst_hours", hours, **{"Load (MW)": "load_mw", "Not served (MWh)": "energy_mwh"})
+    for row, time in zip(cells(page, "worst_hours")[0], hours["time"], strict=True):
+        assert row["Hour"] == time
+        assert f"--hour '{time}'" in row["To replay its heaviest sampled loss"]
+
+
+def test_the_printed_replays_run_and_lose_load(desktop, whole, cli, monkeypatch):
+    monkeypatch.chdir(whole.parent)
+    pick(desktop, YEAR)
+    commands = [desktop.inner_text("[data-table=worst_hours] code")]
+    pick(desktop, STORM)
+    desktop.click("#leaders button")
+    for command in (*commands, desktop.inner_text("#side code")):
+        events = pl.read_csv(cli(*shlex.split(command)[1:], "--format", "csv").out.encode())
+        assert events["load_shed_mw"].sum() > 0, command
+
+
+def largest_effects(view):
+    rows = view("sensitivities", CALIBRATED).filter(pl.col("assumption") != "operators").to_dicts()
+    rows.sort(key=lambda row: (row["energy_low"] <= 1 <= row["energy_high"], -abs(np.log(row["energy_ratio"]))))
+    return pl.DataFrame(rows).unique("assumption", keep="first", maintain_order=True)
+
+
+def test_the_card_the_chart_and_the_table_have_one_ranking(page, view):
+    ranking = largest_effects(view)
+    assert cards(page)["How sure"][0] == f"Most sensitive to the {ranking['assumption'][0]}"
+    labels = [f"{name.capitalize()} {change}" for name, change in ranking["assumption", "change"].rows()]
+    assert [word for word in chart_words(page, "sensitivities") if word in labels] == labels
+    assert list(dict.fromkeys(row["Assumption"] for row in cells(page, "sensitivities")[0])) == list(
+        ranking["assumption"]
+    )
+    assert RULE in page.inner_text("[data-figure=sensitivities]:visible")
+
+
+def test_only_assessed_changes_are_shown(page, view):
+    changes = view("assessed_changes", CALIBRATED, key="parent_id").filter(name="heavier")
+    sizes = {"Not served before (MWh)": "energy_before_mwh", "After (MWh)": "energy_after_mwh"}
+    assert_table(page, "whatif", changes, Change="energy_change", **sizes, **{"Shed by the dispatch (MW)": "shed_mw"})
+    assert len(changes) == 1
+    for title in (STORM, PAPER):
+        pick(page, title)
+        assert len(view("comparisons", key="parent_id").filter(name="heavier", scenario=OUTLOOKS[title][0])) == 1
+        assert cells(page, "whatif") == []
+
+
+@pytest.fixture(scope="module")
+def terminal_defaults(whole, tmp_path_factory):
+    database, lines = shutil.copy(whole, tmp_path_factory.mktemp("defaults")), []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cascade_db.notices.notices.info", lines.append)
+        study.assess(database, draws=1, workers=1)
+    return next(line for line in lines if line.startswith("Still defaults")).split("\n  - ")[1:]
+
+
+def test_the_assumptions_hold_the_terminals_defaults_and_the_storms_rate(page, terminal_defaults):
+    rows = list(zip(texts(page, "#assumptions dt"), texts(page, "#assumptions dd"), strict=True))
+    assert [text.lower() for topic, text in rows if topic == "Default"] == [
+        f"{one.lower()}." for one in terminal_defaults
     ]
-    with opened(browser, report) as page:
-        for place, names in enumerate([*wanted, {"hazard_footprint", "hazard_losses"}]):
-            page.select_option("#scenario", index=place)
-            drawn = page.locator("figure:visible").evaluate_all(
-                "all => all.filter(one => one.querySelector('img').naturalWidth).map(one => one.dataset.figure)"
-            )
-            assert names <= set(drawn)
-            assert ("year" in drawn, "calibration" in drawn) == (place == 1, place == 0)
+    assert any(one.startswith("outages of 10 hours") for one in terminal_defaults)
+    assert (f"Hazard: {STORM}", "It comes once in 10 years, as given.") in rows
+    assert ("Given", "6 hours to restore load after a blackout (--restoration-hours).") in rows
 
 
-def test_by_mouse_from_an_element_to_its_sets_and_their_cascades(browser, report, view):
-    sets = view("set_risk", "calibrated").sort("risk_mw", "malignancy_id", descending=[True, False])
-    branch = view("branch_risk", "calibrated").sort("risk_mw")["branch_id"][-1]
-    own = sets.filter(pl.col("element_ids").list.contains(branch))
-    with opened(browser, report) as page:
-        page.fill("#search", f"branch {branch}")
-        page.click("#found button")
-        assert page.inner_text("#side h3") == f"Branch {branch}"
-        assert f"In {len(own)} known sets" in page.inner_text("#side")
-        partners = own.explode("element_ids").filter(pl.col("element_ids") != branch).group_by("element_ids")
-        best = partners.agg(pl.sum("risk_mw"))["risk_mw"].sort(descending=True)[:5]
-        for text, risk_mw in zip(page.locator("#partners .amount").all_inner_texts(), best, strict=True):
-            assert_reads(text, risk_mw)
-        before = page.locator("canvas").screenshot()
-        page.click("#sets button")
-        events = view("cascade_events").filter(pl.col("step") > 0, malignancy_id=own["malignancy_id"][0])
-        trips = page.locator("#trips b").all_inner_texts()
-        assert sorted(trips) == sorted(f"Branch {one}" for one in events["branch_id"]) != []
-        assert_reads(" ".join(page.locator("#trips .amount").all_inner_texts()), *events["time_s"].round(1))
-        losses = (
-            view("internal.cascade_losses")
-            .filter(malignancy_id=own["malignancy_id"][0])
-            .sort("lost_mw", descending=True)
+def test_the_record_of_the_study_has_hashes_and_no_path(desktop, whole, report):
+    commands = [row["Command"] for row in cells(desktop, "runs")[0]]
+    assert commands[:3] == ["ingest", "calibrate", "assess"]
+    hashes = {row["File"]: row["SHA-256"] for row in cells(desktop, "inputs")[0]}
+    for name in ("small.m", "year.csv", "anna.txt"):
+        assert hashes[name] == hashlib.sha256(whole.with_name(name).read_bytes()).hexdigest()
+    assert whole.parent.name not in report.read_text(encoding="utf-8")
+
+
+def test_times_independent_is_the_ratio_of_what_is_shown(page):
+    rows = {row["Scenario"]: row for row in cells(page, "total_risk")[0]}
+    assert rows.pop(STORM, {"Times independent": "–"})["Times independent"] == "–"
+    [independent] = numbers(rows["Independent outages"]["Known sets (MW)"])
+    ratios = [numbers(row["Known sets (MW)"])[0] / independent for row in rows.values()]
+    assert [numbers(row["Times independent"])[0] for row in rows.values()] == pytest.approx(ratios, rel=0.015)
+    assert max(ratios) > 1.05
+
+
+def test_the_scenario_stays_in_sight_and_in_the_link(page):
+    pick(page, STORM)
+    page.click("nav a[href='#assumptions']")
+    assert page.evaluate("scrollY") > 1000
+    assert is_in_view(page, "#scenario")
+    assert is_in_view(page, "#assumptions h2")
+    link = page.url
+    page.goto("about:blank")
+    page.goto(link)
+    assert page.input_value("#scenario") == STORM
+    assert page.inner_text("h1:visible").startswith("One such storm")
+
+
+@pytest.mark.parametrize("title", OUTLOOKS, ids=["calibrated", "year", "storm", "paper"])
+def test_every_table_equals_its_view(desktop, view, title):
+    page, leaders = desktop, leaders_of(view, title).head(10)
+    pick(page, title)
+    shown = sorted(numbers(row["Value"])[0] for row in cells(page, "assessment")[0])
+    assert shown == pytest.approx(view("assessment", title)["value"].sort().to_list(), rel=0.0051, abs=0.001)
+    assert_table(page, "element_risk", leaders, Share="share", Branch="branch_id", **INTERVAL)
+    assert [row["Element"] for row in cells(page, "element_risk")[0]] == leaders["element"].to_list()
+    assert_reads(" ".join(texts(page, "#leaders .amount")), *leaders["share"])
+    sizes = [numbers(row["At least (MW)"])[0] for row in cells(page, "return_periods")[0]]
+    periods = view("return_periods", title).filter(pl.col("lost_mw").round().is_in(sizes))
+    assert_table(page, "return_periods", periods, **{"Once in (years)": "years"}, **INTERVAL)
+    hours = {"Load (MW)": "from_mw to_mw", "Not served (MWh)": "energy_mwh", "Share": "energy_share"}
+    assert_table(page, "hourly_risk", view("hourly_risk", title), **hours)
+    assert_table(page, "bus_energy", view("bus_energy", title).head(10), Share="share", **INTERVAL)
+    assert_table(page, "area_energy", view("area_energy", title), Share="share", **INTERVAL)
+    sets = view("set_risk", title).filter(pl.col("risk_mw") > 0).sort("risk_mw", descending=True).head(6)
+    assert_reads(" ".join(texts(page, "#worst .amount")), *sets["risk_mw"])
+    assert re.findall(r"\b[a-z]+(?:_[a-z]+)+\b", page.inner_text("#figures") + page.inner_text("#decisions")) == []
+
+
+def test_the_fit_and_the_papers_figures_equal_their_views(desktop, view):
+    fit = {
+        "Failures in the same hour": "observed",
+        "By the fit": "expected",
+        "If independent": "expected_if_independent",
+    }
+    classes = view("calibration").sort(pl.col("relation").cast(pl.Enum(RELATIONS)))
+    assert_table(desktop, "calibration", classes, **fit, **{"95% interval": "observed_low observed_high"})
+    sizes = view("set_sizes").filter(pl.col("k") <= 5)
+    assert_table(desktop, "set_sizes", sizes, Known="known", **{"Exact count": "exact"})
+    sums = {row["Scenario"]: row["Known sets (MW)"] for row in cells(desktop, "total_risk")[0]}
+    assert_reads(sums["Independent outages"], view("total_risk", YEAR)["known_risk_mw"].item())
+    buses = view("bus_risk", CALIBRATED).sort("risk_mw", "bus_id", descending=[True, False]).head(10)
+    assert_table(desktop, "bus_risk", buses, Bus="bus_id", **{"Their risk (MW)": "risk_mw"})
+
+
+def test_each_outlook_has_its_pictures(desktop):
+    wanted = {
+        CALIBRATED: {"energy_by_cause", "energy_by_area", "spending", "return_periods", "sensitivities", "calibration"},
+        YEAR: {"year"},
+        STORM: {"hazard_footprint", "hazard_losses"},
+        PAPER: {"return_periods"},
+    }
+    assert texts(desktop, "#scenario option") == list(OUTLOOKS)
+    for title, names in wanted.items():
+        pick(desktop, title)
+        drawn = desktop.locator("figure:visible").evaluate_all(
+            "all => all.filter(one => one.querySelector('img').naturalWidth).map(one => one.dataset.figure)"
         )
-        assert_reads(" ".join(page.locator("#losses .amount").all_inner_texts()), *losses["lost_mw"][:5])
-        assert page.locator("canvas").screenshot() != before
-        assert page.is_visible("#cascade-legend")
-        page.click("#side .back")
-        assert page.inner_text("#side h3") == f"Branch {branch}"
+        assert names <= set(drawn)
+        assert ("year" in drawn, "calibration" in drawn) == (title == YEAR, title == CALIBRATED)
 
 
-@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["mouse", "touch"])
-def test_transformers_and_parallel_circuits_can_be_picked(browser, report, view, viewport):
+@pytest.mark.long
+def test_a_what_if_has_its_own_report(browser, whole, tmp_path):
+    database = shutil.copy(whole, tmp_path)
+    own = study.assess(database, case="heavier", scenario="calibrated", draws=1000, workers=1)
+    study.report(database, case="heavier", html=tmp_path / "heavier.html")
+    with opened(browser, tmp_path / "heavier.html") as page:
+        assert_reads(cards(page)["How large"][0], own.filter(quantity="energy_mwh_per_year")["value"].item())
+        assert "The dispatch sheds" in page.inner_text(".caution:visible")
+        assert all("--case heavier" in text for text in texts(page, ".missing code:visible"))
+
+
+@pytest.mark.long
+def test_the_printed_commands_fill_their_lines(browser, small, cli, monkeypatch):
+    def printed():
+        study.report(small, html="report.html")
+        with opened(browser, small.with_name("report.html")) as page:
+            return texts(page, "code:visible")
+
+    monkeypatch.chdir(small.parent)
+    commands = printed()
+    assert len(commands) >= 3
+    for command in commands:
+        cli(*shlex.split(command)[1:])
+    assert set(commands) & set(printed()) == set()
+
+
+# The map
+
+
+def test_partners_come_from_the_scenarios_drawn_states(page, view):
+    pick(page, STORM)
+    page.click("#leaders button")
+    leader, sampling = leaders_of(view, STORM)["element_id"][0], view("internal.assessed", STORM)["sampling_id"].item()
+    suspects = set(view("element_risk", STORM).filter(pl.col("energy_share") > 0)["element_id"])
+    sizes = Counter()
+    for state in view("internal.drawn_states").filter(sampling_id=sampling).iter_rows(named=True):
+        if leader in (standing := frozenset(state["standing_ids"])) | (sudden := frozenset(state["element_ids"])):
+            sizes[standing, sudden] += state["weight"] * state["lost_mw"] * (6 if state["is_blackout"] else 1)
+    parts = np.array(list(sizes.values())) / sum(sizes.values())
+    shares = {one: parts[[one in standing | sudden for standing, sudden in sizes]].sum() for one in suspects - {leader}}
+    chances = dict(view("hazard_exposure", STORM)["element_id", "outage_probability"].rows())
+    excess = {
+        one: share - chances[one] - np.sqrt(chances[one] * (1 - chances[one]) * (parts @ parts))
+        for one, share in shares.items()
+    }
+    best = [one for one in sorted(excess, key=excess.get, reverse=True)[:5] if excess[one] > 0]
+    best.sort(key=shares.get, reverse=True)
+    names = dict(view("elements")["element_id", "element"].rows())
+    assert texts(page, "#partners b") == [f"Branch {one}" if one > 0 else names[one] for one in best] != []
+    assert_reads(" ".join(texts(page, "#partners .amount")), *(shares[one] for one in best))
+    assert "0 MW" not in texts(page, "#sets .amount")
+
+
+def test_a_search_puts_the_named_thing_first_and_marks_it(page, view):
+    start, end = view("branches").filter(branch_id=12)["from_bus", "to_bus"].row(0)
+    wanted = {
+        "BAYTOWN 4": "substation BAYTOWN 4",
+        "houston  74": "substation HOUSTON 74",
+        "HOUSTON 74 0": "HOUSTON 74 0 (bus 8)",
+        "cote": "substation Côte",
+        "bus 1": f"{HOSTILE[0]} (bus 1)",
+        f"{end}-{start}": "Branch 12",
+        "12": "Branch 12",
+    }
+    unmarked = drawing(page)
+    for words, name in wanted.items():
+        page.fill("#search", words)
+        assert page.inner_text("#found b") == page.evaluate("map.pin.words") == name
+        assert drawing(page) != unmarked
+    page.fill("#search", "nowhere")
+    assert page.inner_text("#side") == "Nothing has that name."
+
+
+def test_a_storm_has_layers_and_lists_of_what_breaks_and_who_goes_without(page, view):
+    pick(page, STORM)
+    pictures = {drawing(page)}
+    page.select_option("#layer", "chance")
+    likely = view("hazard_exposure", STORM).sort("outage_probability", descending=True).head(10)
+    assert_reads(" ".join(texts(page, "#leaders .amount")), *likely["outage_probability"])
+    assert page.inner_text("#leaders b") == f"Branch {likely['branch_id'][0]}"
+    assert page.inner_text("#bands").startswith("Chance of failing")
+    pictures.add(drawing(page))
+    page.select_option("#layer", "unserved")
+    buses = view("bus_energy", STORM).head(10)
+    assert_reads(" ".join(texts(page, "#leaders .amount")), *buses["energy_mwh"])
+    assert len(pictures | {drawing(page)}) == 3
+    x, y = page.evaluate("id => [map.px, map.py].map(axis => axis[buses.id.indexOf(id)])", buses["bus_id"][0])
+    press_map(page, {"x": x, "y": y})
+    assert page.inner_text("#side h3").endswith(f"(bus {buses['bus_id'][0]})")
+
+
+def crossing(page):
+    """Return the id of a thick line, and a point within its stroke that lies on a thinner line, far from any other."""
+    script = "(map.draw(), [grid.id, map.ends, map.layers.filter(one => one.items).map(one => [one.width, one.items])])"
+    ids, ends, layers = page.evaluate(script)
+    widths = np.full(len(ids), 0.8)
+    for width, items in layers:
+        widths[items] = width
+    start, along = np.array(ends)[:, :2], np.array(ends)[:, 2:] - np.array(ends)[:, :2]
+    for thin in np.argsort(widths):
+        for point in np.round(start[thin] + np.linspace(0, 1, 200)[:, None] * along[thin]):
+            part = np.clip(((point - start) * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-9), 0, 1)
+            gaps = np.hypot(*(point - start - part[:, None] * along).T)
+            nearest, second, third = np.argsort(gaps)[:3]
+            is_beneath = nearest == thin and gaps[thin] + 0.5 < gaps[second] < widths[second] / 2 - 0.1
+            if is_beneath and widths[second] > max(widths[thin], 3) and gaps[third] > 9 and ids[second] > 0:
+                return ids[second], {"x": point[0], "y": point[1]}
+    pytest.fail("No thin line passes under a thick one")
+
+
+def test_a_click_takes_the_thick_line_and_a_double_click_keeps_it(page):
+    pick(page, STORM)
+    branch, point = crossing(page)
+    press_map(page, point)
+    assert page.inner_text("#side h3") == f"Branch {branch}"
+    page.go_back()
+    page.reload()
+    page.locator("canvas").dblclick(position=point)
+    assert page.inner_text("#side h3") == f"Branch {branch}"
+    assert page.evaluate("map.whole.width / map.view.width") == pytest.approx(2)
+
+
+def test_transformers_and_parallel_circuits_can_be_picked(page, view):
     twins = view("branches").filter(pl.len().over("from_bus", "to_bus") > 1).sort("from_bus", "to_bus")["branch_id"]
-    with opened(browser, report, viewport, has_touch=viewport is PHONE) as page:
-        canvas = page.locator("canvas")
-        for branch, beside in ((TRANSFORMER, None), (twins[1], twins[0])):
-            if beside:
-                page.fill("#search", f"branch {beside}")
-                page.click("#found button")
-            (canvas.tap if viewport is PHONE else canvas.click)(position=spot(page, branch))
-            assert page.inner_text("#side h3") == f"Branch {branch}"
-        assert f"Branch {twins[0]}" in page.locator("#beside b").all_inner_texts()
-        for place in range(len(OUTLOOKS)):
-            page.select_option("#scenario", index=place)
-            assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"]
+    press_map(page, spot(page, TRANSFORMER))
+    assert page.inner_text("#side h3") == f"Branch {TRANSFORMER}"
+    find(page, f"branch {twins[0]}")
+    press_map(page, spot(page, twins[1]))
+    assert page.inner_text("#side h3") == f"Branch {twins[1]}"
+    assert f"Branch {twins[0]}" in texts(page, "#beside b")
 
 
-def test_by_keyboard_alone(browser, report):
+@pytest.mark.parametrize("way", ["button", "browser", pytest.param("elsewhere", marks=pytest.mark.long)])
+def test_going_back_keeps_the_query_the_set_and_the_zoom(page, way):
+    def seen():
+        return page.input_value("#search"), page.inner_text("#side"), pytest.approx(page.evaluate("map.view"), rel=1e-6)
+
+    def go_back():
+        if way == "elsewhere":
+            page.goto("about:blank")
+            page.go_back()
+        page.click("#side .back") if way == "button" else page.go_back()
+        page.wait_for_function("depth => (history.state.depth ?? 0) == depth", arg=len(trail) - 1)
+
+    trail = []
+    page.fill("#search", "gen")
+    for button in ("#found button", "#sets button", "#members button"):
+        page.click(".zoom-in")
+        trail.append(seen())
+        page.click(button)
+    while trail:
+        go_back()
+        assert seen()[:2] == trail[-1][:2]
+        assert page.evaluate("map.view") == trail.pop()[2]
+
+
+def test_from_a_set_to_its_cascade(desktop, view):
+    kept = [ids for ids, _ in desktop.evaluate("data.sets")[:MOST_CASCADES]]
+    trips = view("cascade_events").filter(pl.col("step") > 0)
+    sets = view("malignancies").join(trips, on="malignancy_id", how="semi").to_dicts()
+    chosen = next(one for one in sets if one["element_ids"] in kept)
+    before = drawing(desktop)
+    desktop.goto(f"{desktop.url}#{urlencode({'set': ','.join(map(str, chosen['element_ids']))})}")
+    events = trips.filter(malignancy_id=chosen["malignancy_id"])
+    assert sorted(texts(desktop, "#trips b")) == sorted(f"Branch {one}" for one in events["branch_id"])
+    assert_reads(" ".join(texts(desktop, "#trips .amount")), *events["time_s"].round(1))
+    losses = view("internal.cascade_losses").filter(malignancy_id=chosen["malignancy_id"])
+    assert_reads(" ".join(texts(desktop, "#losses .amount")), *losses["lost_mw"].sort(descending=True)[:5])
+    assert drawing(desktop) != before
+    assert desktop.is_visible("#cascade-legend")
+
+
+def test_a_set_with_a_substation_past_the_limit_gives_the_reason_and_the_command(page, whole, view, cli, monkeypatch):
+    stations = set(view("elements").filter(kind="substation")["element_id"])
+    ids, lost_mw = next(one for one in page.evaluate("data.sets")[MOST_CASCADES:] if stations & set(one[0]))
+    page.goto(f"{page.url}#{urlencode({'set': ','.join(map(str, ids))})}")
+    assert f"only those of the riskiest {MOST_CASCADES} sets fit" in page.inner_text("#facts")
+    monkeypatch.chdir(whole.parent)
+    events = pl.read_csv(cli(*shlex.split(page.inner_text("#side code"))[1:], "--format", "csv").out.encode())
+    assert_reads(lost_mw, events["lost_mw"][-1])
+
+
+def test_an_address_that_names_nothing_opens_the_page(desktop):
+    desktop.goto(f"{desktop.url}#scenario=gone&layer=__proto__&element=1e9&bus=x&set=constructor&view=1_2_0")
+    assert (desktop.input_value("#scenario"), desktop.evaluate("map.view === map.whole")) == (CALIBRATED, True)
+    assert desktop.is_visible("#leaders")
+
+
+def test_on_a_phone_one_finger_scrolls_two_zoom_and_a_tap_is_answered_in_view(browser, report):
+    def swipe(*fingers):
+        for step in range(9):
+            points = [{"x": x + dx * step / 8, "y": y + dy * step / 8} for x, y, dx, dy in fingers]
+            screen.send(
+                "Input.dispatchTouchEvent", {"type": "touchMove" if step else "touchStart", "touchPoints": points}
+            )
+        screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+    with opened(browser, report, PHONE) as page:
+        screen = page.context.new_cdp_session(page)
+        page.evaluate("scrollBy(0, map.canvas.getBoundingClientRect().bottom - innerHeight)")
+        press_map(page, spot(page, 12))
+        page.wait_for_function("() => map.root.getBoundingClientRect().top < 100")
+        assert all(is_in_view(page, part) for part in ("canvas", "#side h3", "#facts"))
+        y, scroll = page.locator("canvas").bounding_box()["y"] + 150, page.evaluate("scrollY")
+        swipe((150, y, -50, 0), (220, y, 50, 0))
+        view = page.evaluate("map.view")
+        assert (view["width"] < 0.6 * page.evaluate("map.whole.width"), page.evaluate("scrollY")) == (True, scroll)
+        swipe((180, y + 60, 0, -120))
+        page.wait_for_function("before => scrollY > before + 60", arg=scroll)
+        assert page.evaluate("map.view") == view
+
+
+def test_by_keyboard_alone(desktop):
     def tab_to(selector):
         for _ in range(40):
             page.keyboard.press("Tab")
@@ -240,112 +638,92 @@ def test_by_keyboard_alone(browser, report):
                 return
         pytest.fail(f"Tab never reaches {selector}")
 
-    with opened(browser, report) as page:
-        tab_to("#scenario")
-        page.keyboard.press("End")
-        assert page.is_visible("[data-table=hazard_load]")
-        tab_to("canvas")
-        before = page.locator("canvas").screenshot()
-        page.keyboard.press("+")
-        assert page.locator("canvas").screenshot() != before
-        tab_to("#search")
-        page.keyboard.type("[BOLD red]")
-        assert HOSTILE[2] in page.inner_text("#found li >> nth=0")
-        page.keyboard.press("Enter")
-        tab_to("#sets button")
-        page.keyboard.press("Enter")
-        assert page.inner_text("#side h3:focus")
-        assert page.is_visible("#members")
+    page = desktop
+    tab_to("#scenario")
+    page.keyboard.press("End")
+    assert page.input_value("#scenario") == PAPER
+    tab_to("canvas")
+    before = drawing(page)
+    page.keyboard.press("+")
+    assert drawing(page) != before
+    tab_to("#search")
+    page.keyboard.type("[BOLD red]")
+    assert HOSTILE[2] in page.inner_text("#found li >> nth=0")
+    page.keyboard.press("Enter")
+    tab_to("#sets button")
+    page.keyboard.press("Enter")
+    assert page.inner_text("#side h3:focus")
+    assert page.is_visible("#members")
 
 
-def test_back_leaves_the_report_as_it_was(browser, report):
-    with opened(browser, report) as page:
-        page.select_option("#scenario", index=3)
-        page.click("#leaders button")
-        before = page.inner_text("main")
-        page.click("nav a[href='#paper']")
-        page.goto("about:blank")
-        for _ in range(2):
-            page.go_back()
-            assert page.input_value("#scenario") == STORM
-            assert page.inner_text("main") == before
+@pytest.mark.long
+def test_the_picker_back_reload_and_search_in_firefox(report, tmp_path):
+    with firefox(tmp_path) as page:
+        page.get(report.as_uri())
+        page.choose("#scenario", STORM)
+        page.wait_for("header:not([hidden]) h1", "One such storm")
+        page.one("#search").send_keys("houston 74")
+        page.wait_for("#found b", "substation HOUSTON 74")
+        page.one("#found button").click()
+        for again in (page.refresh, lambda: (page.get("about:blank"), page.back())):
+            again()
+            page.wait_for("#side h3", "substation HOUSTON 74")
+            assert page.one("#scenario").get_property("value") == STORM
+        page.back()
+        page.wait_for("#found b", "substation HOUSTON 74")
+        assert page.one("#search").get_property("value") == "houston 74"
+        page.back()
+        page.wait_for("header:not([hidden]) h1", "Expect to lose")
+        assert page.one("#scenario").get_property("value") == CALIBRATED
 
 
-def test_in_print(browser, report):
-    with opened(browser, report) as page:
-        page.emulate_media(media="print")
-        page.set_viewport_size({"width": 700, "height": 1000})  # A4, less its margins
-        assert page.inner_text("#printed-scenario") == "Calibrated from the outage log"
-        hidden = "all => all.map(one => one.scrollWidth - one.clientWidth + one.scrollHeight - one.clientHeight)"
-        assert max(page.locator(".scroll:visible, .side").evaluate_all(hidden)) <= 1
-        assert page.evaluate("document.documentElement.scrollWidth") <= 700
-        page.wait_for_function("() => (c => c.width == c.clientWidth && c.height == c.clientHeight)(map.canvas)")
-        swatches = page.locator("#legend i:visible").evaluate_all(
-            "all => all.map(one => getComputedStyle(one).borderTopColor)"
-        )
-        assert len(set(swatches)) >= 6
-        assert page.pdf(format="A4").startswith(b"%PDF")
+# On paper, in notebooks and in files
 
 
-def test_the_replay_names_buses_and_survives_back(browser, whole, view, tmp_path):
-    sets = {ids: mw for ids, mw in stored_sets(whole).items() if len(ids) == 2}
-    worst = view("internal.cascade_steps").join(view("malignancies"), on="malignancy_id")
-    worst = worst.filter(pl.col("element_ids").list.min() > 0, k=2).sort("step").row(-1, named=True)
-    events = study.simulate(whole, worst["branch_ids"], html=tmp_path / "replay.html")
-    assert events["lost_mw"][-1] == pytest.approx(sets[tuple(worst["branch_ids"])])
-    losses = (
-        view("internal.cascade_losses").filter(malignancy_id=worst["malignancy_id"]).sort("lost_mw", descending=True)
-    )
-    with opened(browser, tmp_path / "replay.html") as page:
-        assert_reads(" ".join(page.locator("#losses td.number").all_inner_texts()), *losses["lost_mw"])
-        bus = losses["bus_id"][0]
-        assert page.inner_text("#losses td >> nth=0") == f"{HOSTILE[(bus - 1) % 3]} (bus {bus})"
-        assert f"(bus {bus})" in page.inner_text("#steps")
-        first = page.locator("canvas").screenshot()
-        page.click("#next")
-        page.press("#step", "ArrowRight")
-        assert page.locator("canvas").screenshot() != first
-        page.goto("about:blank")
-        page.go_back()
-        assert (page.input_value("#step"), page.inner_text("#status")[:9]) == ("2", "Step 2 of")
+@pytest.mark.parametrize("title", [CALIBRATED, *(pytest.param(one, marks=pytest.mark.long) for one in (YEAR, STORM))])
+def test_in_print_no_lettering_is_under_7_pt_and_no_page_is_half_empty(desktop, title):
+    pick(desktop, title)
+    *sheets, last = pypdfium2.PdfDocument(desktop.pdf(format="A4"))
+    sizes = [
+        text.get_font_size() * np.hypot(*text.get_matrix().get()[:2])
+        for sheet in (*sheets, last)
+        for text in sheet.get_objects([pypdfium2.raw.FPDF_PAGEOBJ_TEXT])
+    ]
+    assert 7 <= min(sizes) < 9
+    for number, sheet in enumerate(sheets, 1):
+        has_ink = sheet.render(scale=0.5, grayscale=True).to_numpy().min(axis=1) < 240
+        assert np.flatnonzero(has_ink)[-1] > 0.55 * len(has_ink), number
+    assert title in sheets[0].get_textpage().get_text_range().replace("\r\n", " ")
 
 
-@pytest.mark.parametrize(
-    "is_new", [True, pytest.param(False, marks=pytest.mark.long)], ids=["with no results", "for a profile"]
-)
-def test_the_printed_commands_fill_their_lines(browser, whole, small, cli, tmp_path, is_new):
-    def printed(file):
-        with opened(browser, file) as page:
-            page.select_option("#scenario", index=int(not is_new))
-            return page.locator(f"{'main' if is_new else 'header'} code:visible").all_inner_texts()
-
-    database = small if is_new else shutil.copy(whole, tmp_path / "a study.duckdb")
-    study.report(database, html=tmp_path / "before.html")
-    commands = printed(tmp_path / "before.html")
-    assert len(commands) >= 3
-    for command in commands:
-        cli(*shlex.split(command)[1:])
-    study.report(database, html=tmp_path / "after.html")
-    # No higher limit helps where units cause the blackouts, so `recommend` may find no plan.
-    assert all("recommend" in command for command in set(commands) & set(printed(tmp_path / "after.html")))
+def test_in_print_nothing_is_cut_off(desktop):
+    desktop.emulate_media(media="print")
+    desktop.set_viewport_size({"width": 703, "height": 1000})  # A4, less its margins
+    hidden = "all => all.map(one => one.scrollWidth - one.clientWidth + one.scrollHeight - one.clientHeight)"
+    assert max(desktop.locator(".scroll:visible, .side").evaluate_all(hidden)) <= 1
+    assert desktop.evaluate("document.documentElement.scrollWidth") <= 703
+    desktop.wait_for_function("() => (c => c.width == c.clientWidth && c.height == c.clientHeight)(map.canvas)")
+    colours = "all => all.map(one => getComputedStyle(one).borderTopColor)"
+    assert len(set(desktop.locator("#legend i:visible").evaluate_all(colours))) >= 6
 
 
-def test_a_notebook_shows_the_page_and_each_figure(browser, whole, tmp_path):
-    tables = study.report(whole)
+def test_a_notebook_shows_the_page_and_each_figure(browser, tables, tmp_path):
     assert "<svg" in tables.figures["spending"]._repr_svg_()
     (tmp_path / "cell.html").write_text(
         f'<meta charset="utf-8"><link rel="icon" href="data:,">{tables._repr_html_()}', encoding="utf-8"
     )
-    with opened(browser, tmp_path / "cell.html") as page:
+    with opened(browser, tmp_path / "cell.html", DESKTOP) as page:
         frame = page.frame_locator("iframe")
-        frame.locator("#scenario").select_option(index=3)
+        frame.locator("#scenario").select_option(label=STORM)
         frame.locator("nav a[href='#where']").click()
         assert frame.locator("[data-figure=hazard_footprint]").is_visible()
+        frame.locator("#leaders button").first.click()
+        frame.locator("#side .back").click()
+        frame.locator("#leaders").wait_for()
 
 
 def test_names_stay_text_in_the_terminal_and_the_exports(whole, cli, tmp_path):
     assert all(name in cli("sql", whole, "SELECT name FROM buses").out for name in HOSTILE)
-    assert HOSTILE[2] in cli("report", whole).out
     for kind in ("csv", "xlsx", "parquet"):
         cli("export", whole, tmp_path, "--format", kind, "--table", "buses")
     assert pl.read_parquet(tmp_path / "buses.parquet")["name"][:3].to_list() == HOSTILE
@@ -359,9 +737,9 @@ def test_the_workbook_opens_on_a_summary(whole, view, tmp_path):
     assert book.sheet_names[:2] == ["Summary", "Assessed figures"]
     assert book.sheet_names.index("Plans") < book.sheet_names.index("cases")
     summary = {row[1]: row[2] for row in book.get_sheet_by_index(0).to_python()}
-    often = view("assessment", "calibrated").filter(quantity="blackouts_per_year")
-    assert_reads(summary["How often"], often["value"].item())
-    assert book.get_sheet_by_index(1).to_python()[1][3:] == pytest.approx(often["value", "low", "high"].row(0))
+    energy = figures_of(view, CALIBRATED)["energy_mwh_per_year"]
+    assert_reads(summary["How large"], energy[0])
+    assert book.get_sheet_by_index(1).to_python()[1][3:] == pytest.approx(energy)
 
 
 def test_geojson_has_buses_substations_and_hazards(whole, view, tmp_path):
@@ -379,9 +757,15 @@ def test_geojson_has_buses_substations_and_hazards(whole, view, tmp_path):
     )
     chances = view("hazard_exposure").drop_nulls("branch_id")["outage_probability"].to_list()
     assert [one["properties"][f"outage_probability {STORM}"] for one in layers["branches"]] == chances
-    leader = view("element_risk", "rho0=0, L=0 km", "year").drop_nulls("branch_id").row(0, named=True)
+    leader = view("element_risk", YEAR).drop_nulls("branch_id").row(0, named=True)
     assert layers["branches"][leader["branch_id"] - 1]["properties"]["share rho0=0, L=0 km, year"] == pytest.approx(
         leader["share"]
     )
+    leader = view("element_risk", CALIBRATED).drop_nulls("branch_id").row(0, named=True)
+    shown = layers["branches"][leader["branch_id"] - 1]["properties"]
+    assert (shown["share calibrated"], shown["energy_share calibrated"]) == pytest.approx(
+        (leader["share"], leader["energy_share"])
+    )
+    assert shown["share calibrated, no operators"] != pytest.approx(leader["share"])
     assert layers["hazards"][0]["properties"]["scenario"] == STORM
     assert layers["hazards"][0]["geometry"]["coordinates"][0] == pytest.approx([-94.7, 28])

@@ -116,6 +116,7 @@ function matches(text) {
       const [id, words] = [grid.id[item], grid.label[item]];
       const [from, to] = [grid.from[item], grid.to[item]].map((bus) => buses.id[bus]);
       const own = id > 0 ? [id, words.split(" ")[0], `${from}-${to}`, `${to}-${from}`] : [words.split(" (")[0], words.replace(/^\S+ /, ""), /\((.*)\)/.exec(words)?.[1] ?? ""];
+      if (words.startsWith("substation ") && id < 0) own.push(`${buses.name[grid.from[item]]} substation`);
       return { element: id, names: [map.title(item), words, ...own], about: [buses.name[grid.from[item]], buses.name[grid.to[item]]] };
     }),
     ...[...new Set([...grid.from, ...grid.to])].map((bus) => ({ bus, names: [`bus ${buses.id[bus]}`, buses.id[bus], buses.name[bus], buses.site[bus]] })),
@@ -155,7 +156,7 @@ function paint({ element: id, bus, set }) {
   const losses = layer.buses ?? [];
   map.paint([
     { lines: outlook.outlines, color: "#1f5fa6", width: 1.6 },
-    { buses: losses.map(([one]) => one), radii: losses.map(([, size]) => 1.5 + 16 * size), color: "#2b6cb066" },
+    { buses: losses.map(([one]) => one), radii: losses.map(([, size]) => 1.5 + 12 * size), color: "#2b6cb066" },
     ...bands,
     { items: partners, color: "#1d7f5c", width: 3 },
   ], own, pin);
