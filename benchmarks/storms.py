@@ -2,14 +2,15 @@
 
 import json
 import time
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from benchmarks.bench import command, show
+from benchmarks.bench import command, seconds, show
 from cascade_db import study
 from cascade_db.store.study import Study
-from tests.support.storms import mean_shortfall_mw, plain_storm, stored_event
+from tests.support.storms import damage, mean_shortfall_mw, plain_storm, stored_event
 
 TRACKS = {"Harvey": "harvey_2017.txt", "Ike": "ike_2008.txt", "Beryl": "beryl_2024.txt"}
 HOUSTON, ROUND_KM = (-95.37, 29.76), 50
@@ -42,8 +43,8 @@ def whole_storms(bench):
     """Harvey to ±5% on one core, beside whole storms simulated hour by hour with the same dispatch and cascades."""
     database, threats = _texas(bench), _threats(bench, "Harvey")
     study.assess(bench.copy(database), threats=threats, draws=1)  # compiles the kernels
-    seconds, _ = command("assess", database, "--threats", threats, "--workers", 1)
-    show("assess", seconds, "s")
+    elapsed, _ = command("assess", database, "--threats", threats, "--workers", 1)
+    show("assess", elapsed, "s")
     show("  energy", _figure(database, "energy_mwh"), "MWh")
     show("  worst shortfall", Study(database).read("hazard_recovery")["value", "low", "high"].row(0), "MW")
     (event, response), random, start = stored_event(database, "Harvey"), np.random.default_rng(0), time.perf_counter()
@@ -55,9 +56,11 @@ def whole_storms(bench):
         "MWh",
     )
     show("  worst shortfall", mean_shortfall_mw(storms, 200).max(), "MW")
+    needed = (1.96 * energy_mwh.std() / energy_mwh.mean() / 0.05) ** 2
+    show("  their time to ±5% over assess's", each * needed / elapsed, "times")
     show(
-        "  their time to ±5% over assess's",
-        each * (1.96 * energy_mwh.std() / energy_mwh.mean() / 0.05) ** 2 / seconds,
+        "  the same with the reference's physics",
+        reference_seconds(bench, event, response.case) * needed / elapsed,
         "times",
         "100",
     )
@@ -71,6 +74,18 @@ def whole_storms(bench):
     )
 
 
+def reference_seconds(bench, event, case):
+    """Return what a storm takes the reference, from one hour halfway through its failures. Only branches are failed."""
+    elements, fails, back = damage(event, len(case.limit_mw), np.random.default_rng(0))
+    plain, grid = bench.operators, bench.reference.read_grid(bench.named("case_ACTIVSg2000"))
+    grid = bench.reference.settle(replace(grid, limit=case.limit_mw))
+    is_branch, hour = elements < len(case.limit_mw), np.sort(fails)[len(fails) // 2]
+    standing, sudden = (elements[is_branch & one].tolist() for one in ((fails < hour) & (hour < back), fails == hour))
+    short_s = seconds(plain.shortfall, grid, standing)
+    strike_s = seconds(lambda: plain.strike(plain.secured(grid, standing), standing + sudden))
+    return len(np.unique(np.r_[fails + 1, np.ceil(back)])) * short_s + len(np.unique(fails)) * strike_s
+
+
 def catalogue(bench):
     """A thousand storms to ±5%, beside Harvey alone. They are the three real ones, moved and weakened at random."""
     database, threats = _texas(bench), bench.folder / "catalogue.toml"
@@ -78,9 +93,9 @@ def catalogue(bench):
     one, _ = command("assess", bench.copy(database), "--threats", _threats(bench, "Harvey"))
     (bench.folder / "storms.txt").write_text(made_up_storms(bench.shared / "data/hazards", 1000))
     threats.write_text('[[scenario]]\nname = "all"\nhazard = { track = "storms.txt", years = [1001, 2000] }\n')
-    seconds, peak_mb = command("assess", database, "--threats", threats)
+    elapsed, peak_mb = command("assess", database, "--threats", threats)
     show("events", len(Study(database).read("hazard_events")), "")
-    show("time over one storm's", seconds / one, "times", "10")
+    show("time over one storm's", elapsed / one, "times", "10")
     show("memory", peak_mb, "MB", "2,000")
 
 
