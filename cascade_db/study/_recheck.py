@@ -1,5 +1,6 @@
 from dataclasses import replace
 from functools import partial
+from operator import add
 
 import numpy as np
 import polars as pl
@@ -20,23 +21,28 @@ from cascade_db.grid.sets import sizes_of
 from cascade_db.notices import notices
 from cascade_db.outages.scenario import Scenario, set_probabilities
 from cascade_db.prepare.ac_limits import fit_intact_flows
+from cascade_db.response.recheck import state_loss
 from cascade_db.response.relays import NO_OUTAGE
+from cascade_db.response.responses import Responses
 from cascade_db.search.known import Known
 from cascade_db.search.missed import search_briefly, simulate_rows
 from cascade_db.search.space import Setup
+from cascade_db.store.assumptions import operators_of
 from cascade_db.store.cascades import riskiest_sets
 from cascade_db.store.cases import sharing_cascades
 from cascade_db.store.database import Location
+from cascade_db.store.draws import Subject, drawn_outages
 from cascade_db.store.opening import require_writable
+from cascade_db.store.points import own_points
 from cascade_db.store.probabilities import LARGEST_K, index_sets
 from cascade_db.store.results import set_rows
-from cascade_db.store.scenarios import stored_scenario, usual_scenario
+from cascade_db.store.scenarios import one_scenario, stored_scenario
 from cascade_db.store.session import with_values
 from cascade_db.store.study import Study
 from cascade_db.store.trials import MOST_TRIALS
 from cascade_db.study import settings
 from cascade_db.study._verb import verb
-from cascade_db.wording import counted
+from cascade_db.wording import counted, quoted
 
 DEFAULT_AC_TRIALS = 100
 
@@ -47,16 +53,21 @@ def recheck(database: Location, asked: settings.Recheck) -> pl.DataFrame:
 
     It then looks for blackouts that only the other simulator has, in every single outage and in `trials` Random
     Chemistry trials. By default that is 100 trials for `ac`, and otherwise no search.
+
+    For a hazard that was assessed with operators, it runs and returns the `top` drawn states that carry most energy.
     """
     simulator, name = asked.simulator, simulator_name(asked.simulator)
     study = replace(asked, simulator=None).open(database)
     require_writable(study.database.path)
-    scenario = stored_scenario(study, usual_scenario(study))
+    scenario = stored_scenario(study, one_scenario(study, settings.Assess(scenario=asked.scenario)))
     sets = riskiest_sets(study, scenario, asked.top)
+    states = study.query("heaviest_states", scenario_id=scenario.scenario_id, most=max(asked.top, 0))
+    if len(states) and not asked.trials and (asked.scenario or sets.is_empty()):
+        return _recheck_event(study, scenario, simulator, states)
     if sets.is_empty() and not asked.trials:
         raise CascadeError(
-            "There is no set to recheck. Run `cascadedb enumerate` first, and pass a --top above 0. "
-            "To search with the other simulator all the same, pass --trials."
+            "There is no set to recheck. Run `cascadedb enumerate` first, or assess a hazard with no profile, and "
+            "pass a --top above 0. To search with the other simulator all the same, pass --trials."
         )
     trials = _trials(study, simulator, asked.trials)
     version = {"simulator": name, "simulator_version": simulator_version(simulator)}
@@ -94,6 +105,42 @@ def recheck(database: Location, asked: settings.Recheck) -> pl.DataFrame:
         scope = f"In every single outage and {counted(trials, 'trial')}, {name!r} found {count}"
         _tell_missed(study, name, scenario, scope, missed)
     return disagreements
+
+
+def _recheck_event(study: Study, scenario: Scenario, simulator: str | Factory, states: pl.DataFrame) -> pl.DataFrame:
+    name, own = simulator_name(simulator), study.record.simulator
+    if own not in BUILT_IN:
+        raise CascadeError(f"This case uses the plug-in {own!r}, which `recheck` cannot run on an event's states.")
+    operators = operators_of(study, settings.Assess())
+    base = Subject.of(study, own_points(study), scenario, 0, operators).base
+    outages = drawn_outages(states, study.branch_count)
+    each = [outages.take(np.array([row])) for row in range(len(states))]
+    for prefix, responses in (("", Responses(study.simulator)), ("other_", Responses(simulator))):
+        with study.compute.start(responses, threads=responses.has_threads) as workers:
+            losses = pl.DataFrame(list(workers.each("Rechecking", partial(state_loss, base), each)))
+        states = states.with_columns(losses.rename(partial(add, prefix)))
+    for (is_shortfall,), rows in states.group_by("is_shortfall", maintain_order=True):
+        own_mw, other_mw = (np.average(rows[one], weights=rows["weight"]) for one in ("lost_mw", "other_lost_mw"))
+        before, after = ((rows[one] >= 0.5).sum() for one in ("blackout_probability", "other_blackout_probability"))
+        kind = "shortfall" if is_shortfall else "sudden loss"
+        notices.info(
+            f"In {counted(len(rows), kind)} of {quoted(scenario.name)}, with "
+            f"{rows['energy_share'].sum():.0%} of its energy, {name!r} loses {other_mw:,.0f} MW on average, which is "
+            f"{other_mw / own_mw:.3g} times the {own_mw:,.0f} MW of {own!r}. A blackout is likely in {after:,} of "
+            f"them, against {before:,}."
+        )
+    worse = (pl.col("other_lost_mw") - pl.col("lost_mw")) * pl.col("weight")
+    return states.sort(worse, descending=True, maintain_order=True).select(
+        "is_shortfall",
+        "standing_ids",
+        "element_ids",
+        pl.col("standing_ids").list.len().alias("elements_out"),
+        "energy_share",
+        "lost_mw",
+        "other_lost_mw",
+        "blackout_probability",
+        "other_blackout_probability",
+    )
 
 
 def _trials(study: Study, simulator: str | Factory, given: int | None) -> int:

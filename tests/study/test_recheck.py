@@ -4,6 +4,7 @@ import logging
 import shutil
 
 import numpy as np
+import polars as pl
 import pytest
 from distributed import LocalCluster
 
@@ -122,3 +123,20 @@ def test_a_search_needs_no_known_set_and_says_when_it_finds_nothing(tmp_path, ca
         assert study.recheck(database, "ac", trials=5, workers=1).is_empty()
     assert "The search runs no trial" in caplog.text
     assert "found 0 malignancies" in caplog.text
+
+
+def test_an_events_heaviest_states_are_worse_in_ac_where_one_long_line_is_left(feeders, caplog):
+    """A short line fails, with two long ones and the five of the spur. In DC, only the spur's 1 MW is lost."""
+    table = pl.DataFrame({"branch": [1, 3, 4, 6, 7, 8, 9, 10], "p": 1.0})
+    storm = {"name": "ice", "hazard": {"probabilities": table}, "repair": {"median_hours": 3.5, "beta": 0}}
+    study.assess(feeders, threats=storm, precision=0.3, workers=1)
+    with caplog.at_level(logging.INFO, "cascade_db"):
+        states = study.recheck(feeders, "ac", scenario="ice", workers=1).sort("is_shortfall")
+    lost_mw = AcSimulator(Study(feeders).case).lost_mw(table["branch"].to_numpy() - 1)
+    assert states["is_shortfall", "elements_out", "lost_mw"].rows() == [
+        (False, 0, pytest.approx(1)),
+        (True, 8, pytest.approx(1)),
+    ]
+    assert states["other_lost_mw"].to_list() == pytest.approx([lost_mw] * 2, rel=1e-3)
+    assert states["energy_share"].to_list() == pytest.approx([0.25, 0.75], abs=0.1)
+    assert "A blackout is likely in 1 of them, against 0" in caplog.text
