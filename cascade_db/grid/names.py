@@ -4,12 +4,14 @@ import difflib
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from cascade_db.arrays import Ints, Texts
 from cascade_db.errors import CascadeError
+from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Grid
 from cascade_db.wording import listed, quoted
 
@@ -58,6 +60,29 @@ def labels_of(grid: Grid, part: str) -> list[str]:
         ends = zip(ids[lines.from_index].tolist(), ids[lines.to_index].tolist(), lines.name, strict=True)
         pairs = [(f"DC line {a}-{b}", name or " to ".join(filter(None, [names[a], names[b]]))) for a, b, name in ends]
     return [f"{number} ({name})" if name else number for number, name in pairs]
+
+
+def branch_words(grid: Grid) -> list[str]:
+    """Name each branch for a sentence: "branch 23 (Arnold to Asser)", or with no names "branch 23 (14-16-1)"."""
+    parts = (
+        label.removesuffix(")").partition(" (") if label.endswith(")") else (label, "", "")
+        for label in branch_labels(grid)
+    )
+    return [f"branch {number} ({names or ends})" for number, (ends, _, names) in enumerate(parts, 1)]
+
+
+def element_labels(grid: Grid, elements: Sequence[Element]) -> list[str]:
+    """Follow the name of each unit, bus or numbered substation with what the source calls it."""
+    units, names, ids = labels_of(grid, "units"), bus_names(grid), grid.buses.bus_id.tolist()
+
+    def label(one: Element) -> str:
+        if one.kind == "unit" and one.units:
+            return units[one.units[0]]
+        is_numbered = one.kind in ("bus", "substation") and is_whole(one.name.rpartition(" ")[2])
+        name = names[ids[one.buses[0]]] if is_numbered else ""
+        return f"{one.name} ({name})" if name and name not in one.name else one.name
+
+    return [label(one) for one in elements]
 
 
 def source_ends(grid: Grid) -> tuple[Ints, Ints]:

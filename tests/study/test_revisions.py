@@ -178,7 +178,8 @@ def test_a_new_substation_agrees_with_its_own_assessment(database, tmp_path, lon
     change = study.whatif(database, grid=written(tmp_path / "b.m", **NEW_SUBSTATION), name="new", **options)
     own = figures(study.assess(database, case="new", **options))["energy_mwh_per_year"]
     assert_near(own, change["energy_after_mwh"].item(), own[2] - own[1])
-    query = "SELECT after_share, energy_share, energy_high - energy_low FROM share_changes JOIN element_risk USING (case_id, element_id)"
+    query = "SELECT after_share, energy_share, energy_high - energy_low FROM share_changes"
+    query += " JOIN element_risk USING (case_id, element_id)"
     after, alone, width = np.array(rows(database, query + " WHERE energy_share > 0.1")).T
     assert (abs(after - alone) < 2 * width + 0.01).all()
     study.update(database, layout_width_km=100)
