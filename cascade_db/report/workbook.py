@@ -50,7 +50,9 @@ def write_workbook(path: Path, frames: Iterable[tuple[str, pl.DataFrame]], for_p
 
 def _as_cells(frame: pl.DataFrame) -> pl.DataFrame:
     long_ids = [name for name, kind in frame.schema.items() if kind == pl.Int64 and (frame[name] >= _TOO_LONG).any()]
-    frame = flattened(frame.cast(dict.fromkeys(long_ids, pl.String)))
+    dates = frame.select(pl.selectors.datetime() | pl.selectors.date())
+    too_old = [column.name for column in dates if (column.dt.year() <= 1900).any()]  # for Excel's calendar
+    frame = flattened(frame.cast(dict.fromkeys(long_ids + too_old, pl.String)))
     wide_numbers = pl.selectors.by_dtype(pl.Decimal, pl.Int128)
     return frame.with_columns(pl.col(pl.String).str.head(_LONGEST_TEXT), wide_numbers.cast(pl.Float64))
 
