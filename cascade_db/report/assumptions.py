@@ -62,7 +62,7 @@ def assumptions(facts: Facts) -> list[tuple[str, str]]:
 
 
 def _sentence(words: str) -> str:
-    return f"{words[0].upper()}{words[1:]}."
+    return f"{words[0].upper()}{words[1:]}.".replace("`", "")
 
 
 def _of_hazard(facts: Facts, scenario: dict[str, Any]) -> list[tuple[str, str]]:

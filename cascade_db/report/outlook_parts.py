@@ -173,7 +173,8 @@ def _year(outlook: Outlook) -> Iterator[Part]:
         yield Panel("year", "Risk over the year", note, drawing)
     columns = [Column("Load (MW)", "from_mw", whole, "to_mw"), Column("Share of the year", "weight", percent)]
     columns += [Column(heading, name, amount), Column("Share", share, percent)]
-    yield Table("hourly_risk", "Risk by load", outlook["hourly_risk"], columns)
+    bands = outlook["hourly_risk"].with_columns(pl.when(pl.col("visits") > 0).then(share).alias(share))
+    yield Table("hourly_risk", "Risk by load", bands, columns)
     worst = drawn.head(TOP).join(outlook["hour_states"], on="hour", how="left", maintain_order="left")
     replays = [outlook.replay(*state) for state in worst["hour", "standing_ids", "element_ids"].rows()]
     columns = [Column("Hour", "time"), Column("Load (MW)", "load_mw", whole), Column(heading, name, amount)]

@@ -14,6 +14,7 @@ from cascade_db.report.words import figure, percent, rough, scenario_words, whol
 from cascade_db.search.accumulation import Curve
 from cascade_db.wording import flag
 
+LONGEST_LABEL = 24
 ESTIMATED = {
     "n3_count": "Number of triples",
     "total_risk_mw": "Sum over sets of up to three (MW)",
@@ -139,7 +140,7 @@ def _risk(facts: Facts) -> Iterator[Panel]:
         "exceedance",
         "The chance of a blackout of at least each size",
         "Any number of branches may be out. Unbiased estimates, with 95% bands.",
-        partial(risk.exceedance, curves=_named(curves)),
+        partial(risk.exceedance, curves=curves.with_columns(words=pl.col("scenario").str.head(LONGEST_LABEL))),
         len(curves) > 0,
     )
 

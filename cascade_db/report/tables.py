@@ -8,6 +8,9 @@ import polars as pl
 
 from cascade_db.report.words import span
 
+HALF_WIDTH = 60
+"""A table with more characters in a row takes the whole width of the page."""
+
 
 @dataclass(frozen=True)
 class Column:
@@ -50,7 +53,8 @@ class Table:
 
     @property
     def is_wide(self) -> bool:
-        return len(self.shown) > 5 or any(column.is_code for column in self.shown)
+        widths = [max(map(len, cells)) for cells in zip(*self.cells, strict=True)]
+        return len(widths) > 5 or sum(widths) > HALF_WIDTH
 
     @property
     def shown(self) -> list[Column]:

@@ -324,13 +324,13 @@ def terminal_defaults(whole, tmp_path_factory):
 
 
 def test_the_assumptions_hold_the_terminals_defaults_and_the_storms_rate(page, terminal_defaults):
-    rows = list(zip(texts(page, "#assumptions dt"), texts(page, "#assumptions dd"), strict=True))
+    rows = page.locator("#assumptions dd").evaluate_all("all => all.map(one => [one.dataset.topic, one.innerText])")
     assert [text.lower() for topic, text in rows if topic == "Default"] == [
-        f"{one.lower()}." for one in terminal_defaults
+        f"{one.lower().replace('`', '')}." for one in terminal_defaults
     ]
     assert any(one.startswith("outages of 10 hours") for one in terminal_defaults)
-    assert (f"Hazard: {STORM}", "It comes once in 10 years, as given.") in rows
-    assert ("Given", "6 hours to restore load after a blackout (--restoration-hours).") in rows
+    assert [f"Hazard: {STORM}", "It comes once in 10 years, as given."] in rows
+    assert ["Given", "6 hours to restore load after a blackout (--restoration-hours)."] in rows
 
 
 def test_the_record_of_the_study_has_hashes_and_no_path(desktop, whole, report):
