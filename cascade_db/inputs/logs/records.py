@@ -190,7 +190,11 @@ def _durations(table: Table, problems: Problems, *, has_ends: bool) -> tuple[Flo
     cells = _cells(table, column)
     is_clock = cells.str.contains(_ELAPSED)
     numbers = parse_numbers(
-        cells.set(is_clock, "") if is_clock.any() else cells, table.place, lambda _: cells.name, problems
+        cells.set(is_clock, "") if is_clock.any() else cells,
+        table.place,
+        lambda _: cells.name,
+        problems,
+        grouped=table.separator == "," and (unit_hours or 1) < 1,
     )
     if (unit_hours is None and np.isfinite(numbers).any()) or (is_clock.any() and (unit_hours or 1) != 1):
         row = is_clock.arg_true()[0] if unit_hours else int(np.isfinite(numbers).argmax())

@@ -36,7 +36,7 @@ def table_series(source: TableSource, grid: Grid, picks: Sequence[Pick], *, is_a
     values = np.array(table.numbers(numeric, problems, percent=True, grouped=table.separator == ","))
     problems.raise_any()
     is_empty = np.isnan(values)
-    to_come = np.logical_and.accumulate(np.min(is_empty, axis=0)[::-1])[::-1]  # the rows of a period that is not over
+    to_come = np.logical_and.accumulate(np.min(is_empty, axis=0)[::-1]).sum()
     rows, notes = _without_gaps(
         layout,
         np.max(is_empty, axis=0),
@@ -73,13 +73,17 @@ def _find(source: TableSource, titles: Titles) -> Table:
 
 
 def _without_gaps(
-    layout: Layout, is_gap: Flags, is_excused: Flags | bool, place: Place, fault: Callable[[int], str]
+    layout: Layout, is_gap: Flags, to_come: int, place: Place, fault: Callable[[int], str]
 ) -> tuple[Ints, list[str]]:
-    """Return the rows to keep, and a note. Metered series lack a few values, but a schedule of outages lacks none."""
+    """Return the rows to keep, and a note. Metered series lack a few values, but a schedule of outages lacks none.
+
+    `to_come` counts the empty rows at the end, of a period that is not over.
+    """
     kept, is_schedule = np.flatnonzero(~is_gap), any(one.target.kind == "branch" for one in layout.columns)
     if not is_gap.any():
         return kept, []
-    is_few = max((is_gap & np.logical_not(is_excused)).sum(), 1) <= MOST_MISSING * len(kept)
+    unexcused = is_gap.sum() - (to_come if to_come > 1 and len(kept) else 0)
+    is_few = unexcused <= MOST_MISSING * len(kept)
     if is_schedule or not is_few or not layout.times or layout.weight is not None:
         problems = Problems()
         problems.add_rows(is_gap, place, fault, "Fill each gap, or remove its hour.")
@@ -117,7 +121,7 @@ def _series(layout: Layout, clock: Clock, values: Floats, notes: list[str]) -> S
     kept, missing = _without_gaps(
         layout,
         rows.min(axis=0) < 0,
-        False,
+        0,
         lambda hour: table.place(first_rows[hour]),
         lambda hour: f"{times[hour]} has no row for {quoted(columns[rows[:, hour].argmin()].title)}",
     )

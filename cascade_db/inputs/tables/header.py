@@ -27,6 +27,7 @@ _SPELLINGS = {
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 _NO_UNIT = ("", "id", "no", "nr", "number", "name", "text", "pu", "fraction")
+_CURRENCIES = ("$", "€", "£", "USD", "EUR", "GBP")
 _BRACKETED = re.compile(r"\[.*\]|\(.*\)")
 
 
@@ -47,6 +48,9 @@ def with_units(header: list[str], cells: list[str]) -> list[str] | None:
         if key in _UNITS and text.casefold() != "a":
             has_unit = True
             titles.append(title if _ends_in(title, _UNITS[key]) else f"{title} ({_UNITS[key]})")
+        elif text.strip("[()]") in _CURRENCIES:
+            has_unit = True
+            titles.append(title)
         elif key in _NO_UNIT or is_blank(text) or text == title:
             titles.append(title)
         elif _BRACKETED.fullmatch(text):

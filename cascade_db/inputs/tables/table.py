@@ -91,7 +91,7 @@ class Table:
         return cells.str.replace(_WHOLE, "$1") if cells.str.contains(_WHOLE).any() else cells
 
     def texts(self, column: int) -> list[str]:
-        return self.words(column).to_list()
+        return self.words(column).str.replace_all("[\u00a0\u202f]", " ").to_list()
 
     def numbers(
         self, columns: Sequence[int], problems: Problems, *, percent: bool = False, grouped: bool = False
@@ -106,6 +106,7 @@ class Table:
         if percent and any(is_percent := [self._is_percent(column) for column in columns]):
             cells = cells.str.replace(" ?%$", "").zip_with(pl.Series(np.repeat(is_percent, count)), cells)
         where, title = lambda at: self.place(at % count), lambda at: self.header[columns[at // count]]
+        grouped |= self.separator == "," and cells.str.contains(r"\.\d").any()  # then no comma is a decimal mark
         values = parse_numbers(cells, where, title, problems, percent=percent, grouped=grouped)
         return list(values.reshape(len(columns), count))
 
