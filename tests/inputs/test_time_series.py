@@ -127,6 +127,12 @@ PUBLISHED = {
         "ND",
         "12:00",
     ),
+    "CAISO, outlook": (
+        table("Date,Time,Day ahead forecast,Current demand,Demand response", "{t:%F,%R},140,{mw},", minutes=5)
+        + "2027-07-14,12:15,140,,\n2027-07-14,12:20,140,,\n",
+        None,
+        "12:00",
+    ),
     "BPA": (
         table(
             "Load and wind, Pacific Time\n\nDate/Time   \tLoad\tVER\tHydro",
@@ -273,6 +279,17 @@ def test_a_longer_row_holds_for_the_hours_within_it(read):
     assert profile.load_mw.tolist() == np.repeat(150 + np.arange(24), 4).tolist()
     assert profile.branch_status.values.ravel().tolist() == [1] * 48 + [0] * 48
     assert (profile.span_hours, profile.available_mw.values.max()) == (24, 0)
+
+
+def test_a_row_with_a_start_and_an_end_lasts_between_them(read):
+    load = table("time,load", "{t},150", count=120, first=NOON.replace(hour=0))
+    for rows in (
+        "2027-07-14,2027-07-16,1\n2027-07-17,2027-07-18,0",
+        "14.7.27 0:00,17.7.27 0:00,1\n17.7.27 0:00,19.7.27 0:01,0",
+    ):
+        assert read(load, f"start,end,branch 2\n{rows}").branch_status.values.ravel().tolist() == [1] * 72 + [0] * 48
+    with pytest.raises(CascadeError, match="how long a row lasts"):
+        read("date,load (MWh)\n2027-07-01,25200\n2027-07-08,25200\n2027-07-15,25200")
 
 
 def test_snapshots_and_weighted_hours_do_not_last_until_the_next(read):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from cascade_db.errors import CascadeError
-from cascade_db.inputs.tables.header import header_key
+from cascade_db.inputs.tables.header import HOURS_IN, header_key
 from cascade_db.inputs.tables.keys import BRANCH, FROM, TO
 from cascade_db.inputs.tables.table import Table
 from cascade_db.inputs.tables.times import ZONE_KEY
@@ -34,12 +34,6 @@ _IN = (
     "(?:outage|event)?"
     "(?:end|ended|finish|in|on|back|restored?|restoration|return|returned|closed|inservice|returntoservice)"
 )
-_HOURS_IN = {
-    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1 / 3600),
-    **dict.fromkeys(("min", "mins", "minutes"), 1 / 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hours"), 1.0),
-    **dict.fromkeys(("d", "days"), 24.0),
-}
 _DURATION = re.compile(r"(?:outage)?duration(?:in)?(\w*)|(?:outage)?(minutes|hours)(?:out)?")
 _AUTOMATIC = re.compile(
     r"(auto|forced|unplanned|unscheduled|fault|trip|sustained|momentary|permanent|transient).*|[afu]"
@@ -75,7 +69,7 @@ def time_columns(table: Table, *, is_end: bool) -> list[int | None]:
 def duration_column(table: Table) -> tuple[int | None, float | None]:
     """Return the column of durations, and the hours in its unit if its title names one."""
     matches = [match for title in table.header if (match := _DURATION.fullmatch(header_key(title)))]
-    units = {match[0]: _HOURS_IN.get(match[1] or match[2] or "") for match in matches}
+    units = {match[0]: HOURS_IN.get(match[1] or match[2] or "") for match in matches}
     key = min(units, key=lambda one: units[one] or float("inf"), default=None)
     return (None, None) if key is None else (table.find([key]), units[key])
 

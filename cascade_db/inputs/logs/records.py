@@ -12,7 +12,17 @@ from cascade_db.inputs.tables.keys import CIRCUIT, FROM, TO
 from cascade_db.inputs.tables.numbers import parse_numbers
 from cascade_db.inputs.tables.sheets import TableSource
 from cascade_db.inputs.tables.table import Table, read_table
-from cascade_db.inputs.tables.times import DAY, HOUR, Times, as_times, parse_stamps, time_text, title_zone, with_clock
+from cascade_db.inputs.tables.times import (
+    DAY,
+    HOUR,
+    Times,
+    as_times,
+    clocks_may_change,
+    parse_stamps,
+    time_text,
+    title_zone,
+    with_clock,
+)
 from cascade_db.notices import notices
 from cascade_db.wording import counted, flag, listed, quoted
 
@@ -161,7 +171,7 @@ def _times(
 def _may_span_a_change(start: Times, end: Times) -> Flags:
     """Clocks change in the night before a Sunday of spring or autumn."""
     sundays = np.arange(np.datetime64("1900-01-07", "s"), np.datetime64("2200-01-01", "s"), 7 * DAY)
-    sundays = sundays[np.isin(sundays.astype("datetime64[M]").astype(np.int64) % 12 + 1, (2, 3, 4, 9, 10, 11))]
+    sundays = sundays[clocks_may_change(sundays.astype(np.int64))]
     first, last = np.minimum(start, end) - 4 * HOUR, np.maximum(start, end) + HOUR
     return np.searchsorted(sundays, last, "right") > np.searchsorted(sundays, first)
 

@@ -24,6 +24,7 @@ from cascade_db.inputs.tables.times import (
     Times,
     as_times,
     clock_seconds,
+    clocks_may_change,
     time_readings,
     title_zone,
     with_clock,
@@ -38,8 +39,6 @@ _ENDING = re.compile("^(?!.*(?:start|begin))(?:.*end|he|to|settlementdate$|inter
 CALENDAR = ("year", "month", "day")
 LABEL = ("scenario", "label", "index", "unnamed0", "t", "")
 _PERIODS_S = (3600, 1800, 900, 600, 300)
-_CLOCKS_CHANGE = (2, 3, 4, 9, 10, 11)
-"""The months in which some country enters or leaves daylight saving."""
 _NOT_AN_HOUR = "The other rows are numbered. Remove any row that is not an hour, such as a total."
 
 
@@ -62,47 +61,49 @@ def is_time_key(key: str) -> bool:
 def read_clocks(table: Table, columns: Sequence[int], series_of_row: Ints) -> list[Clock]:
     """Return the one or two readings of the times in these columns, the more closely spaced first."""
     kinds = _by_kind(table, [at for at in columns if table.keys[at] not in ("year", "month", "minute")])
-    problems = Problems()
-    parts = [at for key in CALENDAR for at in columns if table.keys[at] == key]
-    counts = [at for at in kinds["count"] if at not in parts]
-    if not (kinds["stamp"] or kinds["date"] or len(parts) == len(CALENDAR)):
-        return [_labels(table, [*{*parts, *kinds["clock"], *kinds["other"], *counts}], columns)]
-    used = kinds["stamp"][:1] or [*(kinds["date"][:1] or parts), *(kinds["clock"][:1] or counts)]
-    for at in used:
-        is_empty = blanks(table.cells(at)).to_numpy()
-        problems.add_rows(is_empty, table.place, lambda _: "the time is empty", "Give each row a time, or remove it.")
+    calendar = [at for key in CALENDAR for at in columns if table.keys[at] == key]
+    kinds["count"] = [at for at in kinds["count"] if at not in calendar]
+    if not (kinds["stamp"] or kinds["date"] or len(calendar) == len(CALENDAR)):
+        return [_labels(table, [*{*calendar, *kinds["clock"], *kinds["other"], *kinds["count"]}], columns)]
+    finest, problems = next((kind for kind in ("stamp", "clock", "count") if kinds[kind]), "date"), Problems()
+    used = kinds[finest][: 2 if finest == "count" else 1]
+    used = used if finest == "stamp" else list(dict.fromkeys([*(kinds["date"][:1] or calendar), *used]))
+    is_empty = np.max([blanks(table.cells(at)) for at in used], axis=0)
+    problems.add_rows(is_empty, table.place, lambda _: "the time is empty", "Give each row a time, or remove it.")
     problems.raise_any()
 
-    cells, ends = _intervals(table.cells(used[0])) if used[0] not in parts else (_joined(table, parts, "-"), None)
-    is_date = not (kinds["stamp"] or kinds["clock"] or counts or (cells.n_unique() == 1 and ":" in cells[0]))
-    is_ending = bool(kinds["stamp"] or kinds["clock"]) and bool(_ENDING.match(table.keys[used[-1]]))
-    is_counted = not (kinds["stamp"] or kinds["clock"]) and bool(counts)
-    if kinds["clock"] and not kinds["stamp"]:
+    starts, ends = _intervals(_joined(table, calendar, "-") if used[0] in calendar else table.cells(used[0]))
+    is_ending = finest in ("stamp", "clock") and bool(_ENDING.match(table.keys[used[-1]]))
+    if finest == "clock":
         clocks, ends = _intervals(table.cells(used[-1]))
-        cells = with_clock(cells, clocks)
+        starts = with_clock(starts, clocks)
         is_ending |= clocks.str.starts_with("24:00").any() and not clocks.str.contains("^0?0:00").any()
-    minutes_s = np.zeros(len(table))
-    if not kinds["stamp"] and (minute := table.find(["minute"])) is not None:
-        minutes_s = 60 * np.nan_to_num(table.numbers([minute], problems)[0])
-    if ends is None and not is_ending:
-        later = (at for kind in ("stamp", "clock") if kinds[kind] for at in kinds[kind][1:])
-        zone = title_zone(table.header[used[-1]])
-        ends = next((table.cells(at) for at in later if _is_end(table, at, zone)), None)
-    if kinds["zone"] and not is_date and not is_counted and not title_zone(table.header[used[0]]):
-        cells = cells + " " + table.cells(kinds["zone"][0])
-    readings = time_readings({"the time": cells}, table.place, problems)
+    if ends is None and not is_ending and finest != "count":
+        ends = next((table.cells(at) for at in kinds[finest][1:] if _is_end(table, at, used[-1])), None)
+    if kinds["zone"] and finest in ("stamp", "clock") and not title_zone(table.header[used[0]]):
+        starts = starts + " " + table.cells(kinds["zone"][0])
+    has_dated_ends = ends is not None and ends.str.contains(r"\d{4}|[-/]").any()
+    cells = {"the time": starts} | ({"the end": ends} if ends is not None and has_dated_ends else {})
+    minute = None if finest == "stamp" else table.find(["minute"])
+    minutes = 0 if minute is None else np.nan_to_num(table.numbers([minute], problems)[0])
+    readings = time_readings(cells, table.place, problems)
     problems.raise_any()
 
-    title, clocks_read = " ".join(table.header[at] for at in used), []
-    for order, (stamps,) in readings.items():
-        offset_s = minutes_s + (_counted(table, counts, stamps.times) if is_counted else 0)
-        local = stamps.times.astype(np.int64) + offset_s.astype(np.int64)
-        stated_s = np.full(len(table), DAY_S if is_date else np.nan) if ends is None else _stated(local, ends)
-        if is_ending and ends is None:
-            local -= lasting(np.nan_to_num(stamps.east_s).astype(np.int64) - local).astype(np.int64)
-        spans = _spans(table, title, Stamps(local.astype("datetime64[s]"), stamps.east_s), stated_s, series_of_row)
-        clocks_read.append(Clock([], spans.seconds, spans, order))
-    return sorted(clocks_read, key=lambda one: np.ptp(one.spans.start) if one.spans else 0)
+    title, found = " ".join(table.header[at] for at in used), []
+    is_day = finest == "date" and (starts.n_unique() > 1 or ":" not in starts[0])
+    for order, (first, *last) in readings.items():
+        offset_s = 60 * minutes + (_counted(table, kinds["count"], first.times) if finest == "count" else 0)
+        local = (first.times.astype(np.int64) + offset_s).astype(np.int64)
+        if last:
+            stated_s = (last[0].times - first.times) / np.timedelta64(1, "s") + DAY_S * (finest == "date")
+        elif ends is not None:
+            stated_s = (clock_seconds(ends) - local - 1) % DAY_S + 1
+        else:
+            stated_s = np.full(len(table), DAY_S if is_day else np.nan)
+            local -= is_ending * lasting(np.nan_to_num(first.east_s).astype(np.int64) - local).astype(np.int64)
+        spans = _spans(table, title, Stamps(local.astype("datetime64[s]"), first.east_s), stated_s, series_of_row)
+        found.append(Clock([], spans.seconds, spans, order))
+    return sorted(found, key=lambda one: np.ptp(one.spans.start) if one.spans else 0)
 
 
 def is_counting(table: Table, column: int) -> bool:
@@ -133,7 +134,8 @@ def _by_kind(table: Table, columns: Sequence[int]) -> dict[str, list[int]]:
             continue
         elif (~np.isnat(times)).mean() >= 0.5 and not (is_count[0] and is_whole(cells[len(cells) // 2])):
             is_date = (times[~np.isnat(times)].astype(np.int64) % DAY_S == 0).all()
-            kind = "date" if is_date and not cells.str.contains("24:00").any() else "stamp"
+            has_clock = cells.str.contains(":" if re.search("start|begin|from|end|^to", key) else "24:00").any()
+            kind = "date" if is_date and not has_clock else "stamp"
         elif key in LABEL:
             continue
         elif is_count.mean() >= 0.5 and not is_day_time:
@@ -145,8 +147,9 @@ def _by_kind(table: Table, columns: Sequence[int]) -> dict[str, list[int]]:
     return kinds
 
 
-def _is_end(table: Table, column: int, zone: tuple[str, float] | None) -> bool:
-    return bool(_ENDING.match(table.keys[column])) and title_zone(table.header[column]) == zone
+def _is_end(table: Table, column: int, start: int) -> bool:
+    zones = title_zone(table.header[column]), title_zone(table.header[start])
+    return bool(_ENDING.match(table.keys[column])) and zones[0] == zones[1]
 
 
 def _joined(table: Table, columns: Sequence[int], mark: str) -> pl.Series:
@@ -178,16 +181,6 @@ def _intervals(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
         cells = cells.str.replace(r"-(\d\d?:\d\d)$", " - $1")
     start, end = cells.str.extract_groups(r"^(.*?\d:\d\d[^-]*?)\s?(?:-\s|\u2013\s?|to\s|/)(\d.*)$").struct.unnest()
     return (cells, None) if end.is_null().all() else (start.fill_null(cells), end.fill_null(""))
-
-
-def _stated(local: Ints, ends: pl.Series) -> Floats:
-    """Return the seconds from each start to its end. An end with no date is within a day."""
-    whole = as_times(ends)
-    of_day = np.where(np.isnat(whole), clock_seconds(ends), whole.astype(np.int64) % DAY_S)
-    within_s, whole_s = (of_day - local - 1) % DAY_S + 1, whole.astype(np.int64) - local.astype(float)
-    return np.where(
-        np.median(whole_s) > DAY_S and (whole_s > 0).all() and np.ptp(whole_s) < 27 * DAY_S, whole_s, within_s
-    )
 
 
 def _counted(table: Table, columns: list[int], dates: Times) -> Floats:
@@ -234,13 +227,12 @@ def _spans(table: Table, title: str, stamps: Stamps, stated_s: Floats, series_of
     is_again = ~rows.select(pl.struct(pl.all()).is_first_distinct()).to_series().to_numpy()
     times, is_utc = stamps.in_utc(title, table.place, is_again)
     start = times.astype(np.int64)
-    seconds = np.where(np.isnan(stated_s), lasting(start), np.fmin(stated_s, _until_next(start)))
-    return Spans(start, is_again & (not is_utc) & _may_repeat(start, is_again), seconds, is_utc)
-
-
-def _until_next(start: Ints) -> Floats:
-    times, row = np.unique(start, return_inverse=True)
-    return np.diff(times, append=np.inf)[row]
+    distinct, row = np.unique(start, return_inverse=True)
+    usual_s, stated_s = lasting(start), np.minimum(stated_s, np.diff(distinct, append=np.inf)[row])
+    is_stated = (stated_s > 0) & ~((stated_s == usual_s + HOUR_S) & clocks_may_change(start))
+    return Spans(
+        start, is_again & (not is_utc) & _may_repeat(start, is_again), np.where(is_stated, stated_s, usual_s), is_utc
+    )
 
 
 def _may_repeat(start: Ints, is_again: Flags) -> Flags:
@@ -248,5 +240,4 @@ def _may_repeat(start: Ints, is_again: Flags) -> Flags:
     hours = start // HOUR_S
     repeated = np.unique(hours[is_again])
     alone = repeated[np.diff(repeated, prepend=-np.inf) > 300 * 24]
-    month = start.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
-    return np.isin(hours, alone) & np.isin(month, _CLOCKS_CHANGE) & ((hours + 1) % 24 <= 4)
+    return np.isin(hours, alone) & clocks_may_change(start)

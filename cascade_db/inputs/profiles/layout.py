@@ -6,7 +6,8 @@ forecasts are passed over. Every other series must name something in the case, u
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 import polars as pl
@@ -36,25 +37,16 @@ _NOT_LOAD = re.compile("gen|output|avail|wind|solar|pv|mvar")
 _NOT_POWER = re.compile("forecast|price|^rrp$|^ptid$|temperature")
 
 
-@dataclass
 class Pick:
-    """The columns, or the names in a long table, that the user asks for: TITLE, or TITLE=TARGET."""
+    """The columns, or the names in a long table, that the user asks for: TITLE, or TITLE=TARGET. * is any text."""
 
-    text: str
-    is_found: bool = field(default=False, init=False)
-
-    def __post_init__(self) -> None:
-        title, _, self.target = (part.strip() for part in self.text.partition("="))
-        self.title = title
-        self._pattern = re.compile(
-            "".join(
-                f"(?>.*?{re.escape(part)})" if at else re.escape(part)
-                for at, part in enumerate(f"{folded(title)}\0".split("*"))
-            )
-        )
+    def __init__(self, text: str) -> None:
+        self.title, _, self.target = (part.strip() for part in text.partition("="))
+        self.is_found = False
 
     def fits(self, names: Sequence[str]) -> bool:
-        fits = any(self._pattern.fullmatch(f"{folded(name)}\0") for name in names)
+        pattern = re.sub(r"[\[?]", r"[\g<0>]", folded(self.title))
+        fits = any(fnmatchcase(folded(name), pattern) for name in names)
         self.is_found |= fits
         return fits
 
@@ -106,19 +98,12 @@ def find_layout(table: Table, titles: Titles, picks: Sequence[Pick]) -> Layout:
         if not by_name and by_column and by_column[data[0]].target:
             by_name = dict.fromkeys(range(len(names)), by_column[data[0]])
         chosen = list(by_name or range(len(names)))
-        if not by_name and kind in ("bus ", "area ", "zone ") and _NOT_LOAD.search(keys[data[0]]):
-            raise CascadeError(
-                f"{table.name} gives {quoted(value)} by {kind.strip()}, where only load can be given. "
-                "Name each row's unit instead, under the title unit."
-            )
         own = {at: (names[at], titles.in_long_table(kind, names[at], value), value) for at in chosen}
         columns = _columns(own, by_name, titles, {at: table.place(first_rows[at]) for at in chosen})
         rows = np.flatnonzero(np.isin(series_of_row, chosen))
         table, series_of_row = table.take(rows), np.searchsorted(chosen, series_of_row[rows])
     if unused := [quoted(header[at]) for at in rest if at not in data and at != key]:
-        notices.info(
-            f"{table.name}: {listed(quoted(one.title) for one in columns)} is read, and not {listed(unused, 5)}."
-        )
+        notices.info(f"{table.name}: read {listed(quoted(one.title) for one in columns)}; not {listed(unused, 5)}.")
     return Layout(table, times, weight, data, series_of_row, columns)
 
 
@@ -157,6 +142,12 @@ def _value_column(table: Table, key: int, data: list[int], titles: Titles, *, is
             f"or pick a series, as in {flag('column')} {quoted(table.cells(key)[0])}."
         )
     column = data[0] if len(data) == 1 else plain[0]
+    kind = KIND_OF_KEY.get(table.keys[key], "").strip()
+    if kind in ("bus", "area", "zone") and not is_picked and _NOT_LOAD.search(table.keys[column]):
+        raise CascadeError(
+            f"{table.name} gives {quoted(table.header[column])} by {kind}, where only load can be given. "
+            "Name each row's unit instead, under the title unit."
+        )
     if "avail" in table.keys[column] and not titles.is_available:
         raise CascadeError(f"{table.name} holds available power, and not outputs. Give it with {flag('available')}.")
     return column
@@ -169,11 +160,11 @@ def _columns(
 
     A pick with no target sets what its series name, or else the total load.
     """
-    strange = {pick.text for at, pick in picked.items() if not titles.kind_of(series[at][1])}
+    strange = {pick for at, pick in picked.items() if not titles.kind_of(series[at][1])}
     targets = {}
     for at, (_, title, value) in series.items():
         pick = picked.get(at)
-        is_load = pick and pick.text in strange and not _NOT_LOAD.search(value.lower())
+        is_load = pick in strange and not _NOT_LOAD.search(value.lower())
         target = (pick and pick.target) or ("load" if is_load else "")
         targets[at] = (
             title if not target else target if measure_of(target) else f"{target} ({measure_of(value) or 'mw'})"

@@ -130,24 +130,20 @@ def _series(layout: Layout, clock: Clock, values: Floats, notes: list[str]) -> S
     by_series = values[0][rows] if is_long else values[: len(columns), rows[0]]
     if weights is not None and re.match("hours|duration", table.keys[layout.weight or 0]) and not spans:
         seconds = weights[first_rows] * HOUR_S
-    by_target = _by_target(layout, by_series, seconds)
     spans = spans and spans.take(first_rows)
+    is_sparse = spans and len(times) > 2 and (np.diff(spans.start) > spans.seconds[:-1]).all()
+    by_target = _by_target(layout, by_series, None if is_sparse else seconds)
     notes = [*notes, *(missing or (_gaps(table, first_rows, times, spans) if not notes else []))]
     if spans and weights is not None and (spans.start % DAY_S).any():  # each stands for other times, not for the next
         spans = replace(spans, seconds=np.minimum(spans.seconds, HOUR_S))
     if spans and len(again := np.flatnonzero(spans.is_again)):
         place = table.place(first_rows[again[0]])
         notes.append(f"{place}: the time is repeated, as when daylight saving ends. Both hours count.")
-    if clock.order and spans and _is_open(times):
+    if clock.order and all(time[8:10] <= "12" for time in times):
         notes.append(f"{table.name}: dates are read with the {clock.order}, so it runs from {times[0]} to {times[-1]}.")
     weights = None if weights is None else weights[first_rows]
     series = Series(table.name, times, table.lines[first_rows], by_target, weights, spans, seconds, notes=tuple(notes))
     return series.only(kept) if missing else series
-
-
-def _is_open(times: list[str]) -> bool:
-    """Whether no day is past the 12th, so that any could be a month."""
-    return all(time[8:10] <= "12" for time in times)
 
 
 def _by_target(layout: Layout, by_series: Floats, seconds: Floats | None) -> dict[Target, Floats]:
@@ -158,7 +154,7 @@ def _by_target(layout: Layout, by_series: Floats, seconds: Floats | None) -> dic
             if seconds is None or not seconds.all():
                 raise CascadeError(
                     f"{layout.table.name}: {quoted(column.title)} is energy, as in MWh, and nothing says how long a "
-                    "row lasts. Give the rows dates and times, or give MW."
+                    "row lasts. Give each row its start and end, or give MW."
                 )
             numbers = numbers * (HOUR_S / seconds)
         parts.setdefault(column.target, {})[column.title] = column.factor * numbers

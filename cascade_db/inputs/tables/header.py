@@ -9,7 +9,7 @@ _SPELLINGS = {
     "%": ("%", "percent", "pct"),
     "h": ("h", "hr", "hrs", "hour", "hours"),
     "min": ("min", "mins", "minute", "minutes"),
-    "s": ("s", "sec", "seconds"),
+    "s": ("s", "sec", "secs", "seconds"),
     "days": ("d", "day", "days"),
     "per year": tuple(
         count + per + year for count in ("", "1", "occ", "outages", "failures") for per in ("", "per") for year in _YEAR
@@ -26,6 +26,11 @@ _SPELLINGS = {
     },
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
+HOURS_IN = {
+    spelling: hours
+    for unit, hours in {"s": 1 / 3600, "min": 1 / 60, "h": 1.0, "days": 24.0, "weeks": 168.0}.items()
+    for spelling in _SPELLINGS[unit]
+}
 _NO_UNIT = ("", "id", "no", "nr", "number", "name", "text", "pu", "fraction")
 _CURRENCIES = ("$", "€", "£", "USD", "EUR", "GBP")
 _BRACKETED = re.compile(r"\[.*\]|\(.*\)")

@@ -7,7 +7,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.grid.rates import PAPER_HOURS, Rates
 from cascade_db.inputs.problems import Problems
-from cascade_db.inputs.tables.header import header_key
+from cascade_db.inputs.tables.header import HOURS_IN, header_key
 from cascade_db.inputs.tables.keys import branch_of_rows
 from cascade_db.inputs.tables.table import Table
 from cascade_db.wording import counted, flag, listed, quoted
@@ -38,21 +38,7 @@ FREQUENCY = [
 DURATION = {
     name + unit: hours
     for name in ("duration", "meanduration", "outageduration", "meanoutageduration", "mttr", "repairtime")
-    for unit, hours in {
-        "": 1,
-        "h": 1,
-        "hr": 1,
-        "hrs": 1,
-        "hours": 1,
-        "s": 1 / 3600,
-        "seconds": 1 / 3600,
-        "min": 1 / 60,
-        "mins": 1 / 60,
-        "minutes": 1 / 60,
-        "d": 24,
-        "days": 24,
-        "weeks": 168,
-    }.items()
+    for unit, hours in {"": 1.0, **HOURS_IN}.items()
 }
 RATE_KEYS = "hours_per_year, probability, or frequency and duration"
 AGREEMENT = 0.02

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from cascade_db.arrays import Flags, Floats
+from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.files import refusing
 from cascade_db.inputs.problems import Place, Problems
@@ -189,6 +189,12 @@ def as_times(cells: pl.Series) -> Times:
 def clock_seconds(cells: pl.Series) -> Floats:
     """Return the seconds since midnight of times of day, or NaN."""
     return _clocks(_plain(cells))["seconds"].to_numpy()
+
+
+def clocks_may_change(seconds: Ints) -> Flags:
+    """Flag the times of night, in the months in which some country enters or leaves daylight saving."""
+    month = seconds.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    return np.isin(month, (2, 3, 4, 9, 10, 11)) & ((seconds // 3600 + 1) % 24 <= 4)
 
 
 def time_text(time: np.datetime64) -> str:
