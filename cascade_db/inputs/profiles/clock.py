@@ -82,7 +82,7 @@ def read_clocks(table: Table, columns: Sequence[int], series_of_row: Ints) -> li
         ends = next((table.cells(at) for at in kinds[finest][1:] if _is_end(table, at, used[-1])), None)
     if kinds["zone"] and finest in ("stamp", "clock") and not title_zone(table.header[used[0]]):
         starts = starts + " " + table.cells(kinds["zone"][0])
-    has_dated_ends = ends is not None and ends.str.contains(r"\d{4}|[-/]").any()
+    has_dated_ends = ends is not None and not np.isnat(as_times(ends.head(10))).all()
     cells = {"the time": starts} | ({"the end": ends} if ends is not None and has_dated_ends else {})
     minute = None if finest == "stamp" else table.find(["minute"])
     minutes = 0 if minute is None else np.nan_to_num(table.numbers([minute], problems)[0])
