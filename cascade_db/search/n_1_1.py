@@ -1,19 +1,22 @@
 """N-1-1: a first outage, a secure redispatch, and a second outage."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.batch import lost_mw_of_sets
+from cascade_db.cascade.outcome import ROUNDING_MW, Outcome, outcome_of
 from cascade_db.cascade.plugins import SimulatorSpec, build_simulator, has_ability
-from cascade_db.cascade.protocol import Indices, NoIntactSolution, Screened
+from cascade_db.cascade.protocol import Indices, NoIntactSolution, Screened, Simulator
 from cascade_db.dispatch.islands import require_load, supplied_part
 from cascade_db.dispatch.redispatch import Redispatcher
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
 from cascade_db.grid.point import OperatingPoint
+from cascade_db.grid.ratings import normal_ratings
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Redispatch:
     cost: float
     secured: Ints
     """The branches whose further outage overloads nothing and makes no island, in DC flows."""
+    unsecured: Ints
+    """Where shedding is forbidden: the branches whose further outage no dispatch survives without it."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +47,17 @@ class SecondOutages:
     seconds: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """The elements whose outage then causes a blackout."""
     lost_mw: Floats = field(default_factory=lambda: np.empty(0))
+    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    """Where shedding is forbidden: by element, for those and for the ones that would need it."""
 
 
 class FirstOutages:
     """Redispatches a case after outages. `rating` is the one that its limits came from."""
 
-    def __init__(self, case: Case, rating: str = "B", simulator: SimulatorSpec = None) -> None:
-        self._case = case
+    def __init__(
+        self, case: Case, rating: str = "B", simulator: SimulatorSpec = None, *, may_shed: bool = True
+    ) -> None:
+        self._case, self._rating, self._may_shed = case, rating, may_shed
         self._simulator = simulator
         self._redispatcher = Redispatcher(case, rating)
 
@@ -56,7 +65,12 @@ class FirstOutages:
         """Take these out, and dispatch what is left by SCOPF. Raise a CascadeError if there is no way to."""
         case = self._case
         grid = supplied_part(Element.group("", branches, units, buses).taken_from(case.grid))
-        dispatch = self._redispatcher.dispatch(grid)
+        dispatch, unsecured = self._redispatcher.dispatch(grid), np.empty(0, np.int64)
+        if dispatch.shed_mw > 0 and not self._may_shed:
+            from cascade_db.dispatch.unshed import unshed_dispatch  # loads HiGHS
+
+            normal_mw = normal_ratings(grid.branches, self._rating, case.limit_mw)
+            dispatch, unsecured = unshed_dispatch(grid, dispatch.start.security, normal_mw, case.limit_mw)
         require_load(dispatch.grid)
         return Redispatch(
             case.at(OperatingPoint.of(dispatch.grid)),
@@ -64,6 +78,7 @@ class FirstOutages:
             dispatch.shed_mw,
             dispatch.cost,
             np.flatnonzero(dispatch.start.security.can_fail),
+            unsecured,
         )
 
     def second_outages(self, first: int) -> SecondOutages:
@@ -87,4 +102,22 @@ class FirstOutages:
             return replace(found, failure=f"Once redispatched, it loses {base_mw:,.1f} MW with no second outage.")
         lost_mw = lost_mw_of_sets(simulator, suspects[:, None])
         is_blackout = lost_mw >= case.threshold_mw
-        return replace(found, seconds=suspects[is_blackout], lost_mw=lost_mw[is_blackout])
+        found = replace(found, seconds=suspects[is_blackout], lost_mw=lost_mw[is_blackout])
+        if self._may_shed:
+            return found
+        earlier = {"first_cut_off_mw": after.cut_off_mw, "shed_mw": after.shed_mw}
+        outcomes = {
+            second: replace(outcome_of(case, simulator, second), **earlier, needs_shedding=second in after.unsecured)
+            for second in np.union1d(found.seconds, after.unsecured).tolist()
+        }
+        return replace(found, outcomes=outcomes)
+
+    def outcomes(self, first: int) -> tuple[Outcome, SecondOutages]:
+        """Return what the first outage does by itself, and what follows it."""
+        found = self.second_outages(first)
+        outcome = outcome_of(self._case, self._intact, first)
+        return replace(outcome, shed_mw=found.shed_mw, needs_shedding=(found.shed_mw or 0) > ROUNDING_MW), found
+
+    @cached_property
+    def _intact(self) -> Simulator:
+        return build_simulator(self._simulator, self._case)

@@ -1,57 +1,129 @@
 """Enumerating and storing the ordered pairs that black out despite a redispatch between them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from cascade_db.arrays import Ints
+from cascade_db.cascade.outcome import Outcome
 from cascade_db.cascade.protocol import Batches
-from cascade_db.errors import CascadeError
+from cascade_db.grid.case import Case
+from cascade_db.grid.names import branch_labels
+from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.notices import notices
 from cascade_db.numbering import element_ids, element_indices
 from cascade_db.search.n_1_1 import FirstOutages, SecondOutages
+from cascade_db.store.contingencies import RESULTS, Tabler, table_key
 from cascade_db.store.locks import lock
 from cascade_db.store.opening import require_writable
+from cascade_db.store.replays import Replay
 from cascade_db.store.session import Batch
 from cascade_db.store.study import Study
-from cascade_db.wording import counted, flag
+from cascade_db.wording import counted
 
 PROCESSES_FROM = 500
 """Threads cannot share the Python in a redispatch. From this many first outages, processes repay their start."""
+Result = TypeVar("Result")
 
 
-def enumerate_n_1_1(study: Study, k: int, deadline: float = math.inf) -> pl.DataFrame:
+def enumerate_n_1_1(study: Study, deadline: float = math.inf) -> pl.DataFrame:
     """Take each element out first, unless an earlier run did, and return the view `n_1_1`."""
-    if k != 2:
-        raise CascadeError(f"{flag('n_1_1')} is for pairs, and {flag('k')} is {k}. Leave out {flag('k')}.")
+
+    def finished() -> Ints:
+        stored = [*study.pending("first_outages"), study.read("first_outages")]
+        return element_indices(np.concatenate([rows["first_id"] for rows in stored]), study.branch_count)
+
+    _each_first(
+        study, deadline, finished, _second_outages, partial(_rows, branch_count=study.branch_count), may_shed=True
+    )
+    pairs = study.read("n_1_1")
+    _summarise(study, study.read("first_outages"), pairs)
+    return pairs
+
+
+def enumerate_unshed(study: Study, deadline: float = math.inf) -> pl.DataFrame:
+    """Store a table with a row for each first outage, followed by its seconds that need shedding or black out."""
+    case, tabler, stride = study.case, Tabler(study.case.grid), len(study.case.can_fail) + 1
+    key = table_key(study, "N-1-1 with no shedding", "enumerated", Replay(case, np.zeros(0)))
+    own = {"table_id": key["table_id"]}
+
+    def finished() -> Ints:
+        stored = [*study.pending("contingency_results", **own), study.read("contingency_results", **own)]
+        return np.concatenate([rows["position"] for rows in stored]).astype(np.int64) // stride
+
+    def rows(results: Sequence[tuple[Outcome, SecondOutages]]) -> Batch:
+        entries = []
+        for outcome, found in results:
+            first = _alone(case, found.first)
+            entries.append((found.first * stride, first, outcome))
+            if found.failure:
+                notices.warning(f"No second outage could be tried after {_name(case, found.first)}: {found.failure}")
+            for second, later in found.outcomes.items():
+                then = _alone(case, second)
+                pair = replace(first, name=f"{first.name} then {then.name}", then=then)
+                entries.append((found.first * stride + second + 1, pair, later))
+        return tabler.rows(key, entries)
+
+    _each_first(study, deadline, finished, _outcomes, rows, may_shed=False)
+    table = study.read("contingency_results", **own).sort("position")
+    needs, is_pair = pl.col("verdict") == "needs shedding", pl.col("position") % stride > 0
+    notices.info(
+        f"Load must be shed for {counted(len(table.filter(needs, ~is_pair)), 'first outage')} alone, and before the "
+        f"second outage of {counted(len(table.filter(needs, is_pair)), 'ordered pair')}. "
+        f"The list {key['list']!r} in contingency_results has them."
+    )
+    return table.filter(needs | is_pair).select(list(RESULTS))
+
+
+def _each_first(
+    study: Study,
+    deadline: float,
+    finished: Callable[[], Ints],
+    work: Callable[[FirstOutages, Ints], list[Result]],
+    to_rows: Callable[[Sequence[Result]], Batch],
+    *,
+    may_shed: bool,
+) -> None:
     require_writable(study.database.path)
-    rating = study.recipe.rating
-    setup = partial(FirstOutages, study.case, rating, study.simulator)
+    setup = partial(FirstOutages, study.case, study.recipe.rating, study.simulator, may_shed=may_shed)
     firsts, task = np.flatnonzero(study.case.can_fail), "Enumerating N-1-1"
     with lock(study.database.path, f"enumerating N-1-1 of {study.record.name}"):
-        stored = [*study.pending("first_outages"), study.read("first_outages")]
-        finished = element_indices(np.concatenate([rows["first_id"] for rows in stored]), study.branch_count)
         # First outages differ in cost. In a shuffled order, the pace so far tells how long the rest will take.
-        left = np.random.default_rng(0).permutation(np.setdiff1d(firsts, finished))
+        left = np.random.default_rng(0).permutation(np.setdiff1d(firsts, finished()))
         done = len(firsts) - len(left)
         threads = study.can(Batches) and len(left) < PROCESSES_FROM
         with (
             study.compute.start(setup, threads=threads) as workers,
-            study.writer("enumerate", {"n_1_1": True}) as writer,
+            study.writer("enumerate", {"n_1_1": True, "no_shedding": not may_shed}) as writer,
         ):
             workers.report(task, done, len(firsts))
-            for _, results in workers.map(_second_outages, left.tolist(), deadline):
-                writer.add(_rows(results, study.branch_count))
+            for _, results in workers.map(work, left.tolist(), deadline):
+                writer.add(to_rows(results))
                 done += len(results)
                 workers.report(task, done, len(firsts))
     if done < len(firsts):
         notices.warning(f"The N-1-1 enumeration is {done / len(firsts):.1%} done. Run the command again to go on.")
-    pairs = study.read("n_1_1")
-    _summarise(study, study.read("first_outages"), pairs)
-    return pairs
+
+
+def _alone(case: Case, element: int) -> Contingency:
+    """Name an element as `simulate` takes it."""
+    if element < len(case.limit_mw):
+        return Contingency(str(element + 1), "", [element])
+    one = case.elements[element - len(case.limit_mw)]
+    return Contingency(one.name, "", [*one.branches], [*one.units], [*one.buses])
+
+
+def _name(case: Case, element: int) -> str:
+    return branch_labels(case.grid)[element] if element < len(case.limit_mw) else case.element_name(element)
+
+
+def _outcomes(first_outages: FirstOutages, firsts: Ints) -> list[tuple[Outcome, SecondOutages]]:
+    return [first_outages.outcomes(first) for first in firsts.tolist()]
 
 
 def _second_outages(first_outages: FirstOutages, firsts: Ints) -> list[SecondOutages]:
@@ -83,7 +155,7 @@ def _rows(results: Sequence[SecondOutages], branch_count: int) -> Batch:
 
 def _summarise(study: Study, firsts: pl.DataFrame, pairs: pl.DataFrame) -> None:
     def name(row: dict) -> str:
-        return study.case.element_name(int(element_indices(np.array(row["first_id"]), study.branch_count)))
+        return _name(study.case, int(element_indices(np.array(row["first_id"]), study.branch_count)))
 
     notices.info(
         f"After {counted(len(firsts), 'first outage')}, each with a secure redispatch, a second outage causes a "

@@ -35,6 +35,7 @@ class Replay:
     """By bus: the load that the hour's dispatch leaves out of `case`."""
     profile: str | None = None
     scenario: str | None = None
+    hour: int | None = None
     time: str | None = None
     standing: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """In an event, the elements that are out already, and next those that fail in the hour."""
@@ -94,7 +95,7 @@ def _of_profile(study: Study, asked: Any, hour: str) -> Replay:
         f"Hour {time} of {quoted(name)} has {dispatched.case.grid.load_mw + short_mw:,.1f} MW of load."
         + f" With no outage, {short_mw:,.1f} MW is not served, which lost_mw leaves out." * int(short_mw > SHORT_MW)
     )
-    return Replay(dispatched.case, dispatched.unserved_mw, profile=name, time=time)
+    return Replay(dispatched.case, dispatched.unserved_mw, profile=name, hour=index, time=time)
 
 
 def _with_profile(own: OperatingPoints, profile: Any, available: Any, column: Any, rule: str | None) -> OperatingPoints:
@@ -193,7 +194,7 @@ def _of_event(study: Study, asked: Any, hour: str) -> Replay:
         f"and {len(sudden):,} failing. Another {flag('seed')} gives another draw."
     )
     unserved_mw = np.zeros(len(study.case.grid.buses))
-    return Replay(case, unserved_mw, None, asked.scenario, str(number), standing, sudden)
+    return Replay(case, unserved_mw, None, asked.scenario, number, None, standing, sudden)
 
 
 def _event_named(study: Study, name: str) -> tuple[Scenario, int]:

@@ -7,6 +7,7 @@ import polars as pl
 from cascade_db.arrays import Ints
 from cascade_db.cascade.plugins import build_simulator
 from cascade_db.cascade.protocol import Events
+from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.names import Finder, folded
 from cascade_db.inputs.contingencies.lists import parse_contingency
@@ -25,7 +26,7 @@ from cascade_db.store.replays import Replay, asked_replay, replay_operators
 from cascade_db.store.study import Study
 from cascade_db.study import settings
 from cascade_db.study._verb import verb
-from cascade_db.wording import counted
+from cascade_db.wording import counted, flag
 
 
 @verb(settings.Simulate)
@@ -45,14 +46,16 @@ def simulate(database: Location, asked: settings.Simulate) -> pl.DataFrame:
     operators = replay_operators(study, asked)
     if operators and len(words) > 1 and folded(words[-1]) == "then":
         contingency = replace(_parse(words[:-1], study.case), then=Contingency("", ""))
-    elif words or replay.time is None:
+    elif words or replay.hour is None:
         contingency = _parse(words, study.case)
     else:
-        contingency = _of_elements(f"hour {replay.time}", replay.case, replay.sudden)
+        contingency = _of_elements(f"hour {replay.time or replay.hour}", replay.case, replay.sudden)
     note_idle([contingency], replay.case)
+    if asked.no_shedding and (operators or not contingency.then):
+        raise CascadeError(f"{flag('no_shedding')} is for outages with `then`, and no operators. Leave it out.")
     if operators:
         return _with_operators(study, replay, contingency, operators, asked.html)
-    staged = Staging(replay.case, study.recipe.rating).stage(contingency)
+    staged = Staging(replay.case, study.recipe.rating, may_shed=not asked.no_shedding).stage(contingency)
     own, outages_now = staged.case, np.array([study.branch_count])
     cascade = cast(Events, build_simulator(study.simulator, own)).cascade(outages_now)
     opened, stopped = own.opened_by(outages_now)
@@ -67,6 +70,8 @@ def simulate(database: Location, asked: settings.Simulate) -> pl.DataFrame:
     if asked.html is not None:
         outages = as_element(contingency).opens(replay.case.grid), sudden
         _write_replay(asked.html, replay_page(study, contingency.name, replay.case, outages, staged, cascade))
+    if staged.needs_shedding:
+        notices.warning("No dispatch survives the second outage unless load is shed before it.")
     verdict = "a blackout" if cascade.lost_mw >= own.threshold_mw else "no blackout"
     notices.info(
         f"{cascade.lost_mw:,.3f} MW lost after {counted(len(cascade.tripped), 'trip')}: {verdict}, "

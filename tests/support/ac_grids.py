@@ -38,8 +38,8 @@ def random_ac_grid(seed, buses=20, extra=14, **shape):
     )
 
 
-def ac_case_text(grid):
-    """Write a grid with no DC lines as a MATPOWER file."""
+def ac_case_matrices(grid):
+    """Return a grid with no DC lines as MATPOWER's matrices."""
     buses, units, branches = grid.buses, grid.units, grid.branches
     matrices = {
         "bus": (
@@ -47,17 +47,20 @@ def ac_case_text(grid):
             *(1, 1, 0, 230, 1, 1.1, 0.9),
         ),
         "gen": (
-            *(units.bus_index + 1, units.output_mw, units.output_mvar, units.max_mvar, units.min_mvar),
-            *(units.voltage_pu, 100, 1, units.max_mw, units.min_mw),
+            *(buses.bus_id[units.bus_index], units.output_mw, units.output_mvar, units.max_mvar, units.min_mvar),
+            *(units.voltage_pu, 100, units.in_service, units.max_mw, units.min_mw),
         ),
         "branch": (
-            *(branches.from_index + 1, branches.to_index + 1, branches.resistance_pu, branches.reactance_pu),
+            *(*buses.bus_id[[branches.from_index, branches.to_index]], branches.resistance_pu, branches.reactance_pu),
             *(branches.charging_pu, branches.rate_a_mw, branches.rate_b_mw, branches.rate_c_mw, branches.tap),
             *(np.degrees(branches.shift_rad), 1, -360, 360),
         ),
     }
+    return {name: np.column_stack(np.broadcast_arrays(*columns)) for name, columns in matrices.items()}
+
+
+def ac_case_text(grid):
     lines = ["function mpc = small", "mpc.version = '2';", "mpc.baseMVA = 100;"]
-    for name, columns in matrices.items():
-        rows = np.column_stack(np.broadcast_arrays(*columns)).tolist()
+    for name, rows in ac_case_matrices(grid).items():
         lines += [f"mpc.{name} = [", *(" ".join(f"{value:.17g}" for value in row) + ";" for row in rows), "];"]
     return "\n".join(lines) + "\n"

@@ -16,7 +16,7 @@ from cascade_db.cascade.dc.factor import copy
 from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, split_off
 from cascade_db.cascade.kernels.rebalance import rebalance
 from cascade_db.cascade.kernels.relays import heat_up, make_hot, time_to_next_trip
-from cascade_db.record import IMBALANCE
+from cascade_db.record import COLLAPSE, IMBALANCE
 
 
 @kernel
@@ -95,7 +95,7 @@ def rebalance_islands(engine: AcEngine) -> None:
     rebalance(islands, engine.units, engine.dc_lines, tally, engine.log.sheddings)
     for number in range(logged, tally.sheddings):
         entry = engine.log.sheddings[number]
-        engine.shedding_cause[number] = IMBALANCE
+        engine.shedding_cause[number] = IMBALANCE if engine.collapse_bus[tally.step] < 0 else COLLAPSE
         for bus in islands.members[entry.first_bus : entry.stop_bus]:
             engine.network.solved[bus].load_mvar *= entry.kept_share
     for number in range(len(engine.dc_lines)):

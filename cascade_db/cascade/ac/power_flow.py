@@ -38,17 +38,20 @@ def regulated_power_flow(
         worst = squares = response = 0.0
         for remote in network.remotes:
             error = remote_error(network, remote, label) if label[remote.bus] == label[island[0]] else 0.0
-            squares += remote.moved * remote.moved
-            response += remote.moved * (remote.error - error)
-            remote.error, worst = error, max(worst, abs(error))
+            if not network.solved[remote.bus].pin * error > 0.0:
+                squares += remote.moved * remote.moved
+                response += remote.moved * (remote.error - error)
+                worst = max(worst, abs(error))
+            remote.error = error
         if worst < REMOTE_PU:
             break
         gain = min(max(squares / response, 1.0), MOST_GAIN) if response > 0.0 else 1.0
         for remote in network.remotes:
             bus = network.buses[remote.bus]
             remote.before, remote.moved = bus.set_point, min(max(gain * remote.error, -MOST_MOVE_PU), MOST_MOVE_PU)
-            if remote.error != 0.0:
-                bus.set_point = magnitude(network.solved[remote.bus].voltage) + remote.moved
+            if network.solved[remote.bus].pin * remote.error < 0.0:  # start from where it leaves its limit
+                bus.set_point = magnitude(network.solved[remote.bus].voltage)
+            bus.set_point += remote.moved
         if not power_flow(network, jacobian, island, label, most_steps):
             for remote in network.remotes:
                 network.buses[remote.bus].set_point = remote.before
@@ -58,13 +61,13 @@ def regulated_power_flow(
 
 @routine
 def remote_error(network: Network, remote: Any, label: Indices) -> float:
-    """Return how far the remote bus is under its target, or 0 if the regulating bus can do nothing about that."""
+    """Return how far the remote bus is under its target, or 0 where it cannot be regulated."""
     bus, far = network.buses[remote.bus], network.buses[remote.far]
     if label[remote.far] != label[remote.bus] or not bus.high > bus.low or far.high > far.low:
         return 0.0
     error = remote.target - magnitude(network.solved[remote.far].voltage)
     is_at_end = bus.set_point >= MOST_SET_PU if error > 0.0 else bus.set_point <= LEAST_SET_PU
-    return 0.0 if is_at_end or network.solved[remote.bus].pin * error > 0.0 else error
+    return 0.0 if is_at_end else error
 
 
 @routine

@@ -17,6 +17,7 @@ class InHour(Responding, Seeded):
     dispatch: str | None = setting(None, "balance or scopf; by default, as the case was prepared.", "RULE")
     profile_name: str | None = setting(None, "The stored profile to take the hour from, if there are several.", "NAME")
     scenario: str | None = setting(None, "The stored event to take the hour from.", "NAME")
+    no_shedding: bool = setting(False, "Shed no load in the redispatch before `then`.")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class SimulateSets(InHour, Simulating):
         "A list of contingencies: lines of branches, a table or a .con file.", "FILE", None, is_flag=True
     )
     substations: bool = setting(False, "Rank the substations by what their loss causes.")
+    name: str | None = setting(
+        None, "The name that the list's results are stored under; by default its file's.", "NAME"
+    )
+    voltage_range: str | Sequence[float] | None = setting(
+        None, "In AC, every bus's range per unit, in place of the grid file's.", "LOW:HIGH"
+    )
 
 
 @dataclass(frozen=True)
