@@ -18,7 +18,8 @@ AT_ONCE = 4
 """So many options are appraised together, the most hopeful first."""
 LIKELY_PAIRS = 20
 GROWTH = 1.25
-"""An option is appraised again only if this times its last gain would lead, or if nothing else gains."""
+"""An option is appraised again only if this times its last gain, plus any rise in its hope since, would lead, or if
+nothing else gains."""
 MOST_STEPS = 200
 
 
@@ -29,8 +30,8 @@ class Knapsack:
         self._costs = np.array([option.cost for option in self._options])
         self._prices = np.maximum(self._costs, 1e-12 * self._costs.max() or 1.0)
         self._rivals = np.unique([option.site for option in self._options], return_inverse=True)[1]
-        self._latest = np.full(len(self._options), np.inf)
-        """By option: its gain when it was last appraised."""
+        self._latest, self._hoped = np.full(len(self._options), np.inf), np.zeros(len(self._options))
+        """By option: its gain and its hope when it was last appraised."""
         self._filled: dict[tuple[Plan, Plan], Plan] = {}
 
     def best(self, start: Plan) -> list[Plan]:
@@ -104,7 +105,8 @@ class Knapsack:
             is_open, outlays = self._open(plan), self._valuation.outlays
             is_open[list(banned)] = False
             hopes = self._valuation.hopes(plan) * is_open if is_open.any() else np.zeros(len(is_open))
-            place = self._leader(plan, np.minimum(hopes, GROWTH * self._latest), outlays, self._prices)
+            likely = np.minimum(hopes, GROWTH * self._latest + np.maximum(hopes - self._hoped, 0))
+            place = self._leader(plan, likely, outlays, self._prices)
             if place is None and not self._is_spent():
                 place = self._leader(plan, hopes, outlays, self._prices)
             self._filled[plan, banned] = plan if place is None else self._fill(plan | {place}, banned)
@@ -114,11 +116,13 @@ class Knapsack:
         """Appraise options by falling hope, until none that is left could beat the best (gain - outlay) / price."""
         hopes = (hopes - outlays) / prices
         order, leader, lead = np.argsort(-hopes, kind="stable")[: np.count_nonzero(hopes > 0)], None, 0.0
+        whole = self._valuation.hopes(plan) if len(order) else hopes
         for start in range(0, len(order), AT_ONCE):
             some = order[start : start + AT_ONCE]
             if hopes[some[0]] <= lead or (start and self._is_spent()):
                 break
             self._latest[some] = self._valuation.gains(plan, some.tolist())
+            self._hoped[some] = whole[some]
             if (ratios := (self._latest[some] - outlays[some]) / prices[some]).max() > lead:
                 leader, lead = int(some[ratios.argmax()]), ratios.max()
         return leader

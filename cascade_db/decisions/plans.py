@@ -6,9 +6,9 @@ the networks of the best plans so far, and searches on those states. The best fe
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,18 +33,31 @@ from cascade_db.search.known import SMALL_GRID
 MOST_STAGES = 3
 FINALISTS, NEAR = 4, 1.25
 """So many plans are drawn for, of those that the sample puts within this factor of the best."""
-CASCADES, CASCADES_SMALL, CASCADES_SLOW = 60_000, 3_000_000, 1_000
-"""A stage's allowance of work: on a large grid, a small one, and with a simulator that has no linear flows."""
 MOST_PLANS = 3_000
 """A stage also ends once it has weighed this many."""
-STATES, STATES_SMALL, STATES_SLOW = 2_000, 8_000, 100
-PRECISION, PRECISION_SMALL = 0.1, 0.05
-"""Of the samples."""
-RACE = (0.08, 0.04, 0.02)
-"""The precisions of the finalists' ratios. Those within each of the best go on to the next, on a small grid."""
+LEAST_LEFT = 0.1
+"""A plan that leaves less of the losses than this gets no finer a sample."""
 MOST_SPARES = 200
 """The most parallel circuits that are considered. Each is an element of every draw."""
-Number = TypeVar("Number", int, float)
+
+
+class Effort(NamedTuple):
+    """What one stage may spend."""
+
+    precisions: tuple[float, float]
+    """Of the first stage's sample, and of what the best plan so far leaves in a later one's."""
+    states: int
+    """How many of the sample it keeps."""
+    cascades: int
+    """How many states it may simulate."""
+    race: tuple[float, ...]
+    """The precisions of the finalists' ratios. Those within each of the best go on to the next."""
+
+
+RACE = (0.08, 0.04, 0.02)
+SMALL, LARGE = Effort((0.05, 0.1), 8_000, 3_000_000, RACE), Effort((0.15, 0.05), 2_000, 60_000, RACE)
+OPERATED, SLOW = Effort((0.2, 0.2), 800, 30_000, RACE[:1]), Effort((0.1, 0.2), 100, 1_000, RACE[:1])
+"""On a large grid with operators, and with a simulator that has no linear flows."""
 
 
 class Drawing(Protocol):
@@ -78,15 +91,18 @@ class Planner:
     simulator: SimulatorSpec
     compute: Compute
     goal: Goal
+    _first_draws: dict[int, int] = field(default_factory=dict)
+    """By drawing: how many the first stage took. No later one takes more."""
 
     def choose(self, options: Sequence[Option], budget: float) -> Choice:
         options, centres = self._likeliest([option for option in options if option.cost <= budget]), [NOTHING]
         if not options:
             return Choice([])
         best, has_stages = NOTHING, not all(one.is_of_outages for one in options)
+        precision, later = self._effort.precisions
         for left in reversed(range(MOST_STAGES)):
             goal = self.goal.part(1.25 + has_stages * left / 2)
-            with self.valuation(options, centres, goal.part(3)) as valuation:
+            with self.valuation(options, centres, goal.part(3), precision) as valuation:
                 knapsack = Knapsack(valuation, budget, partial(self._is_spent, valuation, goal.deadline))
                 ranked = knapsack.best(best)
                 best = ranked[0]
@@ -96,21 +112,23 @@ class Planner:
                     other = knapsack.runner_up(best) if valuation.outlays.any() else None
                     steps = [options[place] for place in knapsack.in_order(best)]
                     return Choice(steps, (options[other[0]], other[1]) if other and other[1] < 1 else None)
+                precision = later * max(valuation.loss(best) / (valuation.loss(NOTHING) or 1), LEAST_LEFT)
             centres.append(network)
         raise AssertionError("The last stage returns.")
 
     @contextmanager
-    def valuation(self, options: Sequence[Option], centres: Sequence[Plan], goal: Goal) -> Iterator[Valuation]:
-        goal = replace(goal, precision=self._by_size(PRECISION, PRECISION_SMALL, PRECISION))
-        most, quiet = (
-            self._by_size(STATES, STATES_SMALL, STATES_SLOW),
-            replace(self.compute, on_progress=ignore_progress),
-        )
+    def valuation(
+        self, options: Sequence[Option], centres: Sequence[Plan], goal: Goal, precision: float | None = None
+    ) -> Iterator[Valuation]:
+        goal = replace(goal, precision=precision or self._effort.precisions[0])
+        most, quiet = self._effort.states, replace(self.compute, on_progress=ignore_progress)
         with ExitStack() as stack:
             parts = []
             for done, drawing in enumerate(self.drawings):
                 variants = _variants(drawing.base, options, centres, [option.action for option in options])
-                tally = drawing.tally(variants, "plan", goal.part(len(self.drawings) - done))
+                own = replace(goal, draws=self._first_draws.get(done, goal.draws)).part(len(self.drawings) - done)
+                tally = drawing.tally(variants, "plan", own)
+                self._first_draws.setdefault(done, tally.draws)
                 counts_others = drawing.base.operators is not None and not self.objective.is_of_blackouts
                 hours, responses = (tally.sampling.restoration_hours, float(counts_others)), Responses(self.simulator)
                 replayer = Replayer(variants[0], responses, hours, self.objective.bus_prices)
@@ -132,18 +150,21 @@ class Planner:
         kept = [additions[place] for place in np.argsort(-hopes, kind="stable")[:MOST_SPARES]]
         return [option for option in options if option.action.kind != "add_parallel"] + kept
 
-    def _by_size(self, large: Number, small: Number, slow: Number) -> Number:
+    @property
+    def _effort(self) -> Effort:
         if not has_ability(self.simulator, Screened):
-            return slow
-        return small if len(self.drawings[0].base.periods.mean_sudden) <= SMALL_GRID else large
+            return SLOW
+        if len(self.drawings[0].base.periods.mean_sudden) <= SMALL_GRID:
+            return SMALL
+        return OPERATED if self.drawings[0].base.operators else LARGE
 
     def _is_spent(self, valuation: Valuation, deadline: float) -> bool:
-        allowance = self._by_size(CASCADES, CASCADES_SMALL, CASCADES_SLOW)
+        allowance = self._effort.cascades
         return is_past(deadline) or any(one.cascades > allowance or len(one) > MOST_PLANS for _, one in valuation.parts)
 
     def _best_of(self, valuation: Valuation, plans: list[Plan]) -> Plan:
         plans = [plan for plan in plans if valuation.burden(plan) <= NEAR * valuation.burden(plans[0])] or plans[:1]
-        for precision in RACE[: self._by_size(1, len(RACE), 1)]:
+        for precision in self._effort.race:
             if len(plans) == 1 or is_past(self.goal.deadline):
                 break
             losses, goal = np.zeros(len(plans)), replace(self.goal, precision=precision)
