@@ -17,10 +17,11 @@ from cascade_db.response.variant import side_by_side
 from cascade_db.store.draws import Subject
 from cascade_db.store.new_cases import changed_cases
 from cascade_db.store.points import read_points
-from cascade_db.store.scenarios import usual_scenario
+from cascade_db.store.scenarios import asked_scenarios, stored_scenario, usual_scenario
 from cascade_db.store.study import Study
 from cascade_db.study import settings
-from support.files import figures
+from support.files import figures, ingested, rows
+from support.hazards import points, scattered
 
 LINE, UNIT = "2 7 0 0.1 0 200 200 200 0 0 1 -360 360;\n", "8 0 0 300 -300 1 100 1 250 0 0 0 0 0 0 0 0 0 0 0 0;\n"
 ROWS = {
@@ -82,6 +83,18 @@ def test_each_has_the_chances_and_losses_of_an_edited_grid(shared, tmp_path):
     alone = Responses().at(base, 30).outcomes(Outages.of(np.arange(15)[:, None]))
     wider = Responses().at(beside[0], 30).outcomes(Outages.of(np.r_[:12, 14:17, 12, 13, 17, 18][:, None]))
     assert wider.cascade_mw == pytest.approx([*alone.cascade_mw, 0, 0, 0, 0])
+
+
+def test_a_new_unit_moves_no_substation_under_a_hazard(small_case, tmp_path):
+    parent = Study(ingested(tmp_path, small_case, coordinates=scattered(small_case), initiators="units"))
+    gale = {"name": "gale", "hazard": {"footprint": points("sustained_mph", lambda x, y: 130 + 10 * (x + 95))}}
+    [scenario] = asked_scenarios(parent, settings.Assess(threats=gale))
+    stored_scenario(parent, scenario)
+    [child] = changed_cases(parent, [[new_unit(parent.case, 3, 50)]], label="upgrade")
+    assert asked_scenarios(child, settings.Assess(threats=gale))[0].hazard == scenario.hazard
+    exposed = "SELECT element, outage_probability FROM hazard_exposure WHERE outage_probability > 0 AND case_id = {}"
+    before, after = (dict(rows(parent.database.path, exposed.format(case_id))) for case_id in (1, 2))
+    assert after == pytest.approx(before) and any(name.startswith("substation") for name in before)
 
 
 @pytest.mark.long

@@ -9,6 +9,7 @@ import pytest
 
 from cascade_db import CascadeError, study
 from cascade_db.decisions.valuation import Objective
+from cascade_db.grid.names import branch_labels
 from cascade_db.grid.options import Option
 from cascade_db.inputs.tables.options import read_options
 from cascade_db.store.draws import subjects
@@ -144,6 +145,14 @@ def test_a_year_and_a_storm_add_up(spurs):
 def test_a_bad_option_is_named(small_case, row, message):
     with pytest.raises(CascadeError, match=message):
         read_options(pl.DataFrame([{"cost": 5} | row]), small_case)
+
+
+def test_a_printed_label_is_a_name(small_case):
+    buses = replace(small_case.grid.buses, name=np.array([f"Town {n}" for n in range(18)], object))
+    case = replace(small_case, grid=replace(small_case.grid, buses=buses))
+    names = [branch_labels(case.grid)[4], "branch 5", "Branch 5 (Town 1 to Town 2)"]
+    table = pl.DataFrame({"action": "scale_limit", "label": names, "factor": 2, "cost": 1})
+    assert read_options(table, case) == [Option.of("uprate", 5, 2, 1)] * 3
 
 
 @pytest.mark.long
