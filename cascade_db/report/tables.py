@@ -8,7 +8,7 @@ import polars as pl
 
 from cascade_db.report.words import span
 
-HALF_WIDTH = 60
+HALF_WIDTH = 52
 """A table with more characters in a row takes the whole width of the page."""
 
 
