@@ -146,9 +146,8 @@ def _tighter_dispatches(subject: Subject, objective: Objective, goal: Goal) -> l
     if not (branches := carriers(planner([dispatched], objective, goal))):
         notices.warning("No relay trips in the blackouts that were drawn, so no dispatch is safer than the cheapest.")
         return steps
-    notices.info(
-        f"The cascades begin on {counted(len(branches), 'branch')}: {listed((one + 1 for one in branches), None)}."
-    )
+    names = listed(map(study.case.element_name, branches), None)
+    notices.info(f"The cascades begin on {counted(len(branches), 'branch')}: {names}.")
     worst_mw = worst_flows_mw(first.case, None, study.compute.on_progress)
     for margin in MARGINS:
         actions = tightening(branches, worst_mw, study.case.limit_mw, margin)
