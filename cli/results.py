@@ -164,8 +164,7 @@ def disagreements(rows: pl.DataFrame, form: Format, _: Given) -> None:
         return show(
             rows.head(SHOWN_ELEMENTS) if form == Format.table else rows, form, rows.columns[3:] + rows.columns[:1]
         )
-    has_others = (rows["element_ids"].list.min() < 0).any()  # than branches
-    show(rows, form, ["elements" if has_others else "branch_ids", "lost_mw", "other_lost_mw", "verdict"])
+    show(rows, form, ["branch_ids", "elements", "lost_mw", "other_lost_mw", "verdict"])
 
 
 def enumeration(rows: pl.DataFrame, form: Format, given: Given) -> None:

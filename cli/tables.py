@@ -94,7 +94,7 @@ def _written(name: str, value: Any) -> str:
             return f"{value:.1%}"
         return f"{value:,.3f}".rstrip("0").rstrip(".") if 100 <= abs(value) < 1e15 else f"{value:.6g}"
     if isinstance(value, list):
-        return " ".join(_written(name, item) for item in value)
+        return (" + " if name == "elements" else " ").join(_written(name, item) for item in value)
     return "" if value is None else str(value)
 
 

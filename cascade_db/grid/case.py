@@ -8,6 +8,7 @@ import numpy as np
 from cascade_db.arrays import Flags, Floats, Ints
 from cascade_db.grid.elements import Element, opened_by_each
 from cascade_db.grid.model import Grid
+from cascade_db.grid.names import branch_words, element_labels
 from cascade_db.grid.point import OperatingPoint
 from cascade_db.numbering import element_indices
 
@@ -52,8 +53,11 @@ class Case:
         return int(element_indices(np.array(element_id), len(self.grid.branches)))
 
     def element_name(self, index: int) -> str:
-        count = len(self.grid.branches)
-        return f"branch {index + 1}" if index < count else self.elements[index - count].name
+        return self._names[index]
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return branch_words(self.grid) + element_labels(self.grid, self.elements)
 
     def opened_by(self, outages: Ints) -> tuple[Ints, Ints]:
         """Return the rising indices of the branches and the units that these elements take out. -1 is padding."""

@@ -57,7 +57,7 @@ class ElementFinder:
         kind, _, rest = text.partition(" ")
         text = f"gen {rest}" if rest and kind in ("unit", "generator") and text not in self._by_name else text
         found = self._by_name.get(text) or self._by_alias.get(text, [])
-        if not found and kind in ("gen", "bus"):  # as it is printed, with the source's names after it
+        if not found and kind in ("gen", "bus", "substation"):  # as it is printed, with the source's names after it
             found = self._by_name.get(text.partition(" (")[0], [])
         if len(found) > 1:
             raise CascadeError(f"{quoted(str(name))} could be {len(found)} elements. Name a unit as gen 101-1.")

@@ -13,7 +13,7 @@ from cascade_db.report.defaults import assumed
 from cascade_db.report.facts import first
 from cascade_db.report.notes import note_layout
 from cascade_db.report.ranking import ranked
-from cascade_db.report.words import rough, with_interval
+from cascade_db.report.words import element_words, rough, with_interval
 from cascade_db.response.variant import Variant
 from cascade_db.store.assumptions import study_settings
 from cascade_db.store.comparisons import note_certain_losses
@@ -121,7 +121,7 @@ def _frequency(figures: pl.DataFrame) -> str:
 
 def _leading_elements(elements: pl.DataFrame) -> str:
     names = [
-        f"{quoted(element) if branch_id is None else f'branch {branch_id}'} ({share:.0%})"
+        f"{quoted(element) if branch_id is None else element_words(element, branch_id)} at {share:.0%}"
         for element, branch_id, share in elements.filter(pl.col("low") > 0)
         .head(3)["element", "branch_id", "share"]
         .iter_rows()

@@ -10,6 +10,7 @@ from cascade_db.grid.actions import Action
 from cascade_db.grid.additions import action_of
 from cascade_db.grid.case import Case
 from cascade_db.grid.elements import Element
+from cascade_db.grid.names import element_labels
 from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_ids
 from cascade_db.outages.data import OutageData, built_buses, mean_segment_km, substations_of
@@ -19,12 +20,13 @@ from cascade_db.store.session import Session
 
 
 def save_elements(session: Session, case_id: int, case: Case) -> None:
-    bus_id = case.grid.buses.bus_id
+    bus_id, labels = case.grid.buses.bus_id, element_labels(case.grid, case.elements)
     rows = [
         {
             "case_id": case_id,
             "element_id": -number,
-            "element": element.name,
+            "element": labels[number - 1],
+            "name": element.name,
             "kind": element.kind,
             "branch_ids": (opened + 1).tolist(),
             "member_branch_ids": [index + 1 for index in element.branches],
@@ -45,7 +47,7 @@ def load_elements(session: Session, case_id: int, bus_id: Ints) -> tuple[Element
     index_of = {number: index for index, number in enumerate(bus_id.tolist())} if len(rows) else {}
     return tuple(
         Element(
-            row["element"],
+            row["name"] or row["element"],
             row["kind"],
             branches=tuple(number - 1 for number in row["member_branch_ids"]),
             units=tuple(number - 1 for number in row["member_units"]),

@@ -12,4 +12,6 @@ def scan(database: Location, asked: settings.Scan) -> pl.DataFrame:
     study = asked.open(database)
     with study.searching() as workers:
         update_bounds(study, workers, every_pair=True)
-    return study.read("pair_coverage")
+    names = dict(study.read("elements")["element_id", "element"].iter_rows())
+    pair = [pl.col(one).replace_strict(names, return_dtype=pl.String) for one in ("branch_1", "branch_2")]
+    return study.read("pair_coverage").with_columns(elements=pl.concat_list(pair))
