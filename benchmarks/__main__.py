@@ -37,6 +37,7 @@ PARTS = {
     "storms": hazards.storms,
     "earthquake": hazards.earthquake,
     "budget": decisions.budget,
+    "harvey-plan": decisions.harvey,
     "ac": ac.rivals,
     "ac-trials": ac.trials,
     "ac-agreement": ac.agreement,

@@ -14,6 +14,7 @@ WEAK_SPANS = '[{ for = "spans", unit = "mph sustained", median = 168, beta = 0.2
 """About 55 outages are then expected. With the default curve, plain draws meet too few blackouts to check anything."""
 ACTIONS = (("harden", 100, 10.0, 1.0), ("uprate", 80, 1.5, 2.0), ("parallel", 20, None, 5.0))
 """Each with its count, factor and cost."""
+HARVEY_ACTIONS = (ACTIONS[0], ("speed_repair", 40, 3.0, 0.5), ("uprate", 40, 1.5, 2.0), ACTIONS[2])
 
 
 def budget(bench):
@@ -23,13 +24,14 @@ def budget(bench):
     track = json.dumps(str(bench.shared / "data/hazards/ike_2008.txt"))
     threats.write_text(f'[[scenario]]\nname = "Ike"\nhazard = {{ track = {track} }}\nfragility = {WEAK_SPANS}\n')
     study.ingest(database, "case_ACTIVSg2000", coordinates=coordinates)
-    assessed = study.assess(database, threats=threats, precision=0.1).filter(quantity="risk_mw")
-    exposure = Study(database).read("hazard_exposure").sort("outage_probability", descending=True)
+    assessed = study.assess(database, threats=threats, precision=0.1, operators="none").filter(quantity="risk_mw")
+    exposure = _exposure(database)
     ids, probability = exposure["branch_id"].to_list(), exposure["outage_probability"].to_list()
     rows = [(action, one, factor, cost) for action, count, factor, cost in ACTIONS for one in ids[:count]]
     pl.DataFrame(rows, ["action", "branch", "factor", "cost"], orient="row").write_csv(options)
 
-    elapsed, _ = command("recommend", database, "--scenario", "Ike", "--options", options, "--budget", BUDGET)
+    asked = "--scenario", "Ike", "--operators", "none", "--options", options, "--budget", BUDGET
+    elapsed, _ = command("recommend", database, *asked)
     show("recommend", elapsed, "s", "600 s")
     chances, branch_count = dict(zip(ids, probability, strict=True)), Study(database).branch_count
     before, unhardened = _plain_mw(database, None, chances), dict(chances)
@@ -47,6 +49,24 @@ def budget(bench):
         stated = [step[column] for column in ("change_low", "assessed_change", "change_high")]
         show(f"step {step['step']}, {step['edit']} {step['branch_id']}", 100 * np.array(stated), "%")
         show("  by plain draws", 100 * (ratio - 1 + half * np.array([-1, 0, 1])), "%")
+
+
+def harvey(bench):
+    """A verified plan from 200 options for Harvey on Texas, with operators, beside the assessment."""
+    database, threats, options = (bench.folder / name for name in ("harvey.duckdb", "harvey.toml", "harvey.csv"))
+    track = json.dumps(str(bench.shared / "data/hazards/harvey_2017.txt"))
+    threats.write_text(f'[[scenario]]\nname = "Harvey"\nhazard = {{ track = {track} }}\n')
+    study.ingest(database, "case_ACTIVSg2000", coordinates=bench.shared / "data/texas/coordinates.csv")
+    assessing, _ = command("assess", database, "--threats", threats, "--precision", 0.1)
+    ids = _exposure(database)["branch_id"]
+    rows = [(action, one, factor, cost) for action, count, factor, cost in HARVEY_ACTIONS for one in ids[:count]]
+    pl.DataFrame(rows, ["action", "branch", "factor", "cost"], orient="row").write_csv(options)
+    planning, _ = command("recommend", database, "--options", options, "--budget", 5, "--precision", 0.1)
+    show("recommend over assess", planning / assessing, "times", "5 or less")
+
+
+def _exposure(database):
+    return Study(database).read("hazard_exposure").drop_nulls("branch_id").sort("outage_probability", descending=True)
 
 
 def _plain_mw(database, case, chances):

@@ -18,6 +18,7 @@ Given = dict[str, Any]
 SET_SIZES = ("k", "known", "found", "n1", "n2", "chao", "rcp", "exact")
 ASSESSED = ("assessed_before_mw", "assessed_after_mw", "assessed_change", "change_low", "change_high")
 ENERGIES = ("energy_before_mwh", "energy_after_mwh", "energy_change", "energy_change_low", "energy_change_high")
+CUSTOMERS = ("customer_hours_before", "customer_hours_after", "critical_before_mwh", "critical_after_mwh")
 ENERGY_RATIO = ("energy_ratio", "energy_low", "energy_high")
 ADDED_MW, ADDED_MWH = ("added_mw", "low", "high"), ("added_mwh", "added_mwh_low", "added_mwh_high")
 TRADE_NAMES = {"shortfall_mwh_per_year": "EENS, EUE", "shortfall_hours_per_year": "LOLE, LOLH"}
@@ -123,11 +124,9 @@ def change(rows: pl.DataFrame, form: Format, given: Given) -> None:
     elif rows["assessed_change"].has_nulls() and rows["energy_change"].has_nulls():
         show(rows, form, ["scenario", "largest_k", "risk_before_mw", "risk_after_mw", "change", "basis"])
     else:
-        show(compared(rows), form, ["scenario", *(ASSESSED if rows["operators"][0] == "none" else ENERGIES)])
-
-
-def compared(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(rows[name].round_sig_figs(3) for name in (*ASSESSED[:2], *ENERGIES[:2]))
+        figures = ASSESSED if rows["operators"][0] == "none" else ENERGIES
+        rows = rows.with_columns(rows[name].round_sig_figs(3) for name in (*figures[:2], *CUSTOMERS))
+        show(rows, form, ["scenario", *figures, *CUSTOMERS])
 
 
 def report(tables: Mapping[str, pl.DataFrame], form: Format, _: Given) -> None:

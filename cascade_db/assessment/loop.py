@@ -107,7 +107,7 @@ def _visits(
         point[week::weeks], of_points = points.draw(within, len(stage) // weeks, random)
         scale[week::weeks] *= points.weights[point[week::weeks]] / by_point[point[week::weeks]] * within.sum() * weeks
     if len(by_period) == 1:
-        stratum = of_points * (weeks == 1)
+        stratum = of_points if weeks == 1 else 0 * point
     stratum = (stratum + stage.start + 1) * (len(by_point) * len(by_period) > 1)
     return [Visit(*row) for row in zip(stage, *(one.tolist() for one in (point, period, scale, stratum)), strict=True)]
 
