@@ -16,6 +16,7 @@ from benchmarks import (
     screen,
     search,
     store,
+    storms,
 )
 from benchmarks.bench import Bench
 
@@ -34,7 +35,9 @@ PARTS = {
     "texas-year": assessment.texas_year,
     "rts-year": assessment.rts_year,
     "sensitivities": assessment.sensitivities,
-    "storms": hazards.storms,
+    "storm-record": storms.record,
+    "whole-storms": storms.whole_storms,
+    "catalogue": storms.catalogue,
     "earthquake": hazards.earthquake,
     "budget": decisions.budget,
     "harvey-plan": decisions.harvey,
