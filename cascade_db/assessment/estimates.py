@@ -67,11 +67,15 @@ class Tally:
         )
 
     def _variance_within(self, terms: Floats) -> float:
-        """Hours are drawn by strata, so only the scatter within those counts. A lone term's is taken from the mean."""
+        """Hours are drawn by strata, so only the scatter within those counts. A lone term's is taken from the mean.
+
+        A stratum may straddle two kinds of hour and have drawn only one, so half the heaviest term is added.
+        """
         stratum = self._strata
         count = np.bincount(stratum)[stratum]
         gaps = terms - np.where(count > 1, sums(stratum, terms)[stratum] / count, terms.mean() * (len(terms) > 1))
-        return float(gaps**2 @ (count / np.maximum(count - 1, 1)))
+        unseen = terms.max() / 2 * any(block.visit.stratum for block in self.blocks)
+        return float(gaps**2 @ (count / np.maximum(count - 1, 1)) + unseen**2)
 
     @cached_property
     def _strata(self) -> Ints:

@@ -26,6 +26,7 @@ totals AS (
     SELECT case_id, sampling_id, quantity, sum(part ORDER BY part) AS total, max(heaviest) AS heaviest FROM in_strata GROUP BY ALL
 ),
 -- Only the scatter within strata counts. A lone term's is taken from the mean of all.
+-- A stratum may straddle two kinds of hour and have drawn only one, so half the heaviest term is added.
 scatters AS (
     SELECT
         case_id,
@@ -34,7 +35,8 @@ scatters AS (
         CASE
             WHEN size > 1 THEN greatest(squares - part * part / size, 0) * size / (size - 1)
             ELSE pow(coalesce(part, 0) - total / all_sizes * (all_sizes > 1)::INTEGER, 2)
-        END AS scatter
+        END AS scatter,
+        pow(totals.heaviest / 2, 2) * (stratum[2] > 0)::INTEGER AS unseen
     FROM totals
     JOIN strata USING (case_id, sampling_id)
     LEFT JOIN in_strata USING (case_id, sampling_id, quantity, stratum)
@@ -42,7 +44,7 @@ scatters AS (
 sums AS (
     SELECT *
     FROM totals
-    JOIN (SELECT case_id, sampling_id, quantity, sum(scatter ORDER BY scatter) AS variance FROM scatters GROUP BY ALL) AS variances
+    JOIN (SELECT case_id, sampling_id, quantity, sum(scatter ORDER BY scatter) + max(unseen) AS variance FROM scatters GROUP BY ALL) AS variances
         USING (case_id, sampling_id, quantity)
 ),
 -- Each quantity names the one that is its blackouts' part, and what one blackout of the whole load would add to it.

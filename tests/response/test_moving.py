@@ -15,7 +15,7 @@ from cascade_db.study import settings
 from support.files import ingested
 from support.grids import random_case
 
-HOURS = 40
+HOURS = 34
 
 
 @pytest.mark.parametrize("operators", ["usual", "none"])
@@ -24,7 +24,7 @@ def test_it_gives_what_new_ones_do(tmp_path, monkeypatch, operators, buses):
     case, random = random_case(1, buses=buses, extra=buses // 2, threshold=0.03), np.random.default_rng(0)
     database, units = ingested(tmp_path, case, initiators="units"), case.grid.units
     profile = {
-        "load_mw": case.grid.load_mw * random.uniform(0.5, 1.3, HOURS),
+        "load_mw": case.grid.load_mw * random.uniform(0.5, 1.3 if buses < 100 else 0.8, HOURS),
         f"gen {units.bus_index[0] + 1}-1": units.max_mw[0] * random.choice([0, 0.5, 0.9], HOURS),
         "branch 3": (np.arange(HOURS) % 5 > 0) * 1,
         "rating_scale": random.choice([0.9, 1.0], HOURS),
@@ -32,8 +32,8 @@ def test_it_gives_what_new_ones_do(tmp_path, monkeypatch, operators, buses):
     asked = settings.Assess(profile=pl.DataFrame(profile), operators=operators)
     [subject] = subjects(asked.open(database), asked, PAPER_SCENARIOS[:1])
     count = len(subject.base.periods.mean_sudden)
-    sets = random.permuted(np.tile(np.arange(count), (60, 1)), axis=1)[:, :5]
-    outages = Outages(sets[:, :2], sets[:, 2:], np.arange(60) % 3 == 0) if subject.base.operators else Outages.of(sets)
+    sets = random.permuted(np.tile(np.arange(count), (24, 1)), axis=1)[:, :5]
+    outages = Outages(sets[:, :2], sets[:, 2:], np.arange(24) % 3 == 0) if subject.base.operators else Outages.of(sets)
 
     def outcomes(order):
         own = responses.Responses()

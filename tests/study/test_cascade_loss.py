@@ -23,7 +23,7 @@ def test_it_gives_each_cases_stored_losses(studied):
 def test_it_takes_other_elements_and_files_of_format_1(small_case, tmp_path):
     database = ingested(tmp_path, small_case, initiators="units")
     assert study.sql(database, SAME.format("element_ids") + " WHERE element_ids[1] < 0").row(0)[1] == 0
-    assert study.sql(released(tmp_path, 1), SAME.format("branch_ids") + " WHERE case_id = 1").row(0, 1)[1] < 1e-6
+    assert study.sql(released(tmp_path, 1), SAME.format("branch_ids") + " WHERE case_id = 1").row(0)[1] < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -110,6 +110,7 @@ def test_simulate_shows_the_dispatch_the_race_and_both_outcomes(pair, caplog):
     staged = study.simulate(pair, [1, "then", 2], operators="usual")
     assert staged["event", "load_shed_mw"].rows() == [
         ("standing", None),
+        ("dispatch", None),
         ("shortfall", pytest.approx(20)),
         ("outage", pytest.approx(80)),
     ]
