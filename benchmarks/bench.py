@@ -7,7 +7,6 @@ import sys
 import time
 from contextlib import suppress
 from functools import cached_property
-from types import SimpleNamespace
 
 import numpy as np
 import psutil

@@ -60,8 +60,10 @@ def scopf(bench):
 
 def _pieces(grid):
     """Yield the unit, the start, the width and the price of each straight piece of the cost curves."""
-    for unit in np.flatnonzero(grid.units.in_service):
-        yield from ((unit, *piece) for piece in convex_curves(grid).pieces(unit, 0, grid.units.max_mw[unit]))
+    curves = convex_curves(grid)
+    for unit, start, end, price in zip(curves.piece_unit, curves.start_mw, curves.end_mw, curves.slope, strict=True):
+        if grid.units.in_service[unit] and (width := min(end, grid.units.max_mw[unit]) - max(start, 0)) > 0:
+            yield unit, max(start, 0), width, price
 
 
 def _cost(grid, output_mw):
@@ -104,7 +106,7 @@ def adequacy(bench):
     for state, load in zip(states[:1000], loads, strict=False):
         plain.shortfall(replace(grid, load=grid.load * load / grid.load.sum()), members[state])
     each_s = (time.perf_counter() - began) / 1000
-    # The variance needs millions of draws, so the reference solves only those that lack generation. That understates it.
+    # The variance needs millions of draws, so the reference solves only those that lack generation.
     lacks = ~states[:, count:] @ grid.p_max[members[count:] - count] < loads
     short_mw = np.zeros(len(loads))
     for row in np.flatnonzero(lacks):
