@@ -337,5 +337,5 @@ def test_the_snapshots_of_a_pypsa_network_are_the_cases_ingested_at_each():
 def test_the_year_of_the_texas_case():
     profile = read_profile("scenarios_ACTIVSg2000", None, read_grid("case_ACTIVSg2000").grid)
     first_hour = 946.9 + 806.8 + 940.1 + 3318.7 + 10047.2 + 5441.9 + 8258.4 + 1467.9
-    assert (len(profile), profile.load_mw[0]) == (8784, pytest.approx(first_hour))
+    assert (len(profile), profile.span_hours, profile.load_mw[0]) == (8784, 8784, pytest.approx(first_hour))
     assert len(pickle.dumps(profile)) < 1e6

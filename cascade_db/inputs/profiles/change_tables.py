@@ -113,6 +113,7 @@ def change_table_series(path: Path, grid: Grid) -> Series:
         lines[first],
         columns,
         probability[first] if probability[first].any() else None,
+        seconds=np.full(len(labels), 3600.0),
         notes=tuple(notes if by_zone else []),
     )
 
