@@ -1,8 +1,10 @@
 """Hurricanes on the synthetic Texas grid: against the record, against whole storms in time, and by the thousand."""
 
 import json
+import sys
 import time
-from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -60,7 +62,7 @@ def whole_storms(bench):
     show("  their time to ±5% over assess's", each * needed / elapsed, "times")
     show(
         "  the same with the reference's physics",
-        reference_seconds(bench, event, response.case) * needed / elapsed,
+        reference_seconds(bench, event, Study(database).case) * needed / elapsed,
         "times",
         "100",
     )
@@ -77,8 +79,8 @@ def whole_storms(bench):
 def reference_seconds(bench, event, case):
     """Return what a storm takes the reference, from one hour halfway through its failures. Only branches are failed."""
     elements, fails, back = damage(event, len(case.limit_mw), np.random.default_rng(0))
-    plain, grid = bench.operators, bench.reference.read_grid(bench.named("case_ACTIVSg2000"))
-    grid = bench.reference.settle(replace(grid, limit=case.limit_mw))
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # its modules import one another as `support`
+    plain, grid = bench.operators, import_module("support.files").plain_grid(bench.operators, case)
     is_branch, hour = elements < len(case.limit_mw), np.sort(fails)[len(fails) // 2]
     standing, sudden = (elements[is_branch & one].tolist() for one in ((fails < hour) & (hour < back), fails == hour))
     short_s = seconds(plain.shortfall, grid, standing)
