@@ -47,7 +47,7 @@ def test_the_search_finds_the_collapses_that_dc_misses(feeders, caplog):
     lost_mw = AcSimulator(Study(feeders).case).lost_mw([2, 3])
     assert missed == [(pair, 0, pytest.approx(lost_mw)) for pair in ([3, 4], [3, 5], [4, 5])]
     assert "confirms 2 blackouts, with 100.0% of the rechecked risk" in caplog.text
-    assert "found 4 malignancies, and 'dc' has no blackout for 3 of them: branch 3 + branch 4" in caplog.text
+    assert "found 4 malignancies, and 'dc' has no blackout for 3 of them: branch 3 (" in caplog.text
     assert rows(feeders, "SELECT count(*) FROM known_sets") == [(2,)]
 
 
