@@ -72,7 +72,7 @@ def course_rows(key: Mapping[str, object], hazard: Hazard, periods: Periods) -> 
     """Return how many elements are out in each period, and in each hour of an event that is picked by its rate."""
     middles, hours = (periods.start + periods.stop - 1) / 2, np.arange(periods.stop.max())
     events = np.split(np.arange(len(periods)), np.flatnonzero(np.diff(periods.event)) + 1)
-    elements_out = np.zeros(len(hours))
+    elements_out, failures = np.zeros(len(hours)), sums(periods.start, periods.weights * periods.failures, len(hours))
     for share, own in zip(hazard.event_shares, events, strict=True):
         elements_out += share * np.interp(hours, middles[own], periods.outages[own], right=0)
     first = hazard.events[0]
@@ -80,9 +80,9 @@ def course_rows(key: Mapping[str, object], hazard: Hazard, periods: Periods) -> 
         "event_hour": hours,
         "time": timestamps(hours + (first.start_hours if len(events) == 1 and first.failure_hours.size else np.nan)),
         "elements_out": elements_out,
-        "failures": sums(periods.start, periods.weights * periods.failures, len(hours)),
+        "failures": failures,
     }
-    is_open = np.maximum(elements_out, by_hour["failures"]) > REPAIRED * elements_out.max()
+    is_open = np.maximum(elements_out, failures) > REPAIRED * elements_out.max()
     by_period = {"period": np.arange(len(periods)), "middle_hour": middles, "elements_out": periods.outages}
     return {
         "event_hours": with_values(pl.DataFrame(by_hour).head(hours[is_open].max(initial=0) + 2), key),

@@ -5,6 +5,8 @@ from operator import add
 import numpy as np
 import polars as pl
 
+from cascade_db.arrays import shares
+from cascade_db.assessment.recorders import pick
 from cascade_db.cascade.batch import lost_mw_of_sets
 from cascade_db.cascade.plugins import (
     BUILT_IN,
@@ -54,16 +56,16 @@ def recheck(database: Location, asked: settings.Recheck) -> pl.DataFrame:
     It then looks for blackouts that only the other simulator has, in every single outage and in `trials` Random
     Chemistry trials. By default that is 100 trials for `ac`, and otherwise no search.
 
-    For a hazard that was assessed with operators, it runs and returns the `top` drawn states that carry most energy.
+    For a hazard that was assessed with operators, it runs and returns `top` drawn states, picked by their energy.
     """
     simulator, name = asked.simulator, simulator_name(asked.simulator)
     study = replace(asked, simulator=None).open(database)
     require_writable(study.database.path)
     scenario = stored_scenario(study, one_scenario(study, settings.Assess(scenario=asked.scenario)))
     sets = riskiest_sets(study, scenario, asked.top)
-    states = study.query("heaviest_states", scenario_id=scenario.scenario_id, most=max(asked.top, 0))
-    if len(states) and not asked.trials and (asked.scenario or sets.is_empty()):
-        return _recheck_event(study, scenario, simulator, states)
+    states = study.query("event_states", scenario_id=scenario.scenario_id)
+    if len(states) and asked.top > 0 and not asked.trials and (asked.scenario or sets.is_empty()):
+        return _recheck_event(study, scenario, simulator, _heaviest(states, asked.top, asked.seed))
     if sets.is_empty() and not asked.trials:
         raise CascadeError(
             "There is no set to recheck. Run `cascadedb enumerate` first, or assess a hazard with no profile, and "
@@ -107,6 +109,19 @@ def recheck(database: Location, asked: settings.Recheck) -> pl.DataFrame:
     return disagreements
 
 
+def _heaviest(states: pl.DataFrame, count: int, seed: int) -> pl.DataFrame:
+    """Pick as many sudden losses as shortfalls, by their energy and their weight. They then stand for all.
+
+    The very worst alone would flatter the other simulator, as it would be tried only where this one does badly.
+    """
+    random, kinds, picks = np.random.default_rng(seed), states.partition_by("is_shortfall"), []
+    for rows in kinds:
+        size = shares(rows["energy_share"].to_numpy()) + shares(rows["weight"].to_numpy()) / 4
+        picked, chance = pick(size, rows["standing_ids"].list.len().to_numpy(), -(-count // len(kinds)), random)
+        picks.append(rows[picked].with_columns(pl.col("weight", "energy_share") / pl.Series(chance)))
+    return pl.concat(picks)
+
+
 def _recheck_event(study: Study, scenario: Scenario, simulator: str | Factory, states: pl.DataFrame) -> pl.DataFrame:
     name, own = simulator_name(simulator), study.record.simulator
     if own not in BUILT_IN:
@@ -124,7 +139,7 @@ def _recheck_event(study: Study, scenario: Scenario, simulator: str | Factory, s
         before, after = ((rows[one] >= 0.5).sum() for one in ("blackout_probability", "other_blackout_probability"))
         kind = "shortfall" if is_shortfall else "sudden loss"
         notices.info(
-            f"In {counted(len(rows), kind)} of {quoted(scenario.name)}, with "
+            f"In {counted(len(rows), kind)} of {quoted(scenario.name)}, which stand for about "
             f"{rows['energy_share'].sum():.0%} of its energy, {name!r} loses {other_mw:,.0f} MW on average, which is "
             f"{other_mw / own_mw:.3g} times the {own_mw:,.0f} MW of {own!r}. A blackout is likely in {after:,} of "
             f"them, against {before:,}."
@@ -167,8 +182,8 @@ def _tell_confirmed(study: Study, name: str, scenario: Scenario, rows: pl.DataFr
     differing, resized = (rows["verdict"] != "agrees").sum(), (rows["verdict"] == "other size").sum()
     only_size = f" For {resized:,} of those, only the blackout's size differs." if resized else ""
     notices.info(f"The simulators disagree on {differing:,} of {counted(len(rows), 'set')}.{only_size}")
-    shares = study.read("confirmed_risk", simulator=name, scenario_id=scenario.scenario_id)
-    for row in shares.drop_nulls().iter_rows(named=True):
+    confirmed = study.read("confirmed_risk", simulator=name, scenario_id=scenario.scenario_id)
+    for row in confirmed.drop_nulls().iter_rows(named=True):
         notices.info(
             f"{name!r} confirms {counted(row['confirmed_sets'], 'blackout')}, with {row['confirmed_share']:.1%} of "
             f"the rechecked risk at {scenario.name}. By its sizes, that risk is {row['other_risk_mw']:.3g} MW, not "

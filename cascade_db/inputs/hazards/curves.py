@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -96,11 +95,12 @@ def choose_curves(
         factor = _factor(first, measure, gust_factor or (GUST_FACTOR if rule.is_default else None))
         is_taken = has_own if rule.is_default or first.way is None else has_way[first.way] | has_way[None]
         chosen = np.array([fits(curve, assets) & rule.is_named & ~is_taken for curve in rule.curves])
-        used, takes = list(compress(rule.curves, chosen.any(axis=1))), chosen.any(axis=0)
+        rows, takes = np.flatnonzero(chosen.any(axis=1)), np.asarray(chosen.any(axis=0))
+        used = [rule.curves[row] for row in rows]
         has_way[first.way] |= takes
         has_own, has_any = has_own | (takes & (not rule.is_default)), has_any | takes
         curves += used
-        applies += list(chosen[chosen.any(axis=1)])
+        applies += list(chosen[rows])
         factors += [factor] * len(used)
         if used and rule.is_default:
             notes.append(f"{_counted(takes, first.target)} got the default curve {first.source}.")

@@ -1,5 +1,4 @@
--- The drawn states that carry most of an event's energy: as many sudden losses as shortfalls. A state's two outcomes
--- are two stored rows, and one here.
+-- A hazard's kept states, with operators at the case's own point. A state's two outcomes are one row here.
 WITH states AS (
     SELECT
         is_shortfall,
@@ -14,5 +13,4 @@ WITH states AS (
 )
 SELECT * EXCLUDE (energy_mwh), energy_mwh / sum(energy_mwh) OVER () AS energy_share
 FROM states
-ORDER BY row_number() OVER (PARTITION BY is_shortfall ORDER BY energy_mwh DESC, standing_ids, element_ids), is_shortfall
-LIMIT $most;
+ORDER BY is_shortfall, standing_ids, element_ids;
