@@ -99,13 +99,18 @@ class Appraiser:
         options: Sequence[Option],
         drawn: Sample,
         most_states: int,
+        most_each: int,
         workers: Workers,
         gains: dict[str, tuple[float, float]],
     ) -> None:
-        """`gains` has the appraisals that are done already, and gets the new ones."""
+        """It weighs an option on `most_each` of the states that it changes.
+
+        `gains` has the appraisals that are done already, and gets the new ones.
+        """
         self.options, self._base, self._most_states = options, base, most_states
-        self._workers, self._gains = workers, gains
+        self._most_each, self._workers, self._gains = most_each, workers, gains
         self._is_of_outages, self._uprates = np.array([(one.is_of_outages, one.uprates) for one in options], bool).T
+        self._is_crowded = most_each < most_states
         self._is_placed = np.array([bool(one.action.bus_ids) for one in options])
         self._factors = np.array([one.action.value if one.is_of_outages else 0.0 for one in options], float)
         self.cascades = 0
@@ -126,17 +131,22 @@ class Appraiser:
         return self._values[plan]
 
     def sample(self, plan: Plan) -> Sample:
-        """Return the states under a plan. Changes of the network come first, so that its order is always the same."""
+        """Return the states under a plan.
+
+        Changes of the network come first, so that its order is always the same. In a crowd that would be too slow, so
+        it starts from any plan that is kept and lacks one option.
+        """
         if not plan:
             return self._start
         if plan not in self._kept:
-            last = max(plan, key=lambda place: (self._is_of_outages[place], place))
+            near = [place for place in plan if self._is_crowded and plan - {place} in self._kept]
+            last = max(near or plan, key=lambda place: (self._is_of_outages[place], place))
             before = self.sample(plan - {last})
             rows, staying, changed = self._change(before, last)
             self.cascades += len(rows)
             stays = np.ones(len(before))
             stays[rows] = staying
-            after = before.scaled(stays).joined(self._simulated(changed, plan).scaled(1 - staying))
+            after = before.scaled(stays).joined(self._simulated(changed, plan, last).scaled(1 - staying))
             self._kept[plan] = after.take(np.flatnonzero(after.weight)).thinned(
                 self._most_states, np.random.default_rng(last)
             )
@@ -160,7 +170,7 @@ class Appraiser:
     def gains(self, plan: Plan, places: Sequence[int]) -> Floats:
         """Return what each option takes off the figure if it alone is added to the plan, and a row of their errors."""
         sample, names = self.sample(plan), [f"{sorted(plan)} {place}" for place in places]
-        changes = [self._change(sample, place) for place in places]
+        changes = [self._some(*self._change(sample, place)) for place in places]
         self.cascades += sum(len(rows) for rows, _, _ in changes)
         new = [
             (name, place, *change)
@@ -173,8 +183,18 @@ class Appraiser:
             self._gains[name] = float(changed.weight @ saved), float(np.sqrt(changed.squared_weight @ saved**2))
         gains = np.array([self._gains[name] for name in names]).T
         for place, own in zip(places, gains[0], strict=True):
-            self._values.setdefault(plan | {place}, self.value(plan) - own)
+            if not self._is_crowded:
+                self._values.setdefault(plan | {place}, self.value(plan) - own)
         return gains
+
+    def _some(self, rows: Ints, staying: Floats | float, changed: Sample) -> tuple[Ints, Floats | float, Sample]:
+        """Pick those of a change's states that stand for all, by their part in the figure."""
+        if not self._is_crowded or len(rows) <= self._most_each:
+            return rows, staying, changed
+        size = shares(changed.terms) + HARMLESS_SHARE * shares(changed.weight)
+        kept, chance = pick(size, changed.loss, self._most_each, np.random.default_rng(0))
+        some = changed.take(kept).scaled(1 / chance)
+        return rows[kept], np.broadcast_to(staying, len(rows))[kept], some
 
     def _change(self, sample: Sample, place: int) -> tuple[Ints, Floats | float, Sample]:
         """Return the states that an option changes, the share of their weight that stays, and what the rest become."""
@@ -190,9 +210,11 @@ class Appraiser:
             staying += (1 - staying) / sizes_of(outages.sudden[rows])
         return rows, staying, replace(sample.take(rows), outages=outages.take(rows).without(element))
 
-    def _simulated(self, sample: Sample, plan: Plan) -> Sample:
-        [(loss, strain)] = self._losses([(sample, plan)], with_strain=not self._is_of_outages.all())
-        return replace(sample, loss=loss, strain=strain)
+    def _simulated(self, sample: Sample, plan: Plan, last: int | None = None) -> Sample:
+        """Among many outages, one fewer seldom moves the strain, which is dearer to find than the loss."""
+        is_same = self._is_of_outages.all() or (self._is_crowded and last is not None and self._is_of_outages[last])
+        [(loss, strain)] = self._losses([(sample, plan)], with_strain=not is_same)
+        return replace(sample, loss=loss, strain=sample.strain if is_same else strain)
 
     def _losses(
         self, jobs: Sequence[tuple[Sample, Plan]], *, with_strain: bool

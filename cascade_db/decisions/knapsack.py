@@ -50,7 +50,7 @@ class Knapsack:
         while left := plan - {*order}:
             longest, done = max(self._options[place].life_years for place in left), frozenset(order)
             some = sorted(place for place in left if self._options[place].life_years == longest)
-            gains = self._valuation.hopes(done)[some] if self._is_spent() else self._valuation.gains(done, some)
+            gains = self._latest[some] if self._is_spent() else self._valuation.gains(done, some)
             order.append(some[int(np.argmax(gains / self._prices[some]))])
         return order
 

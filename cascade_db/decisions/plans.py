@@ -15,6 +15,7 @@ import numpy as np
 from cascade_db.arrays import Floats
 from cascade_db.assessment.estimates import Tally
 from cascade_db.assessment.sampling import Purpose
+from cascade_db.assessment.tuning import DEAR_OUTAGES
 from cascade_db.cascade.plugins import SimulatorSpec, has_ability
 from cascade_db.cascade.protocol import Screened
 from cascade_db.compute.deadlines import is_past
@@ -48,6 +49,8 @@ class Effort(NamedTuple):
     """Of the first stage's sample, and of what the best plan so far leaves in a later one's."""
     states: int
     """How many of the sample it keeps."""
+    states_each: int
+    """On how many it weighs one option."""
     cascades: int
     """How many states it may simulate."""
     race: tuple[float, ...]
@@ -55,9 +58,14 @@ class Effort(NamedTuple):
 
 
 RACE = (0.08, 0.04, 0.02)
-SMALL, LARGE = Effort((0.05, 0.1), 8_000, 3_000_000, RACE), Effort((0.15, 0.05), 2_000, 60_000, RACE)
-OPERATED, SLOW = Effort((0.2, 0.2), 800, 30_000, RACE[:1]), Effort((0.1, 0.2), 100, 1_000, RACE[:1])
-"""On a large grid with operators, and with a simulator that has no linear flows."""
+SMALL = Effort((0.05, 0.1), 8_000, 8_000, 3_000_000, RACE)
+LARGE = Effort((0.15, 0.05), 2_000, 2_000, 60_000, RACE)
+OPERATED = Effort((0.2, 0.2), 800, 800, 30_000, RACE[:1])
+"""On a large grid, where each state needs a dispatch."""
+CROWDED = Effort((0.2, 0.2), 600, 32, 8_000, RACE[:1])
+"""The same in a storm, where each option changes a large share of the states."""
+SLOW = Effort((0.1, 0.2), 100, 100, 1_000, RACE[:1])
+"""With a simulator that has no linear flows."""
 
 
 class Drawing(Protocol):
@@ -121,7 +129,7 @@ class Planner:
         self, options: Sequence[Option], centres: Sequence[Plan], goal: Goal, precision: float | None = None
     ) -> Iterator[Valuation]:
         goal = replace(goal, precision=precision or self._effort.precisions[0])
-        most, quiet = self._effort.states, replace(self.compute, on_progress=ignore_progress)
+        effort, quiet = self._effort, replace(self.compute, on_progress=ignore_progress)
         with ExitStack() as stack:
             parts = []
             for done, drawing in enumerate(self.drawings):
@@ -135,7 +143,8 @@ class Planner:
                 workers = stack.enter_context(quiet.start(replayer, threads=responses.has_threads))
                 gains = stack.enter_context(drawing.appraisals(tally, options))
                 self.compute.on_progress(Progress("Searching for the best plan", 0, None))
-                appraiser = Appraiser(variants[0], options, drawing.sample(tally, hours), most, workers, gains)
+                drawn = drawing.sample(tally, hours)
+                appraiser = Appraiser(variants[0], options, drawn, effort.states, effort.states_each, workers, gains)
                 parts.append((per_year(drawing.base) or 1.0, appraiser))
             yield Valuation(self.objective, options, parts)
 
@@ -156,7 +165,9 @@ class Planner:
             return SLOW
         if len(self.drawings[0].base.periods.mean_sudden) <= SMALL_GRID:
             return SMALL
-        return OPERATED if self.drawings[0].base.operators else LARGE
+        if not self.drawings[0].base.operators:
+            return LARGE
+        return CROWDED if any(one.base.periods.outages.max() > DEAR_OUTAGES for one in self.drawings) else OPERATED
 
     def _is_spent(self, valuation: Valuation, deadline: float) -> bool:
         allowance = self._effort.cascades

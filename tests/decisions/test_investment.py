@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 from cascade_db import CascadeError, study
+from cascade_db.decisions import plans
 from cascade_db.decisions.valuation import Objective
 from cascade_db.grid.names import branch_labels
 from cascade_db.grid.options import Option
@@ -145,6 +146,12 @@ def test_a_year_and_a_storm_add_up(spurs):
 def test_a_bad_option_is_named(small_case, row, message):
     with pytest.raises(CascadeError, match=message):
         read_options(pl.DataFrame([{"cost": 5} | row]), small_case)
+
+
+def test_a_few_states_for_each_option_lead_to_the_same_choice(spurs, monkeypatch):
+    monkeypatch.setattr(plans, "SMALL", plans.CROWDED._replace(states_each=2))
+    options = [HARDEN_TOWN, HARDEN_FARM, Option.of("uprate", 1, 2, 1e6)]
+    assert chosen(spurs, options, 3e6, **QUICK).steps == [HARDEN_FARM, HARDEN_TOWN]
 
 
 def test_a_printed_label_is_a_name(small_case):

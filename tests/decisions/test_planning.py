@@ -59,7 +59,7 @@ def choose(folder, case, p, options, budget):
     return chosen(ingested(folder, case), options, budget, threats=storm, operators="none").steps
 
 
-@seeds(2, 20)
+@seeds(1, 20)
 def test_a_plan_is_within_5_percent_of_the_best(seed, tmp_path):
     case, random = random_case(seed, buses=6, extra=4, threshold=0.2), np.random.default_rng(seed)
     p = random.uniform(0.01, 0.2, 10) * (1 if seed % 2 else 0.02)
