@@ -11,7 +11,7 @@ import typer
 
 from cascade_db import study
 from cascade_db.cli import contingencies, plans, results, revisions
-from cascade_db.cli.tables import Format
+from cascade_db.cli.tables import Format, show_report
 from cascade_db.cli.terminal import display
 from cascade_db.study import settings
 from cascade_db.study._verb import declared
@@ -74,7 +74,10 @@ def _of_setting(one: Field[Any]) -> inspect.Parameter:
 
 def _print_step(name: str, given: dict[str, Any], result: Any) -> None:
     [command] = [one for commands in COMMANDS.values() for one in commands if one.name == name]
-    command.printer(result, Format.table, given)
+    if name == "report":  # its other tables are those that the steps have printed
+        show_report({"summary": result["summary"]}, Format.table)
+    else:
+        command.printer(result, Format.table, given)
 
 
 def _sql(database: Path, query: str | None, write: bool) -> Any:
@@ -121,7 +124,7 @@ COMMANDS = {
         Command(
             "scan",
             (settings.Scan,),
-            results.columns("rank", "branch_1", "branch_2", "triples", "true_triples", "share_found"),
+            results.columns("rank", "branch_1", "branch_2", "elements", "triples", "true_triples", "share_found"),
         ),
         Command("import-sets", (settings.ImportSets,), results.columns()),
     ],

@@ -76,7 +76,7 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
 @pytest.mark.parametrize(
     "page",
     [
-        "tutorial",
+        "studies",
         "elements",
         "decisions",
         "paper",
@@ -91,6 +91,20 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
 )
 def test_a_page(page, cli):
     assert run_page(f"docs/{page}.md", cli) >= 3
+
+
+def test_the_tutorial_draws_nothing_when_run_again_or_revalued(cli):
+    def state():
+        query = "SELECT (SELECT count(*) FROM internal.drawn_blocks), min(step_benefit_per_year) FROM recommendations"
+        return study.sql("study.duckdb", query).row(0)
+
+    assert run_page("docs/tutorial.md", cli) >= 3
+    file, (blocks_drawn, benefit) = Path("study.toml"), state()
+    text = file.read_text().partition("[report]")[0]
+    for value in (10000, 30000):
+        file.write_text(text.replace("load = 10000", f"load = {value}"))
+        assert "Up to date: ingest, assess and recommend" in cli("run", file).err
+        assert state() == (blocks_drawn, pytest.approx(benefit * value / 10000))
 
 
 def test_the_python_page_runs_in_a_notebook(cli):

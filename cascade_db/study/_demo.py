@@ -1,6 +1,7 @@
 import os
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,55 +12,80 @@ from cascade_db.grid.case import Case
 from cascade_db.inputs.grids.read import read_grid
 from cascade_db.notices import notices
 from cascade_db.progress import Progress
-from cascade_db.report.answers import EXAMPLE_VALUE
+from cascade_db.report.files import write_text
 from cascade_db.report.notebook import Report
 from cascade_db.search.enumeration import Enumeration
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import Setup
-from cascade_db.store.cases import case_records
-from cascade_db.store.database import Database
 from cascade_db.study import settings
-from cascade_db.study._assess import assess
-from cascade_db.study._explain import explain
-from cascade_db.study._ingest import ingest
-from cascade_db.study._recommend import recommend
-from cascade_db.study._report import report
-from cascade_db.study._sample import sample
+from cascade_db.study._run import run
 from cascade_db.study._verb import verb
 
-GRID = "case2383wp"
-DATABASE, PAGE = "demo.duckdb", "report.html"
-PRECISION = 0.35
+STUDY = """\
+# Edit this file, and run it again with `cascadedb run study.toml`. Only what has changed is done again.
+# Each table is a command, and its keys are that command's options: see `cascadedb assess --help`.
+database = "demo.duckdb"
+
+[ingest]
+grid = "case2383wp"  # MATPOWER's Polish grid. Put the path of your own file here.
+secure = true  # raise limits until no single outage overloads a branch
+
+[sample]
+until = {trials}  # trials of the search for small sets of outages that cause blackouts
+
+[assess]
+value_of_lost_load = 10000  # the cost of one MWh not served, which is only an example
+precision = 0.35  # a quick look; 0.05 is usual
+
+[recommend]
+options = "options.csv"
+minimise = "blackouts"
+draws = 4000
+
+[explain]
+top = 200
+
+[report]
+html = "report.html"
+"""
+OPTIONS = """\
+action,branch,factor,cost
+harden,138-67,10,$40M
+harden,18-15,10,$30M
+harden,17-14,10,$25M
+harden,16-11,10,$25M
+harden,2373-2372,10,$15M
+harden,31-6,10,$400M
+"""
 
 
 @verb(settings.Demo, is_recorded=False)
 def demo(folder: str | os.PathLike[str] = "cascadedb-demo", asked: settings.Demo = settings.Demo()) -> Report:  # noqa: B008
-    """Assess MATPOWER's Polish grid, secured, into a folder. Harden two branches, and return the report's tables."""
-    database, trials, workers, on_progress = Path(folder, DATABASE), asked.trials, asked.workers, asked.on_progress
-    try:
-        database.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise CascadeError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from error
-    work = {"case": GRID, "workers": workers, "on_progress": on_progress}
-    with nullcontext() if workers == 1 else meanwhile(_compile_screen):
-        on_progress(Progress("Getting the simulator ready", 0, None))
+    """Write a study file for MATPOWER's Polish grid into a folder, run it, and return the report's tables.
+
+    A study file that is there already is run as it is.
+    """
+    file, results = Path(folder, "study.toml"), dict[str, Any]()
+    if file.exists() and not file.read_text(encoding="utf-8", errors="replace").startswith(STUDY.partition("\n")[0]):
+        raise CascadeError(f"{file} is not the demo's. Choose another folder, or run it with `cascadedb run`.")
+    if not file.exists() and file.with_name("options.csv").exists():
+        raise CascadeError(f"The demo would replace {file.with_name('options.csv')}. Choose another folder.")
+    if not file.exists():
+        write_text(file.with_name("options.csv"), OPTIONS)
+        write_text(file, STUDY.format(trials=asked.trials))
+    with nullcontext() if asked.workers == 1 else meanwhile(_compile_screen):
+        asked.on_progress(Progress("Getting the simulator ready", 0, None))
         _compile_cascades()
-        if not _holds_grid(database):
-            ingest(database, GRID, secure=True, on_progress=on_progress)
-        sample(database, until=trials, **work)
-    notices.info(f"The demo values lost load at {EXAMPLE_VALUE:,} a MWh, which is only an example.")
-    assess(database, value_of_lost_load=EXAMPLE_VALUE, precision=PRECISION, **work)
-    recommend(
-        database,
-        upgrades=2,
-        harden=True,
-        value_of_lost_load=EXAMPLE_VALUE,
-        precision=PRECISION,
-        **work,
-    )
-    explain(database, top=200, **work)
-    on_progress(Progress("Drawing the report", 0, None))
-    return report(database, case=GRID, html=Path(folder, PAGE))
+        run(
+            file,
+            workers=asked.workers,
+            on_progress=asked.on_progress,
+            on_step=lambda command, _, result: results.update({command: result}),
+        )
+    notices.info(f"The study is {file}. Its value of lost load and its options are only examples.")
+    if "report" not in results:
+        raise CascadeError(f"{file} has no table [report] to show. Run it with `cascadedb run`.")
+    return results["report"]
 
 
 def _small_setup() -> Setup:
@@ -78,10 +104,3 @@ def _compile_screen() -> None:
     enumeration = Enumeration(setup(), screening_order(setup.case.grid, setup.pool))
     for piece in enumeration.partition.pieces(np.arange(len(enumeration.partition))):
         enumeration.candidates(piece)
-
-
-def _holds_grid(database: Path) -> bool:
-    if not database.exists():
-        return False
-    with Database(database).reading() as session:
-        return any(record.name == GRID for record in case_records(session))
