@@ -14,6 +14,7 @@ from cascade_db.report.outlook_tables import (
     plan_table,
     sensitivities_table,
     whatif_table,
+    worth_table,
 )
 from cascade_db.report.summary import first_screen
 from cascade_db.report.tables import Table
@@ -24,6 +25,7 @@ SHEETS: dict[str, Callable[[Outlook], list[Table]]] = {
     "Riskiest elements": lambda outlook: [leaders_table(outlook)],
     "What moves the risk": lambda outlook: [sensitivities_table(outlook)],
     "Plans": lambda outlook: [plan_table(steps) for steps in outlook.plans],
+    "What plans are worth": lambda outlook: [worth_table(steps) for steps in outlook.plans],
     "What-if cases": lambda outlook: [whatif_table(outlook)],
 }
 """Excel takes names that differ only in letter case for the same, so none is a relation's."""
@@ -54,7 +56,7 @@ def _numbers(table: Table, outlook: Outlook) -> pl.DataFrame:
     """Keep a table's numbers whole, with each end of an interval in a column of its own."""
     columns = [
         pl.lit(outlook.title).alias("Scenario"),
-        *([pl.lit(table.title).alias("Plan")] if table.name == "plan" else []),
+        *([pl.lit(table.title).alias("Plan")] if table.name in ("plan", "worth") else []),
     ]
     for column in table.columns:
         if column.high is None:
