@@ -5,9 +5,9 @@ from functools import partial
 
 import polars as pl
 
-from cascade_db.report.answers import causes
 from cascade_db.report.facts import TOP, Facts
 from cascade_db.report.figures import assessed, grid
+from cascade_db.report.glance import glance, spending
 from cascade_db.report.markup import bus_words
 from cascade_db.report.outlook import Outlook, is_dispatch
 from cascade_db.report.outlook_tables import (
@@ -23,7 +23,7 @@ from cascade_db.report.outlook_tables import (
 from cascade_db.report.panels import Panel, Part, placed_branches
 from cascade_db.report.ranking import RULE, ranked
 from cascade_db.report.tables import Column, Table, interval
-from cascade_db.report.words import amount, figure, parts_of, percent, rough, whole
+from cascade_db.report.words import amount, figure, percent, rough, whole
 
 RELATIONS = {
     "parallel": "Parallel circuits",
@@ -33,17 +33,11 @@ RELATIONS = {
     "farther": "Farther",
 }
 MOST_ROWS = 30
-MOST_BARS, LEAST_BAR = 6, 0.02
-"""An area has a bar of its own from this share of the energy."""
-RECOVERED = 0.02
-"""The curve of recovery ends once this share of the worst shortfall is left."""
-SMALL = (3.4, 2.3)
-"""The size of a picture on the first screen, in inches."""
 
 
 def outlook_sections(outlook: Outlook) -> dict[str, list[Part]]:
     return {
-        "glance": list(_glance(outlook)),
+        "glance": list(glance(outlook)),
         "figures": list(_figures(outlook)),
         "where": [leaders_table(outlook), *_places(outlook), *_hazard(outlook), *_year(outlook)],
         "sure": [*_sensitivities(outlook), *_calibration(outlook), _confirmation(outlook)],
@@ -66,40 +60,6 @@ def _calibration_table(facts: Facts) -> Table:
     return Table("calibration", "The outage log's correlations", rows, columns)
 
 
-def _glance(outlook: Outlook) -> Iterator[Panel]:
-    unit = f"MWh {outlook.period}"
-    if len(hours := _until_recovered(outlook)) > 1:
-        drawing, note = partial(assessed.recovery, hours=hours), "The mean load not served, with its 95% band."
-        yield Panel("hazard_timeline", "Failure and recovery", note, drawing, size_inches=SMALL)
-    if len(parts := causes(outlook)):
-        rows = parts.with_columns(label=pl.col("cause").str.replace(" ", "\n"))
-        drawing = partial(assessed.bars, rows=rows, unit=unit)
-        yield Panel("energy_by_cause", "Energy not served, by cause", "With 95% intervals.", drawing, size_inches=SMALL)
-    if len(areas := outlook["area_energy"].rename({"energy_mwh": "value"})) > 1:
-        drawing = partial(assessed.bars, rows=_by_area(areas, outlook), unit=unit)
-        yield Panel("energy_by_area", "By area", "With 95% intervals.", drawing, size_inches=SMALL)
-    if outlook.plans and not is_dispatch(outlook.plans[0]):
-        yield from _spending(outlook, outlook.plans[0], "spending", SMALL)
-
-
-def _until_recovered(outlook: Outlook) -> pl.DataFrame:
-    """Leave out the timeline's long tail. Files of format 2 have no shortfall in it."""
-    hours = outlook["hazard_timeline"].drop_nulls("shortfall_mw")
-    is_short = pl.col("shortfall_mw") > RECOVERED * pl.max("shortfall_mw")
-    return hours.filter(pl.col("hour") <= pl.col("hour").filter(is_short).max() + 1)
-
-
-def _by_area(areas: pl.DataFrame, outlook: Outlook) -> pl.DataFrame:
-    """Keep the areas that lose most, and put the rest in one row."""
-    rows = areas.select("value", "low", "high", label=pl.format("area {}", pl.col("area").cast(str).fill_null("none")))
-    named = min(MOST_BARS - 1, int((areas["share"] >= LEAST_BAR).sum()))
-    if len(rows) > named + 1:
-        rest = rows.slice(named).select(pl.sum("value"), label=pl.format("{} others", pl.len()))
-        rows = pl.concat([rows.head(named), rest], how="diagonal")
-    total = outlook.total("energy_mwh") or {"value": rows["value"].sum(), "low": None, "high": None}
-    return rows.with_columns(words=pl.Series(parts_of(total, rows["value"].to_list())))
-
-
 def _places(outlook: Outlook) -> Iterator[Table]:
     columns = [
         Column(f"Not served {outlook.period} (MWh)", "energy_mwh", amount),
@@ -108,9 +68,8 @@ def _places(outlook: Outlook) -> Iterator[Table]:
         Column("Customer hours", "customer_hours", amount),
     ]
     areas = outlook["area_energy"]
-    yield Table(
-        "area_energy", "Areas", areas.head(MOST_ROWS if len(areas) > 1 else 0), [Column("Area", "area"), *columns]
-    )
+    if len(areas) > 1:
+        yield Table("area_energy", "Areas", areas.head(MOST_ROWS), [Column("Area", "area"), *columns])
     buses = outlook["bus_energy"].head(TOP)
     names = pl.Series([bus_words(*bus) for bus in buses["bus_id", "name"].rows()], dtype=pl.String)
     yield Table(
@@ -128,12 +87,10 @@ def _figures(outlook: Outlook) -> Iterator[Part]:
         note = "In one event, with the 95% band. The dotted line is the blackout threshold."
         drawing = partial(assessed.losses, losses=losses, threshold_mw=outlook.facts.case["threshold_mw"])
         yield Panel("hazard_losses", "The chance of losing at least each size", note, drawing)
-    rows = in_words(outlook, "hazard_load")
     columns = [Column("Figure", "words"), Column("Value", "value", amount), interval(amount)]
     yield Table("hazard_recovery", "Recovery", in_words(outlook, "hazard_recovery"), columns)
-    yield Table(
-        "hazard_load", "How the sudden losses come", rows, columns, "From a sample of the draws, run again in full."
-    )
+    note = "From a sample of the draws, run again in full."
+    yield Table("hazard_load", "How the sudden losses come", in_words(outlook, "hazard_load"), columns, note)
 
 
 def _hazard(outlook: Outlook) -> Iterator[Part]:
@@ -145,12 +102,9 @@ def _hazard(outlook: Outlook) -> Iterator[Part]:
         yield Panel("hazard_footprint", "The hazard on the grid", note, drawing, size_inches=(4.8, 3.4))
     columns = [Column("Bus", "bus_id"), Column("Name", "name"), Column("Chance of a loss", "probability", percent)]
     columns += [Column("Mean loss (MW)", "mean_lost_mw", rough), interval(rough)]
-    buses = (
-        outlook["hazard_buses"]
-        .head(0 if len(outlook["bus_energy"]) else TOP)
-        .with_columns(pl.col("name").replace("", None))
-    )
-    yield Table("hazard_buses", "Buses that lose most", buses, columns)
+    if outlook["bus_energy"].is_empty():
+        buses = outlook["hazard_buses"].head(TOP).with_columns(pl.col("name").replace("", None))
+        yield Table("hazard_buses", "Buses that lose most", buses, columns)
     columns = [Column("Event", "event_name"), Column("Events a year", "events_per_year", figure)]
     shares = [Column("Not served in it (MWh)", "energy_mwh", amount), Column("Share", "energy_share", percent)]
     shares = shares if outlook.has_operators else [Column("Share", "share", percent)]
@@ -180,9 +134,8 @@ def _year(outlook: Outlook) -> Iterator[Part]:
     columns = [Column("Hour", "time"), Column("Load (MW)", "load_mw", whole), Column(heading, name, amount)]
     columns += [Column("To replay its heaviest sampled loss", "replay", is_code=True)]
     note = "What each loses on average, of the hours that were drawn. One hour's figure is rough."
-    yield Table(
-        "worst_hours", "The worst hours", worst.with_columns(replay=pl.Series(replays, dtype=pl.String)), columns, note
-    )
+    worst = worst.with_columns(replay=pl.Series(replays, dtype=pl.String))
+    yield Table("worst_hours", "The worst hours", worst, columns, note)
 
 
 def _sensitivities(outlook: Outlook) -> Iterator[Part]:
@@ -219,28 +172,7 @@ def _plans(outlook: Outlook) -> Iterator[Part]:
     for number, steps in enumerate(outlook.plans, 1):
         yield from (plan_table(steps), worth_table(steps))
         if number > 1 or is_dispatch(steps):
-            yield from _spending(outlook, steps, f"spending_{number}" if number > 1 else "spending", Panel.size_inches)
-
-
-def _spending(outlook: Outlook, steps: pl.DataFrame, name: str, size: tuple[float, float]) -> Iterator[Panel]:
-    table = plan_table(steps)
-    names, label = ("before_mw", "after_mw", "change_low", "change_high"), "Blackouts' risk (MW)"
-    if outlook.has_operators:
-        names = ("energy_before_mwh", "energy_after_mwh", "energy_change_low", "energy_change_high")
-        label = f"MWh {outlook.period}"
-    rows = table.rows.select(
-        "step", "spent", "dispatch_cost", **dict(zip(("before", "after", "low", "high"), names, strict=True))
-    )
-    if len(rows := rows.drop_nulls("after")):
-        drawing = partial(assessed.spending, steps=rows, label=label, is_dispatch=is_dispatch(steps))
-        note = f"{table.title}. With the 95% interval of the change."
-        yield Panel(
-            name,
-            "What a dearer dispatch buys" if is_dispatch(steps) else "What the plan buys",
-            note,
-            drawing,
-            size_inches=size,
-        )
+            yield from spending(outlook, steps, f"spending_{number}" if number > 1 else "spending", Panel.size_inches)
 
 
 def _maintenance(outlook: Outlook) -> Table:

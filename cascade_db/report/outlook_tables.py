@@ -99,9 +99,7 @@ def plan_table(steps: pl.DataFrame) -> Table:
         title, note = "A safer dispatch", "The margin is kept on the branches that carry cascades."
         costs = [Column("Dispatch cost an hour", "dispatch_cost", whole)]
     else:
-        name = steps["plan_name"][0]
-        kind = {"scale_limit": "higher limits", "scale_outage_rate": "hardening"}.get(name.partition(",")[0], name)
-        title, note = f"Plan: {kind}", "The change is that of all steps so far."
+        title, note = f"Plan: {_plan_words(steps)}", "The change is that of all steps so far."
         costs = [Column("Cost", "cost", amount), Column("Spent", "spent", amount)]
         rows = rows.with_columns(
             pl.coalesce(pl.col(after).shift(), before).alias(before)
@@ -141,7 +139,9 @@ def worth_table(steps: pl.DataFrame) -> Table:
     note += " Only blackouts count." * (last["minimised"] == "blackouts")
     note += f" Savings are summed over {last['scenario_count']} scenarios." * ((last["scenario_count"] or 1) > 1)
     is_known = steps["saving_mwh"].count() and not is_dispatch(steps)
-    return Table("worth", "What each step is worth", rows if is_known else rows.clear(), columns, note)
+    return Table(
+        "worth", f"What each step is worth: {_plan_words(steps)}", rows if is_known else rows.clear(), columns, note
+    )
 
 
 def whatif_table(outlook: Outlook) -> Table:
@@ -153,6 +153,11 @@ def whatif_table(outlook: Outlook) -> Table:
     columns = [Column("What-if", "name"), Column("Edits", "edits"), *_change_columns(rows)]
     columns += [Column("Cut off (MW)", "cut_off_mw", figure), Column("Note", "note")]
     return Table("whatif", "What-if cases", rows, columns, CHANGE_NOTE)
+
+
+def _plan_words(steps: pl.DataFrame) -> str:
+    name = steps["plan_name"][0]
+    return {"scale_limit": "higher limits", "scale_outage_rate": "hardening"}.get(name.partition(",")[0], name)
 
 
 def _change_columns(rows: pl.DataFrame) -> list[Column]:

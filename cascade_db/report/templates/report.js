@@ -109,16 +109,20 @@ function aboutSet(place) {
   ];
 }
 
+/** The names that a reader may type for an item. Only a substation goes by the name of its bus too. */
+function namesOf(item) {
+  const [id, words] = [grid.id[item], grid.label[item]];
+  const [, name, source = ""] = /^(.*?)(?: \((.*)\))?$/s.exec(words);
+  const [from, to] = [grid.from[item], grid.to[item]].map((bus) => buses.id[bus]);
+  if (id > 0) return [title(id), words, name, id, `${from}-${to}`, `${to}-${from}`];
+  const isOwn = name.startsWith("substation ") || source !== buses.name[grid.from[item]];
+  return [words, name, name.replace(/^\S+ /, ""), isOwn ? source : ""];
+}
+
 let search;
 function matches(text) {
   search ??= new Search([
-    ...map.everything.map((item) => {
-      const [id, words] = [grid.id[item], grid.label[item]];
-      const [from, to] = [grid.from[item], grid.to[item]].map((bus) => buses.id[bus]);
-      const own = id > 0 ? [id, words.split(" ")[0], `${from}-${to}`, `${to}-${from}`] : [words.split(" (")[0], words.replace(/^\S+ /, ""), /\((.*)\)/.exec(words)?.[1] ?? ""];
-      if (words.startsWith("substation ") && id < 0) own.push(`${buses.name[grid.from[item]]} substation`);
-      return { element: id, names: [map.title(item), words, ...own], about: [buses.name[grid.from[item]], buses.name[grid.to[item]]] };
-    }),
+    ...grid.id.map((id, item) => ({ element: id, names: namesOf(item), about: [grid.from[item], grid.to[item]].map((bus) => buses.name[bus]) })),
     ...[...new Set([...grid.from, ...grid.to])].map((bus) => ({ bus, names: [`bus ${buses.id[bus]}`, buses.id[bus], buses.name[bus], buses.site[bus]] })),
   ]);
   const shares = outlook.layers[0].values;
