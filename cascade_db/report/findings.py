@@ -88,7 +88,7 @@ def _leaders(facts: Facts) -> list[Finding]:
     first, worst = branches.row(0, named=True), sets.row(0, named=True)
     text = (
         f"Branch {first['branch_id']}, {first['label']}, is in sets that carry {percent(first['share'])} of the known "
-        f"risk. The riskiest set, {' + '.join(map(str, worst['element_ids']))}, loses {whole(worst['lost_mw'])} MW."
+        f"risk. The riskiest set, {' + '.join(worst['elements'])}, loses {whole(worst['lost_mw'])} MW."
     )
     return [Finding("Branches that matter most", listed(branches["branch_id"].head(3)), text)]
 

@@ -41,7 +41,7 @@ def summary_tables(facts: Facts) -> dict[str, pl.DataFrame]:
         "estimates": facts["estimates"]
         .filter(shown, pl.col("basis") != "exact", pl.col("quantity") != "n3_risk_mw")
         .select("quantity", "scenario", "value", "low", "high", "basis"),
-        "worst_sets": facts.top("set_risk").select("branch_ids", "lost_mw", "probability", "risk_mw"),
+        "worst_sets": facts.top("set_risk").select("branch_ids", "elements", "lost_mw", "probability", "risk_mw"),
         "worst_branches": facts.top("branch_risk").select("branch_id", "label", "sets", "risk_mw", "share"),
         "comparisons": facts["comparisons"]
         .filter(scenario=facts.total["scenario"])
