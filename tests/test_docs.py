@@ -63,8 +63,8 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
     tables = study.report(DEMO)
     answered = tables["summary"].filter(pl.col("value") != "")["topic"]
     assert {"How often", "How large", "How costly", "Where", "What to do"} <= set(answered)
-    low, high = tables["assessment"].filter(quantity="risk_mw", scenario="typical")["low", "high"].row(0)
-    assert 0.85 * low < tables["recommendations"]["assessed_before_mw"][0] < high
+    assessed = tables["assessment"].filter(quantity="risk_mw", scenario="typical")["value"].item()
+    assert tables["recommendations"]["assessed_before_mw"][0] == pytest.approx(assessed)
     assert run_page("docs/sql.md", cli) >= 12
     queries = [one.text for one in blocks((ROOT / "docs/sql.md").read_text(encoding="utf-8")) if one.language == "sql"]
     alone = [study.sql(DEMO, query) for query in queries[1:]]

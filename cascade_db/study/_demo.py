@@ -51,10 +51,8 @@ html = "report.html"
 OPTIONS = """\
 action,branch,factor,cost
 harden,138-67,10,$40M
-harden,18-15,10,$30M
 harden,17-14,10,$25M
 harden,16-11,10,$25M
-harden,2373-2372,10,$15M
 harden,31-6,10,$400M
 """
 
