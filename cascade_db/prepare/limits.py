@@ -1,5 +1,7 @@
 """Choosing branch limits from ratings, or from flows."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cascade_db.arrays import Floats
@@ -40,14 +42,16 @@ def derive_limits(
     return derived, [Change("derive_limits", int(unrated.sum()), detail)]
 
 
-def secure_limits(limit_mw: Floats, worst_flow_mw: Floats, unit: str = "MW") -> tuple[Floats, list[Change]]:
+def secure_limits(
+    limit_mw: Floats, worst_flow_mw: Floats, name: Callable[[int], str], unit: str
+) -> tuple[Floats, list[Change]]:
     """Raise each limit to SECURE_MARGIN times its branch's worst flow, where that is higher."""
     secured = np.maximum(limit_mw, SECURE_MARGIN * worst_flow_mw)
     raised = np.flatnonzero(secured > limit_mw)
     if len(raised) == 0:
         return secured, [Change("secure", 0, "No limit needed raising to survive single outages.")]
     growth = np.divide(secured, limit_mw, out=np.ones_like(secured), where=secured > limit_mw)
-    most = worst_few(raised, growth, lambda i: f"branch {i + 1} from {limit_mw[i]:,.1f} to {secured[i]:,.1f} {unit}")
+    most = worst_few(raised, growth, lambda i: f"{name(i)} from {limit_mw[i]:,.1f} to {secured[i]:,.1f} {unit}")
     detail = (
         f"Raised {counted(len(raised), 'limit')} to {SECURE_MARGIN} × the worst flow "
         f"in the base case or under a single outage: {most}."

@@ -125,6 +125,6 @@ def _fit_limits_to_flows(
         limit_mw, found = derive_limits(case.grid.branches, limit_mw, worst_mw, recipe.limits_from_flows)
         changes += found
     if recipe.secure:
-        limit_mw, found = secure_limits(limit_mw, worst_mw, "MVA" if is_ac else "MW")
+        limit_mw, found = secure_limits(limit_mw, worst_mw, case.element_name, "MVA" if is_ac else "MW")
         changes += found
     return replace(case, limit_mw=limit_mw), changes
