@@ -74,8 +74,11 @@ def relieve(engine: AcEngine, label: np.uint32, buses: Indices, reach: float) ->
     most = 0.0
     for index in buses:
         most = max(most, max(blame_of_load(engine, index), blame_of_shunt(engine, index)))
+    of_loads = most
     for unit in range(uint64(island.first_unit), uint64(island.stop_unit)):
         most = max(most, blame_of_unit(engine, unit))
+    # A transfer is relieved at one end. Cutting at both would empty the exporting side, whose voltage then runs away.
+    is_of_units = most > of_loads
     for line in engine.dc_lines:
         most = max(most, blame_of_dc_line(engine, line, label))
     if not 0.0 < most < np.inf:
@@ -85,13 +88,13 @@ def relieve(engine: AcEngine, label: np.uint32, buses: Indices, reach: float) ->
         solved = network.solved[index]
         if blame_of_shunt(engine, index) >= reach * most:
             cut_shunt(engine, index)
-        if blame_of_load(engine, index) >= reach * most:
+        if not is_of_units and blame_of_load(engine, index) >= reach * most:
             kept_share = 1.0 - 1.0 / (COLLAPSE_CUTS - solved.load_cuts)
             solved.load_cuts += 1
             place = len(islands.members) + index
             shed(engine, island, np.uint32(place), np.uint32(place + 1), kept_share, np.uint8(COLLAPSE), False)
     for unit in range(uint64(island.first_unit), uint64(island.stop_unit)):
-        if blame_of_unit(engine, unit) >= reach * most:
+        if is_of_units and blame_of_unit(engine, unit) >= reach * most:
             cut = units.output[unit] / (COLLAPSE_CUTS - engine.output_cuts[units.rank[unit]])
             engine.output_cuts[units.rank[unit]] += 1
             units.output[unit] -= cut
