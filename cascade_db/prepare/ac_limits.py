@@ -12,7 +12,7 @@ from cascade_db.cascade.protocol import AcFlows
 from cascade_db.grid.case import Case
 from cascade_db.grid.change import Change, first_few, worst_few
 from cascade_db.grid.model import Grid
-from cascade_db.grid.names import branch_labels, labels_of
+from cascade_db.grid.names import labels_of
 from cascade_db.prepare.limits import SECURE_MARGIN
 from cascade_db.wording import counted
 
@@ -37,12 +37,10 @@ def fit_intact_flows(case: Case, spec: SimulatorSpec) -> tuple[Case, list[Change
             Change("ac_limits", 0, "The intact case has an AC solution, which overloads no branch."),
             *changes,
         ]
-    new, raised, labels = (
-        np.where(is_over, SECURE_MARGIN * flow_mva, old),
-        np.flatnonzero(is_over),
-        branch_labels(case.grid),
+    new, raised = np.where(is_over, SECURE_MARGIN * flow_mva, old), np.flatnonzero(is_over)
+    most = worst_few(
+        raised, flow_mva / old, lambda i: f"{case.element_name(i)} from {old[i]:,.1f} to {new[i]:,.1f} MVA"
     )
-    most = worst_few(raised, flow_mva / old, lambda i: f"{labels[i]} from {old[i]:,.1f} to {new[i]:,.1f} MVA")
     detail = (
         f"The intact case's AC flows overload {counted(len(raised), 'branch')}. This check raises each such limit "
         f"to {SECURE_MARGIN} × the flow: {most}. Check those ratings, and the dispatch."

@@ -6,7 +6,6 @@ from cascade_db.arrays import Floats
 from cascade_db.cascade.kernels.relays import OVERLOAD_MW
 from cascade_db.grid.case import Case
 from cascade_db.grid.change import Change, worst_few
-from cascade_db.grid.names import branch_labels
 from cascade_db.grid.topology import bridges
 from cascade_db.wording import counted, flag
 
@@ -29,8 +28,7 @@ def base_overloads(case: Case, flow_mw: Floats) -> list[Change]:
     if len(over) == 0:
         return []
     loading = np.abs(flow_mw) / case.limit_mw
-    labels = branch_labels(case.grid)
-    worst = worst_few(over, loading, lambda i: f"branch {i + 1} = {labels[i]} at {loading[i]:.1%} of its limit")
+    worst = worst_few(over, loading, lambda i: f"{case.element_name(i)} at {loading[i]:.1%} of its limit")
     detail = f"The base case overloads {counted(len(over), 'branch')}, with no outage: {worst}. {SECURING}"
     return [Change("base_overloads", len(over), detail, warning=True)]
 
@@ -48,11 +46,7 @@ def single_blackouts(case: Case, lost_mw: Floats, *, is_secured: bool, is_ac: bo
     singles = np.flatnonzero(lost_mw >= case.threshold_mw)
     if len(singles) == 0:
         return Change("n1_check", 0, "No single outage causes a blackout.")
-    names = [
-        *(f"branch {number} = {label}" for number, label in enumerate(branch_labels(case.grid), 1)),
-        *(one.name for one in case.elements),
-    ]
-    worst = worst_few(singles, lost_mw, lambda i: f"{names[i]} loses {lost_mw[i]:,.1f} MW")
+    worst = worst_few(singles, lost_mw, lambda i: f"{case.element_name(i)} loses {lost_mw[i]:,.1f} MW")
     branches = singles[singles < len(case.limit_mw)]
     splitting = int(bridges(case.grid)[branches].sum())
     if not len(branches):

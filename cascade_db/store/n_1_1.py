@@ -13,7 +13,6 @@ from cascade_db.arrays import Ints
 from cascade_db.cascade.outcome import Outcome
 from cascade_db.cascade.protocol import Batches
 from cascade_db.grid.case import Case
-from cascade_db.grid.names import branch_labels
 from cascade_db.inputs.contingencies.model import Contingency
 from cascade_db.notices import notices
 from cascade_db.numbering import element_ids, element_indices
@@ -62,7 +61,9 @@ def enumerate_unshed(study: Study, deadline: float = math.inf) -> pl.DataFrame:
             first = _alone(case, found.first)
             entries.append((found.first * stride, first, outcome))
             if found.failure:
-                notices.warning(f"No second outage could be tried after {_name(case, found.first)}: {found.failure}")
+                notices.warning(
+                    f"No second outage could be tried after {case.element_name(found.first)}: {found.failure}"
+                )
             for second, later in found.outcomes.items():
                 then = _alone(case, second)
                 pair = replace(first, name=f"{first.name} then {then.name}", then=then)
@@ -118,10 +119,6 @@ def _alone(case: Case, element: int) -> Contingency:
     return Contingency(one.name, "", [*one.branches], [*one.units], [*one.buses])
 
 
-def _name(case: Case, element: int) -> str:
-    return branch_labels(case.grid)[element] if element < len(case.limit_mw) else case.element_name(element)
-
-
 def _outcomes(first_outages: FirstOutages, firsts: Ints) -> list[tuple[Outcome, SecondOutages]]:
     return [first_outages.outcomes(first) for first in firsts.tolist()]
 
@@ -155,7 +152,7 @@ def _rows(results: Sequence[SecondOutages], branch_count: int) -> Batch:
 
 def _summarise(study: Study, firsts: pl.DataFrame, pairs: pl.DataFrame) -> None:
     def name(row: dict) -> str:
-        return _name(study.case, int(element_indices(np.array(row["first_id"]), study.branch_count)))
+        return study.case.element_name(int(element_indices(np.array(row["first_id"]), study.branch_count)))
 
     notices.info(
         f"After {counted(len(firsts), 'first outage')}, each with a secure redispatch, a second outage causes a "
