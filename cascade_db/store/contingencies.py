@@ -28,7 +28,7 @@ RESULTS = {
     "violations": pl.Int64,
     **dict.fromkeys(("verdict", "place", "outages", "tripped_branches"), pl.String),
 }
-"""The columns that `simulate --sets` returns."""
+"""The columns that `simulate_sets` returns."""
 VIOLATIONS = {
     **dict.fromkeys(("position", "violation", "branch_id", "bus_id"), pl.Int64),
     **dict.fromkeys(("set", "outages", "kind", "element", "unit"), pl.String),
