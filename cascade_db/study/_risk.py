@@ -7,7 +7,7 @@ from cascade_db.store.scenarios import of_scenarios, paper_scenarios
 from cascade_db.store.study import Study
 from cascade_db.study import settings
 from cascade_db.study._verb import verb
-from cascade_db.wording import listed, quoted
+from cascade_db.wording import flag, listed, quoted
 
 
 @verb(settings.Risk)
@@ -24,6 +24,13 @@ def risk(database: Location, asked: settings.Risk) -> pl.DataFrame:
         "scenario_id", k=3, unbiased_mw="value", unbiased_low_mw="low", unbiased_high_mw="high"
     )
     note_layout(study, scenarios)
+    if added := [
+        quoted(one.name) for one in scenarios if one.hazard and one.hazard.other_count > len(study.case.elements)
+    ]:
+        notices.warning(
+            f"Under {listed(added)} substations fail whole, and these sums leave that out. "
+            f"Run `cascadedb assess`, or ingest with {flag('initiators')} substations."
+        )
     _advise(study, rows)
     return rows.join(estimates, on=["scenario_id", "k"], how="left", maintain_order="left")
 
