@@ -35,7 +35,7 @@ def matched(*passes: tuple[Keys, Keys]) -> Ints:
         for row, key in enumerate(old):
             if key is not None and row not in taken:
                 waiting[key].append(row)
-        for row in np.flatnonzero(found < 0):
+        for row in np.flatnonzero(found < 0).tolist():
             if waiting[new[row]]:
                 found[row] = waiting[new[row]].popleft()
     return found

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from cascade_db.arrays import Ints
-from cascade_db.grid.actions import Action
+from cascade_db.grid.actions import Action, Kind
 from cascade_db.grid.case import Case
 from cascade_db.grid.model import Cost, Grid
 
@@ -49,9 +49,10 @@ class Revision(Action):
         network, point = (
             [one for one in edits if (one.field in OF_THE_POINT[one.part]) == own] for own in (False, True)
         )
+        kinds: dict[Kind, list[Edit]] = {"revise_network": network, "revise_point": point}
         return [
             cls(kind, revision=json.dumps({"load_mw": load_mw, "edits": own}, default=vars))
-            for kind, own in (("revise_network", network), ("revise_point", point))
+            for kind, own in kinds.items()
             if own
         ]
 

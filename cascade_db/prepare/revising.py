@@ -182,9 +182,9 @@ def _numbers(
     """Give each new bus, circuit and unit its own number. If that is in use, it gets a free one."""
     edits, ids = [], set(old.buses.bus_id.tolist())
     for own in np.flatnonzero(rows["buses"] >= len(old.buses)):
-        number = int(new.buses.bus_id[own])
-        ids.add(number := max(*ids, *new.buses.bus_id.tolist()) + 1 if number in ids else number)
-        edits.append(Edit("buses", int(rows["buses"][own]), "bus_id", 0, number))
+        bus_id = int(new.buses.bus_id[own])
+        ids.add(bus_id := max(*ids, *new.buses.bus_id.tolist()) + 1 if bus_id in ids else bus_id)
+        edits.append(Edit("buses", int(rows["buses"][own]), "bus_id", 0, bus_id))
     for part, name in (("branches", "circuit"), ("units", "unit_id")):
         holders = {key: row for row, key in enumerate(zip(old_places[part], _values(old, part, name), strict=True))}
         for own in np.flatnonzero(rows[part] >= len(getattr(old, part))):

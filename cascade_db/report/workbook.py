@@ -3,6 +3,7 @@
 import io
 from collections.abc import Container, Iterable
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 from rustpy_xlsxwriter import Format, write_worksheets
@@ -22,7 +23,7 @@ def write_workbook(path: Path, frames: Iterable[tuple[str, pl.DataFrame]], for_p
 
     The sheets named in `for_people` have columns as wide as their text, and numbers shown to a few digits.
     """
-    sheets, widths, styles = [], {}, {}
+    sheets, widths, styles = list[Any](), dict[str, Any](), dict[str, Any]()
     for name, frame in frames:
         frame = _as_cells(frame)
         for part, start in enumerate(range(0, max(len(frame), 1), ROWS_PER_SHEET), 1):

@@ -1,7 +1,7 @@
 """A revised grid file as a what-if of a stored case."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -34,7 +34,7 @@ def read_revision(study: Study, grid: object) -> Revised:
     with study.database.reading() as session:
         rates, is_shed = load_rates(session, study.case_id), study.read("cases")["shed_mw"].item() > 0
         ingests = [one.settings for one in commands(session) if (one.command, one.case_id) == ("ingest", study.case_id)]
-    first = ingests[-1] if ingests else {"merge_ties": bool(case.grid.branches.is_merged.any())}
+    first: dict[str, Any] = ingests[-1] if ingests else {"merge_ties": bool(case.grid.branches.is_merged.any())}
     source = read_grid(grid, merge_ties=first["merge_ties"], snapshot=first.get("snapshot"))
     # A SCOPF may have several best dispatches, so it is run only where the case's loads are what it left of them.
     keeps_dispatch = recipe.scopf and not is_shed

@@ -16,7 +16,7 @@ from cascade_db.store.reruns import figure_digests, stored_samplings
 from cascade_db.store.runs import Command, commands
 from cascade_db.store.session import Session
 from cascade_db.study._record import FROM_PYTHON, names_file, sha256_of
-from cascade_db.study._study_file import kind_of
+from cascade_db.study._study_file import OF_INPUTS, kind_of
 from cascade_db.wording import as_list, listed, valid_text
 
 HEAD = """\
@@ -66,7 +66,12 @@ def _needed(session: Session, history: Sequence[Command]) -> list[Command]:
     newest, needed, cases = max((one.run_id for one in ingests.values()), default=0), [], set()
     for one in history:
         stands = any((case, own) in samplings for case, own in one.samplings)
-        if one.command == "ingest":
+        if objects := [key for key, paths in _named_files(one).items() if FROM_PYTHON in paths]:
+            fault = f"`{one.command}` was given its {listed(objects)} as a Python object, which no file can name."
+            if one.command in OF_INPUTS:
+                raise CascadeError(f"{fault} Make the study from files.")
+            notices.warning(f"{fault} It is left out.")
+        elif one.command == "ingest":
             needed += [] if one.case_id in cases else [ingests[one.case_id]]
             cases.add(one.case_id)
         elif changed := [Path(path).name for path, sha256 in one.files.items() if hashes[path] != sha256]:
@@ -106,11 +111,6 @@ def _table(command: Command, order: int, places: dict[str, str]) -> str:
     usual = {one.name: one.default for one in fields(kind_of(command.command, command.settings))}
     keys: dict[str, Any] = {key: one for key, one in command.settings.items() if one not in (usual.get(key), [])}
     for key, paths in _named_files(command).items():
-        if FROM_PYTHON in paths:
-            raise CascadeError(
-                f"`{command.command}` was given its {key} as a Python object, which no file can name. Make the study "
-                "from files."
-            )
         moved = [places.get(path, path) for path in paths]
         keys[key] = moved if isinstance(command.settings[key], list) else moved[0]
     stops = f"\n[{command.command}.stops]\n{tomli_w.dumps(command.stops)}" if command.stops else ""

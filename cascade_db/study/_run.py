@@ -1,5 +1,6 @@
 import math
 import os
+import shlex
 from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from importlib.metadata import version
@@ -20,12 +21,11 @@ from cascade_db.store.reruns import figure_digests, set_aside, stored_samplings,
 from cascade_db.store.runs import Command, commands
 from cascade_db.study import settings
 from cascade_db.study._record import FUNCTIONS, recorded, settings_from, sha256_of
-from cascade_db.study._study_file import Step, StudyFile, as_keys, read_study_file
+from cascade_db.study._study_file import OF_INPUTS, Step, StudyFile, as_keys, read_study_file
 from cascade_db.study._verb import verb
 from cascade_db.wording import as_list, counted, flag, listed, quoted
 from cascade_db.year import RESTORATION_HOURS
 
-OF_INPUTS = ("ingest", "update", "calibrate")
 OF_CASCADES = ("import-sets", "sample", "enumerate", "scan")
 """What these find holds whatever the other steps are."""
 OF_OUTPUTS = ("report", "export")
@@ -166,9 +166,11 @@ class _Runner:
             with Database(self.database).reading() as session:
                 case = session.read("cases", case_id=first.case_id)["name"].item()
             study.update(self.database, case=case, **new)
-            plans = [quoted(one.name) for one in steps if one.command == "recommend" and one.name in current]
+            plans = [one.name for one in steps if one.command == "recommend" and one.name in current]
             advice = (
-                f" The plan keeps its steps: to choose them anew, pass {flag('again')} {plans[0]}." if plans else ""
+                f" The plan keeps its steps: to choose them anew, pass {flag('again')} {shlex.quote(plans[0])}."
+                if plans
+                else ""
             )
             notices.info(f"The figures now follow the new {listed(sorted(new))}, with no new draws.{advice}")
 
@@ -193,7 +195,7 @@ def _last_given(steps: Sequence[Step], names: Sequence[str]) -> dict[str, Any]:
 
 def _with_usual_assumptions(steps: Sequence[Step], stored: dict[str, Any]) -> list[Step]:
     """An assumption stays with a database. If the file no longer gives it, its first step gives the usual one."""
-    usual = asdict(Operators()) | {"restoration_hours": RESTORATION_HOURS}
+    usual: dict[str, Any] = asdict(Operators()) | {"restoration_hours": RESTORATION_HOURS}
     left = {
         name: usual[name] for name in usual.keys() - _last_given(steps, list(usual)) if stored.get(name) is not None
     }

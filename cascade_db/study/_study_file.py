@@ -40,6 +40,8 @@ TABLES: dict[str, type] = {
     "export": settings.Export,
 }
 """In the order of a study."""
+OF_INPUTS = ("ingest", "update", "calibrate")
+"""All other steps rest on these."""
 MOST_MB, MOST_PROBLEMS = 16, 20
 _TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
@@ -223,11 +225,12 @@ def as_keys(error: CascadeError) -> str:
 
 def _checked(asked: Any) -> Any:
     """Make the checks of the verbs that need no database."""
-    given = vars(asked)
+    given: dict[str, Any] = vars(asked)
     Goal.of(given.get("precision"), given.get("time"), given.get("draws"))
     given_assumptions(asked)
     if isinstance(asked, settings.Ingest):
-        Recipe(**{one.name: given[one.name] for one in fields(Recipe)} | {"rating": asked.rating.upper()})
+        given = given | {"rating": asked.rating.upper()}
+        Recipe(**{one.name: given[one.name] for one in fields(Recipe)})
     return asked
 
 

@@ -6,6 +6,7 @@ import sys
 import tomllib
 from hashlib import sha256
 
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -171,6 +172,16 @@ def test_export_names_an_input_that_has_changed_and_figures_that_differ(done, ca
     )
     study.run(done / "copy.toml", workers=1)
     assert "1 came out otherwise" in caplog.text
+
+
+def test_a_study_of_python_objects_is_not_exported(tmp_path):
+    study.ingest(
+        tmp_path / "a.duckdb",
+        "case9",
+        outage_rates=pl.DataFrame({"branch": range(1, 10), "frequency": 2, "duration": 5}),
+    )
+    with pytest.raises(CascadeError, match="outage_rates as a Python object"):
+        study.export(tmp_path / "a.duckdb", tmp_path, format="study")
 
 
 @pytest.mark.parametrize(
