@@ -20,7 +20,7 @@ AS_LOGGED = {"keep_momentary": True, "keep_overloads": True}
 def log(small_case):
     sites = Sites.of(element_ends(small_case), len(small_case.limit_mw))
     matrix = correlation_matrix(Terms(0.15, 0.2, 0.2), sites, None)
-    outages = simulate_outages(matrix, np.full(len(matrix), 3e-3), 8760, np.random.default_rng(0), lasting=5.0)
+    outages = simulate_outages(matrix, np.full(len(matrix), 3e-3), 4 * 8760, np.random.default_rng(0), lasting=5.0)
     start = [datetime(2021, 1, 1) + timedelta(hours=one) for one in outages.start]
     return pl.DataFrame({"branch": outages.branch + 1, "start": start, "hours": outages.hours, "type": "forced"})
 
