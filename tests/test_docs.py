@@ -78,6 +78,7 @@ def test_the_readme_and_the_queries_on_its_demo(cli):
     [
         "studies",
         "elements",
+        "contingencies",
         "decisions",
         "paper",
         "threats",
