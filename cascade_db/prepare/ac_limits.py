@@ -23,7 +23,9 @@ SAME_PU = 0.001
 def intact_flows(case: Case, spec: SimulatorSpec) -> tuple[Floats, list[Change]]:
     """Return the MVA of each branch, and doubts about the voltages. A case with no AC solution is refused."""
     simulator = cast(AcFlows, build_simulator(spec, case))
-    return simulator.flows_mva(), _rival_set_points(case.grid) + _odd_voltages(case.grid, abs(simulator.voltages_pu()))
+    return simulator.flows_mva(), _rival_set_points(case.grid) + _odd_voltages(
+        case.grid, np.abs(simulator.voltages_pu())
+    )
 
 
 def fit_intact_flows(case: Case, spec: SimulatorSpec) -> tuple[Case, list[Change]]:

@@ -85,10 +85,13 @@ def listed_outcome(
     if not staging.needs_own_case(one):
         return outcome_of(setup.case, space.simulator, first + number, voltage_range)
     own = staging.stage(one)
-    earlier = {"first_cut_off_mw": own.first_cut_off_mw, "shed_mw": own.shed_mw, "needs_shedding": own.needs_shedding}
     try:
         simulator = build_simulator(setup.simulator, own.case)
     except NoIntactSolution as error:  # the redispatch knows only DC flows, and one row must not cost the whole table
         notices.warning(f"{one.name}, once redispatched: {error}")
-        return Outcome(None, None, **earlier)
-    return replace(outcome_of(own.case, simulator, first, voltage_range), **earlier)
+        outcome = Outcome(None, None)
+    else:
+        outcome = outcome_of(own.case, simulator, first, voltage_range)
+    return replace(
+        outcome, first_cut_off_mw=own.first_cut_off_mw, shed_mw=own.shed_mw, needs_shedding=own.needs_shedding
+    )

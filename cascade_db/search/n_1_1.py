@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -105,7 +106,7 @@ class FirstOutages:
         found = replace(found, seconds=suspects[is_blackout], lost_mw=lost_mw[is_blackout])
         if self._may_shed:
             return found
-        earlier = {"first_cut_off_mw": after.cut_off_mw, "shed_mw": after.shed_mw}
+        earlier: dict[str, Any] = {"first_cut_off_mw": after.cut_off_mw, "shed_mw": after.shed_mw}
         outcomes = {
             second: replace(outcome_of(case, simulator, second), **earlier, needs_shedding=second in after.unsecured)
             for second in np.union1d(found.seconds, after.unsecured).tolist()

@@ -183,10 +183,10 @@ def _of_event(study: Study, asked: Any, hour: str) -> Replay:
     stress = dependence.field.draw(random, 1)[0]
     if (freedom := scenario.degrees_of_freedom) is not None:
         stress = stress * np.sqrt(freedom / random.chisquare(freedom))
-    standing, sudden = course.chances(number, number + 1)
+    of_standing, of_failing = course.chances(number, number + 1)
     is_out, is_out_by_its_end = (
         (stress < Chances(dependence, chance).limits) & case.can_fail
-        for chance in (standing, standing + (1 - standing) * sudden)
+        for chance in (of_standing, of_standing + (1 - of_standing) * of_failing)
     )
     standing, sudden = np.flatnonzero(is_out), np.flatnonzero(is_out_by_its_end & ~is_out)
     notices.info(

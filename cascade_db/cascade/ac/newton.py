@@ -52,7 +52,9 @@ def newton(
 
 
 @routine
-def find_step(network: Network, jacobian: Jacobian, island: Indices, label: Indices, is_factored_anew: bool) -> None:
+def find_step(
+    network: Network, jacobian: Jacobian, island: Indices, label: Indices, is_factored_anew: bool | np.bool_
+) -> None:
     """Turn the mismatch in `jacobian.step` into Newton's step."""
     if is_factored_anew:
         fill_jacobian(network, jacobian, island)

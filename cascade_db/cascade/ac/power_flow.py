@@ -100,7 +100,7 @@ def power_flow(network: Network, jacobian: Jacobian, island: Indices, label: Ind
 
 
 @routine
-def start_from_solution(network: Network, island: Indices, with_pins: bool) -> bool:
+def start_from_solution(network: Network, island: Indices, with_pins: bool | np.bool_) -> bool:
     """Make the latest solution the trial, and say whether any bus is pinned."""
     any_pinned = False
     for index in island:

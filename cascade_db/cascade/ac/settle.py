@@ -130,7 +130,7 @@ def blame_of_shunt(engine: AcEngine, bus: np.uint32) -> float:
 
 
 @routine
-def blame_of_unit(engine: AcEngine, unit: np.uint64) -> float:
+def blame_of_unit(engine: AcEngine, unit: int) -> float:
     units = engine.units
     if engine.output_cuts[units.rank[unit]] == COLLAPSE_CUTS:
         return 0.0
@@ -187,7 +187,7 @@ def dispatch(engine: AcEngine, label: np.uint32, buses: Indices) -> bool:
 
 
 @routine
-def weight_of(engine: AcEngine, unit: np.uint64) -> float:
+def weight_of(engine: AcEngine, unit: int) -> float:
     """Return a unit's weight in the losses. One whose output has been cut takes none of them."""
     return 0.0 if engine.output_cuts[engine.units.rank[unit]] else max(engine.units.output[unit], 0.0)
 

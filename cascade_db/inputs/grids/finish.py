@@ -64,7 +64,8 @@ def follow_buses(grid: Grid) -> Grid:
     def followed(part: Part, *ends: Ints) -> Part:
         return replace(part, in_service=part.in_service & live[np.array(ends)].all(axis=0))
 
-    branches, lines = (followed(part, part.from_index, part.to_index) for part in (grid.branches, grid.dc_lines))
+    branches = followed(grid.branches, grid.branches.from_index, grid.branches.to_index)
+    lines = followed(grid.dc_lines, grid.dc_lines.from_index, grid.dc_lines.to_index)
     return replace(grid, branches=branches, units=followed(grid.units, grid.units.bus_index), dc_lines=lines)
 
 

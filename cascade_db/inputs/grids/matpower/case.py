@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -92,7 +93,7 @@ def draft_of_fields(fields: Fields, origin: str) -> Draft:
 
 def _with_switches(branches: Branches, switch: NamedMatrix, finder: BusFinder, problems: Problems) -> Branches:
     switch.require("STATE", np.isin(switch["STATE"], (0, 1)), "A switch's state must be 1, or 0 for open.", problems)
-    zeros = np.zeros(len(switch))
+    zeros: Any = np.zeros(len(switch))
     switches = Branches(
         from_index=finder.indices(switch["F_BUS"].tolist(), "switch", switch.place),
         to_index=finder.indices(switch["T_BUS"].tolist(), "switch", switch.place),
