@@ -10,6 +10,12 @@ from cascade_db.cli.tables import Format, show, show_report
 if TYPE_CHECKING:
     import polars as pl
 
+WORDS = {
+    "scale_outage_rate": "harden",
+    "scale_repair": "speed_repair",
+    "scale_limit": "uprate",
+    "add_parallel": "parallel",
+}
 WORTH = ("net_present_value", "net_present_value_low", "net_present_value_high", "benefit_cost_ratio", "payback_years")
 
 
@@ -59,14 +65,12 @@ def _steps(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _action(row: dict[str, Any]) -> str:
     """Use the words of a table of options."""
-    from cascade_db.grid.options import KINDS
-
-    word, amount = {kind: word for word, kind in KINDS.items()}.get(row["edit"]), row["amount"]
+    word, amount = WORDS.get(row["edit"], row["edit"]), row["amount"]
     if word in ("build", "add_unit"):
         return f"{word} {amount:,g} MW"
     if word in ("harden", "speed_repair", "uprate"):
         return f"{word} by {amount if word == 'uprate' else 1 / amount:g}"
-    return word or f"margin {amount:.0%}"
+    return f"margin {amount:.0%}" if word == "tighten_dispatch" else word
 
 
 def _worth(rows: pl.DataFrame) -> pl.DataFrame:

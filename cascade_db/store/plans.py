@@ -182,7 +182,7 @@ class StoredPlan:
 
     def _row(self, step: Step, child: Study) -> dict[str, object]:
         latest, bought = step.latest, step.bought
-        row = {
+        row: dict[str, object] = {
             "case_id": child.case_id,
             "edit": latest.kind,
             "element_id": latest.element_id,
