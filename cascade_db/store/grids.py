@@ -10,10 +10,10 @@ from cascade_db import schemas
 from cascade_db.arrays import Floats, Ints
 from cascade_db.grid.case import Case
 from cascade_db.grid.coordinates import Coordinates
+from cascade_db.grid.elements import Element
 from cascade_db.grid.model import Branches, Buses, Cost, DcLines, Grid, Units
 from cascade_db.grid.names import branch_labels
 from cascade_db.grid.revision import stand_ins
-from cascade_db.store.outages import load_elements
 from cascade_db.store.session import Session
 
 _BUS_COLUMNS = {"from_index": "from_bus", "to_index": "to_bus", "bus_index": "bus_id"}
@@ -135,3 +135,21 @@ def _arrays(kind: type, rows: pl.DataFrame, bus_id: Ints) -> dict[str, Any]:
             column = rows[name].cast(pl.Int64) if rows[name].dtype.is_integer() else rows[name]
             arrays[field.name] = column.to_numpy(writable=True)
     return arrays
+
+
+def load_elements(session: Session, case_id: int, bus_id: Ints) -> tuple[Element, ...]:
+    """Leave out the substations that only a hazard can fail, which have no outage rate."""
+    rated = session.read("outage_rates", case_id=case_id)
+    rows = session.read("case_elements", case_id=case_id).join(rated, on="element_id", how="semi")
+    rows = rows.sort("element_id", descending=True)
+    index_of = {number: index for index, number in enumerate(bus_id.tolist())} if len(rows) else {}
+    return tuple(
+        Element(
+            row["name"] or row["element"],
+            row["kind"],
+            branches=tuple(number - 1 for number in row["member_branch_ids"]),
+            units=tuple(number - 1 for number in row["member_units"]),
+            buses=tuple(index_of[number] for number in row["member_bus_ids"]),
+        )
+        for row in rows.iter_rows(named=True)
+    )

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from cascade_db.arrays import Floats, Ints
+from cascade_db.arrays import Floats
 from cascade_db.grid.actions import Action
 from cascade_db.grid.additions import action_of
 from cascade_db.grid.case import Case
-from cascade_db.grid.elements import Element
 from cascade_db.grid.names import element_labels
 from cascade_db.grid.rates import Rates
 from cascade_db.numbering import element_ids
 from cascade_db.outages.data import OutageData, built_buses, mean_segment_km, substations_of
 from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.store.cases import CaseRecord, lineage
+from cascade_db.store.grids import load_case
 from cascade_db.store.session import Session
 
 
@@ -37,24 +37,6 @@ def save_elements(session: Session, case_id: int, case: Case) -> None:
     ]
     lists = dict.fromkeys(["branch_ids", "member_branch_ids", "member_units", "member_bus_ids"], pl.List(pl.Int64))
     session.append("case_elements", pl.DataFrame(rows, schema_overrides=lists) if rows else pl.DataFrame())
-
-
-def load_elements(session: Session, case_id: int, bus_id: Ints) -> tuple[Element, ...]:
-    """Leave out the substations that only a hazard can fail, which have no outage rate."""
-    rated = session.read("outage_rates", case_id=case_id)
-    rows = session.read("case_elements", case_id=case_id).join(rated, on="element_id", how="semi")
-    rows = rows.sort("element_id", descending=True)
-    index_of = {number: index for index, number in enumerate(bus_id.tolist())} if len(rows) else {}
-    return tuple(
-        Element(
-            row["name"] or row["element"],
-            row["kind"],
-            branches=tuple(number - 1 for number in row["member_branch_ids"]),
-            units=tuple(number - 1 for number in row["member_units"]),
-            buses=tuple(index_of[number] for number in row["member_bus_ids"]),
-        )
-        for row in rows.iter_rows(named=True)
-    )
 
 
 def save_rates(session: Session, case_id: int, rates: Rates, branch_count: int) -> None:
@@ -117,8 +99,6 @@ def load_outage_data(session: Session, case_id: int, hazard: Hazard | None = Non
     for index, original in enumerate(copied, branch_count - len(copied)):
         copied_from[index] = copied_from[original]
     if any(action.bus_ids for action in actions):
-        from cascade_db.store.grids import load_case  # which loads the elements from here
-
         root = load_case(session, line[0].case_id)
         new_ends = substations_of(built_buses(actions, root.grid, len(root.limit_mw), len(root.elements)), root.grid)
     return OutageData(rates, segments_km, can_fail, copied_from, line[-1].positions_digest, new_ends)
