@@ -20,6 +20,8 @@ LIKELY_PAIRS = 20
 GROWTH = 1.25
 """An option is appraised again only if this times its last gain, plus any rise in its hope since, would lead, or if
 nothing else gains."""
+LATE_TRIPS = 4
+"""A limit's hope discounts late trips. One that has gained before may gain this many times its hope."""
 MOST_STEPS = 200
 
 
@@ -30,6 +32,7 @@ class Knapsack:
         self._costs = np.array([option.cost for option in self._options])
         self._prices = np.maximum(self._costs, 1e-12 * self._costs.max() or 1.0)
         self._rivals = np.unique([option.site for option in self._options], return_inverse=True)[1]
+        self._uprates = np.array([option.uprates for option in self._options], bool)
         self._latest, self._hoped = np.full(len(self._options), np.inf), np.zeros(len(self._options))
         """By option: its gain and its hope when it was last appraised."""
         self._filled: dict[tuple[Plan, Plan], Plan] = {}
@@ -79,11 +82,10 @@ class Knapsack:
 
     def _likely_pairs(self, plan: Plan) -> Iterator[Plan]:
         """Raising one limit may only pass the overload on. So pair it with the branch whose strain then grows most."""
-        uprates = np.array([option.uprates for option in self._options], bool)
-        hopes = self._valuation.hopes(plan) * uprates * ~np.isin(self._rivals, self._rivals[list(plan)])
+        hopes = self._valuation.hopes(plan) * self._uprates * ~np.isin(self._rivals, self._rivals[list(plan)])
         for first in np.argsort(-hopes, kind="stable")[: min(LIKELY_PAIRS, np.count_nonzero(hopes))].tolist():
             if not self._is_spent() and hopes[first] > self._latest[list(plan)].min(initial=np.inf if plan else 0) / 2:
-                is_other = uprates * (self._rivals != self._rivals[first])
+                is_other = self._uprates * (self._rivals != self._rivals[first])
                 if (growth := (self._valuation.hopes(plan | {first}) - hopes) * is_other).max() > 0:
                     yield frozenset({first, int(growth.argmax())})
 
@@ -105,7 +107,8 @@ class Knapsack:
             is_open, outlays = self._open(plan), self._valuation.outlays
             is_open[list(banned)] = False
             hopes = self._valuation.hopes(plan) * is_open if is_open.any() else np.zeros(len(is_open))
-            likely = np.minimum(hopes, GROWTH * self._latest + np.maximum(hopes - self._hoped, 0))
+            most = hopes * np.where(self._uprates & np.isfinite(self._latest), LATE_TRIPS, 1)
+            likely = np.minimum(most, GROWTH * self._latest + np.maximum(hopes - self._hoped, 0))
             place = self._leader(plan, likely, outlays, self._prices)
             if place is None and not self._is_spent():
                 place = self._leader(plan, hopes, outlays, self._prices)
