@@ -3,3 +3,4 @@
 import logging
 
 notices = logging.getLogger("cascade_db")
+compiling = notices.getChild("compiling")

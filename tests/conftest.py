@@ -7,11 +7,13 @@ from hypothesis import settings
 
 from cascade_db import study
 from cascade_db.cli.app import run
+from cascade_db.notices import compiling
 from support.files import ingested
 from support.grids import random_case
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+compiling.disabled = True  # or what a test hears would depend on the tests before it
 
 
 def pytest_addoption(parser):

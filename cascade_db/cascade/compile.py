@@ -13,12 +13,23 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import extending
+from numba.core import event
 from platformdirs import user_cache_path
+
+from cascade_db.notices import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 """No `reassoc`: the order of a sum would then vary with the vector width, and between fresh and cached kernels."""
+PARTS = {
+    "cascade_db.cascade.dc.lanes": "the cascade",
+    "cascade_db.cascade.ac.engine": "the AC cascade",
+    "cascade_db.dispatch.kernels.operate": "the operators' dispatch",
+    "cascade_db.search.kernels.screen": "the screen of outages",
+    "cascade_db.search.kernels.trial": "Random Chemistry",
+}
+"""The modules whose kernels take long enough to be announced."""
 
 
 @cache
@@ -33,6 +44,25 @@ def cache_folder(kernels: Path) -> Path:
         digest.update(source.read_bytes())
     root = vars(numba.config)["CACHE_DIR"] or user_cache_path("cascadedb")
     return Path(root) / digest.hexdigest()[:16]
+
+
+def is_compiled(function: Callable[..., Any]) -> bool:
+    """Tell whether a kernel is in the cache."""
+    source = Path(inspect.getfile(inspect.unwrap(function)))
+    return any(cache_folder(source.parent).glob(f"*/{source.stem}.{function.__name__}-*.nbi"))
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: event.Event) -> None:
+        function = started.data["dispatcher"].py_func
+        if part := PARTS.get(function.__module__):
+            compiling.info(f"Compiling {part} for this processor. Later runs will not wait for this.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())  # type: ignore[no-untyped-call]
 
 
 def kernel(function: Function) -> Function:

@@ -71,7 +71,6 @@ class Operated(Response):
         governed = replace(grid, buses=buses, units=replace(grid.units, ramp_mw_per_minute=reach_mw))
         self.case = replace(case, grid=governed, ramp_minutes=1.0, threshold_mw=self.threshold_mw)
         self._dc = mover.at(self.case) if mover else DcSimulator(self.case, is_balanced=False)
-        self._dc.flows_mw()  # leaves the engine at its base, even where that would start a cascade
         self._can_fail = np.append(self._dc.can_fail, False)
         units_fail = any(one.units and not (one.branches or one.buses) for one in case.elements)
         self.room = ControlRoom(

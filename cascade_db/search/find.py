@@ -6,6 +6,7 @@ What it finds only aims the draws. A poor search widens the intervals, and adds 
 import math
 from collections import deque
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -40,6 +41,7 @@ from cascade_db.search.known import (
 )
 from cascade_db.search.likely import likely_sets
 from cascade_db.search.standing import insecure_sets, shortfall_sets
+from cascade_db.search.warming import warming
 
 LOAD_QUANTILES = (0.02, 0.25, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)
 """The points at these quantiles of the load are searched in depth."""
@@ -90,7 +92,8 @@ def find_sets(
     distinct_ones = list({one.cascades_key: one for one in reversed(variants)}.values())[::-1]
     is_crowded = base.periods.mean_sudden.sum() >= CROWDED
     searched = _representative(base.points, len(base.periods.mean_sudden), base.operators is not None)
-    with compute.start(responses, threads=responses.has_threads) as workers:
+    spare = warming(compute) if is_fast and base.operators and not is_crowded else nullcontext()
+    with spare, compute.start(responses, threads=responses.has_threads) as workers:
         checks = [
             place
             for one in distinct_ones

@@ -1,7 +1,7 @@
 """The tables, macros and views of a file: making them, and bringing an older file's up to date.
 
 A migration is a query for each changed table. A writer stores what those queries give, in one transaction. A reader
-runs them as it goes, and so changes nothing.
+keeps what it needs of them in memory, and so changes nothing.
 """
 
 import uuid

@@ -29,7 +29,7 @@ class Session:
         connection.execute(OFF_THE_PATH)
         self.sources: dict[str, str] = {}
         """For an older file: the query that gives each table which it does not hold in the current form."""
-        self._macros: set[str] = set()
+        self._made: set[str] = set()
 
     def path_of(self, name: str, schema: str | None = None) -> str:
         return f"{self.quoted_catalog}.{schema or schemas.schema_of(name)}.{_quoted(name)}"
@@ -40,13 +40,20 @@ class Session:
         for texts in (views, macros):
             for name in reversed(texts):
                 needed |= sql.uses(texts[name]) if name in needed else set()
-        for name in (name for name in macros if name in needed - self._macros):
+        for name in (name for name in macros if name in needed - self._made):
             self.connection.execute(f"CREATE OR REPLACE TEMP MACRO {name}{sql.body(macros[name])}")
-            self._macros.add(name)
-        steps = {
-            name: self.sources.get(name, f"FROM {self.path_of(name)}") for name in schemas.tables() if name in needed
-        }
+            self._made.add(name)
+        steps = {name: f"FROM {self._current(name)}" for name in schemas.tables() if name in needed}
         return with_steps(steps | {name: sql.body(text) for name, text in views.items() if name in needed}, query)
+
+    def _current(self, table: str) -> str:
+        """An older file's table is brought up to date once, in memory, as views may name it hundreds of times."""
+        if table not in self.sources:
+            return self.path_of(table)
+        if table not in self._made:
+            self.connection.execute(f"CREATE TEMP TABLE upgraded_{table} AS {self.sources[table]}")
+            self._made.add(table)
+        return f"temp.main.upgraded_{table}"
 
     def read(self, relation: str, **equal: object) -> pl.DataFrame:
         """Return the rows of a table or view whose columns have the given values."""

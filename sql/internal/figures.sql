@@ -34,7 +34,8 @@ scatters AS (
         quantity,
         CASE
             WHEN size > 1 THEN greatest(squares - part * part / size, 0) * size / (size - 1)
-            ELSE pow(coalesce(part, 0) - total / all_sizes * (all_sizes > 1)::INTEGER, 2)
+            WHEN all_sizes > 1 THEN pow(coalesce(part, 0) - total / all_sizes, 2)
+            ELSE coalesce(squares, 0)
         END AS scatter,
         pow(totals.heaviest / 2, 2) * (stratum[2] > 0)::INTEGER AS unseen
     FROM totals

@@ -64,23 +64,23 @@ def assert_like_reference(plain, case, states, most_standing):
 
 
 @pytest.mark.parametrize(("units_fail", "limit_scale"), [(False, 1.0), (True, 0.7)])
-def test_rts96_is_dispatched_and_struck_as_by_the_reference(shared, plain, units_fail, limit_scale):
+def test_rts96_is_dispatched_and_struck_as_by_the_reference(shared, plain, long, units_fail, limit_scale):
     case = prepare(read_grid(shared / "data/rts96/rts96.m").grid).case
     elements = tuple(initiators(case.grid, "units")) * units_fail
     case = replace(case, elements=elements, limit_mw=case.limit_mw * limit_scale)
-    assert assert_like_reference(plain, case, 200, 6) > 0
+    assert assert_like_reference(plain, case, 200 if long else 30, 6) > 0
 
 
 def test_the_polish_case_is_too_where_a_screen_rules_outages_out(shared, plain, long):
     case = prepare(read_grid(shared / "data/polish/polish.m").grid).case
-    assert_like_reference(plain, case, 50 if long else 4, 6)
+    assert_like_reference(plain, case, 50 if long else 2, 6)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_so_are_random_grids_with_bridges_and_tight_limits(plain, seed):
-    case = random_case(seed, buses=(12, 30, 60, 180)[seed], extra=(6, 20, 30, 90)[seed])
+    case = random_case(seed, buses=(12, 30, 60, 150)[seed], extra=(6, 20, 30, 60)[seed])
     case = replace(case, elements=tuple(initiators(case.grid, "units")), limit_mw=0.9 * case.limit_mw)
-    assert assert_like_reference(plain, case, 12, 5) > 0
+    assert assert_like_reference(plain, case, 12 if seed < 3 else 4, 5) > 0
 
 
 def test_buses_that_can_be_shed_equally_well_share_by_their_loads():

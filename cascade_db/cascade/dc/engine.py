@@ -87,11 +87,10 @@ def move_to(engine: Engine, dispatches: Dispatches, row: np.int64) -> None:
     if dispatches.has_new_loads[row]:
         tally.has_new_loads = True
         for label in range(tally.islands):
-            island, load = islands.table[label], 0.0
-            for slot in range(island.first_bus, island.stop_bus):
-                islands.load[islands.members[slot]] = dispatches.load[row, islands.members[slot]]
-                load += dispatches.load[row, islands.members[slot]]
-            island.load = load
+            islands.table[label].load = 0.0
+        for bus in range(len(islands.label)):  # not by island, whose buses lie as earlier cascades left them
+            islands.load[bus] = dispatches.load[row, bus]
+            islands.table[islands.label[bus]].load += dispatches.load[row, bus]
 
 
 @routine

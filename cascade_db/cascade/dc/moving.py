@@ -62,7 +62,7 @@ class MovingSimulator(DcSimulator):
                 self.members @ np.r_[grid.branches.in_service, grid.units.in_service[self.has_unit]] > 0,
             ],
         )
-        self.lost_mw([])
+        self.flows_mw()  # which leaves the engine at its base, even where a cascade would start
 
 
 class Mover:
