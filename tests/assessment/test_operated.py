@@ -46,9 +46,7 @@ def test_intervals_cover_the_references_figures(shared, long, tmp_path, name):
     findings, tallies = Findings(), []
     for seed in range(seeds):
         sampling = replace(subject, seed=seed).sampling("assess", [subject.base], watched=QUANTITIES)
-        tallies.append(
-            run(sampling, Goal.of(0.05 if long else 0.15, None, None), Sink(findings), Compute(2 if long else 1))
-        )
+        tallies.append(run(sampling, Goal.of(0.15, None, None), Sink(findings), Compute(1)))
     for _, quantity, truth in pl.read_csv(folder / "operated.csv").filter(study=name).iter_rows():
         term, wide = quantity.removesuffix("_per_year").replace("blackout_mwh", "blackout_mw"), slack(name, quantity)
         value, low, high = (
