@@ -134,7 +134,7 @@ def worth_table(steps: pl.DataFrame) -> Table:
     ]
     note = "Each step is weighed after those above it."
     if last["net_present_value"] is not None:
-        lives = span(*(f"{years:g}" for years in (steps["life_years"].min(), steps["life_years"].max())))
+        lives = span(*(f"{years:g}" for years in steps["life_years"].sort().gather([0, -1])))
         note += f" Present values are at a discount rate of {percent(last['discount_rate'])}, over {lives} years."
     note += " Only blackouts count." * (last["minimised"] == "blackouts")
     note += f" Savings are summed over {last['scenario_count']} scenarios." * ((last["scenario_count"] or 1) > 1)
