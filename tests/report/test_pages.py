@@ -377,7 +377,8 @@ def test_every_table_equals_its_view(desktop, view, title):
     periods = view("return_periods", title).filter(pl.col("lost_mw").round().is_in(sizes))
     assert_table(page, "return_periods", periods, **{"Once in (years)": "years"}, **INTERVAL)
     hours = {"Load (MW)": "from_mw to_mw", "Not served (MWh)": "energy_mwh", "Share": "energy_share"}
-    assert_table(page, "hourly_risk", view("hourly_risk", title), **hours)
+    bands = view("hourly_risk", title).with_columns(energy_share=pl.when(pl.col("visits") > 0).then("energy_share"))
+    assert_table(page, "hourly_risk", bands, **hours)
     assert_table(page, "bus_energy", view("bus_energy", title).head(10), Share="share", **INTERVAL)
     assert_table(page, "area_energy", view("area_energy", title), Share="share", **INTERVAL)
     sets = view("set_risk", title).filter(pl.col("risk_mw") > 0).sort("risk_mw", descending=True).head(6)
@@ -447,36 +448,41 @@ def test_the_printed_commands_fill_their_lines(browser, small, cli, monkeypatch)
 # The map
 
 
-def test_partners_come_from_the_scenarios_drawn_states(page, view):
-    pick(page, STORM)
-    page.click("#leaders button")
-    leader, sampling = leaders_of(view, STORM)["element_id"][0], view("internal.assessed", STORM)["sampling_id"].item()
+def partners_of(view, element):
+    """Return the share of an element's losses in the storm in which each of its partners is out, the largest first."""
     suspects = set(view("element_risk", STORM).filter(pl.col("energy_share") > 0)["element_id"])
-    sizes = Counter()
+    sampling, sizes = view("internal.assessed", STORM)["sampling_id"].item(), Counter()
     for state in view("internal.drawn_states").filter(sampling_id=sampling).iter_rows(named=True):
-        if leader in (standing := frozenset(state["standing_ids"])) | (sudden := frozenset(state["element_ids"])):
+        if element in (standing := frozenset(state["standing_ids"])) | (sudden := frozenset(state["element_ids"])):
             sizes[standing, sudden] += state["weight"] * state["lost_mw"] * (6 if state["is_blackout"] else 1)
     parts = np.array(list(sizes.values())) / sum(sizes.values())
-    shares = {one: parts[[one in standing | sudden for standing, sudden in sizes]].sum() for one in suspects - {leader}}
-    chances = dict(view("hazard_exposure", STORM)["element_id", "outage_probability"].rows())
-    excess = {
-        one: share - chances[one] - np.sqrt(chances[one] * (1 - chances[one]) * (parts @ parts))
-        for one, share in shares.items()
-    }
+    chances, shares, excess = dict(view("hazard_exposure", STORM)["element_id", "outage_probability"].rows()), {}, {}
+    for one in suspects - {element}:
+        shares[one] = parts[[one in standing | sudden for standing, sudden in sizes]].sum()
+        excess[one] = shares[one] - chances[one] - np.sqrt(chances[one] * (1 - chances[one]) * (parts @ parts))
     best = [one for one in sorted(excess, key=excess.get, reverse=True)[:5] if excess[one] > 0]
-    best.sort(key=shares.get, reverse=True)
-    names = dict(view("elements")["element_id", "element"].rows())
-    assert texts(page, "#partners b") == [f"Branch {one}" if one > 0 else names[one] for one in best] != []
-    assert_reads(" ".join(texts(page, "#partners .amount")), *(shares[one] for one in best))
-    assert "0 MW" not in texts(page, "#sets .amount")
+    return {one: shares[one] for one in sorted(best, key=shares.get, reverse=True)}
+
+
+def test_partners_come_from_the_scenarios_drawn_states(page, view):
+    names, count = dict(view("elements")["element_id", "element"].rows()), 0
+    for element in view("element_risk", STORM).filter(pl.col("energy_share") > 0)["element_id"]:
+        page.goto(f"{page.url.partition('#')[0]}#{urlencode({'scenario': STORM, 'element': element})}")
+        partners = partners_of(view, element)
+        assert texts(page, "#partners b") == [f"Branch {one}" if one > 0 else names[one] for one in partners]
+        assert_reads(" ".join(texts(page, "#partners .amount")), *partners.values())
+        assert "0 MW" not in texts(page, "#sets .amount")
+        if (count := count + len(partners)) >= 5:
+            break
+    assert count
 
 
 def test_a_search_puts_the_named_thing_first_and_marks_it(page, view):
     start, end = view("branches").filter(branch_id=12)["from_bus", "to_bus"].row(0)
     wanted = {
-        "BAYTOWN 4": "substation BAYTOWN 4",
-        "houston  74": "substation HOUSTON 74",
-        "HOUSTON 74 0": "HOUSTON 74 0 (bus 8)",
+        "BAYTOWN 4": "substation BAYTOWN 4 (BAYTOWN 4 0)",
+        "houston  74": "substation HOUSTON 74 (HOUSTON 74 0)",
+        "bus 8": "HOUSTON 74 0 (bus 8)",
         "cote": "substation Côte",
         "bus 1": f"{HOSTILE[0]} (bus 1)",
         f"{end}-{start}": "Branch 12",
