@@ -89,5 +89,5 @@ def test_messages_name_only_flags_that_exist():
     for file in Path(cascade_db.__file__).parent.rglob("*.py"):
         text = file.read_text(encoding="utf-8")
         assert set(re.findall(r"""\bflag\(['"](\w+)['"]\)""", text)) <= names, file
-        if file.parent.name != "study" and file.name != "extras.py":  # that one names pip's
+        if "study" not in file.parts[-3:] and file.name != "extras.py":  # that one names pip's
             assert not re.findall(r"(?<![\w-])--[a-z]{2}[\w-]*", text), file

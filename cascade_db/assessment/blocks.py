@@ -126,8 +126,8 @@ class Drawer:
         )
         is_small = len(sudden[0].probability) <= SMALL_GRID
         insecure, shortfall = (
-            _anchors([found[depth]] * len(standing), standing, tuning.KNOWN_STANDING, is_plain, False)
-            for depth, is_plain in (("insecure", is_small), ("shortfall", True))
+            _anchors([known] * len(standing), standing, tuning.KNOWN_STANDING, is_plain, False)
+            for known, is_plain in ((found["insecure"], is_small), (found["shortfall"], True))
         )
         aimed = _anchors([found["search"]] * len(sudden), sudden, share, False, not is_small)
         return Aims(aimed, insecure, shortfall, float(found["shortfall"].risk_mw(standing[0]).sum()))

@@ -35,17 +35,21 @@ def write_workbook(path: Path, frames: Iterable[tuple[str, pl.DataFrame]], for_p
                 column.name: _style(column) for column in frame if name in for_people and not column.dtype.is_temporal()
             }
     packed = io.BytesIO()
-    write_worksheets(
-        sheets,
-        packed,
-        freeze_panes={"general": {"row": 1}},
-        datetime_format="yyyy-mm-dd hh:mm:ss",
-        bold_headers=True,
-        column_widths=widths,
-        column_formats=styles,
-        dedupe_strings={"general": True},  # which also keeps the sheets in memory, and off the disk
-        inf_value="inf",
-    )
+    try:
+        write_worksheets(
+            sheets,
+            packed,
+            freeze_panes={"general": {"row": 1}},
+            datetime_format="yyyy-mm-dd hh:mm:ss",
+            bold_headers=True,
+            column_widths=widths,
+            column_formats=styles,
+            inf_value="inf",
+        )
+    except BaseException as error:  # rows wait in temporary files, and the writer panics if it cannot write to them
+        if not isinstance(error, RuntimeError) and type(error).__name__ != "PanicException":
+            raise
+        raise OSError(f"its temporary files failed ({error})") from None
     path.write_bytes(packed.getbuffer())
 
 

@@ -50,7 +50,17 @@ from cascade_db.store.study import Study
 from cascade_db.store.writer import Run
 from cascade_db.wording import flag
 
-INHERITED_TOPICS = ("source", "coordinates", "outage_rates", "limits", "derive_limits", "secure", "edit", "elements")
+INHERITED_TOPICS = (
+    "source",
+    "coordinates",
+    "outage_rates",
+    "limits",
+    "derive_limits",
+    "secure",
+    "edit",
+    "elements",
+    "customers",
+)
 """What was done to a parent that its children still rest on."""
 
 

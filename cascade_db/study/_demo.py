@@ -1,22 +1,13 @@
 import os
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cascade_db.compute.pools import meanwhile
-from cascade_db.dispatch.balance import balance
+from cascade_db.compute.workers import Compute
 from cascade_db.errors import CascadeError
-from cascade_db.grid.case import Case
-from cascade_db.inputs.grids.read import read_grid
 from cascade_db.notices import notices
-from cascade_db.progress import Progress
 from cascade_db.report.files import write_text
 from cascade_db.report.notebook import Report
-from cascade_db.search.enumeration import Enumeration
-from cascade_db.search.screen import screening_order
-from cascade_db.search.space import Setup
+from cascade_db.search.warming import warming
 from cascade_db.study import settings
 from cascade_db.study._run import run
 from cascade_db.study._verb import verb
@@ -71,9 +62,7 @@ def demo(folder: str | os.PathLike[str] = "cascadedb-demo", asked: settings.Demo
     if not file.exists():
         write_text(file.with_name("options.csv"), OPTIONS)
         write_text(file, STUDY.format(trials=asked.trials))
-    with nullcontext() if asked.workers == 1 else meanwhile(_compile_screen):
-        asked.on_progress(Progress("Getting the simulator ready", 0, None))
-        _compile_cascades()
+    with warming(Compute(asked.workers)):
         run(
             file,
             workers=asked.workers,
@@ -84,21 +73,3 @@ def demo(folder: str | os.PathLike[str] = "cascadedb-demo", asked: settings.Demo
     if "report" not in results:
         raise CascadeError(f"{file} has no table [report] to show. Run it with `cascadedb run`.")
     return results["report"]
-
-
-def _small_setup() -> Setup:
-    grid = balance(read_grid("case9").grid)[0]
-    return Setup(Case(grid, grid.branches.rate_a_mw, grid.load_mw), np.arange(len(grid.branches)))
-
-
-def _compile_cascades() -> None:
-    """Compile these first, so that `ingest` finds the kernel for flows in the cache, where the spare core leaves it."""
-    _small_setup()().simulator.lost_mw(np.array([0]), np.inf)
-
-
-def _compile_screen() -> None:
-    """Leave the kernels for flows and for the screen in the cache."""
-    setup = _small_setup()
-    enumeration = Enumeration(setup(), screening_order(setup.case.grid, setup.pool))
-    for piece in enumeration.partition.pieces(np.arange(len(enumeration.partition))):
-        enumeration.candidates(piece)

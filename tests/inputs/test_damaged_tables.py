@@ -37,7 +37,7 @@ READERS = {
     ],
     "profile": lambda path, case: np.r_[(profile := read_profile(path, None, case.grid)).load_mw, profile.weights],
     "log": lambda path, case: read_log([path], case.grid).outages.hours,
-    "options": lambda path, case: [row.cost for row in read_options(path, case)[0]],
+    "options": lambda path, case: [row.cost for row in read_options(path, case)],
     "chances": lambda path, case: np.r_[(chances := read_probabilities(path, case, None)[0]), 1 - chances],
     "track": lambda path, case: np.concatenate([90 - np.abs(storm.read().latitude) for storm in read_storms(path)]),
 }

@@ -42,7 +42,8 @@ def test_draws_have_the_scenarios_correlations_within_the_stated_error(data, mon
     assert np.abs(stress.T @ stress / len(stress) - matrix).max() < 0.06
 
 
-def test_the_sparse_field_has_the_terms_correlations():
+def test_the_sparse_field_has_the_terms_correlations(monkeypatch):
+    monkeypatch.setattr("cascade_db.outages.sites.FEW_SUBSTATIONS", 0)
     sites, segments_km = lattice(9)
     scenario, data = (
         Scenario("typical", terms=TYPICAL_TERMS, sites=sites),

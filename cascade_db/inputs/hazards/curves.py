@@ -96,7 +96,7 @@ def choose_curves(
         is_taken = has_own if rule.is_default or first.way is None else has_way[first.way] | has_way[None]
         chosen = np.array([fits(curve, assets) & rule.is_named & ~is_taken for curve in rule.curves])
         rows, takes = np.flatnonzero(chosen.any(axis=1)), np.asarray(chosen.any(axis=0))
-        used = [rule.curves[row] for row in rows]
+        used = [rule.curves[row] for row in rows.tolist()]
         has_way[first.way] |= takes
         has_own, has_any = has_own | (takes & (not rule.is_default)), has_any | takes
         curves += used

@@ -60,7 +60,7 @@ def group_loads(series: Series, grid: Grid) -> tuple[Loads, Floats, list[str]]:
 
 
 def _after_merging(series: Series, grid: Grid) -> tuple[dict[Target, Floats], list[str]]:
-    """Return the columns of loads, with those of buses that --merge-ties joined added up."""
+    """Return the columns of loads, with those of buses that merged ties joined added up."""
     buses = grid.buses
     index_of = {bus_id: index for index, bus_id in enumerate(buses.bus_id.tolist())}
     columns: dict[Target, Floats] = {}

@@ -133,7 +133,7 @@ def _series(layout: Layout, clock: Clock, values: Floats, notes: list[str]) -> S
     spans = spans and spans.take(first_rows)
     is_sparse = spans and len(times) > 2 and (np.diff(spans.start) > spans.seconds[:-1]).all()
     by_target = _by_target(layout, by_series, None if is_sparse else seconds)
-    notes = [*notes, *(missing or (_gaps(table, first_rows, times, spans) if not notes else []))]
+    notes = [*notes, *(missing or (_gaps(table, first_rows, times, spans) if not notes and weights is None else []))]
     if spans and weights is not None and (spans.start % DAY_S).any():  # each stands for other times, not for the next
         spans = replace(spans, seconds=np.minimum(spans.seconds, HOUR_S))
     if spans and len(again := np.flatnonzero(spans.is_again)):

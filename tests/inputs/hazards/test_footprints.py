@@ -99,7 +99,7 @@ def test_cells_with_no_data_under_the_grid_need_the_users_word(tmp_path, blank, 
         return np.where((y > 30.5) | (x < -95.5), blank, slope(x, y))
 
     hazard = write_raster(tmp_path / "a.tif", "EPSG:4326", (-96, 32), 0.02, 150, field, nodata=nodata, **whole)
-    with pytest.raises(CascadeError, match=r"no data.* 2 elements \(branch 3 and substation 4\).*no_data"):
+    with pytest.raises(CascadeError, match=r"no data.* 2 elements \(branch 3 \(3-4-1\) and substation 4\).*no_data"):
         read(tmp_path, hazard)
     assert_allclose(peaks(tmp_path, {**hazard, "no_data": "zero"}), [0.3, 0.3, 0.4], atol=0.005)
 
