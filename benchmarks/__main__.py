@@ -33,6 +33,8 @@ PARTS = {
     "n-1-1": dispatch.n_1_1,
     "profiles": dispatch.profiles,
     "texas-year": assessment.texas_year,
+    "gmlc-year": assessment.gmlc_year,
+    "real-blackouts": assessment.real_blackouts,
     "rts-year": assessment.rts_year,
     "sensitivities": assessment.sensitivities,
     "storm-record": storms.record,

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from benchmarks.bench import command, show
+from benchmarks.bench import command, seconds, show
 from cascade_db import study
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.dispatch.points import Dispatcher, OperatingPoints
@@ -18,17 +18,62 @@ RARE_HOURS = 0.01
 
 
 def texas_year(bench):
-    """The 8,784 hours of the Texas case, to ±20%."""
+    """The 8,784 hours of the Texas case to ±20%, with no operators and with them."""
     database, coordinates = bench.folder / "year.duckdb", bench.shared / "data/texas/coordinates.csv"
     study.ingest(database, "case_ACTIVSg2000", coordinates=coordinates)
-    took_s, peak_mb = command(
-        "assess", database, "--profile", "scenarios_ACTIVSg2000", "--precision", 0.2, "--time", "15m"
-    )
-    show("assess", took_s / 60, "min", "under 15")
-    show("its peak memory", peak_mb, "MB", "under 2,000")
-    for row in Study(database).read("assessment").iter_rows(named=True):
-        widest = max(row["high"] - row["value"], row["value"] - row["low"]) / (row["value"] or np.nan)
-        show(f"{row['scenario']}, {row['quantity']} {row['value']:.3g}", 100 * widest, "% at most", "20")
+    asked, took_s = ("--profile", "scenarios_ACTIVSg2000", "--precision", 0.2, "--time", "10m"), {}
+    for operators in ("none", "usual"):
+        took_s[operators], peak_mb = command("assess", copy := bench.copy(database), *asked, "--operators", operators)
+        show(f"assess --operators {operators}", took_s[operators], "s")
+        show("  its peak memory", peak_mb, "MB", "under 2,000")
+        _show_figures(copy, "energy_mwh_per_year", "blackouts_per_year")
+    show("time with operators over that with none", took_s["usual"] / took_s["none"], "×", "at most 2")
+
+
+def gmlc_year(bench):
+    """The year of RTS-GMLC with its units: with no network beside a convolution, and then balanced and by SCOPF."""
+    folder = bench.shared / "data/rts_gmlc"
+    load, units = folder / "year/DAY_AHEAD_regional_Load.csv", folder / "year/gen.csv"
+    available = [folder / f"year/DAY_AHEAD_{kind}.csv" for kind in ("wind", "pv", "rtpv", "hydro")]
+    show("shortfall by convolution", _convolved_mwh(load, available, units), "MWh")
+    for name, options in (
+        ("no network", {"rating_scale": 1000, "default_outage_hours": 0}),
+        ("balanced", {}),
+        ("SCOPF", {"scopf": True}),
+    ):
+        database = bench.folder / f"{name}.duckdb"
+        study.ingest(database, folder / "RTS_GMLC.m", outage_rates=units, **options)
+        show(name, seconds(study.assess, database, profile=load, available=available, precision=0.1, time="2m"), "s")
+        _show_figures(database, "shortfall_mwh_per_year", "energy_mwh_per_year")
+
+
+def _convolved_mwh(load, available, units):
+    """Units with a series give all of it, less their share of time out. Storage and the solar tower are off."""
+    units, load, *series = (pl.read_csv(path, infer_schema_length=None) for path in (units, load, *available))
+    series, out = pl.concat([one[:, 4:] for one in series], how="horizontal"), dict(units["GEN UID", "FOR"].rows())
+    need_mw = load[:, 4:].to_numpy().sum(axis=1) - series.to_numpy() @ [1 - out[name] for name in series.columns]
+    chance = np.ones(1)
+    for name, kind, max_mw in units["GEN UID", "Unit Type", "PMax MW"].rows():
+        if name not in series.columns and kind not in ("CSP", "STORAGE") and max_mw:
+            chance = np.convolve(chance, np.r_[out[name], np.zeros(round(max_mw) - 1), 1 - out[name]])
+    return 8760 * np.mean([chance @ np.maximum(one - np.arange(len(chance)), 0) for one in need_mw])
+
+
+def real_blackouts(bench):
+    """How often the Texas case loses 300 MW and more in its year, to set beside the reports of real events."""
+    database, coordinates = bench.folder / "events.duckdb", bench.shared / "data/texas/coordinates.csv"
+    study.ingest(database, "case_ACTIVSg2000", coordinates=coordinates, initiators="units", threshold=0.005)
+    study.assess(database, profile="scenarios_ACTIVSg2000", precision=0.3, time="4m")
+    periods = Study(database).read("return_periods").sort("lost_mw")["lost_mw", "years", "low", "high"]
+    for size_mw in (300, 1000, 5000):
+        for lost_mw, *years in periods.filter(pl.col("lost_mw") >= size_mw)[:1].rows():
+            show(f"losses of {lost_mw:,.0f} MW or more", 1 / np.array(years, float), "a year")
+
+
+def _show_figures(database, *quantities):
+    for quantity, *figure in Study(database).read("assessment")["quantity", "value", "low", "high"].rows():
+        if quantity in quantities:
+            show(f"  {quantity}", figure, "")
 
 
 def rts_year(bench):
@@ -37,7 +82,7 @@ def rts_year(bench):
     study.ingest(database, folder / "RTS_GMLC.m", default_outage_hours=RARE_HOURS)
     load = folder / "year/DAY_AHEAD_regional_Load.csv"
     available = [folder / f"year/DAY_AHEAD_{kind}.csv" for kind in ("wind", "pv", "rtpv", "hydro")]
-    found = study.assess(database, profile=load, available=available, rho0=0, length_km=0)
+    found = study.assess(database, profile=load, available=available, rho0=0, length_km=0, operators="none")
     case = Study(database).case
     profile = read_profile(load, available, case.grid)
     dispatcher = Dispatcher(OperatingPoints(case, profile=profile))
@@ -67,7 +112,11 @@ def _summed(dispatcher, hour, probability):
 def sensitivities(bench):
     """The Polish case's sensitivities for independent outages, beside the ratios of exact N-2 risks."""
     database = bench.copy(bench.polish)
-    show("assess --sensitivity", command("assess", database, "--rho0", 0, "--length-km", 0, "--sensitivity")[0], "s")
+    show(
+        "assess --sensitivity",
+        command("assess", database, "--rho0", 0, "--length-km", 0, "--operators", "none", "--sensitivity")[0],
+        "s",
+    )
     found = Study(database).read("sensitivities")
     before_mw = _pair_risk_mw(database, "polish")
     for assumption, change, option in (

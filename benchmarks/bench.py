@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -46,6 +47,10 @@ class Bench:
     @cached_property
     def operators(self):
         return self._imported("plain_operators")
+
+    def plain_grid(self, case):
+        sys.path.append(str(Path(__file__).parents[1] / "tests"))  # its modules import one another as `support`
+        return importlib.import_module("support.files").plain_grid(self.operators, case)
 
     def _imported(self, name):
         sys.dont_write_bytecode = True

@@ -89,7 +89,7 @@ def adequacy(bench):
     """The shortfall of the 1979 test system with its network to ±2%, beside plain Monte Carlo on the reference."""
     folder, database, plain = bench.shared / "data/rts79", bench.folder / "rts79.duckdb", bench.operators
     study.ingest(database, "case24_ieee_rts", outage_rates=[folder / "units.csv", folder / "branches.csv"])
-    asked, draws = ("--profile", folder / "load.csv", "--rho0", 0, "--length-km", 0), 500_000
+    asked, draws = ("--profile", folder / "load.csv", "--rho0", 0, "--length-km", 0), 1_100_000
     command("assess", bench.copy(database), *asked, "--draws", 1)
     took_s, _ = command("assess", copy := bench.copy(database), *asked, "--draws", draws)
     value, low, high = Study(copy).read("assessment").filter(quantity="shortfall_mwh")["value", "low", "high"].row(0)
@@ -98,7 +98,7 @@ def adequacy(bench):
 
     own, random = Study(database), np.random.default_rng(0)
     case, load_mw = own.case, pl.read_csv(folder / "load.csv")["load_mw"].to_numpy()
-    grid, count = plain.read_grid(bench.named("case24_ieee_rts")), len(case.limit_mw)
+    grid, count = bench.plain_grid(case), len(case.limit_mw)
     out = own.outage_data().rates.operated(count)[0]
     members = np.r_[:count, [count + one.units[0] for one in case.elements]]
     states, loads = random.random((2_000_000, len(out)), np.float32) < out, random.choice(load_mw, 2_000_000)

@@ -1,10 +1,7 @@
 """Hurricanes on the synthetic Texas grid: against the record, against whole storms in time, and by the thousand."""
 
 import json
-import sys
 import time
-from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -79,8 +76,7 @@ def whole_storms(bench):
 def reference_seconds(bench, event, case):
     """Return what a storm takes the reference, from one hour halfway through its failures. Only branches are failed."""
     elements, fails, back = damage(event, len(case.limit_mw), np.random.default_rng(0))
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # its modules import one another as `support`
-    plain, grid = bench.operators, import_module("support.files").plain_grid(bench.operators, case)
+    plain, grid = bench.operators, bench.plain_grid(case)
     is_branch, hour = elements < len(case.limit_mw), np.sort(fails)[len(fails) // 2]
     standing, sudden = (elements[is_branch & one].tolist() for one in ((fails < hour) & (hour < back), fails == hour))
     short_s = seconds(plain.shortfall, grid, standing)

@@ -125,7 +125,7 @@ def test_a_year_and_a_storm_add_up(spurs):
     for row in plan.iter_rows(named=True):
         assert_near((row["saving_mwh"], row["saving_low_mwh"], row["saving_high_mwh"]), TOWN_MWH / 2 + storm_mwh, 1)
     assert plan["energy_before_mwh"].to_list() == pytest.approx([TOWN_MWH + FARM_MWH, storm_mwh], rel=0.1)
-    study.update(spurs, outage_rates=pl.DataFrame({"branch": [1], "frequency": [3], "duration": [2]}))
+    study.update(spurs, outage_rates=pl.DataFrame({"branch": [1, 2], "frequency": 3, "duration": 2}))
     assert rows(spurs, "SELECT step FROM recommendations") == []
 
 

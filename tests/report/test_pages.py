@@ -435,7 +435,7 @@ def test_the_printed_commands_fill_their_lines(browser, small, cli, monkeypatch)
     def printed():
         study.report(small, html="report.html")
         with opened(browser, small.with_name("report.html")) as page:
-            return texts(page, "code:visible")
+            return [one for one in texts(page, "code:visible") if one.startswith("cascadedb ")]
 
     monkeypatch.chdir(small.parent)
     commands = printed()

@@ -22,7 +22,7 @@ from cascade_db.inputs.tables.table import as_text, read_table
 from cascade_db.outages.hazards import fragility
 from cascade_db.outages.hazards.exposure import Assets, fits
 from cascade_db.outages.hazards.fragility import BUILT_IN, DEFAULTS, GUST_FACTOR, SPANS, SUBSTATIONS, Curve
-from cascade_db.outages.hazards.intensity import GUST, SUSTAINED, parse_unit
+from cascade_db.outages.hazards.intensity import ACCELERATION, GUST, SPECTRAL, SUSTAINED, parse_unit
 from cascade_db.outages.hazards.repairs import Repair
 from cascade_db.wording import counted, listed, quoted
 from cascade_db.year import HOURS_PER_YEAR
@@ -135,6 +135,9 @@ def _counted(assets: Flags, target: str) -> str:
 
 def _factor(curve: Curve, measure: str | None, gust_factor: float | None) -> float:
     if curve.unit is None or curve.unit.measure == measure:
+        return 1.0
+    is_own = all(curve.source != one.source for curves in BUILT_IN.values() for one in curves)
+    if is_own and (curve.unit.measure, measure) == (ACCELERATION, SPECTRAL):
         return 1.0
     clash = f"the curve {curve.source} takes a {curve.unit.measure}, and the hazard gives "
     if measure is None:

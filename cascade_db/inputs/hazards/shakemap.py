@@ -6,7 +6,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.inputs.files import refusing
 from cascade_db.inputs.xml import parse_xml
 from cascade_db.outages.hazards.footprints import Footprint, bilinear
-from cascade_db.outages.hazards.intensity import INDEX, Unit, parse_unit
+from cascade_db.outages.hazards.intensity import INDEX, Unit, measure_of, parse_unit
 from cascade_db.sphere import east_of
 from cascade_db.wording import listed, quoted
 
@@ -40,4 +40,6 @@ def read_shakemap(data: bytes, name: str, column: str | None, given: Unit | None
         longitudes, rising = east_of(longitude[0], longitude[0, 0]), np.argsort(latitude[:, 0])
         latitudes = latitude[rising, 0]
         at = bilinear(longitudes, latitudes, np.where(values < 0, np.nan, values)[rising].T * unit.to_si)
-    return Footprint(name, unit.measure, at, (longitudes[0], latitudes[0], longitudes[-1], latitudes[-1]))
+    return Footprint(
+        name, measure_of(wanted, unit.measure), at, (longitudes[0], latitudes[0], longitudes[-1], latitudes[-1])
+    )

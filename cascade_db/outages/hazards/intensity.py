@@ -11,6 +11,8 @@ SUSTAINED = "sustained wind"
 GUST = "gust"
 """The greatest 3-second mean, 10 m above the ground."""
 ACCELERATION = "ground acceleration"
+SPECTRAL = "spectral acceleration"
+"""Of a structure that swings with some period. It comes in the units of ground acceleration."""
 VELOCITY = "ground velocity"
 DEPTH = "depth"
 """Of water, ice or snow."""
@@ -18,12 +20,28 @@ INDEX = "index"
 """A number with no unit, such as a felt intensity."""
 _WIND = "wind"
 
-SI_UNITS = {SUSTAINED: "m/s", GUST: "m/s", ACCELERATION: "m/s2", VELOCITY: "m/s", DEPTH: "m", INDEX: ""}
+SI_UNITS = {
+    SUSTAINED: "m/s",
+    GUST: "m/s",
+    ACCELERATION: "m/s2",
+    SPECTRAL: "m/s2",
+    VELOCITY: "m/s",
+    DEPTH: "m",
+    INDEX: "",
+}
 GRAVITY = 9.80665
 MPH = 0.44704
 NAUTICAL_MILE_KM = 1.852
 KNOT = NAUTICAL_MILE_KM / 3.6
-MOST_PLAUSIBLE = {SUSTAINED: 150.0, GUST: 200.0, ACCELERATION: 10 * GRAVITY, VELOCITY: 20.0, DEPTH: 1000.0, INDEX: 1e30}
+MOST_PLAUSIBLE = {
+    SUSTAINED: 150.0,
+    GUST: 200.0,
+    ACCELERATION: 10 * GRAVITY,
+    SPECTRAL: 20 * GRAVITY,
+    VELOCITY: 20.0,
+    DEPTH: 1000.0,
+    INDEX: 1e30,
+}
 """In SI units. More than this is a mistake of units, or a stand-in for a missing value."""
 
 _UNITS = {
@@ -97,10 +115,16 @@ def unit_of(title: str, given: Unit | None, where: str) -> Unit:
     if given is None:
         if measure is None or to_si is None:
             raise CascadeError(f"{where} does not say in full what its unit is. Add `unit` to the hazard: {_CHOICES}.")
-        return Unit(measure, to_si)
+        return Unit(measure_of(title, measure), to_si)
     if to_si not in (None, given.to_si) or measure not in (None, given.measure):
         raise CascadeError(f"{where} is titled {quoted(title)}, which is not the hazard's `unit`. Correct one of them.")
-    return given
+    return Unit(measure_of(title, given.measure), given.to_si)
+
+
+def measure_of(title: str, measure: str) -> str:
+    """Tell a spectral acceleration, such as "PSA03" or "SA(1.0)", from that of the ground."""
+    is_spectral = any(re.fullmatch(r"p?sa\d*|spectral", word) for word in _words(title))
+    return SPECTRAL if is_spectral and measure == ACCELERATION else measure
 
 
 def names_intensity(title: str) -> bool:

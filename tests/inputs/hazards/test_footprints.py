@@ -181,6 +181,19 @@ def test_shakemap_fields_and_faults(tmp_path):
             read(tmp_path, {**hazard, **keys})
 
 
+@pytest.mark.parametrize("title", ["PSA03", "SA(1.0) g", "spectral_g"])
+def test_a_spectral_acceleration_needs_a_curve_of_the_users_own(tmp_path, title):
+    hazard = {"footprint": points(title, slope)}
+    if title == "PSA03":
+        hazard = write_shakemap(path := tmp_path / "g.xml") | {"column": title}
+        path.write_text(path.read_text().replace('"PGA"', '"PSA03"'))
+    for more in ({}, {"fragility": ["hazus-anchored-slight"]}):
+        with pytest.raises(CascadeError, match=r"curve.* a spectral acceleration"):
+            read(tmp_path, hazard, **more)
+    [event], _ = read(tmp_path, hazard, fragility=[{"for": "substations", "unit": "g", "median": 0.3, "beta": 0.5}])
+    assert by_element(event, "probability").max() == pytest.approx(0.5, abs=1e-3)
+
+
 def test_polygons_fail_the_spans_inside_and_the_deepest_counts(tmp_path):
     [event], _ = read(
         tmp_path, write_polygons(tmp_path, box(-94.5, 29, -93, 30.25, id=7, length_m=9e4)), fragility=FLOODS
