@@ -2,7 +2,7 @@
 
 Every variable runs from 0 to an upper bound, and no price is negative. So doing nothing is optimal until a row forbids
 it, and each new row starts from the last optimum. The ratio test passes variables from bound to bound for as long as
-that helps (Fourer 1994), so one pivot can move hundreds of units.
+that helps (Fourer 1994), so one pivot can move hundreds of units. The steepest edge chooses the variable that leaves.
 """
 
 from typing import Any, NamedTuple
@@ -13,10 +13,12 @@ from numpy import uint64
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import record_type
+from cascade_db.cascade.kernels.vectors import WIDTH, add, load, multiply_add, rarely, repeat, total
 
 SIZE = record_type(rows=np.uint64, columns=np.uint64)
 FEASIBLE = 1e-9
-LEAST_PIVOT = 1e-7
+LEAST_PIVOT, SAFE_PIVOT, NEAR_RATIO = 1e-7, 0.1, 1e-9
+LEAST_STEEPNESS = 1e-6
 TIE = 1e-7
 """Prices and coefficients this close are equal."""
 PIVOTS_PER_ROW, FEWEST_PIVOTS, MOST_SHAKES = 3, 30, 50
@@ -35,6 +37,8 @@ class Program(NamedTuple):
     """By place in the basis: its column."""
     inverse: Floats
     """Of the basis, by row and then by place."""
+    steepness: Floats
+    """By place: the sum of the squares of its entries of the inverse."""
     upper: Floats
     """By column, as are the next four."""
     reduced: Floats
@@ -55,7 +59,7 @@ class Program(NamedTuple):
 def new_program(rows: int, first_columns: int) -> Program:
     """Return room for this many rows, each of which may bring two columns."""
     columns = first_columns + 2 * rows
-    by_row = {name: np.empty(rows) for name in ("bound", "by_row", "by_place")}
+    by_row = {name: np.empty(rows) for name in ("bound", "steepness", "by_row", "by_place")}
     by_column = {
         name: np.empty(columns) for name in ("upper", "reduced", "heading", "value", "shared", "by_column", "keys")
     }
@@ -91,23 +95,29 @@ def add_row(program: Program, room: float, is_equality: bool | np.bool_) -> None
     program.bound[row] = room + activity(program, row, program.shared)
     program.value[slack] = program.bound[row] - activity(program, row, program.value)
     program.slack[row] = program.basic[row] = slack
-    for other in range(row):
-        inverse[other, row] = inverse[row, other] = 0.0
     for place in range(row):
-        coefficient = matrix[row, program.basic[place]]
-        if coefficient != 0.0:
-            for other in range(row):
-                inverse[other, row] -= coefficient * inverse[other, place]
+        program.by_place[place] = matrix[row, program.basic[place]]
+    for other in range(row):
+        inverse[other, row], inverse[row, other] = -dot(inverse[other], program.by_place, row), 0.0
     inverse[row, row] = 1.0
     program.size.rows += 1
 
 
 @routine
 def activity(program: Program, row: uint64, values: Floats) -> float:
-    result = 0.0
-    for column in range(program.size.columns):
-        if values[column] != 0.0:
-            result += program.matrix[row, column] * values[column]
+    return dot(program.matrix[row], values, program.size.columns)
+
+
+@routine
+def dot(one: Floats, other: Floats, count: uint64) -> float:
+    """Sum the first products, in an order that is the same on any processor."""
+    even, odd, width, whole = repeat(0.0), repeat(0.0), uint64(WIDTH), count - count % uint64(2 * WIDTH)
+    for at in range(uint64(0), whole, uint64(2 * WIDTH)):
+        even = multiply_add(load(one, at), load(other, at), even)
+        odd = multiply_add(load(one, at + width), load(other, at + width), odd)
+    result = total(add(even, odd))
+    for at in range(whole, count):
+        result += one[at] * other[at]
     return result
 
 
@@ -116,16 +126,21 @@ def solve(program: Program) -> bool:
     """Pivot until every bound holds, and say whether that succeeded."""
     is_fresh = False
     patience = FEWEST_PIVOTS + PIVOTS_PER_ROW * np.int64(program.size.rows)
+    for other in range(program.size.rows):
+        program.steepness[other] = 0.0
+    for row in range(program.size.rows):
+        for other in range(program.size.rows):
+            program.steepness[other] += program.inverse[row, other] ** 2
     for count in range(1, MOST_SHAKES * patience):
         if count % patience == 0:
             for column in range(program.size.columns):
                 program.reduced[column] += program.heading[column] * 0.1 * TIE * (np.sqrt(count + 0.7 * column) % 1)
-        place, gap = np.int64(-1), FEASIBLE
+        place, gap, best = np.int64(-1), 0.0, 0.0
         for other in range(np.int64(program.size.rows)):
             basic = program.basic[other]
             own = max(-program.value[basic], program.value[basic] - program.upper[basic])
-            if own > gap:
-                place, gap = np.int64(other), own
+            if own > FEASIBLE and own * own > best * program.steepness[other]:
+                place, gap, best = np.int64(other), own, own * own / max(program.steepness[other], LEAST_STEEPNESS)
         if place >= 0:
             pivot(program, place, gap)
         elif is_fresh:
@@ -172,8 +187,11 @@ def pivot(program: Program, place: np.int64, gap: float) -> None:
         factor = inverse[row, place] * per_pivot
         if factor != 0.0:
             for other in range(rows):
-                inverse[row, other] -= factor * direction[other]
+                before = inverse[row, other]
+                inverse[row, other] = after = before - factor * direction[other]
+                program.steepness[other] += after * after - before * before
             inverse[row, place] = factor
+            program.steepness[place] += factor * factor
 
 
 @routine
@@ -183,33 +201,33 @@ def choose_entering(program: Program, gap: float) -> np.int64:
     What those moves add to each row is left in `by_row`.
     """
     tableau, heading, count = program.by_column, program.heading, np.int64(0)
+    furthest = 1e200  # none is needed beyond the ratio of one that closes the gap alone
     for column in range(program.size.columns):
-        if tableau[column] * heading[column] > LEAST_PIVOT:
-            program.keys[count], program.heap[count] = program.reduced[column] / tableau[column], column
+        slope, price = tableau[column] * heading[column], program.reduced[column] * heading[column]
+        if rarely((slope > LEAST_PIVOT) & (price <= furthest * slope)):
+            program.keys[count], program.heap[count] = price / slope, column
             count += 1
+            if slope * program.upper[column] >= gap:
+                furthest = min(furthest, price / slope + NEAR_RATIO)
     for slot in range(count // 2 - 1, -1, -1):
         sift(program, np.int64(slot), count)
     for row in range(program.size.rows):
         program.by_row[row] = 0.0
-    entering, last_ratio = np.int64(-1), np.inf
-    while count and program.keys[0] <= last_ratio:
-        column, ratio = program.heap[0], program.keys[0]
+    while count > 1 and gap - abs(tableau[program.heap[0]]) * program.upper[program.heap[0]] > FEASIBLE:
+        column = program.heap[0]
         count -= 1
         program.keys[0], program.heap[0] = program.keys[count], program.heap[count]
         sift(program, np.int64(0), count)
-        left = gap - abs(tableau[column]) * program.upper[column]
-        if entering >= 0:  # among ties, the largest pivot is the safest
-            entering = column if abs(tableau[column]) > 2 * abs(tableau[entering]) else entering
-        elif count and left > FEASIBLE:
-            gap, change = left, heading[column] * program.upper[column]
-            program.value[column] = max(change, 0.0)
-            heading[column] = -heading[column]
-            for row in range(program.size.rows):
-                program.by_row[row] += program.matrix[row, column] * change
-        elif abs(tableau[column]) > 0.1:
-            return np.int64(column)
-        else:
-            entering, last_ratio = column, ratio + 1e-9
+        gap, change = gap - abs(tableau[column]) * program.upper[column], heading[column] * program.upper[column]
+        program.value[column] = max(change, 0.0)
+        heading[column] = -heading[column]
+        for row in range(program.size.rows):
+            program.by_row[row] += program.matrix[row, column] * change
+    entering = program.heap[0] if count else np.int64(-1)
+    for slot in range(count if count and abs(tableau[entering]) <= SAFE_PIVOT else 0):  # among ties, take a larger
+        is_tie = program.keys[slot] <= program.keys[0] + NEAR_RATIO
+        if is_tie and abs(tableau[program.heap[slot]]) > 2 * abs(tableau[entering]):
+            entering = program.heap[slot]
     return entering
 
 
