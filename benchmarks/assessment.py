@@ -18,16 +18,38 @@ RARE_HOURS = 0.01
 
 
 def texas_year(bench):
-    """The 8,784 hours of the Texas case to ±20%, with no operators and with them."""
+    """The Texas case's year to ±20%: beside no operators, a tenth of the hours, and ten times the standing outages."""
     database, coordinates = bench.folder / "year.duckdb", bench.shared / "data/texas/coordinates.csv"
     study.ingest(database, "case_ACTIVSg2000", coordinates=coordinates)
-    asked, took_s = ("--profile", "scenarios_ACTIVSg2000", "--precision", 0.2, "--time", "10m"), {}
-    for operators in ("none", "usual"):
-        took_s[operators], peak_mb = command("assess", copy := bench.copy(database), *asked, "--operators", operators)
-        show(f"assess --operators {operators}", took_s[operators], "s")
-        show("  its peak memory", peak_mb, "MB", "under 2,000")
-        _show_figures(copy, "energy_mwh_per_year", "blackouts_per_year")
-    show("time with operators over that with none", took_s["usual"] / took_s["none"], "×", "at most 2")
+
+    def assessed(name, profile="scenarios_ACTIVSg2000", *more):
+        asked = "--profile", profile, "--scenario", "typical", "--precision", 0.2, *more
+        took_s, peak_mb = command("assess", copy := bench.copy(database), *asked)
+        show(name, took_s, "s")
+        show("  peak memory", peak_mb, "MB", "under 2,000")
+        _show_figures(copy, "energy_mwh_per_year", "shortfall_mwh_per_year", "blackouts_per_year")
+        return took_s
+
+    year_s, grid = assessed("with operators"), Study(database).case.grid
+    assessed(
+        "with none, stopped at half of that time",
+        "scenarios_ACTIVSg2000",
+        "--operators",
+        "none",
+        "--time",
+        f"{year_s / 2:.0f}s",
+    )
+    area_mw = read_profile("scenarios_ACTIVSg2000", None, grid).loads.group_mw[::10]
+    pl.DataFrame(area_mw, [f"area {one + 1}" for one in range(8)]).write_csv(tenth := bench.folder / "tenth.csv")
+    show(
+        "  the year's time over that",
+        year_s / assessed("every tenth hour", tenth, "--time", f"{year_s:.0f}s"),
+        "×",
+        "at most 10",
+    )
+    rates = pl.DataFrame({"branch": np.arange(len(grid.branches)) + 1, "frequency": 0.9, "duration": 60})
+    study.update(database, outage_rates=rates)
+    show("  over the year's time", assessed("outages ten times as long") / year_s, "×", "at most 10")
 
 
 def gmlc_year(bench):

@@ -85,16 +85,17 @@ def reference_seconds(bench, event, case):
 
 
 def catalogue(bench):
-    """A thousand storms to ±5%, beside Harvey alone. They are the three real ones, moved and weakened at random."""
-    database, threats = _texas(bench), bench.folder / "catalogue.toml"
+    """A thousand storms to ±20%, beside single ones. They are the three real ones, moved and weakened at random."""
+    database, threats, asked = _texas(bench), bench.folder / "catalogue.toml", ("--precision", 0.2, "--threats")
     study.assess(bench.copy(database), threats=_threats(bench, "Harvey"), draws=1)
-    one, _ = command("assess", bench.copy(database), "--threats", _threats(bench, "Harvey"))
+    alone = {name: command("assess", bench.copy(database), *asked, _threats(bench, name))[0] for name in TRACKS}
     (bench.folder / "storms.txt").write_text(made_up_storms(bench.shared / "data/hazards", 1000))
     threats.write_text('[[scenario]]\nname = "all"\nhazard = { track = "storms.txt", years = [1001, 2000] }\n')
-    elapsed, peak_mb = command("assess", database, "--threats", threats)
-    show("events", len(Study(database).read("hazard_events")), "")
-    show("time over one storm's", elapsed / one, "times", "10")
+    elapsed, peak_mb = command("assess", database, *asked, threats)
+    show(f"{len(Study(database).read('hazard_events')):,} events", elapsed, "s")
     show("memory", peak_mb, "MB", "2,000")
+    for name, took_s in alone.items():
+        show(f"time over {name}'s {took_s:.0f} s", elapsed / took_s, "times", "10")
 
 
 def made_up_storms(folder, count):
