@@ -133,8 +133,10 @@ def _times(
     end, has_zone = closed.in_utc(ends.name if title_zone(ends.name) else titles[0], place, closed.times < opened.times)
     if has_zone != is_utc and not np.isnat(end).all():
         raise CascadeError(f"{name}: only its starts or its ends have a time zone. Give both one, or neither.")
+    is_dated = [((one.times.view(np.int64) % 86_400 == 0) | np.isnat(one.times)).all() for one in (opened, closed)]
     elapsed = (end - start) / HOUR
-    clocks_changed = (np.abs(np.abs(elapsed - stated) - 1) <= slack) & (slack < 0.5)
+    gap = np.abs(elapsed - stated)
+    clocks_changed = (gap >= 1 - slack) & (gap <= 1 + slack) & (slack < 0.5)
     clocks_changed[clocks_changed] = _may_span_a_change(opened.times[clocks_changed], closed.times[clocks_changed])
     hours = np.where(np.isnan(elapsed) | clocks_changed, stated, elapsed)
     backwards = (hours < 0) | (stated < 0)
@@ -148,10 +150,9 @@ def _times(
         ),
         "Correct the row, or remove it. If the clocks went back meanwhile, add a column duration_minutes.",
     )
-    is_dated = [(one.times.astype(np.int64) % 86_400 == 0) | np.isnat(one.times) for one in (opened, closed)]
-    if len(start) > 1 and is_dated[0].all():
+    if len(start) > 1 and is_dated[0]:
         notices.warning(f"{name} has dates but no times of day, so all of a day's outages seem to coincide.")
-        if is_dated[1].all():
+        if is_dated[1]:
             hours, slack = np.where(np.isnan(stated), hours, stated), 24
             problems.add_rows(
                 automatic & np.isnan(stated) & (elapsed == 0),
@@ -160,12 +161,12 @@ def _times(
                 "Give the times of day, or add a column duration_minutes.",
             )
     problems.add_rows(
-        automatic & ~backwards & ~clocks_changed & (np.abs(elapsed - stated) > slack),
+        automatic & ~backwards & ~clocks_changed & (gap > slack),
         place,
         lambda row: f"its times are {elapsed[row]:,.2f} hours apart, but its duration is {stated[row]:,.2f} hours",
         "Correct the row, or the unit in the duration's title, or remove that column.",
     )
-    return start, np.maximum(hours, 0), is_utc
+    return start, np.maximum(hours, 0, out=hours), is_utc
 
 
 def _may_span_a_change(start: Times, end: Times) -> Flags:
