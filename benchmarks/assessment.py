@@ -85,7 +85,7 @@ def real_blackouts(bench):
     """How often the Texas case loses 300 MW and more in its year, to set beside the reports of real events."""
     database, coordinates = bench.folder / "events.duckdb", bench.shared / "data/texas/coordinates.csv"
     study.ingest(database, "case_ACTIVSg2000", coordinates=coordinates, initiators="units", threshold=0.005)
-    study.assess(database, profile="scenarios_ACTIVSg2000", precision=0.3, time="4m")
+    study.assess(database, profile="scenarios_ACTIVSg2000", scenario="typical", precision=0.3, time="4m")
     periods = Study(database).read("return_periods").sort("lost_mw")["lost_mw", "years", "low", "high"]
     for size_mw in (300, 1000, 5000):
         for lost_mw, *years in periods.filter(pl.col("lost_mw") >= size_mw)[:1].rows():

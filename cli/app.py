@@ -62,6 +62,7 @@ def _explained(error: BaseException) -> str | None:
 
 def main() -> None:
     gc.set_threshold(200_000, 20, 100)  # the libraries' many objects are never garbage, and slow to look through
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "muzzy_decay_ms:0")  # Polars then hands freed memory back sooner
     sys.setswitchinterval(0.0005)  # a worker that leaves a kernel gets its turn at Python sooner
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A legacy code page lacks ρ, and many names.

@@ -43,11 +43,12 @@ def read_records(source: TableSource, day_first: bool | None) -> tuple[pl.DataFr
     starts, ends = _time_cells(table, is_end=False), _time_cells(table, is_end=True)
     del table  # it may be large, and parsing times takes memory too
     start, hours, is_utc = _times(name, rows, starts, ends, stated, slack, day_first, problems)
+    del starts, ends, stated
     problems.raise_any()
     if len(undated := rows["row"].filter(np.isnat(start))):
         notices.info(f"{name}: skipped, with no start and no automatic type: line {listed(undated)}.")
     rows = rows.with_columns(start=start.astype("datetime64[ms]"), hours=pl.Series(hours, nan_to_null=True))
-    return rows.drop_nulls("start"), name, is_utc
+    return rows.drop_nulls("start") if len(undated) else rows, name, is_utc
 
 
 def _described(table: Table, has_start: Flags, problems: Problems) -> pl.DataFrame:
@@ -216,6 +217,6 @@ def _durations(table: Table, problems: Problems, *, has_ends: bool) -> tuple[Flo
     hours = numbers * (unit_hours or 1)
     parts = cells.filter(is_clock).str.extract_groups(_ELAPSED).struct.unnest().cast(pl.Float64, strict=False)
     hours[is_clock.to_numpy()] = parts.fill_null(0).to_numpy() @ np.array([24, 1, 1 / 60, 1 / 3600])
-    given = numbers[np.isfinite(numbers)]
+    given = pl.Series(numbers, nan_to_null=True).unique().drop_nulls().to_numpy()
     step = next((10.0**-digits for digits in range(4) if np.allclose(given, given.round(digits), 0, 1e-9)), 0)
     return hours, ROUNDING_HOURS + step * (unit_hours or 0) * bool(len(given))
