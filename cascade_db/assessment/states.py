@@ -36,6 +36,8 @@ from cascade_db.outages.field import Singles
 
 STRESSES_AT_ONCE = 1 << 23
 LEAST_CHANCE = 1e-250
+MOST_LOG_RATIO = 100.0
+"""A state that a tilt makes likelier still weighs nothing, and its ratio could overflow."""
 COARSE = 2**16
 
 
@@ -193,7 +195,7 @@ def _draw_units(tilts: Tilts, chances: Chances, anchors: Anchors, chosen: Ints, 
 def _tilted_ratios(tilts: Tilts, is_out: Flags) -> Floats:
     """Return how many times as likely the units' states are under each row of shares."""
     logs = tilts.tilts[:, None] * (is_out @ tilts.capacity.size_mw) - tilts.capacity.log_mean(tilts.tilts)[:, None]
-    return tilts.shares @ np.exp(logs)
+    return tilts.shares @ np.exp(np.minimum(logs, MOST_LOG_RATIO))
 
 
 def _chances_of(sets: Ints, holder: Ints, chances: Chances, stress: Singles | None) -> Floats:
