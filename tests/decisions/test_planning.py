@@ -175,6 +175,7 @@ def test_planned_outages_are_ranked_and_given_their_safest_week(tiny):
     assert weeks.filter(week=0)["added_mw"].item() == pytest.approx(weeks.filter(pl.col("week") > 0)["added_mw"].mean())
 
 
+@pytest.mark.long
 def test_a_safer_dispatch_costs_more(tmp_path):
     """Three circuits carry cheap power. With two out, the third trips unless the dear unit at the load runs."""
     grid = make_grid([0, 200], [(0, 1, 0.1, 85)] * 3, [(0, 100, 0, 300), (1, 100, 0, 150)])

@@ -78,6 +78,7 @@ def test_recommend_against_brute_force(small, small_case):
     assert steps["risk_after_mw"].to_list() == pytest.approx(best)
 
 
+@pytest.mark.long
 def test_hardening_against_brute_force(small, small_case):
     step = study.recommend(small, upgrades=1, harden=True, operators="none", **INDEPENDENT)
     halved = P * (1 - np.eye(len(small_case.limit_mw)) / 2)

@@ -68,6 +68,7 @@ def test_a_killed_enumeration_resumes(tmp_path):
     assert rows(database, "SELECT k, exact FROM set_sizes") == rows(whole, "SELECT k, exact FROM set_sizes")
 
 
+@pytest.mark.long
 def test_a_killed_estimate_resumes(tmp_path):
     database = ingested(tmp_path, random_case(1, buses=70, extra=60))
     whole = study.estimate(shutil.copy(database, tmp_path / "whole.duckdb"), precision=0.1, rho0=0, length_km=0)

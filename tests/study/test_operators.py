@@ -134,6 +134,7 @@ def test_with_no_scenario_every_verb_takes_the_same(small):
     assert study.report(small)["summary"]["value"][0].startswith("Correlated outages (")
 
 
+@pytest.mark.long
 def test_a_cluster_draws_the_same(small, tmp_path):
     local = study.assess(shutil.copy(small, tmp_path / "local.duckdb"), draws=20_000, **ALONE)
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
@@ -172,6 +173,7 @@ def test_rts79_with_no_network_gives_the_published_table(shared, tmp_path, long)
         assert found[quantity][2] < found[quantity][0] * (1.02 if long else 1.1)
 
 
+@pytest.mark.long
 def test_rts79_with_its_network_agrees_with_plain_monte_carlo(shared, tmp_path, long):
     """Plain draws need the highest loads, and weak branches that often fail, to see anything soon."""
     folder, database = shared / "data/rts79", tmp_path / "rts.duckdb"
