@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 LOSSES = """
 import numpy as np
 from cascade_db.cascade.dc.simulator import DcSimulator
@@ -14,6 +16,7 @@ print(*DcSimulator(case).lost_mw_of_sets(sets).tolist())
 """
 
 
+@pytest.mark.long
 def test_fresh_and_cached_kernels_agree_to_the_last_bit(tmp_path):
     """Numba optimises a routine again inside each kernel that it caches, and may run either copy."""
     options = {"cwd": Path(__file__).parents[1], "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}

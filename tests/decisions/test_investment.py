@@ -104,6 +104,7 @@ def test_options_that_cannot_pay_back_are_not_built(spurs, cli, tmp_path):
     assert rows(spurs, "SELECT count(*) FROM cases") == [(1,)]
 
 
+@pytest.mark.long
 def test_the_objective_decides(spurs):
     def best(objective=None, options=(HARDEN_TOWN, HARDEN_FARM), **more):
         return chosen(spurs, options, 1e6, objective, **QUICK, **more).steps

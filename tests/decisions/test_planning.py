@@ -123,6 +123,7 @@ def test_the_best_plan_for_the_small_storm(stormy):
     assert rows(database, "SELECT assessed_after_mw FROM recommendations")[-1] == (last["assessed_after_mw"],)
 
 
+@pytest.mark.long
 def test_a_plan_that_was_stopped_goes_on_to_the_same_end(stormy, tmp_path):
     database, folder = stormy
     plain = shutil.copy(database, tmp_path / "plain.duckdb")

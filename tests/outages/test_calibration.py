@@ -145,6 +145,7 @@ def test_a_few_long_outages_raise_only_their_own_line(long_ones):
     ],
     ids=["hourly", "lasting", "sparse", "km", "independent"],
 )
+@pytest.mark.long
 def test_intervals_cover_the_truth(terms, extent_km, log, long):
     seeds = range(1000, 1100) if long else range(1000, 1002)
     every = Pooling(SITES, SEGMENTS, None).sample(LINES, 10**6, np.random.default_rng(0))

@@ -45,6 +45,7 @@ def test_figures_as_files(studied, tmp_path, kind, opening):
     assert all(data.startswith(opening) for data in files.values())
 
 
+@pytest.mark.long
 def test_no_figure_shows_raw_math_text(studied, tmp_path):
     study.estimate(studied, all_orders=True, precision=0.5, rho0=0, length_km=0)
     study.report(studied, figures=tmp_path / "figures")

@@ -34,6 +34,7 @@ def n3(database, **options):
 
 
 @pytest.mark.parametrize("make", [pytest.param(rts96, marks=pytest.mark.long), uneven_rates])
+@pytest.mark.long
 def test_intervals_cover_the_exact_values(make, request, tmp_path, long):
     study.enumerate_sets(start := make(request, tmp_path))
     study.enumerate_sets(database := shutil.copy(start, tmp_path / "work.duckdb"), k=3)

@@ -28,6 +28,7 @@ def test_a_new_operating_point_does_not_copy_the_network(small):
     assert rows(small, "SELECT list(network_id ORDER BY case_id) FROM cases") == [([1, 1, 1, 1, 5],)]
 
 
+@pytest.mark.long
 def test_triples_are_compared_only_after_the_same_search(studied):
     whatif(studied, name="wide", set_limit={1: 9000})
     whatif(studied, case="wide", name="wider", set_limit={1: 9500}, trials=200)
@@ -45,6 +46,7 @@ def test_load_that_an_edit_cuts_off_is_a_loss(tmp_path):
     assert (shedding["shed_mw"], shedding["change"]) == (pytest.approx(90), None)
 
 
+@pytest.mark.long
 def test_merge_keeps_what_ifs_that_differ_and_scenarios_that_are_new(small, tmp_path):
     other = shutil.copy(small, tmp_path / "other.duckdb")
     study.enumerate_sets(other)

@@ -130,6 +130,7 @@ def test_the_same_seed_gives_the_same_trials_and_the_same_identity(old, tmp_path
         assert rows(new, query) == rows(old, query)
 
 
+@pytest.mark.long
 def test_it_can_be_sampled_further_and_merged_with_a_new_file(old, tmp_path):
     new = tmp_path / "new.duckdb"
     study.ingest(new, RELEASED_GRID, threshold=0.15)

@@ -140,6 +140,7 @@ VERBS = ["scale_limit", "scale_outage_rate", "stopped", "enumerate", "sample", "
 
 
 @seeds(1, 12)
+@pytest.mark.long
 def test_no_sequence_leaves_a_false_figure(tmp_path, seed, long):
     chance, rounds = random.Random(seed), 2 if long else 1
     first = File(ingested(tmp_path, CASE), None, None)

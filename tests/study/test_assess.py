@@ -109,6 +109,7 @@ def test_a_profile_resumes_to_the_same_figures(fresh, case, tmp_path):
 
 
 @pytest.mark.parametrize("others", [20, 340])
+@pytest.mark.long
 def test_a_few_insecure_hours_are_found_before_the_draws(tmp_path, caplog, others):
     """Bus 2 hangs on two circuits, and one cannot carry it in three of 600 hours. The total load is always the same."""
     branches = [(0, 1, 0.1, 60)] * 2 + [(0, 2, 0.1, 0)] * others

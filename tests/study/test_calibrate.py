@@ -64,6 +64,7 @@ def test_bonneville_is_the_same_from_a_workbook(bonneville, tmp_path):
     assert again.equals(fit)
 
 
+@pytest.mark.long
 def test_the_fit_is_stored_and_a_threat_file_can_state_it(studied, log):
     study.whatif(studied, add_parallel=[1], name="doubled")
     fit = study.calibrate(studied, log)

@@ -67,6 +67,7 @@ def test_update_moves_buses_and_a_bad_table_changes_nothing(studied):
     assert rows(studied, "SELECT synthetic_layout FROM cases") == [(False,)]
 
 
+@pytest.mark.long
 def test_recommend_against_brute_force(small, small_case):
     steps, indices = (
         study.recommend(small, upgrades=2, uprate=True, operators="none", **INDEPENDENT),

@@ -35,6 +35,7 @@ def plain_malignancies(database, largest_k):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.long
 def test_every_search_finds_what_brute_force_does(tmp_path, seed):
     case = random_case(seed, buses=7, extra=5, threshold=0.45)
     database = ingested(tmp_path, case, initiators="units,buses", elements=GROUPS)
@@ -155,6 +156,7 @@ def test_an_ordinary_day_of_rts_gmlc_is_no_blackout(shared, tmp_path):
     assert chance == pytest.approx(0.5 / 1100 + 0.5 / 967, rel=0.05)  # two large units, whose FOR adds up to 15%
 
 
+@pytest.mark.long
 def test_the_shared_study_with_groups_lies_within_its_intervals(shared, tmp_path, long):
     folder, database = shared / "data/small", tmp_path / "groups.duckdb"
     study.ingest(database, folder / "grid.m", outage_rates=folder / "rates.csv", elements=folder / "elements.csv")

@@ -19,6 +19,7 @@ from support.released import released
 posix = pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's limits and file names")
 
 
+@pytest.mark.long
 def test_every_relation_in_every_format(tmp_path):
     database = released(tmp_path, 1)
     study.ingest(database, "case30pwl", initiators="units")

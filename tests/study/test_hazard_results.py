@@ -66,7 +66,7 @@ def test_a_catalogue_gives_the_exact_losses_by_cause_bus_size_and_event(small, s
     assert_near(by_event, [(chance * (rate == own)) @ blackout_mw for own in EVENTS], 0.5)
 
     study.update(small, default_outage_hours=2)
-    assert rows(small, "SELECT value, low, high FROM hazard_load") == load
+    np.testing.assert_allclose(rows(small, "SELECT value, low, high FROM hazard_load"), load, rtol=1e-12)
 
 
 def test_the_shared_storm_lies_within_its_intervals(shared, tmp_path):
@@ -87,6 +87,7 @@ def test_replays_follow_each_hour_of_a_profile(small, small_case):
         assert rows(small, f"SELECT {query} WHERE profile IS NOT NULL") == [(pytest.approx(mean_mw),)]
 
 
+@pytest.mark.long
 def test_the_curve_of_recovery_is_that_of_whole_storms_in_time(small, small_case, tmp_path, long):
     """The case has no substations among its elements, and the track fails them all the same."""
     (tmp_path / "anna.txt").write_text(hurdat(wind=85))

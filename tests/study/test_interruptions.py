@@ -34,6 +34,7 @@ def fresh(small, tmp_path):
     return shutil.copy(small, tmp_path / "fresh.duckdb")
 
 
+@pytest.mark.long
 def test_kills_at_random_moments(small, fresh, long):
     moments = random.Random(0)
     for _ in range(50 if long else 3):
@@ -90,6 +91,7 @@ def test_a_killed_sweep_resumes(small, fresh):
     assert resumed == pytest.approx(whole, rel=1e-12)
 
 
+@pytest.mark.long
 def test_a_full_disk_loses_no_stored_batch(small, fresh):
     import resource
 
@@ -103,6 +105,7 @@ def test_a_full_disk_loses_no_stored_batch(small, fresh):
     assert_undisturbed(small, fresh)
 
 
+@pytest.mark.long
 def test_two_samplers_and_a_reader_share_a_file(small, fresh):
     processes = [start("sample", small, "--trials", 4000, "--workers", 1) for _ in range(2)]
     while any(process.poll() is None for process in processes):
@@ -114,6 +117,7 @@ def test_two_samplers_and_a_reader_share_a_file(small, fresh):
     assert_undisturbed(small, fresh)
 
 
+@pytest.mark.long
 def test_results_wait_on_disk_while_another_program_holds_the_file(small, fresh):
     pending = small.with_name(f"{small.name}.pending")
     with duckdb.connect(small, read_only=True):
@@ -127,6 +131,7 @@ def test_results_wait_on_disk_while_another_program_holds_the_file(small, fresh)
 
 
 @pytest.mark.parametrize("victim", ["parent", "worker"])
+@pytest.mark.long
 def test_no_worker_outlives_its_parent(tmp_path, monkeypatch, victim):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]))
     database = ingested(tmp_path, random_case(0, buses=8, extra=5), simulator=Lookup)

@@ -14,6 +14,7 @@ def tiny(tmp_path):
     return ingested(tmp_path, random_case(5, buses=7, extra=1))
 
 
+@pytest.mark.long
 def test_n_1_1_equals_a_loop_of_whatif_and_simulate(tiny, long):
     found = study.enumerate_sets(tiny, n_1_1=True, workers=1)
     shed = dict(study.sql(tiny, "SELECT first_id, shed_mw FROM first_outages").rows())

@@ -81,6 +81,7 @@ def test_an_hour_that_cannot_be_served_counts_in_full(pair):
     assert_near(found["shortfall_mwh"], 400.4, error=0.1)
 
 
+@pytest.mark.long
 def test_whatif_maintenance_and_sensitivities_follow_the_hand_figures(pair):
     [change] = study.whatif(pair, set_limit={1: 120, 2: 120}, precision=0.01, **ALONE).to_dicts()
     interval = [change[f"energy_change{end}"] for end in ("", "_low", "_high")]
@@ -126,6 +127,7 @@ def test_other_operators_withdraw_the_figures_and_the_old_ones_bring_them_back(p
         study.assess(pair, governor=0.1, operators="none")
 
 
+@pytest.mark.long
 def test_with_no_scenario_every_verb_takes_the_same(small):
     assert set(study.assess(small, draws=5000)["scenario"]) == {"typical", "rho0=0, L=0 km"}
     assert study.whatif(small, scale_limit={1: 2}, draws=5000)["scenario"].to_list() == ["typical"]
@@ -141,6 +143,7 @@ def test_a_cluster_draws_the_same(small, tmp_path):
         assert study.assess(small, draws=20_000, rho0=0, length_km=0, scheduler=cluster.scheduler_address).equals(local)
 
 
+@pytest.mark.long
 def test_a_plug_in_is_always_unchecked(small_case, tmp_path):
     rates = pl.DataFrame({"branch": [2, 5], "frequency": PER_YEAR, "duration": HOURS_OUT})
     database = ingested(tmp_path, small_case, simulator=Lookup, outage_rates=rates, default_outage_hours=0)
@@ -148,6 +151,7 @@ def test_a_plug_in_is_always_unchecked(small_case, tmp_path):
     assert_near(found["blackout_probability"], 2 * P * (1 - P) * Q + (1 - P) ** 2 * Q**2)
 
 
+@pytest.mark.long
 def test_ac_has_the_same_shortfalls_as_dc_and_its_own_blackouts(tmp_path):
     found = {}
     for name in ("ac", "dc"):

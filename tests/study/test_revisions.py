@@ -173,6 +173,7 @@ def test_shuffled_rows_are_no_change_and_a_new_circuit_is_add_parallel(database,
         )
 
 
+@pytest.mark.long
 def test_a_new_substation_agrees_with_its_own_assessment(database, tmp_path, long):
     options = QUICK | {"draws": 200_000 if long else 1}
     change = study.whatif(database, grid=written(tmp_path / "b.m", **NEW_SUBSTATION), name="new", **options)
