@@ -39,8 +39,8 @@ def read_records(source: TableSource, day_first: bool | None) -> tuple[pl.DataFr
     table, problems = read_table(source, columns.is_log_header, columns.NEEDS), Problems()
     has_ends = any(at is not None for at in columns.time_columns(table, is_end=True))
     name, (stated, slack) = table.name, _durations(table, problems, has_ends=has_ends)
-    rows = _described(table, ~blanks(_time_cells(table, is_end=False)).to_numpy(), problems)
-    starts, ends = _time_cells(table, is_end=False), _time_cells(table, is_end=True)
+    starts = _time_cells(table, is_end=False)
+    rows, ends = _described(table, ~blanks(starts).to_numpy(), problems), _time_cells(table, is_end=True)
     del table  # it may be large, and parsing times takes memory too
     start, hours, is_utc = _times(name, rows, starts, ends, stated, slack, day_first, problems)
     del starts, ends, stated
