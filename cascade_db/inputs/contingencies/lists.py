@@ -16,7 +16,7 @@ from cascade_db.inputs.contingencies.rows import PREFIXES, Entry, entries
 from cascade_db.inputs.files import decode, read_bytes
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.keys import MOST_FAULTS
-from cascade_db.inputs.tables.sheets import MAX_TABLE_MB, TableSource
+from cascade_db.inputs.tables.sheets import TableSource
 
 SetSource = TableSource | Iterable[Sequence[BranchName]]
 
@@ -70,7 +70,7 @@ def _of_program(path: Path, grid: Grid) -> list[Contingency] | None:
     suffix = path.suffix.lower()
     if suffix not in (".con", ".m") and not path.is_file():
         return None
-    data = read_bytes(path, MAX_TABLE_MB)
+    data = read_bytes(path)
     if suffix == ".m":
         return read_contab(decode(data, path.name), path.name, grid)
     if suffix == ".con" or is_con(data[:10_000].replace(b"\0", b"").decode("ascii", "ignore")):

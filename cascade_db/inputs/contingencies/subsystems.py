@@ -12,7 +12,6 @@ from cascade_db.grid.names import Finder, folded
 from cascade_db.inputs.contingencies.statements import VALUE, unquoted
 from cascade_db.inputs.files import decode, read_bytes
 from cascade_db.inputs.grids.records import as_number
-from cascade_db.inputs.tables.sheets import MAX_TABLE_MB
 from cascade_db.notices import notices
 from cascade_db.wording import listed, quoted
 
@@ -36,7 +35,7 @@ def subsystem_buses(con: Path, name: str, finder: Finder) -> Flags:
         raise CascadeError(
             f"The subsystem {quoted(name)} needs a subsystem file. Put it beside the list, as {con.stem}.sub."
         )
-    lines = decode(read_bytes(files[0], MAX_TABLE_MB), files[0].name).split("\n")
+    lines = decode(read_bytes(files[0]), files[0].name).split("\n")
     words = (
         (f"{files[0].name}:{number}", word)
         for number, line in enumerate(lines, 1)

@@ -17,7 +17,7 @@ from cascade_db.inputs.files import decode, read_bytes
 from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.positions import FORMS
-from cascade_db.inputs.tables.sheets import MAX_TABLE_MB, TableSource, source_name
+from cascade_db.inputs.tables.sheets import TableSource, source_name
 from cascade_db.inputs.tables.table import Table, read_table
 from cascade_db.inputs.tables.times import Times, parse_times
 from cascade_db.outages.hazards.intensity import KNOT, MPH, NAUTICAL_MILE_KM
@@ -70,7 +70,7 @@ class Storm:
 def read_storms(source: TableSource) -> list[Storm]:
     name = source_name(source)
     if isinstance(source, Path) and source.is_file() and source.suffix.lower() not in (".xlsx", ".xls", ".parquet"):
-        text = decode(read_bytes(source, MAX_TABLE_MB), name)
+        text = decode(read_bytes(source), name)
         if headers := list(_HURDAT_HEADER.finditer(text)):
             return _hurdat_storms(text, headers, name)
     needs = "a time, latitude, longitude and wind, as IBTrACS does; nor does a line begin a HURDAT2 storm"

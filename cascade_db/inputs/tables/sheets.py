@@ -15,14 +15,13 @@ import polars as pl
 
 from cascade_db.errors import CascadeError
 from cascade_db.inputs.archives import ZIP, decompressed, unzipped
-from cascade_db.inputs.files import MAX_FILE_MB, decode, read_bytes, refusing
+from cascade_db.inputs.files import decode, read_bytes, refusing
 from cascade_db.inputs.tables.cells import Row, as_cell
 from cascade_db.inputs.xml import check_xml
 
 TableSource = str | os.PathLike[str] | pl.DataFrame
 """A file, with "#Sheet" after it to pick one of a workbook's sheets, or a frame."""
 
-MAX_TABLE_MB = MAX_FILE_MB
 MAX_ROWS = 2_000_000
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 200_000
