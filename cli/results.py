@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from cascade_db import study
 from cascade_db.cli.tables import Format, show, show_report
 from cascade_db.cli.terminal import say
 from cascade_db.wording import supported
@@ -43,10 +43,18 @@ def rounded(rows: pl.DataFrame, *groups: Sequence[str]) -> pl.DataFrame:
 
 def assessment(rows: pl.DataFrame, form: Format, given: Given) -> None:
     """Print the figures, and the leading rows of each view that explains them."""
-    import polars as pl
+    from cascade_db.store.database import Database
 
     if form != Format.table or rows.is_empty():
         return show(rows, form)
+    with Database(given["database"]).reading() as session:
+        tables = _explained(rows, given, partial(session.read, case_id=rows["case_id"][0]))
+    show_report(tables, form)
+
+
+def _explained(rows: pl.DataFrame, given: Given, read: Callable[[str], pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    import polars as pl
+
     place, has_operators = pl.int_range(pl.len()).over("scenario"), rows["operators"][0] != "none"
     leading = rows
     if (
@@ -57,9 +65,8 @@ def assessment(rows: pl.DataFrame, form: Format, given: Given) -> None:
 
     def view(name: str, *names: str, where: pl.Expr = pl.lit(True), most: int | None = None) -> pl.DataFrame:  # noqa: B008
         """The first figure with `low` and `high` behind it is rounded by them."""
-        found = study.sql(given["database"], f"FROM {name} WHERE case_id = {rows['case_id'][0]:d}")
         keys = ("scenario_id", "profile", "operators")
-        found = found.join(leading, on=keys, how="semi", nulls_equal=True, maintain_order="left").filter(where)
+        found = read(name).join(leading, on=keys, how="semi", nulls_equal=True, maintain_order="left").filter(where)
         found = found.filter(place < (most or len(found))).select("scenario", *names)
         if "low" in names:
             found = rounded(found, names[names.index("low") - 1 :][:3])
@@ -110,7 +117,7 @@ def assessment(rows: pl.DataFrame, form: Format, given: Given) -> None:
     ratios = view("sensitivities", "assumption", "change", "ratio", *bounds, *ENERGY_RATIO, "top_ten_kept", "note")
     tables["sensitivities"] = rounded(ratios, ENERGY_RATIO)
     others = pl.selectors.matches("^(probability|risk_mw|lost_mw|load_mw|from_mw|to_mw|customer_hours)$")
-    show_report({name: table.with_columns(others.round_sig_figs(4)) for name, table in tables.items()}, Format.table)
+    return {name: table.with_columns(others.round_sig_figs(4)) for name, table in tables.items()}
 
 
 def change(rows: pl.DataFrame, form: Format, given: Given) -> None:

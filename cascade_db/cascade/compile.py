@@ -9,18 +9,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import extending
-from numba.core import event
+from numba.core import compiler, event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.typing.templates import infer_global
 from platformdirs import user_cache_path
 
 from cascade_db.notices import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract"}}
 """No `reassoc`: the order of a sum would then vary with the vector width, and between fresh and cached kernels."""
 PARTS = {
     "cascade_db.cascade.dc.lanes": "the cascade",
@@ -55,7 +58,7 @@ def is_compiled(function: Callable[..., Any]) -> bool:
 class _Announcer(event.Listener):
     def on_start(self, started: event.Event) -> None:
         function = started.data["dispatcher"].py_func
-        if part := PARTS.get(function.__module__):
+        if "compiled" not in vars(function) and (part := PARTS.get(function.__module__)):
             compiling.info(f"Compiling {part} for this processor. Later runs will not wait for this.")
 
     def on_end(self, ended: event.Event) -> None:
@@ -67,7 +70,7 @@ event.register("numba:compile", _Announcer())
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk if any folder is writable."""
-    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, **OPTIONS}
+    options: dict[str, Any] = {"nogil": True, **OPTIONS}
     compiled = numba.njit(**options)(function)
     settings = vars(numba.config)
     folder = cache_folder(Path(inspect.getfile(function)).parent)
@@ -80,9 +83,33 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+class _Linked(JITCodeLibrary):
+    """A routine's code, which is only ever linked into a kernel's, and is optimised there.
+
+    Numba would optimise each routine with all that it calls, and make machine code of that. This took half its time.
+    """
+
+    codegen: Any = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _RoutineCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _Linked(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
 def routine(function: Function) -> Function:
     """Let kernels call a function. Called from Python, it runs as plain Python."""
-    return cast(Function, extending.register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": _RoutineCompiler, **OPTIONS}
+    compiled = vars(function)["compiled"] = numba.njit(**options)(function)  # its type holds it only weakly
+    infer_global(function, numba.types.Dispatcher(compiled))
+    return function
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:

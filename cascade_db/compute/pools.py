@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -58,14 +58,14 @@ def process_pool(key: str, setup: AnySetup, workers: int) -> Iterator[Pool]:
 
 @contextmanager
 def meanwhile(function: Callable[[], object]) -> Iterator[None]:
-    """Run work that only saves time on a spare core, if there is one. It is dropped when the block ends."""
+    """Run work that only saves time on a spare core, if there is one. Unless the block fails, wait for its end."""
     import loky
 
     executor = loky.ProcessPoolExecutor(1)
     try:
-        if loky.cpu_count() > 1:
-            executor.submit(function)
+        jobs = [executor.submit(function)] if loky.cpu_count() > 1 else []
         yield
+        wait(jobs)
     finally:
         executor.shutdown(kill_workers=True)
 

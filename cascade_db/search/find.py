@@ -6,7 +6,6 @@ What it finds only aims the draws. A poor search widens the intervals, and adds 
 import math
 from collections import deque
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -41,7 +40,6 @@ from cascade_db.search.known import (
 )
 from cascade_db.search.likely import likely_sets
 from cascade_db.search.standing import insecure_sets, shortfall_sets
-from cascade_db.search.warming import warming
 
 LOAD_QUANTILES = (0.02, 0.25, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)
 """The points at these quantiles of the load are searched in depth."""
@@ -58,8 +56,8 @@ PAIR_PARTS = 8
 """Where one point is searched alone, its pairs are shared out among the workers in this many parts."""
 CANDIDATES, SLOW_CANDIDATES = 2_000, 100
 """The most sets from the points searched in depth that are tried in each other one."""
-FEW_ELEMENTS = 24
-"""With no more, draws meet every triple anyway."""
+FEW_ELEMENTS, FEW_ELEMENTS_OPERATED = 24, 64
+"""With no more, draws meet every triple anyway. With operators, sudden triples are too rare to be worth a search."""
 CROWDED = 10.0
 """With this many outages at once, small malignancies are no guide to the draws."""
 
@@ -92,8 +90,7 @@ def find_sets(
     distinct_ones = list({one.cascades_key: one for one in reversed(variants)}.values())[::-1]
     is_crowded = base.periods.mean_sudden.sum() >= CROWDED
     searched = _representative(base.points, len(base.periods.mean_sudden), base.operators is not None)
-    spare = warming(compute) if is_fast and base.operators and not is_crowded else nullcontext()
-    with spare, compute.start(responses, threads=responses.has_threads) as workers:
+    with compute.start(responses, threads=responses.has_threads) as workers:
         checks = [
             place
             for one in distinct_ones
@@ -205,7 +202,8 @@ def _begin(responses: Responses, item: tuple[Place, Known]) -> tuple[Known, bool
     has_pairs = known.complete_k < 2 and can_enumerate(losses, space)
     wants_larger = not variant.points_key or has_few_pairs(space) or not (has_pairs or known.complete_k > 1)
     is_sampled = known.complete_k > 2 or (sizes_of(known.sets) > 2).sum() >= FEW_ELEMENTS
-    has_trials = wants_larger and not is_sampled and FEW_ELEMENTS < len(space.pool) <= LARGE_GRID
+    fewest = FEW_ELEMENTS_OPERATED if variant.operators else FEW_ELEMENTS
+    has_trials = wants_larger and not is_sampled and fewest < len(space.pool) <= LARGE_GRID
     return known, bool(has_trials), has_pairs
 
 

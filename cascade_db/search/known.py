@@ -16,6 +16,7 @@ from cascade_db.response.outcomes import Outages
 from cascade_db.response.relays import Response
 from cascade_db.search.chemistry import Chemistry
 from cascade_db.search.enumeration import Enumeration
+from cascade_db.search.minimal import blackouts_among
 from cascade_db.search.scheme import choose_scheme
 from cascade_db.search.screen import screening_order
 from cascade_db.search.space import SearchSpace
@@ -90,8 +91,12 @@ def space_of(losses: Losses, known: Known) -> SearchSpace:
 
 def enumerate_pairs(losses: Losses, space: SearchSpace, part: int = 0, parts: int = 1) -> Known:
     """Return the malignant pairs of one of several equal parts of them all."""
-    enumeration = Enumeration(space, screening_order(losses.case.grid, space.pool))
-    pairs = enumeration.run(np.array_split(np.arange(len(enumeration.partition)), parts)[part])
+    if comb(len(space.pool), 2) <= FEW_PAIRS_UNSCREENED:  # quicker than setting the screen up
+        every = space.pool[np.column_stack(np.triu_indices(len(space.pool), 1))]
+        pairs = blackouts_among(space, every[part::parts])
+    else:
+        enumeration = Enumeration(space, screening_order(losses.case.grid, space.pool))
+        pairs = enumeration.run(np.array_split(np.arange(len(enumeration.partition)), parts)[part])
     return Known(pairs.sets, pairs.lost_mw, 2)
 
 

@@ -2,12 +2,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from cascade_db.compute.workers import Compute
 from cascade_db.errors import CascadeError
 from cascade_db.notices import notices
 from cascade_db.report.files import write_text
 from cascade_db.report.notebook import Report
-from cascade_db.search.warming import warming
 from cascade_db.study import settings
 from cascade_db.study._run import run
 from cascade_db.study._verb import verb
@@ -62,13 +60,12 @@ def demo(folder: str | os.PathLike[str] = "cascadedb-demo", asked: settings.Demo
     if not file.exists():
         write_text(file.with_name("options.csv"), OPTIONS)
         write_text(file, STUDY.format(trials=asked.trials))
-    with warming(Compute(asked.workers)):
-        run(
-            file,
-            workers=asked.workers,
-            on_progress=asked.on_progress,
-            on_step=lambda command, _, result: results.update({command: result}),
-        )
+    run(
+        file,
+        workers=asked.workers,
+        on_progress=asked.on_progress,
+        on_step=lambda command, _, result: results.update({command: result}),
+    )
     notices.info(f"The study is {file}. Its value of lost load and its options are only examples.")
     if "report" not in results:
         raise CascadeError(f"{file} has no table [report] to show. Run it with `cascadedb run`.")

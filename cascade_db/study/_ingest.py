@@ -1,11 +1,12 @@
 from collections import Counter
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from cascade_db.cascade.plugins import simulator_name, simulator_version
+from cascade_db.cascade.plugins import DEFAULT, simulator_name, simulator_version
 from cascade_db.grid.change import Change, announce
 from cascade_db.grid.initiators import initiators as list_initiators
 from cascade_db.grid.model import Grid
@@ -18,6 +19,7 @@ from cascade_db.inputs.tables.sheets import TableSource, source_name
 from cascade_db.prepare.inputs import place_buses, rate_elements, rated_units
 from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
+from cascade_db.response.warming import warming
 from cascade_db.store.cases import case_records, check_name
 from cascade_db.store.database import Database, Location, creating
 from cascade_db.store.inputs import save_customers
@@ -37,7 +39,11 @@ def ingest(database: Location, asked: settings.Ingest) -> pl.DataFrame:
     "buses", "substations") and `elements` (a table of named groups) add to what can fail. What was changed or
     assumed is logged, and stored in `case_changes`.
     """
-    path = Path(database).expanduser()
+    with warming() if simulator_name(asked.simulator) == DEFAULT else nullcontext():
+        return _ingest(Path(database).expanduser(), asked)
+
+
+def _ingest(path: Path, asked: settings.Ingest) -> pl.DataFrame:
     given: dict[str, Any] = vars(asked) | {"rating": asked.rating.upper()}
     recipe = Recipe(**{one.name: given[one.name] for one in fields(Recipe)})
     taken = []
