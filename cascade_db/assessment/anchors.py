@@ -68,6 +68,7 @@ def choose_anchors(
     known_share: float,
     is_black: bool = False,
     with_leading: bool = True,
+    carried_mw: Floats | None = None,
 ) -> Anchors:
     """Mix the known malignancies, their parts and their elements, each by its risk, with kinds that cover all states.
 
@@ -79,12 +80,15 @@ def choose_anchors(
     danger = np.sqrt(element_risk * probability)
     elements = np.arange(size)[:, None]
     crowding = expected / (expected + tuning.HALF_CROWDED)
+    loaded = [] if carried_mw is None else [_loaded_pairs(shares(danger) + shares(probability * carried_mw))]
+    known_share *= 1 + tuning.LOADED_PAIRS * len(loaded)
     kinds = [
         _heaviest(known, risk, known_share),
         _heaviest(*_parts(known, risk), min(tuning.PARTS_PER_KNOWN * known_share, tuning.MOST_PARTS)),
         _heaviest(elements, danger, tuning.THEIR_ELEMENTS),
         _heaviest(elements, probability, tuning.EVERY_ELEMENT + crowding, most=size),
         *(_leading_sets(k, shares(danger) + shares(probability), probability) for k in tuning.LEADING if with_leading),
+        *loaded,
     ]
     empty_share = tuning.NO_ELEMENT + crowding**2 + is_black
     sets, share = stacked(sets for sets, _ in kinds), np.concatenate([share for _, share in kinds])
@@ -117,6 +121,16 @@ def _leading_sets(k: int, rank: Floats, probability: Floats) -> tuple[Ints, Floa
     leading = np.sort(np.argsort(-rank, kind="stable")[: min(tuning.LEADING[k], np.count_nonzero(rank))])
     sets = leading[_combinations(len(leading), k)]
     return _heaviest(sets, np.sqrt(rank * probability)[sets].prod(axis=1), tuning.LEADING_SETS)
+
+
+def _loaded_pairs(weight: Floats) -> tuple[Ints, Floats]:
+    """Most unknown malignancies of a large grid hold two heavily loaded elements. Take the pairs of the best ranks."""
+    order = np.argsort(-weight, kind="stable")[: np.count_nonzero(weight)]
+    ranks = np.arange(1, len(order) + 1)
+    counts = np.minimum(tuning.RANK_PRODUCT * len(weight) // ranks, ranks - 1)
+    later = np.repeat(ranks - 1, counts)
+    sets = np.sort(order[np.column_stack([np.arange(len(later)) - (np.cumsum(counts) - counts)[later], later])], axis=1)
+    return sets, tuning.LOADED_PAIRS * shares(weight[sets].prod(axis=1))
 
 
 @cache

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from cascade_db.arrays import Floats, shares, sums
 from cascade_db.assessment import tuning
@@ -14,6 +15,7 @@ from cascade_db.assessment.draws import Aims, Hour, Stream
 from cascade_db.assessment.recorders import Columns, record
 from cascade_db.assessment.sampling import Sampling
 from cascade_db.assessment.struck import Struck, strike
+from cascade_db.cascade.protocol import Screened
 from cascade_db.grid.sets import distinct, sizes_of, stacked
 from cascade_db.outages.chain import rough_probabilities
 from cascade_db.outages.chances import Chances
@@ -38,10 +40,13 @@ class Unexplored(NamedTuple):
 
     unexplored_draws: int
     unexplored_weight: float
+    """In the paper's model, each draw counts in both as often as it holds sets of the lowest unexplored order."""
     unfound_probability: float | None
     """If its hour was probed: `Probed.unfound` and next `Probed.one_more`, each times the visit's scale."""
     find_probability: float | None
     unchecked_probability: float
+    unchecked_mw: float | None
+    """See `Unchecked.after`."""
     shortfall_weight: float | None = None
     """The mean weight of its draws of shortfall that have several outages."""
 
@@ -103,11 +108,9 @@ class Drawer:
                 known = self._found.known.get((key, point), NOTHING_KNOWN)
             else:
                 known = search_quickly(response, candidates).joined(self._found.known.get((key, point), NOTHING_KNOWN))
-            chances, is_open = (
-                variant.chances(point, 0)[1],
-                sampling.shape.may_probe and not searched and not response.black_mw,
-            )
-            if is_open and response.losses and rough_probabilities(chances, known.sets).sum() < tuning.RARE:
+            chances, is_open = variant.chances(point, 0)[1], sampling.shape.may_probe and not searched
+            found = rough_probabilities(chances, known.sets).sum() + self._found.unchecked.mean_probability
+            if is_open and response.losses and not response.black_mw and found < tuning.RARE:
                 probed = probe(response.losses, known, chances, [point])
                 known, candidates = probed.known, candidates.joined(probed.known)
             searched[key] = _Searched(known, probed)
@@ -119,7 +122,8 @@ class Drawer:
         if not variants[0].operators:
             knowns = [self._searched(point)[one.cascades_key].known for one in variants]
             is_black = any(self._responses.at(one, point).black_mw for one in variants)
-            return Aims(_anchors(knowns, [one.chances(point, period)[1] for one in variants], share, is_black))
+            chances = [one.chances(point, period)[1] for one in variants]
+            return Aims(_anchors(knowns, chances, share, is_black, carried_mw=self._carried_mw(point, knowns[0])))
         found, distinct_ones = self._found.candidates, {one.outages_key: one for one in variants}.values()
         standing, sudden = zip(
             *(one.chances(int(one.points.rate_scale.argmax()), period) for one in distinct_ones), strict=True
@@ -131,6 +135,14 @@ class Drawer:
         )
         aimed = _anchors([found["search"]] * len(sudden), sudden, share, False, not is_small)
         return Aims(aimed, insecure, shortfall, float(found["shortfall"].risk_mw(standing[0]).sum()))
+
+    def _carried_mw(self, point: int, known: Known) -> Floats | None:
+        """Loaded pairs are worth drawing on a large grid, if they are unexplored or bring other outages with them."""
+        base, losses = self._sampling.base, self._responses.at(self._sampling.base, point).losses
+        if not (losses and self._sampling.shape.may_probe) or (base.dependence.is_independent and known.complete_k > 1):
+            return None
+        assert isinstance(losses.simulator, Screened)
+        return losses.simulator.screened().carried_mw()
 
     def _unexplored(self, struck: Struck, visit: Visit) -> Unexplored:
         base, draws, outages = self._sampling.base, struck.draws, struck.draws.outages
@@ -146,18 +158,27 @@ class Drawer:
             outcomes = struck.outcomes
             is_near = (outcomes.unchecked > 0) | (outcomes.cascade_mw > tuning.NEAR_MISS * outcomes.threshold_mw)
             is_open &= is_near if (is_open & is_near).any() else np.cumsum(is_open) == 1
+            tested = 1 * is_open
+        else:
+            untried = special.comb(sizes_of(outages.sudden), searched.known.complete_k + 1)
+            tested = is_open * np.minimum(np.round(untried), tuning.MOST_TESTED)
         return Unexplored(
-            int(is_open.sum()),
-            float(draws.weight[is_open].sum()),
+            int(tested.sum()),
+            float(draws.weight @ tested),
             unfound,
             one_more,
-            self._found.unchecked_probability,
+            *self._found.unchecked.after(visit.block + 1),
             float(several.mean()) if len(several) else None,
         )
 
 
 def _anchors(
-    knowns: Sequence[Known], chances: Sequence[Chances], known_share: float, is_black: bool, with_leading: bool = True
+    knowns: Sequence[Known],
+    chances: Sequence[Chances],
+    known_share: float,
+    is_black: bool,
+    with_leading: bool = True,
+    carried_mw: Floats | None = None,
 ) -> Anchors:
     """Every variant's known sets count alike, whatever its risk."""
     risks = [shares(known.risk_mw(own)) for known, own in zip(knowns, chances, strict=True)]
@@ -167,5 +188,11 @@ def _anchors(
         sums(same, np.concatenate(risks), len(first)),
     )
     return choose_anchors(
-        sets[first], risk, probability, known_share=known_share, is_black=is_black, with_leading=with_leading
+        sets[first],
+        risk,
+        probability,
+        known_share=known_share,
+        is_black=is_black,
+        with_leading=with_leading,
+        carried_mw=carried_mw,
     )

@@ -61,7 +61,8 @@ class Tally:
         """The top allows for one more hit: the heaviest so far, or a typical blackout in an unexplored state."""
         terms = self.terms(quantity, variant)
         value, variance = float(terms.sum()), self._variance_within(terms)
-        allowance = max(terms.max(), self._typical(quantity, variant) * self.unexplored_probability)
+        unexplored = self._typical(quantity, variant) * self.unexplored_probability
+        allowance = max(terms.max(), unexplored, self._unchecked(quantity, variant))
         return Estimate(
             value, _gamma_quantile(value, variance, -Z), _gamma_quantile(value + allowance, variance + allowance**2, Z)
         )
@@ -94,6 +95,17 @@ class Tally:
         return (
             factor * (load_mw if part.endswith("_mw") else 1) * (entries if part in ("blackouts", "blackout_mw") else 1)
         )
+
+    def _unchecked(self, quantity: str, variant: int) -> float:
+        """Return what the hours that were not checked may add to a figure of shortfall."""
+        unchecked_mwh = self.sampling.hours * min(block.unexplored.unchecked_mw or 0 for block in self.blocks)
+        if quantity == "shortfall_hours":
+            return (
+                unchecked_mwh
+                * self.terms(quantity, variant).sum()
+                / (self.terms("shortfall_mwh", variant).sum() or math.inf)
+            )
+        return unchecked_mwh * (quantity in ("shortfall_mwh", "energy_mwh"))
 
     def comparison(self, quantity: str, variant: int, against: int = 0) -> Comparison:
         before, after = self.estimate(quantity, against), self.estimate(quantity, variant)

@@ -34,7 +34,7 @@ from cascade_db.outages.chances import Chances
 from cascade_db.outages.copula import outage_chances
 from cascade_db.outages.field import Singles
 
-STRESSES_AT_ONCE = 1 << 23
+STRESSES_AT_ONCE = 1 << 22
 LEAST_CHANCE = 1e-250
 MOST_LOG_RATIO = 100.0
 """A state that a tilt makes likelier still weighs nothing, and its ratio could overflow."""
@@ -100,11 +100,13 @@ def draw_states(
     aim = _choose(anchors, own_shares, ((strata + random.random(strata.shape)) / strata.shape[1]).ravel())._replace(
         tilts=tilts
     )
-    step = max(STRESSES_AT_ONCE // (per_field * len(chances.probability)), 1) * per_field
-    parts = [
-        _draw(chances, anchors, np.random.default_rng([*seed, start]), aim.take(slice(start, start + step)), per_field)
-        for start in range(0, count, step)
-    ]
+    step = max(STRESSES_AT_ONCE // len(chances.probability), 1)
+    parts, dependence = [], chances.dependence
+    free = None if dependence.is_independent else dependence.field.draw(random, -(-count // per_field))
+    for start in range(0, count, step):
+        stress = None if free is None else free[np.arange(start, min(start + step, count)) // per_field]
+        own = aim.take(slice(start, start + step))
+        parts.append(_draw(chances, anchors, np.random.default_rng([*seed, start + 1]), own, stress))
     return States(
         stacked(part.sets for part in parts),
         np.concatenate([part.weight for part in parts]),
@@ -124,12 +126,12 @@ def _choose(anchors: Anchors, own_shares: Floats | None, uniforms: Floats) -> _A
     return _Aim(chosen, is_own, own_row, own_shares)
 
 
-def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, aim: _Aim, per_field: int) -> States:
+def _draw(chances: Chances, anchors: Anchors, random: np.random.Generator, aim: _Aim, stress: Singles | None) -> States:
     chosen = aim.chosen
-    if chances.dependence.is_independent:
-        stress, is_out = None, _draw_independent(chances, anchors, random, chosen, ~aim.is_own)
+    if stress is None:
+        is_out = _draw_independent(chances, anchors, random, chosen, ~aim.is_own)
     else:
-        stress = _draw_stress(chances, random, chosen, per_field)
+        _anchor_stress(stress, chances, random, chosen)
         is_out = stress <= chances.limits.astype(np.float32)
     if aim.tilts:
         is_out[:, chances.alone] = _draw_units(aim.tilts, chances, anchors, chosen, random)
@@ -247,7 +249,7 @@ def _others_ratio(before: Floats, after: Floats, out: _Outages) -> Floats:
     return np.exp(whole[out.draw] - if_out[out.element])
 
 
-def _draw_stress(chances: Chances, random: np.random.Generator, chosen: Ints, per_field: int) -> Singles:
+def _anchor_stress(stress: Singles, chances: Chances, random: np.random.Generator, chosen: Ints) -> None:
     """Correct a free draw of the field by regression, so that it takes the anchor's values."""
     field, freedom = chances.dependence.field, chances.dependence.scenario.degrees_of_freedom
     is_single, chosen = sizes_of(chosen) == 1, chances.split(chosen)[0]
@@ -256,7 +258,6 @@ def _draw_stress(chances: Chances, random: np.random.Generator, chosen: Ints, pe
         is_deep = is_single & (random.random(len(chosen)) < tuning.DEEP)
         uniforms[is_deep] = tuning.DEEPEST ** uniforms[is_deep]
     chain = follow_chain(chances, chosen, uniforms=uniforms)
-    stress = np.repeat(field.draw(random, len(chosen) // per_field), per_field, axis=0)
     if freedom is not None:
         stress *= np.sqrt((freedom + chain.squares) / random.chisquare(freedom + sizes_of(chosen)))[:, None]
     row, place = np.nonzero(chosen >= 0)
@@ -266,4 +267,3 @@ def _draw_stress(chances: Chances, random: np.random.Generator, chosen: Ints, pe
         slopes = np.linalg.solve(chain.correlation, gaps[:, :, None])[row, place, 0].astype(np.float32)
         field.add_product(stress, sparse.csr_array((slopes, (row, chosen[row, place])), stress.shape))
     stress[row, chosen[row, place]] = chain.stress[row, place]
-    return stress

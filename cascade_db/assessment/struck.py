@@ -133,16 +133,18 @@ def _to_put_back(
     if sampling.base.operators:
         by_loss = (shares(draws.weight * mw) for mw in (outcomes.risk_mw, outcomes.other_mw))
         wanted = tuning.PUT_BACK_LEAST + len(sudden) * np.dot(tuning.PUT_BACK_OPERATED, list(by_loss))
+        wanted = np.minimum(wanted, tuning.PUT_BACK_NEW_BLACKOUT)
     else:
         crowd = min(sampling.base.periods.mean_sudden.sum() / tuning.OUTAGES_PER_PUT_BACK, tuning.PUT_BACK_NEW_BLACKOUT)
+        heaviness = np.clip(shares(draws.weight * outcomes.risk_mw) * is_blackout.sum(), *tuning.PUT_BACK_HEAVINESS)
         usual = np.select(
             [draws.holds_known, is_blackout],
-            [tuning.PUT_BACK_KNOWN_BLACKOUT, tuning.PUT_BACK_NEW_BLACKOUT],
+            [tuning.PUT_BACK_KNOWN_BLACKOUT, tuning.PUT_BACK_NEW_BLACKOUT * heaviness],
             tuning.PUT_BACK_HARMLESS,
         )
         wanted = np.maximum(usual, crowd * np.where(is_blackout, 1, tuning.PUT_BACK_HARMLESS))
     sizes = np.maximum(sizes_of(np.where(is_shortfall[:, None], standing, -1)) + sizes_of(sudden), 1)
-    by_draw = (np.minimum(wanted, tuning.PUT_BACK_NEW_BLACKOUT) / sizes)[:, None]
+    by_draw = (wanted / sizes)[:, None]
     is_sure = draws.is_pivotal & (sampling.base.operators is None)
     chance = np.hstack([np.where(is_sure, 1.0, by_draw), np.broadcast_to(by_draw, standing.shape)])
     uniforms = random.random(chance.shape)

@@ -22,6 +22,8 @@ HALF_CROWDED = 3
 """With this many outages at once, the kinds that are near plain Monte Carlo gain half a share, and more with more."""
 LEADING = {2: 120, 3: 24}
 """Every pair of this many leading elements is an anchor, and every triple of fewer."""
+LOADED_PAIRS, RANK_PRODUCT = 4.0, 2
+"""On a large grid, for the pairs whose ranks by load multiply to at most this many times the number of elements."""
 MOST_ANCHORS_PER_KIND = 20_000
 RAISED = 0.8
 """The share of the draws from one element that take the others from raised probabilities."""
@@ -43,11 +45,15 @@ SLIGHT_TILT = 0.01
 """The last goes unused where it could add under this share to the shortfall that the known sets give."""
 NEAR_MISS = 0.5
 """With operators, a draw that overloads nothing is near a blackout if it loses this share of the threshold."""
+MOST_TESTED = 1000
+"""However crowded a state is, it counts as a test of no more than this many unexplored sets."""
 RARE = 1e-6
-"""A point whose known malignancies are less likely than this is probed for more."""
+"""A point whose known malignancies, with those of the mean hour, are less likely than this is probed for more."""
 
 # Putting elements back: how many of a state's are tried, on average. Those that are known to be pivotal always are.
 PUT_BACK_NEW_BLACKOUT = 16.0
+PUT_BACK_HEAVINESS = (0.1, 4.0)
+"""That is scaled by the blackout's weight over the mean one's, within these bounds."""
 PUT_BACK_KNOWN_BLACKOUT = 0.4
 PUT_BACK_HARMLESS = 0.1
 PUT_BACK_OPERATED, PUT_BACK_LEAST = (0.05, 0.05), 0.02
@@ -87,9 +93,9 @@ DRAWS_DEAR, DRAWS_DEAREST = 256, 64
 """Where a state takes milliseconds, and where a slow simulator meets a grid of over `SLOW_LARGE` elements."""
 SLOW_SMALL, SLOW_LARGE = 64, 1000
 DEAR_OUTAGES = 20
-DRAWS_PER_ELEMENT, DRAWS_PER_VISIT = 2, (128, 8192)
+DRAWS_PER_ELEMENT, DRAWS_PER_VISIT = 2, (128, 2048)
 """With many hours, drawing in one should take about as long as searching it."""
-PER_FIELD, RARE_OUTAGE = 16, 1e-3
+PER_FIELD, RARE_OUTAGE = 32, 1e-3
 """On a large grid where the mean element is out less than this, so many states share one draw of the background."""
 MOST_GROUPS, LEAST_PER_GROUP = 32, 8
 FIRST_GROUPS, FIRST_GROUPS_LARGE, FIRST_GROUPS_OPERATED = 64, 256, 512

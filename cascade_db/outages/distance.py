@@ -15,15 +15,17 @@ def branch_distance_km(first: Floats, second: Floats) -> Floats:
 
 
 def _from_both_ends(branch: Floats, segment: Floats) -> Floats:
-    x, y = segment[..., 0], segment[..., 1]
+    x, y = segment[..., 0].copy(), segment[..., 1].copy()  # contiguous, for speed
     run, rise = segment[..., 2] - x, segment[..., 3] - y
     squared_length = run**2 + rise**2
-    squared_length = np.where(squared_length > 0, squared_length, 1.0)
+    per_square = 1 / np.where(squared_length > 0, squared_length, 1)
 
     def from_end(end: int) -> Floats:
-        east, north = branch[..., end] - x, branch[..., end + 1] - y
-        along = np.clip((east * run + north * rise) / squared_length, 0, 1)
-        return np.sqrt((east - along * run) ** 2 + (north - along * rise) ** 2)
+        east, north = branch[..., end].copy() - x, branch[..., end + 1].copy() - y
+        along = np.clip((east * run + north * rise) * per_square, 0, 1)
+        east -= along * run
+        north -= along * rise
+        return np.sqrt(east * east + north * north)
 
     return from_end(0) + from_end(2)
 

@@ -157,13 +157,17 @@ class _Correlations:
         return self.strength * pair_correlations(self.scenario, self.outage_data, first, second)
 
     def within(self, elements: Ints) -> Singles:
-        matrix, live = np.eye(len(elements), dtype=np.float32), np.flatnonzero(self.can_fail[elements])
-        tiles = np.split(live, range(TILE, len(live), TILE))
+        matrix, live = np.eye(len(elements), dtype=np.float32), self.can_fail[elements]
+        tiles = [slice(start, start + TILE) for start in range(0, len(elements), TILE)]
         for before, rows in combinations(tiles, 2):
-            tile = self.of_pairs(elements[rows, None], elements[None, before])
-            matrix[rows[:, None], before], matrix[before[:, None], rows] = tile, tile.T
+            tile = self.of_pairs(elements[rows][live[rows], None], elements[before][None, live[before]])
+            if not (live[rows].all() and live[before].all()):
+                tile, found = np.zeros(matrix[rows, before].shape), tile
+                tile[np.ix_(live[rows], live[before])] = found
+            matrix[rows, before], matrix[before, rows] = tile, tile.T
         for rows in tiles:
-            later, earlier = (rows[places] for places in np.tril_indices(len(rows), -1))
+            own = rows.start + np.flatnonzero(live[rows])
+            later, earlier = (own[places] for places in np.tril_indices(len(own), -1))
             matrix[later, earlier] = matrix[earlier, later] = self.of_pairs(elements[later], elements[earlier])
         return matrix
 
@@ -210,7 +214,8 @@ def _is_valid(matrix: Singles, loadings: Singles) -> bool:
 def _block(source: _Correlations, elements: Ints | slice, residual: Singles, *, repair: bool) -> tuple[Block, float]:
     """Also return how far a repair moved any correlation."""
     try:
-        return Block(elements, residual, linalg.cholesky(residual.T, lower=True)), 0.0  # symmetric, in LAPACK's order
+        factor = linalg.cholesky(residual.T, lower=True, check_finite=False)  # symmetric, in LAPACK's order
+        return Block(elements, residual, factor), 0.0
     except linalg.LinAlgError:
         if not repair:
             raise CascadeError(

@@ -5,10 +5,12 @@ import numpy as np
 from cascade_db.arrays import Floats, Ints, shares
 from cascade_db.cascade.base import EngineSimulator
 from cascade_db.cascade.dc.moving import Mover
+from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.losses import Losses
 from cascade_db.cascade.outcome import cut_off_mw
 from cascade_db.cascade.plugins import SimulatorSpec
 from cascade_db.cascade.protocol import Events
+from cascade_db.dispatch.control_room import NearestBranches
 from cascade_db.grid.case import Case
 from cascade_db.grid.point import bus_load_mw
 from cascade_db.response.outcomes import Outages, Outcomes, Traces
@@ -61,7 +63,16 @@ class Response:
 
 
 class Relays(Response):
-    def __init__(self, case: Case, unserved_mw: Floats, simulator: SimulatorSpec, mover: Mover | None = None) -> None:
+    def __init__(
+        self,
+        case: Case,
+        unserved_mw: Floats,
+        simulator: SimulatorSpec,
+        nearest: NearestBranches | None = None,
+        mover: Mover | None = None,
+    ) -> None:
+        """With a mover, the network's points are many, and so are worth screening."""
+        self._nearest = nearest if mover else None
         shed = f"It sheds or cuts off {unserved_mw.sum():,.1f} MW with no outage."
         super().__init__(unserved_mw, shed if unserved_mw.any() else None)
         self._losses = Losses(case, simulator, mover)
@@ -85,7 +96,9 @@ class Relays(Response):
         return Traces(lost_mw, lost_mw, at_once_mw)
 
     def risky_singles(self) -> Ints:
-        singles = np.flatnonzero(self.losses.can_fail)
+        singles, simulator = np.flatnonzero(self.losses.can_fail), self.losses.simulator
+        if self._nearest and isinstance(simulator, DcSimulator):
+            singles = np.setdiff1d(singles, np.flatnonzero(self._nearest.harmless(simulator)), assume_unique=True)
         return singles[self.losses.blacks_out(singles[:, None])]
 
     def strained(self, outages: Outages) -> list[Ints]:

@@ -52,12 +52,12 @@ class Responses:
         if dispatched.case is None:
             return Response(dispatched.unserved_mw, "No unit reaches any of its load.")
         case = variant.as_drawn(dispatched.case) if variant.spares else dispatched.case
+        nearest = NearestBranches(dispatcher.network.limit_mw[variant.own_rows])
+        nearest = self.nearest.setdefault(variant.points_key, nearest)
         if variant.operators:
-            nearest = NearestBranches(dispatcher.network.limit_mw[variant.own_rows])
-            nearest = self.nearest.setdefault(variant.points_key, nearest)
             return Operated(case, dispatched.unserved_mw, variant.operators, self.simulator, nearest, mover)
         try:
-            return Relays(case, dispatched.unserved_mw, self.simulator, mover)
+            return Relays(case, dispatched.unserved_mw, self.simulator, nearest, mover)
         except NoIntactSolution as error:
             return Response(dispatched.unserved_mw + np.maximum(bus_load_mw(case.grid), 0), str(error))
 

@@ -40,6 +40,7 @@ from cascade_db.search.known import (
 )
 from cascade_db.search.likely import likely_sets
 from cascade_db.search.standing import insecure_sets, shortfall_sets
+from cascade_db.search.unchecked import Unchecked
 
 LOAD_QUANTILES = (0.02, 0.25, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)
 """The points at these quantiles of the load are searched in depth."""
@@ -77,8 +78,7 @@ class Found:
     is_insecure: Flags
     """Whether one outage, or none, carries most of that."""
     period_risk: Floats
-    unchecked_probability: float
-    """The chance of a blackout that the points which were not checked may hide."""
+    unchecked: Unchecked
     is_crowded: bool
 
 
@@ -122,7 +122,7 @@ def find_sets(
             found = [sets for one in distinct_ones for sets in findings.of(one, depth).values()]
             candidates[depth] = _candidates(mean_chances(base, depth), found, most)
         by_period = period_risk(workers, base, candidates["search"], is_fast)
-    unchecked = _unchecked_probability(base, findings)
+    unchecked = Unchecked.of(base, findings.of(base, "check"))
     return Found(known, candidates, *point_risk(distinct_ones, findings), by_period, unchecked, bool(is_crowded))
 
 
@@ -263,15 +263,3 @@ def _candidates(chances: Chances, found: Sequence[Known], most: int) -> Known:
     share = sums(same, np.concatenate([np.empty(0), *(shares(risk) for risk in risks)]), len(first))
     kept = first[np.argsort(-share, kind="stable")[:most]]
     return Known(packed(sets[kept]), lost_mw[kept])
-
-
-def _unchecked_probability(variant: Variant, findings: Findings) -> float:
-    """By the rule of succession, one in n + 1 of the unchecked points may be unlike all n that were checked.
-
-    In such a point, the likeliest outage might be a blackout by itself.
-    """
-    if (profile := variant.points.profile) is None:
-        return 0.0
-    checked = list(findings.of(variant, "check"))
-    unchecked = profile.weights[~np.isin(profile.stand_ins, checked)].sum() if len(profile) > 1 else 0.0
-    return float(unchecked / (len(checked) + 1) * variant.periods.mean_sudden.max())

@@ -34,7 +34,8 @@ def mean_chances(variant: Variant, depth: Depth = "search") -> Chances:
 def point_risk(variants: Sequence[Variant], findings: Findings) -> tuple[Floats, Flags]:
     """Return a guess by point, in which each variant counts alike, and whether one outage or none carries most of it.
 
-    What a point's own check found is added to what larger sets carry at a like load.
+    What a point's own check found is added to what larger sets carry at a like load. One that was not checked
+    is like the mean of the others.
     """
     base, points = variants[0], variants[0].points
     if points.profile is None:
@@ -44,11 +45,12 @@ def point_risk(variants: Sequence[Variant], findings: Findings) -> tuple[Floats,
     guess, is_insecure = np.zeros(len(points)), np.zeros(len(points), bool)
     unfound = (points.load_mw / points.load_mw.max()) ** STEEPNESS
     for variant in variants:
-        certain_mw, single_mw = np.zeros((2, len(points)))
-        for point, known in findings.of(variant, "check").items():
-            certain_mw[point] = known.certain_mw
-            single_mw[point] = known.lost_mw @ variant.periods.mean_sudden[known.sets[:, 0]]
-        is_insecure |= (certain_mw + single_mw > larger_mw)[stand_ins]
+        found_mw, checked = np.zeros((2, len(points))), findings.of(variant, "check")
+        for point, known in checked.items():
+            found_mw[:, point] = known.certain_mw, known.lost_mw @ variant.periods.mean_sudden[known.sets[:, 0]]
+        is_insecure |= (found_mw.sum(axis=0) > larger_mw)[stand_ins]
+        usual_mw = found_mw.sum(axis=1, keepdims=True) / max(len(checked), 1) * (variant is base)
+        certain_mw, single_mw = np.where(np.isin(np.arange(len(points)), list(checked)), found_mw, usual_mw)
         scale = 1.0 if variant.scenario.hazard else points.rate_scale
         parts = [certain_mw[stand_ins] + scale * (single_mw + scale * larger_mw)[stand_ins]]
         if variant.operators:

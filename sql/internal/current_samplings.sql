@@ -16,7 +16,8 @@ WITH totals AS (
             + sum(draws * unfound_probability ORDER BY seed, block)
             + sum(draws * find_probability ORDER BY seed, block) / count(DISTINCT hour) FILTER (find_probability IS NOT NULL) AS probed_weight,
         avg(shortfall_weight ORDER BY seed, block) AS shortfall_weight,
-        coalesce(min(unchecked_probability), 0) AS unchecked_probability
+        coalesce(min(unchecked_probability), 0) AS unchecked_probability,
+        coalesce(min(unchecked_mw), 0) AS unchecked_mw
     FROM drawn_blocks
     GROUP BY case_id, inputs_digest, sampling_id
 )
@@ -28,6 +29,7 @@ SELECT
     fields,
     least(mean_weight, probed_weight) / draws + unchecked_probability AS unexplored_probability,
     shortfall_weight / draws AS shortfall_probability,
+    unchecked_mw * CASE WHEN is_hazard THEN 1 ELSE 8760 END AS unchecked_mwh,
     span_hours,
     caveat || CASE WHEN unchecked_probability > 0 THEN ', some hours unchecked' ELSE '' END AS caveat,
     threshold_mw * coalesce(least_load_mw / load_mw, 1) AS threshold_mw,

@@ -78,7 +78,11 @@ moments AS (
             WHEN quantities.quantity = 'interruption_mwh' THEN unexplored_probability * largest * threshold_mw / peak_load_mw
             ELSE shortfall_probability * largest
         END AS unexplored,
-        greatest(own.heaviest, unexplored) AS allowance,
+        CASE
+            WHEN quantities.quantity IN ('shortfall_mwh', 'energy_mwh') THEN unchecked_mwh
+            WHEN quantities.quantity = 'shortfall_hours' THEN unchecked_mwh * mean / nullif(short.total, 0)
+        END AS unchecked,
+        greatest(own.heaviest, unexplored, unchecked) AS allowance,
         gamma_interval(mean, coalesce(own.variance, 0), NULL, allowance) AS ends,
         CASE WHEN quantities.quantity = 'blackout_probability' OR (operators = 'none' AND (times_entries = 0 OR is_hazard)) THEN largest ELSE 'infinity'::DOUBLE END AS most
     FROM assessed
@@ -88,6 +92,7 @@ moments AS (
         ON of_blackouts.case_id = assessed.case_id AND of_blackouts.sampling_id = assessed.sampling_id AND of_blackouts.quantity = part
     LEFT JOIN (SELECT case_id AS of_case, sampling_id AS of_sampling, total FROM sums WHERE quantity = 'blackout_probability') AS chance
         ON of_case = assessed.case_id AND of_sampling = assessed.sampling_id
+    LEFT JOIN sums AS short ON short.case_id = assessed.case_id AND short.sampling_id = assessed.sampling_id AND short.quantity = 'shortfall_mwh'
 )
 SELECT
     case_id,

@@ -62,6 +62,11 @@ class DcSimulator(EngineSimulator):
         track_flows(self.reference, self.canonical(np.array([outages], np.int64)), flow, worst)
         return flow
 
+    def carried_mw(self) -> Floats:
+        """Return by element the power that its branches and units carry in the base case."""
+        flow_mw = np.abs(self.flows_mw())
+        return np.r_[flow_mw, self.members @ np.r_[flow_mw, np.abs(self.case.grid.units.output_mw[self.has_unit])]]
+
     def worst_flows_mw(self, branches: Indices) -> Floats:
         """Return each branch's greatest absolute flow, in the base case or with any one of `branches` out."""
         flow, worst = np.zeros((2, len(self.case.limit_mw)))

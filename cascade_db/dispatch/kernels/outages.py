@@ -37,8 +37,6 @@ OVER_MW = 1e-8
 MOST_SCALE = 1.5
 """An outage that sends more than this times its usual transfer is solved for."""
 CUTS_TRIED = 6
-KEPT_SHARE = 0.25
-"""Once a branch is known to overload, an outage is noted only if it gives this share of that overload."""
 
 
 class Nearest(NamedTuple):
@@ -77,12 +75,14 @@ class Lookahead(NamedTuple):
     queue: Ints
     lanes: Floats
     """The transfer, angle and safe angle of the branches being solved for: two rows each."""
+    kept_share: float
+    """Once a branch is known to overload, an outage is noted only if it gives this share of that overload."""
 
 
-def new_lookahead(count: int) -> Lookahead:
+def new_lookahead(count: int, kept_share: float = 0.25) -> Lookahead:
     others = {"worst_outage": np.int64, "queue": np.int64, "is_wanted": bool}
-    by_branch: dict[str, Any] = {name: np.empty(count, others.get(name, float)) for name in Lookahead._fields[:-1]}
-    return Lookahead(**by_branch, lanes=np.empty((6, WIDTH)))
+    by_branch: dict[str, Any] = {name: np.empty(count, others.get(name, float)) for name in Lookahead._fields[:-2]}
+    return Lookahead(**by_branch, lanes=np.empty((6, WIDTH)), kept_share=kept_share)
 
 
 @routine
@@ -123,6 +123,14 @@ def look_ahead(ahead: Lookahead, nearest: Nearest, transfers: Transfers, engine:
         count += ahead.is_wanted[index]
     for first in range(0, count, LANES):
         compare_all(ahead, transfers, engine, np.int64(first), min(count - first, np.int64(LANES)))
+
+
+@kernel
+def look_from_base(ahead: Lookahead, nearest: Nearest, transfers: Transfers, engine: Engine) -> None:
+    """The engine is intact, and the caller has filled in its flows."""
+    for index in range(len(engine.branches)):
+        ahead.own[index], ahead.change[index] = nearest.own[index], 0.0
+    look_ahead(ahead, nearest, transfers, engine, np.bool_(True))
 
 
 @routine
@@ -198,7 +206,7 @@ def note_pair(ahead: Lookahead, engine: Engine, index: np.int64, outage: np.int6
         if abs(flow) > abs(ahead.worst_flow[index]):
             ahead.worst_flow[index], ahead.worst_outage[index] = flow, outage
             ahead.worst_share[index] = branch.susceptance * mutual * ahead.transfer[outage] / ahead.flow[outage]
-            kept = branch.limit + max(KEPT_SHARE * (abs(flow) - branch.limit), OVER_MW)
+            kept = branch.limit + max(ahead.kept_share * (abs(flow) - branch.limit), OVER_MW)
             ahead.safe_angle[index] = kept / abs(branch.susceptance)
 
 
