@@ -85,25 +85,27 @@ def reference_seconds(bench, event, case):
 
 
 def catalogue(bench):
-    """A thousand storms to ±20%, beside single ones. They are the three real ones, moved and weakened at random."""
+    """A thousand storms to ±20%, beside one. They are Harvey, and then all three, moved and weakened at random."""
     database, threats, asked = _texas(bench), bench.folder / "catalogue.toml", ("--precision", 0.2, "--threats")
     study.assess(bench.copy(database), threats=_threats(bench, "Harvey"), draws=1)
     alone = {name: command("assess", bench.copy(database), *asked, _threats(bench, name))[0] for name in TRACKS}
-    (bench.folder / "storms.txt").write_text(made_up_storms(bench.shared / "data/hazards", 1000))
-    threats.write_text('[[scenario]]\nname = "all"\nhazard = { track = "storms.txt", years = [1001, 2000] }\n')
-    elapsed, peak_mb = command("assess", database, *asked, threats)
-    show(f"{len(Study(database).read('hazard_events')):,} events", elapsed, "s")
-    show("memory", peak_mb, "MB", "2,000")
     for name, took_s in alone.items():
-        show(f"time over {name}'s {took_s:.0f} s", elapsed / took_s, "times", "10")
+        show(name, took_s, "s")
+    threats.write_text('[[scenario]]\nname = "all"\nhazard = { track = "storms.txt", years = [1001, 2000] }\n')
+    for names in (["Harvey"], list(TRACKS)):
+        (bench.folder / "storms.txt").write_text(made_up_storms(bench.shared / "data/hazards", names, 1000))
+        elapsed, peak_mb = command("assess", copy := bench.copy(database), *asked, threats)
+        show(f"{len(Study(copy).read('hazard_events')):,} events like {', '.join(names)}", elapsed, "s")
+        show("  memory", peak_mb, "MB", "2,000")
+        show("  time over one of those", elapsed / np.mean([alone[name] for name in names]), "times", "10")
 
 
-def made_up_storms(folder, count):
+def made_up_storms(folder, names, count):
     """Return HURDAT2 text with a storm a year from 1001. Each keeps 60% or more of its wind."""
     random, lines = np.random.default_rng(0), []
-    tracks = [(folder / name).read_text().strip().splitlines()[1:] for name in TRACKS.values()]
+    tracks = [(folder / TRACKS[name]).read_text().strip().splitlines()[1:] for name in names]
     for number in range(count):
-        fixes, (east, north, strength) = tracks[number % 3], random.uniform([-1.5, -0.3, 0.6], [0.5, 0.8, 1])
+        fixes, (east, north, strength) = tracks[number % len(names)], random.uniform([-1.5, -0.3, 0.6], [0.5, 0.8, 1])
         lines.append(f"AL01{1001 + number}, STORM, {len(fixes)},")
         for cells in (fix.split(",") for fix in fixes):
             cells[4:8] = (

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.cascade.compile import kernel
+from cascade_db.compute.compile import kernel
 from cascade_db.dispatch.matrices import FlowMatrices
 from cascade_db.grid.model import Grid
 from cascade_db.grid.topology import bridges

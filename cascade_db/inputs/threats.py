@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cascade_db.compute.workers import Compute
 from cascade_db.digests import code_digest
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
@@ -30,7 +31,7 @@ SHORTEST_LENGTH = 0.001
 _KEYS = ("name", "copula", "degrees_of_freedom", "kernels", "shared", *NAMES, "distance", "correlation", *HAZARD_KEYS)
 
 
-def read_threats(source: Threats, case: Case, positions: Positions) -> list[Scenario]:
+def read_threats(source: Threats, case: Case, positions: Positions, compute: Compute) -> list[Scenario]:
     origin, folder = "threats", Path()
     entries: Any = [source] if isinstance(source, Mapping) else source
     if isinstance(source, str | os.PathLike):
@@ -52,7 +53,7 @@ def read_threats(source: Threats, case: Case, positions: Positions) -> list[Scen
             raise entry.error("its name holds a character that cannot be printed; type the name again")
         if name in scenarios:
             raise entry.error("two scenarios have this name; rename one")
-        scenarios[name] = _scenario(name, entry, folder, case, positions)
+        scenarios[name] = _scenario(name, entry, folder, case, positions, compute)
     return list(scenarios.values())
 
 
@@ -81,7 +82,7 @@ def _terms(entry: Entry) -> Terms | None:
     return replace(terms, decay=rho, length_hops=decay.number("length_hops", SHORTEST_LENGTH, float("inf")))
 
 
-def _scenario(name: str, entry: Entry, folder: Path, case: Case, positions: Positions) -> Scenario:
+def _scenario(name: str, entry: Entry, folder: Path, case: Case, positions: Positions, compute: Compute) -> Scenario:
     copula = str(entry.values.get("copula", "gaussian")).lower().replace("_", "-")
     if copula not in ("gaussian", "student-t"):
         raise entry.error(f'copula is {quoted(copula)}; choose "gaussian" or "student-t"')
@@ -99,7 +100,7 @@ def _scenario(name: str, entry: Entry, folder: Path, case: Case, positions: Posi
         twice = ", with substation counted for both ends of a line" if terms and terms.substation else ""
         raise entry.error(f"its correlations add up to {total:g}{twice}; keep their sum below 1")
     given = {key: entry.values[key] for key in HAZARD_KEYS if key in entry.values}
-    hazard = read_hazard(given, entry.place, folder, case, positions) if given else None
+    hazard = read_hazard(given, entry.place, folder, case, positions, compute) if given else None
     functions = _function(entry, "distance"), _function(entry, "correlation")
     case = with_substations(case) if hazard and hazard.other_count > len(case.elements) else case
     sites = Sites.of(element_ends(case), len(case.grid.branches)) if terms else None

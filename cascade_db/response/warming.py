@@ -4,8 +4,8 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from cascade_db.cascade.compile import is_compiled
 from cascade_db.cascade.dc.lanes import simulate_sets
+from cascade_db.compute.compile import is_compiled
 from cascade_db.compute.pools import meanwhile
 from cascade_db.dispatch.balance import balance
 from cascade_db.dispatch.control_room import NearestBranches

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from cascade_db.arrays import Flags, Floats, shares, sums
+from cascade_db.arrays import Flags, Floats, shares
 from cascade_db.compute.workers import Workers
 from cascade_db.grid.sets import sizes_of
 from cascade_db.outages.capacity import Capacity
@@ -23,6 +23,8 @@ DEAR_PILOT_DRAWS = 1_000
 """In all, where each is a dispatch of a large grid."""
 STEEPNESS = 8
 """With operators, the blackouts that no search has found are taken to grow as this power of the load."""
+SATURATION = 0.75
+"""An event's hours are drawn by this power of their failures, as the worst are dear and black out nearly every time."""
 
 
 def mean_chances(variant: Variant, depth: Depth = "search") -> Chances:
@@ -99,21 +101,21 @@ def period_risk(workers: Workers, variant: Variant, known: Known, is_fast: bool)
         return event_mw[:, 0]
     peak = np.array([own.max() for own in np.split(periods.outages, np.flatnonzero(np.diff(periods.event)) + 1)])
     crowd = (periods.outages / np.maximum(peak, 1e-300)[periods.event]) ** 1.3
-    failing = (
-        periods.failures * (0.5 + crowd) / np.maximum(sums(periods.event, periods.failures), 1e-300)[periods.event]
+    parts = (
+        periods.failures**SATURATION * (0.5 + crowd) * event_mw[periods.event, 0],
+        crowd * event_mw[periods.event, 1],
     )
-    parts = failing * event_mw[periods.event, 0], crowd * event_mw[periods.event, 1]
     return sum(shares(periods.weights * part) for part in parts) / periods.weights
 
 
 def _pilot_mw(variant: Variant, known: Known, draws: int, responses: Responses, event: int) -> tuple[float, float]:
-    """Return guesses at an event's risk and at its worst shortfall."""
+    """Return guesses at an event's risk, which with operators is for each failure, and at its worst shortfall."""
     periods, response = variant.periods, responses.at(variant, int(variant.points.load_mw.argmax()))
     own, random = np.flatnonzero(periods.event == event), np.random.default_rng(event)
     standing, sudden = periods.chances(own[periods.outages[own].argmax()])
     if variant.operators:
         short_mw = response.outcomes(Outages.lasting(plain_draws(standing, draws, random))).cascade_mw.mean()
         failures = periods.failures[own].sum()
-        return float(short_mw + failures) * (1 + periods.failures[own].max()), float(short_mw + 0.1 * failures)
+        return float(1 + short_mw / max(failures, 1e-9)) ** (1 - SATURATION), float(short_mw + 0.1 * failures)
     drawn_mw = response.outcomes(Outages.of(plain_draws(sudden, draws, random))).risk_mw.mean()
     return float(max(drawn_mw, known.lost_mw @ np.append(sudden, 1.0)[known.sets].prod(axis=1))), 0.0

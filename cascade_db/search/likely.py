@@ -64,6 +64,7 @@ def likely_sets(losses: Losses, probability: Floats, known: Known) -> Known:
 def plain_draws(probability: Floats, draws: int, random: np.random.Generator) -> Ints:
     exposed = np.flatnonzero(probability)
     counts = random.binomial(draws, probability[exposed])
+    exposed, counts = exposed[counts > 0], counts[counts > 0]
     draw = np.concatenate([np.empty(0, np.int64), *(random.choice(draws, count, replace=False) for count in counts)])
     order = np.argsort(draw, kind="stable")
     return from_members(draw[order], np.repeat(exposed, counts)[order], draws)

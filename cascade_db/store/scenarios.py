@@ -34,7 +34,7 @@ def asked_scenarios(study: Study, asked: Any, *, grid: Sequence[Scenario] = (STR
         built = sum(action.adds_element for action in lineage_actions(session, lineage(session, study.case_id)))
     case = replace(study.case, elements=study.case.elements[: len(study.case.elements) - built])
     positions = Positions(coordinates, study.record.positions_digest, study.record.synthetic_layout)
-    chosen = read_threats(threats, case, positions) if threats is not None else []
+    chosen = read_threats(threats, case, positions, study.compute) if threats is not None else []
     if rho0 is not None or length_km is not None:
         strengths = _numbers(flag("rho0"), rho0, [one.rho0 for one in grid])
         lengths = _numbers(flag("length_km"), length_km, [one.length_km for one in grid])

@@ -14,8 +14,8 @@ from cascade_db.outages.hazards.wind import (
     peak_winds,
     radius_from_pressure,
     steps_of,
-    surface_wind,
 )
+from cascade_db.sphere import EARTH_RADIUS_KM
 
 
 def track(longitude, latitude, *, wind=50.0, central=950.0, radius=30.0):
@@ -70,6 +70,17 @@ def test_peaks_match_a_plain_calculation_and_are_stronger_on_the_right():
     found = peak(track([-90.0] * 3, [24.0, 25, 26]), -90 + east_km / (111.195 * math.cos(math.radians(25))), [25] * 7)
     assert_allclose(found, [plain_peak(one, 0, 111.195 / 21.6) for one in east_km], rtol=0.004)
     assert found[5] > found[1] + 9
+
+
+def surface_wind(steps, points):
+    """By step and point."""
+    cosine = steps.centre @ points.T
+    distance_km, coriolis = EARTH_RADIUS_KM * np.arccos(cosine), 2 * 7.29e-5 * np.abs(steps.centre[:, 2:])
+    turning = 0.9 * gradient_wind(distance_km, steps.radius_km, steps.shape, steps.drop_mbar, coriolis)
+    round_centre = np.cross(steps.centre[:, None], points) / np.sqrt(1 - cosine**2)[..., None]
+    carried = np.minimum(1, steps.radius_km / distance_km)
+    along = (round_centre * steps.travel[:, None]).sum(axis=2)
+    return np.sqrt(turning**2 + 2 * turning * carried * along + (carried * steps.speed) ** 2) * (distance_km <= 300)
 
 
 @pytest.mark.parametrize("radius", [5.0, 30, 150])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from cascade_db.compute.workers import Compute
 from cascade_db.grid.coordinates import project
 from cascade_db.grid.elements import Element
 from cascade_db.grid.positions import Positions
@@ -32,7 +33,7 @@ def read(folder, hazard, *, case=None, coordinates=None, shift=0.0, **keys):
     """Return the events, and all that was said about them."""
     coordinates = coordinates or project(LATITUDE, (LONGITUDE + shift + 180) % 360 - 180)
     found = read_hazard(
-        {"hazard": hazard, **keys}, "threats", folder, case or coast(), Positions(coordinates, "", False)
+        {"hazard": hazard, **keys}, "threats", folder, case or coast(), Positions(coordinates, "", False), Compute()
     )
     return found.events, " ".join(found.notes)
 

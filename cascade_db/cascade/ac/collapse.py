@@ -16,8 +16,8 @@ import numpy as np
 from cascade_db.cascade.ac.newton import fill_mismatch, find_step, magnitude
 from cascade_db.cascade.ac.power_flow import hold_set_points, regulated_power_flow, start_from_solution
 from cascade_db.cascade.ac.state import Jacobian, Network
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import Indices
+from cascade_db.compute.compile import routine
 
 LEAST_STRIDE = 1 / 32
 QUICK_STEPS = 8

@@ -10,12 +10,12 @@ import numpy as np
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.ac.settle import settle
 from cascade_db.cascade.ac.state import AcEngine
-from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.engine import START_S, list_outages
 from cascade_db.cascade.dc.factor import copy
 from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, split_off
 from cascade_db.cascade.kernels.rebalance import rebalance
 from cascade_db.cascade.kernels.relays import heat_up, make_hot, time_to_next_trip
+from cascade_db.compute.compile import kernel, routine
 from cascade_db.record import COLLAPSE, IMBALANCE
 
 

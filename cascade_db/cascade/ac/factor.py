@@ -15,8 +15,8 @@ from numba.core import cgutils
 from numpy import uint64
 
 from cascade_db.cascade.ac.state import Jacobian, Phasors
-from cascade_db.cascade.compile import intrinsic, routine
 from cascade_db.cascade.kernels.state import ONE, THREE, TWO, Indices
+from cascade_db.compute.compile import intrinsic, routine
 
 HALF = uint64(4)
 WIDTH = uint64(8)

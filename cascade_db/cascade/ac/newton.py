@@ -16,8 +16,8 @@ from numpy import uint64
 
 from cascade_db.cascade.ac.factor import WIDTH, factorise, solve_back, solve_forward
 from cascade_db.cascade.ac.state import Jacobian, Network
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import ONE, THREE, TWO, Indices
+from cascade_db.compute.compile import routine
 
 TOLERANCE_PU = 1e-8
 MOST_STEPS = 30

@@ -9,8 +9,8 @@ import numpy as np
 
 from cascade_db.cascade.ac.newton import magnitude, newton
 from cascade_db.cascade.ac.state import Jacobian, Network
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import Indices
+from cascade_db.compute.compile import routine
 
 PIN_MVAR = 0.01
 RELEASE_PU = 1e-5

@@ -9,10 +9,10 @@ from cascade_db.cascade.ac.collapse import approach, blame, find_trouble
 from cascade_db.cascade.ac.newton import MOST_STEPS, magnitude
 from cascade_db.cascade.ac.power_flow import regulated_power_flow
 from cascade_db.cascade.ac.state import AcEngine
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.islands import mark_changed
 from cascade_db.cascade.kernels.rebalance import BALANCE_MW, NO_DEMAND_MW, dc_export, drop_dc_lines
 from cascade_db.cascade.kernels.state import Indices
+from cascade_db.compute.compile import routine
 from cascade_db.record import COLLAPSE, IMBALANCE, LOW_VOLTAGE
 
 COLLAPSE_CUTS = 10

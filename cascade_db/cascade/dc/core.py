@@ -10,7 +10,6 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Floats
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import ONE, SMALLEST_PIVOT, THREE, TWO, Core, Factor
 from cascade_db.cascade.kernels.vectors import (
     BELOW_DIAGONAL,
@@ -26,6 +25,7 @@ from cascade_db.cascade.kernels.vectors import (
     store,
     total,
 )
+from cascade_db.compute.compile import routine
 
 FEWEST_OUTAGES = 7
 BUSES_PER_OUTAGE = 8

@@ -12,9 +12,9 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import ONE, Cuts
 from cascade_db.cascade.kernels.vectors import WIDTH, aligned_zeros, exclusive_or, highest_bit, load, lowest_bit, store
+from cascade_db.compute.compile import routine
 from cascade_db.grid.model import Grid
 from cascade_db.grid.topology import bus_links
 

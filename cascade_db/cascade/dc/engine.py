@@ -8,7 +8,6 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.core import factor_core
 from cascade_db.cascade.dc.cuts import may_split
 from cascade_db.cascade.dc.factor import (
@@ -25,6 +24,7 @@ from cascade_db.cascade.kernels.islands import cut_off_buses, mark_changed, spli
 from cascade_db.cascade.kernels.rebalance import rebalance
 from cascade_db.cascade.kernels.relays import flow_of, heat_up, worst_loading
 from cascade_db.cascade.kernels.state import Dispatches, Engine
+from cascade_db.compute.compile import kernel, routine
 
 START_S = 1.0
 HORIZON_S = 1800.0

@@ -6,7 +6,6 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Floats
-from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.core import wait_at_edge
 from cascade_db.cascade.kernels.state import ONE, SMALLEST_PIVOT, TWO, BaseFactor, Engine, Factor
 from cascade_db.cascade.kernels.vectors import (
@@ -20,6 +19,7 @@ from cascade_db.cascade.kernels.vectors import (
     store,
     update_pair,
 )
+from cascade_db.compute.compile import kernel, routine
 
 
 @routine

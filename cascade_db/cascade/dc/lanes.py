@@ -12,7 +12,6 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.engine import (
     loss_of,
     move_to,
@@ -38,6 +37,7 @@ from cascade_db.cascade.kernels.vectors import (
     repeat,
     store,
 )
+from cascade_db.compute.compile import kernel, routine
 
 FEWEST_FOR_VECTORS = 2
 

@@ -5,7 +5,6 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from cascade_db.arrays import Floats
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.dc.factor import narrow_angle
 from cascade_db.cascade.kernels.relays import flow_of, make_hot
 from cascade_db.cascade.kernels.state import ONE, TWO, Engine
@@ -19,6 +18,7 @@ from cascade_db.cascade.kernels.vectors import (
     repeat,
     subtract,
 )
+from cascade_db.compute.compile import routine
 
 STEPS_AWAKE = 8
 BROKEN = 1e-12

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import ONE, TWO, Graph, Indices, Islands, UnitIndex, Units
 from cascade_db.cascade.kernels.vectors import WIDTH, either, load, rarely, store
+from cascade_db.compute.compile import routine
 
 STEP = uint64(WIDTH)
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Floats
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.islands import mark_changed
 from cascade_db.cascade.kernels.state import ONE, Islands, Records, Units
 from cascade_db.cascade.kernels.vectors import WIDTH, add, load, repeat, total
+from cascade_db.compute.compile import routine
 
 BALANCE_MW = 1e-6
 NO_DEMAND_MW = 1e-9

@@ -6,9 +6,9 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Floats
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import ONE, Hot, Records, Relays
 from cascade_db.cascade.kernels.vectors import BYTES, bytes_with, either, highest_bit
+from cascade_db.compute.compile import routine
 
 OVERLOAD_MW = 1e-4
 TRIP_SHARE = 1 - 1e-9

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from cascade_db.cascade.compile import intrinsic
+from cascade_db.compute.compile import intrinsic
 
 WIDTH = 4
 LINE = 8

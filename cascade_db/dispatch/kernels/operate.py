@@ -6,10 +6,10 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.engine import apply_openings, list_outages, move_to, open_listed, restore, solve_angles
 from cascade_db.cascade.kernels.relays import OVERLOAD_MW, flow_of
 from cascade_db.cascade.kernels.state import Dispatches, Engine
+from cascade_db.compute.compile import kernel, routine
 from cascade_db.dispatch.kernels.outages import OVER_MW, look_ahead, open_one_by_one
 from cascade_db.dispatch.kernels.room import (
     FALL_HIGH,

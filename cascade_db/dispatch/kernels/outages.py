@@ -16,7 +16,6 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.engine import open_listed
 from cascade_db.cascade.kernels.state import ONE, TWO, Engine, Indices
 from cascade_db.cascade.kernels.vectors import (
@@ -29,6 +28,7 @@ from cascade_db.cascade.kernels.vectors import (
     repeat,
     subtract,
 )
+from cascade_db.compute.compile import kernel, routine
 from cascade_db.dispatch.kernels.transfers import LANES, Transfers, add_transfer, angle_across, solve_transfers
 
 LEAST_DETOUR = 1e-6

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import uint64
 
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import Engine
+from cascade_db.compute.compile import routine
 from cascade_db.dispatch.kernels.outages import OVER_MW
 from cascade_db.dispatch.kernels.room import (
     FALL_HIGH,

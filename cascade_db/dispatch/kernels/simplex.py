@@ -11,9 +11,9 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Floats, Ints
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import record_type
 from cascade_db.cascade.kernels.vectors import WIDTH, add, load, multiply_add, rarely, repeat, total
+from cascade_db.compute.compile import routine
 
 SIZE = record_type(rows=np.uint64, columns=np.uint64)
 FEASIBLE = 1e-9

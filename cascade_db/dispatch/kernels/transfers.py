@@ -6,9 +6,9 @@ import numpy as np
 from numpy import uint64
 
 from cascade_db.arrays import Flags, Floats
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.state import ONE, TWO, Factor
 from cascade_db.cascade.kernels.vectors import WIDTH, aligned_zeros, load, multiply, multiply_add, repeat, store
+from cascade_db.compute.compile import routine
 
 LANES = 2 * WIDTH
 

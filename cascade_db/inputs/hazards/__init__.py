@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cascade_db.compute.workers import Compute
 from cascade_db.grid.case import Case
 from cascade_db.grid.positions import Positions
 from cascade_db.inputs.entries import Entry
@@ -18,10 +19,12 @@ HAZARD_KEYS = ("hazard", "fragility", "repair", "events_per_year", "expected_out
 MOST_NOTES = 16
 
 
-def read_hazard(values: Mapping[str, Any], place: str, folder: Path, case: Case, positions: Positions) -> Hazard:
+def read_hazard(
+    values: Mapping[str, Any], place: str, folder: Path, case: Case, positions: Positions, compute: Compute
+) -> Hazard:
     """Put a scenario's hazard on a case, and say what the result rests on."""
     scenario = Entry(values, place, HAZARD_KEYS)
-    reader = EventReader(scenario, folder, case, positions)
+    reader = EventReader(scenario, folder, case, positions, compute)
     events = read_events(scenario, folder, reader)
     if not any(event.probability.any() for event in events):
         reader.warnings.append("Nothing can fail in this hazard. Check its unit and curves.")

@@ -1,8 +1,9 @@
 """The events of a scenario's hazard: one, or a catalogue of many, each with a yearly rate."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,12 @@ from cascade_db.inputs.problems import Problems
 from cascade_db.inputs.tables.header import header_key
 from cascade_db.inputs.tables.table import read_table
 from cascade_db.outages.hazards.event import Event
+from cascade_db.outages.hazards.wind import Track
 from cascade_db.wording import counted, listed, quoted, valid_text
 
 MOST_EVENTS = 2000
+WORTH_PROCESSES = 100
+"""Storms. Threads start at once, but mostly wait for the interpreter."""
 RATE = "events_per_year"
 _SETTINGS = (*KEYS, *dict.fromkeys(key for keys in KEYS.values() for key in keys))
 _EVENT_KEYS = (*_SETTINGS, "name", RATE)
@@ -80,17 +84,34 @@ def _seasons(scenario: Entry, hazard: Entry, reader: EventReader) -> list[Event]
     chosen = [storm for storm in storms if first <= int(storm.year) <= last]
     if lone := [storm.label for storm in chosen if storm.fix_count < 2]:
         reader.notes.append(f"A storm with one fix has no path, and is left out: {listed(map(quoted, lone))}.")
+    with hazard.placing():
+        tracks = [storm.read() for storm in chosen if storm.fix_count > 1]
     events = []
-    for storm in (storm for storm in chosen if storm.fix_count > 1):
-        with suppress(MissesGrid):
-            if len((event := reader.read(hazard, "track", storm)).element_ids):
-                events.append(replace(event, name=valid_text(event.name), events_per_year=1 / (last - first + 1)))
+    for event, notes in _gales(hazard, reader, tracks):
+        reader.notes += notes
+        events += [replace(event, name=valid_text(event.name), events_per_year=1 / (last - first + 1))] if event else []
         if len(events) > MOST_EVENTS:
             raise hazard.error(f"over {MOST_EVENTS:,} storms reach the grid; give fewer years")
     if not events:
         raise hazard.error(f"none of the {len(chosen):,} storms of those years reaches the grid; check its coordinates")
     reader.notes.append(f"Of {counted(len(chosen), 'storm')} from {first} to {last}, {len(events):,} reached the grid.")
     return events
+
+
+def _gales(hazard: Entry, reader: EventReader, tracks: list[Track]) -> Iterator[tuple[Event | None, list[str]]]:
+    """The first is read here, as it reads the curves and places the spans for all."""
+    yield from (_gale(hazard, reader, track) for track in tracks[:1])
+    with reader.compute.start(reader.for_workers(), threads=len(tracks) < WORTH_PROCESSES) as workers:
+        yield from workers.each("Putting storms on the grid", partial(_gale, hazard), tracks[1:])
+
+
+def _gale(hazard: Entry, reader: EventReader, track: Track) -> tuple[Event | None, list[str]]:
+    """Return the storm's event, if it reaches the grid, and take the notes that it leaves."""
+    before, event = len(reader.notes), None
+    with suppress(MissesGrid):
+        event = reader.read(hazard, "track", track)
+    notes, reader.notes[before:] = reader.notes[before:], []
+    return event if event and len(event.element_ids) else None, notes
 
 
 def _rate(entry: Entry) -> float:

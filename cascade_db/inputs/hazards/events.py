@@ -1,12 +1,15 @@
 """Putting one event on a case: a table of probabilities, a footprint or a track."""
 
+from collections.abc import Callable
+from copy import copy, deepcopy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from cascade_db.arrays import Floats, Ints
+from cascade_db.compute.workers import Compute
 from cascade_db.errors import CascadeError
 from cascade_db.grid.case import Case
 from cascade_db.grid.coordinates import Coordinates, project
@@ -24,7 +27,7 @@ from cascade_db.outages.hazards.exposure import Exposure, Rise, Sites, expose, p
 from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint, bounds_of, contours
 from cascade_db.outages.hazards.intensity import MOST_PLAUSIBLE, SI_UNITS, SUSTAINED
 from cascade_db.outages.hazards.substations import with_substations
-from cascade_db.outages.hazards.wind import REACH_KM, Places, peak_winds
+from cascade_db.outages.hazards.wind import REACH_KM, Places, Track, peak_winds
 from cascade_db.sphere import east_of, to_vectors
 from cascade_db.wording import counted, flag, listed, quoted
 
@@ -51,7 +54,8 @@ class MissesGrid(Exception):
 class EventReader:
     """Reads a scenario's events, which share its case and its fragility curves."""
 
-    def __init__(self, scenario: Entry, folder: Path, case: Case, positions: Positions) -> None:
+    def __init__(self, scenario: Entry, folder: Path, case: Case, positions: Positions, compute: Compute) -> None:
+        self.compute = compute
         self._scenario = scenario
         self._folder = folder
         self._case = case
@@ -63,14 +67,20 @@ class EventReader:
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
-    def read(self, entry: Entry, kind: str, storm: Storm | None = None) -> Event:
+    def read(self, entry: Entry, kind: str, track: Track | None = None) -> Event:
         with entry.placing():
             if kind == "track":
                 self.uses_positions = True
-                return self._track(entry, storm)
+                return self._track(entry, track)
             self.uses_positions |= kind == "footprint"
             event = self._footprint(entry) if kind == "footprint" else self._table(entry)
             return replace(event, hours=_whole_hours(entry))
+
+    def for_workers(self) -> Callable[[], "EventReader"]:
+        """Return what gives each worker a reader with these curves and spans, and with notes of its own."""
+        light = copy(self)
+        light.compute, light._storms, light.notes = Compute(), {}, []
+        return partial(deepcopy, light)
 
     def _table(self, entry: Entry) -> Event:
         source = entry.source("probabilities", self._folder)
@@ -141,10 +151,10 @@ class EventReader:
             self._storms[source] = read_storms(source)
         return self._storms[source]
 
-    def _track(self, entry: Entry, storm: Storm | None) -> Event:
+    def _track(self, entry: Entry, track: Track | None) -> Event:
         name = source_name(entry.source("track", self._folder))
         self._require_degrees(name)
-        track = storm.read() if storm else choose_storm(self.storms(entry), entry.text("storm"), name)
+        track = track or choose_storm(self.storms(entry), entry.text("storm"), name)
         choice, sites = self._sites(entry, SUSTAINED, WIND_SPACING_KM)
         if sites not in self._places:
             self._places[sites] = Places(sites.east, sites.north)

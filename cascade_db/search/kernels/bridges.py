@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.cascade.compile import routine
 from cascade_db.cascade.kernels.rebalance import BALANCE_MW
 from cascade_db.cascade.kernels.state import Engine, Records, record_type
+from cascade_db.compute.compile import routine
 
 LEVELS = 8
 """F is known at this many equal steps of the ramp window."""

@@ -8,7 +8,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from cascade_db.arrays import Flags, Ints
-from cascade_db.cascade.compile import routine
+from cascade_db.compute.compile import routine
 
 Stream = NDArray[np.uint64]
 

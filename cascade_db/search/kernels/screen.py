@@ -22,11 +22,11 @@ from numpy import float32, uint64
 from numpy.typing import NDArray
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.engine import settle_flows
 from cascade_db.cascade.dc.factor import solve_back
 from cascade_db.cascade.kernels.state import ONE, Engine, Factor, Indices
 from cascade_db.cascade.kernels.vectors import lowest_bit
+from cascade_db.compute.compile import kernel, routine
 from cascade_db.search.kernels.bridges import Bridges, survey_mainland, time_per_mw
 
 BLOCK = 32

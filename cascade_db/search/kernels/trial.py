@@ -11,12 +11,12 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from cascade_db.arrays import Flags, Floats, Ints
-from cascade_db.cascade.compile import kernel, routine
 from cascade_db.cascade.dc.engine import loss_of, restore, start_cascade
 from cascade_db.cascade.dc.factor import copy
 from cascade_db.cascade.dc.lanes import Lanes, run_until_one_ends
 from cascade_db.cascade.kernels.state import record_type
 from cascade_db.cascade.protocol import Simulator
+from cascade_db.compute.compile import kernel, routine
 from cascade_db.search.kernels.draws import Stream, below, draw_subset, mix, start_stream
 from cascade_db.search.space import INDEX_BITS
 

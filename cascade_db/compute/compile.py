@@ -41,7 +41,8 @@ def cache_folder(kernels: Path) -> Path:
 
     Numba notices a change only in a kernel's own file, not in the files of the routines it calls.
     """
-    folders = dict.fromkeys([Path(__file__).with_name("kernels"), Path(__file__).with_name("dc"), kernels])
+    engine = Path(__file__).parents[1] / "cascade"
+    folders = dict.fromkeys([engine / "kernels", engine / "dc", kernels])
     digest = hashlib.sha256()
     for source in [Path(__file__), *(file for folder in folders for file in sorted(folder.glob("*.py")))]:
         digest.update(source.read_bytes())
