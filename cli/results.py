@@ -43,11 +43,11 @@ def rounded(rows: pl.DataFrame, *groups: Sequence[str]) -> pl.DataFrame:
 
 def assessment(rows: pl.DataFrame, form: Format, given: Given) -> None:
     """Print the figures, and the leading rows of each view that explains them."""
-    from cascade_db.store.database import Database
+    from cascade_db.study._sql import reading
 
     if form != Format.table or rows.is_empty():
         return show(rows, form)
-    with Database(given["database"]).reading() as session:
+    with reading(given["database"]) as session:
         tables = _explained(rows, given, partial(session.read, case_id=rows["case_id"][0]))
     show_report(tables, form)
 

@@ -39,7 +39,7 @@ class Comparison(NamedTuple):
     before: Estimate
     after: Estimate
     ratio: Estimate
-    """By the delta method, on the logarithm. It is NaN if there is nothing before."""
+    """By the delta method, on the logarithm, with Student's t. It is NaN if there is nothing before."""
 
 
 class Tally:
@@ -112,7 +112,7 @@ class Tally:
         if not before.value or not after.value:
             return Comparison(before, after, Estimate(*[0.0 if before.value else math.nan] * 3))
         gaps = self.terms(quantity, variant) / after.value - self.terms(quantity, against) / before.value
-        ratio, spread = after.value / before.value, math.exp(Z * math.sqrt(_variance(gaps)))
+        ratio, spread = after.value / before.value, math.exp(_student(len(gaps)) * math.sqrt(_variance(gaps)))
         return Comparison(before, after, Estimate(ratio, ratio / spread, ratio * spread))
 
     @cached_property
@@ -152,6 +152,11 @@ class Tally:
             elif not (before.value or gives_up):
                 widths.append(math.inf)
         return max(widths)
+
+
+def _student(terms: int) -> float:
+    """As the macro `t_95`."""
+    return float(np.polyval([3, 2.556, 2.823, 2.372, Z], 1 / max(terms - 1, 1)))
 
 
 def _variance(terms: Floats) -> float:

@@ -51,7 +51,9 @@ class NearestBranches:
         """Flag the branches whose outage alone surely overloads nothing, and parts no power."""
         ahead, transfers = new_lookahead(len(simulator.engine.branches), 0.0), new_transfers(len(simulator.position))
         ahead.flow[:] = simulator.flows_mw()
-        look_from_base(*map(by_reference, (ahead, self.of(simulator), transfers)), simulator.reference)
+        look_from_base(
+            by_reference(ahead), by_reference(self.of(simulator)), by_reference(transfers), simulator.reference
+        )
         flow_mw = np.abs(ahead.flow)
         return ((ahead.loading == 0) | (flow_mw < BALANCE_MW / 2)) & (flow_mw <= simulator.case.limit_mw).all()
 

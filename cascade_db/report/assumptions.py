@@ -96,7 +96,7 @@ def _of_inputs(outlook: Outlook) -> list[str]:
         if len(notes := outlook["hazard_notes"]):
             found.append(f"The hazard rests on {counted(len(notes), 'assumption')}, listed further on.")
         if outlook.facts.case["simulator"] == "dc":
-            found.append("DC flows miss voltage collapse, so a severe event's figures can be far too low.")
+            found.append("DC flows miss voltage collapse, so a severe event's losses may differ in AC.")
     elif count := int(elements["is_default"].sum()):
         which = "Every outage rate is" if count == len(elements) else f"{count:,} of {len(elements):,} outage rates are"
         found.append(f"{which} a default, not this grid's own.")

@@ -8,6 +8,7 @@ import polars as pl
 
 from cascade_db.report.facts import Facts, first
 from cascade_db.report.words import is_hazard, is_independent, scenario_words
+from cascade_db.store.scenarios import STRONGEST
 from cascade_db.wording import flag
 
 MOST_OUTLOOKS = 10
@@ -105,6 +106,8 @@ class Outlook:
             options = [flag("scenario"), scenario["scenario"]]
         else:
             options = [flag("rho0"), f"{scenario['rho0']:.15g}", flag("length_km"), f"{scenario['length_km']:.15g}"]
+        if self.facts["assessment"].is_empty() and self.scenario_id == STRONGEST.scenario_id:
+            options = []  # it only stands in for `typical`, which is not stored yet
         if value_of_lost_load:
             options += [flag("value_of_lost_load"), f"{value_of_lost_load:.15g}"]
         options += [] if self.has_operators else [flag("operators"), "none"]

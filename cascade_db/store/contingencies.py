@@ -39,7 +39,7 @@ VIOLATIONS = {
 def table_key(study: Study, name: str, definition: object, replay: Replay) -> dict[str, Any]:
     """Return the columns that all of a table's rows share. A list is numbered if a different one has its name."""
     digest = digest_of(repr(definition))
-    stored = [*study.pending("contingency_results"), study.read("contingency_results")]
+    stored = study.read_with_pending("contingency_results")
     taken = {own for rows in stored for own in rows.filter(pl.col("list_digest") != digest)["list"].unique()}
     name = next(own for own in chain([name], (f"{name} ({number})" for number in count(2))) if own not in taken)
     hour = {"profile": replay.profile, "scenario": replay.scenario, "hour": replay.hour, "time": replay.time}

@@ -35,7 +35,7 @@ def _enumerate(study: Study, workers: Workers, k: int, deadline: float) -> bool:
     partition = Partition(len(order), k)
     sizes, task = partition.sizes(), f"Enumerating N-{k}"
     plan = hashlib.sha256(order.astype("<i8").tobytes() + sizes.astype("<i8").tobytes()).hexdigest()[:12]
-    finished = [*study.pending("enumeration_parts", k=k, plan=plan), study.read("enumeration_parts", k=k, plan=plan)]
+    finished = study.read_with_pending("enumeration_parts", k=k, plan=plan)
     left = np.setdiff1d(np.arange(len(sizes)), np.concatenate([rows["part"] for rows in finished]))
     # Parts differ in cost. In a shuffled order, the pace so far tells how long the rest will take.
     left = left[np.lexsort((np.random.default_rng(0).random(len(left)), partition.tile_of(left)))]

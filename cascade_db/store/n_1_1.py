@@ -34,7 +34,7 @@ def enumerate_n_1_1(study: Study, deadline: float = math.inf) -> pl.DataFrame:
     """Take each element out first, unless an earlier run did, and return the view `n_1_1`."""
 
     def finished() -> Ints:
-        stored = [*study.pending("first_outages"), study.read("first_outages")]
+        stored = study.read_with_pending("first_outages")
         return element_indices(np.concatenate([rows["first_id"] for rows in stored]), study.branch_count)
 
     _each_first(
@@ -52,7 +52,7 @@ def enumerate_unshed(study: Study, deadline: float = math.inf) -> pl.DataFrame:
     own = {"table_id": key["table_id"]}
 
     def finished() -> Ints:
-        stored = [*study.pending("contingency_results", **own), study.read("contingency_results", **own)]
+        stored = study.read_with_pending("contingency_results", **own)
         return np.concatenate([rows["position"] for rows in stored]).astype(np.int64) // stride
 
     def rows(results: Sequence[tuple[Outcome, SecondOutages]]) -> Batch:

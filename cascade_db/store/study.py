@@ -93,13 +93,16 @@ class Study:
         with self.database.reading() as session:
             return session.query(name, case_id=self.case_id, **parameters)
 
-    def pending(self, table: str, **equal: object) -> tuple[pl.DataFrame, ...]:
+    def pending(self, table: str, **equal: object) -> list[pl.DataFrame]:
         """Return the matching rows that wait on disk."""
-        return tuple(rows.filter(case_id=self.case_id, **equal) for rows in self.database.pending.rows(table))
+        return [rows.filter(case_id=self.case_id, **equal) for rows in self.database.pending.rows(table)]
+
+    def read_with_pending(self, table: str, **equal: object) -> list[pl.DataFrame]:
+        return [*self.pending(table, **equal), self.read(table, **equal)]
 
     def known_sets(self, k: int) -> Ints:
         """Return the malignancies of one order, as rows of element indices."""
-        frames = [*self.pending("known_sets", k=k), self.read("known_sets", k=k)]
+        frames = self.read_with_pending("known_sets", k=k)
         sets = [index_sets(rows, self.branch_count).reshape(-1, k) for rows in frames]
         return np.unique(np.concatenate(sets), axis=0)
 

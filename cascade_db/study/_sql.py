@@ -1,8 +1,11 @@
+from contextlib import AbstractContextManager
+
 import polars as pl
 
 from cascade_db.store.adhoc import Connection, connect_with_udfs, run_sql
 from cascade_db.store.database import Database, Location
 from cascade_db.store.layout import listed_relations
+from cascade_db.store.session import Session
 from cascade_db.study import settings
 from cascade_db.study._verb import verb
 
@@ -10,6 +13,11 @@ from cascade_db.study._verb import verb
 def connect(database: Location, *, read_only: bool = True) -> Connection:
     """Return a DuckDB connection with the UDFs registered. While it is open, no other process can write."""
     return connect_with_udfs(Database(database), read_only=read_only)
+
+
+def reading(database: Location) -> AbstractContextManager[Session]:
+    """For the command line, which prints many views, and would spend most of that time in opening the file."""
+    return Database(database).reading()
 
 
 @verb(settings.Sql)

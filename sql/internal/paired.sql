@@ -75,16 +75,16 @@ intervals AS (
         1 / (share * CASE week WHEN 0 THEN 1 ELSE weeks * week_weight END) AS scale,
         gamma_interval(earlier_sum, earlier_squares, terms, earlier_heaviest) AS earlier_ends,
         gamma_interval(later_sum, later_squares, terms, coalesce(nullif(later_heaviest, 0), earlier_heaviest)) AS later_ends,
-        z_95() * sqrt(sum_variance(earlier_sum - later_sum, gap_squares, terms)) AS half,
+        t_95(terms) * sqrt(sum_variance(earlier_sum - later_sum, gap_squares, terms)) AS half,
         later_sum / nullif(earlier_sum, 0) AS ratio,
         -- By the delta method, on the logarithm.
         later_squares / pow(later_sum, 2) - 2 * products / (earlier_sum * later_sum) + earlier_squares / pow(earlier_sum, 2) AS gaps,
-        CASE WHEN ratio > 0 THEN exp(z_95() * sqrt(sum_variance(0, greatest(gaps, 0), terms))) END AS spread,
+        CASE WHEN ratio > 0 THEN exp(t_95(terms) * sqrt(sum_variance(0, greatest(gaps, 0), terms))) END AS spread,
         coalesce(ratio / spread, ratio) AS ratio_low,
         -- The assessment's draws are independent of these, so the two errors add in squares.
         value / nullif(origin_sum, 0) AS to_assessed,
         (earlier_sum - later_sum) / origin_sum AS saved,
-        z_95() * to_assessed * sqrt(sum_variance(0, greatest(gap_squares - 2 * saved * gap_products + saved * saved * origin_squares, 0), terms)) AS own_half,
+        t_95(terms) * to_assessed * sqrt(sum_variance(0, greatest(gap_squares - 2 * saved * gap_products + saved * saved * origin_squares, 0), terms)) AS own_half,
         to_assessed * earlier_sum AS earlier_assessed
     FROM sums
     JOIN pairs USING (case_id, sampling_id, variant, against, week)

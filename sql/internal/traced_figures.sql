@@ -17,7 +17,8 @@ WITH terms AS (
     WHERE quantity IN ('cut_off_mw', 'cascading_mw')
 ),
 sums AS (
-    SELECT case_id, inputs_digest, sampling_id, quantity, item, sum(term) AS total, sum(term * term) AS squares, max(term) AS heaviest
+    SELECT case_id, inputs_digest, sampling_id, quantity, item,
+        sum(term ORDER BY term) AS total, sum(term * term ORDER BY term) AS squares, max(term) AS heaviest
     FROM terms
     JOIN assessed USING (case_id, sampling_id)
     GROUP BY case_id, inputs_digest, sampling_id, quantity, item

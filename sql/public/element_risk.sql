@@ -23,7 +23,8 @@ saved_terms AS (
     JOIN assessed USING (case_id, inputs_digest, sampling_id)
 ),
 sums AS (
-    SELECT case_id, sampling_id, element_id, quantity, sum(own) AS saved, sum(own * own) AS squares, sum(own * coalesce(term, 0)) AS products
+    SELECT case_id, sampling_id, element_id, quantity, sum(own ORDER BY own) AS saved, sum(own * own ORDER BY own) AS squares,
+        sum(own * coalesce(term, 0) ORDER BY own, term) AS products
     FROM saved_terms
     LEFT JOIN whole USING (case_id, sampling_id, seed, block, field, quantity)
     GROUP BY ALL

@@ -6,13 +6,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from cascade_db.assessment.anchors import Anchors
+from cascade_db.assessment.anchors import Anchors, choose_anchors
 from cascade_db.assessment.loop import Sink, run
 from cascade_db.assessment.recorders import pick
 from cascade_db.assessment.sampling import Sampling
-from cascade_db.assessment.states import _draw_independent
+from cascade_db.assessment.states import _draw_independent, draw_states
 from cascade_db.compute.goal import Goal
 from cascade_db.compute.workers import Compute
+from cascade_db.grid import profile
 from cascade_db.grid.actions import Action, changed_case
 from cascade_db.grid.elements import Element
 from cascade_db.inputs.grids.read import read_grid
@@ -21,6 +22,7 @@ from cascade_db.outages.hazards.event import Event
 from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.prepare.steps import prepare
 from cascade_db.response.variant import side_by_side
+from cascade_db.search import find
 from support.grids import random_case
 from support.states import at_load, equal_dependence, exact, state_probabilities, variant_of
 
@@ -104,6 +106,41 @@ def test_hours_count_by_their_weights(case):
     for quantity in FIGURES:
         assert_near(tally.estimate(quantity), np.dot(weights, [yearly(figures, quantity) for figures in by_hour]))
     assert {block.visit.point for block in tally.blocks} == {0, 2, 3}
+
+
+def test_the_top_allows_for_unchecked_hours_that_are_like_the_worst_checked_ones(case, monkeypatch):
+    """One hour in 25 cannot be served. A fifth of all are checked, and two are drawn."""
+    monkeypatch.setattr(profile, "ALIKE", 1e-9)
+    monkeypatch.setattr(find, "MOST_CHECKS", 80)
+    scales = np.where(np.arange(400) % 25, 0.3, 9) * np.linspace(1, 1.01, 400)
+    base, first = variant_of(case, equal_dependence(np.full(12, 1e-6), HOURS), scales), Sink()
+    tallies = [drawn(base, draws=1, seed=seed, sink=Sink(first.findings)) for seed in range(12)]
+    found = [one.estimate("shortfall_mwh") for one in tallies]
+    least_mwh = 8760 / 25 * (9 * case.grid.load_mw - case.grid.units.max_mw.sum())
+    assert min(one.value for one in found) < least_mwh / 4
+    assert all(one.high > least_mwh for one in found)
+    assert all(one.unexplored_probability > 0.01 for one in tallies)
+
+
+def test_a_ratio_from_a_few_hours_is_no_surer_than_they_allow(case):
+    base = variant_of(case, equal_dependence(0.003 * SPREAD, HOURS), np.linspace(0.6, 1.05, 20))
+    pair = base, base.after([Action("limit_mw", value=1.2)])
+    truth = drawn(*pair, draws=20_000, sink=(first := Sink())).comparison("risk_mw", 1).ratio.value
+    ratios = [
+        drawn(*pair, draws=1, seed=seed, sink=Sink(first.findings)).comparison("risk_mw", 1).ratio for seed in range(20)
+    ]
+    assert sum(one.low <= truth <= one.high for one in ratios) >= 16
+
+
+@pytest.mark.parametrize("rho", [0, 0.3])
+def test_draws_aimed_at_loaded_pairs_keep_each_states_probability(rho):
+    p, nothing = 0.003 * SPREAD, (np.empty((0, 1), np.int64), np.empty(0))
+    anchors = choose_anchors(*nothing, p, known_share=0.1, carried_mw=np.arange(12.0) ** 2)
+    states = draw_states(Chances(equal_dependence(p, HOURS, rho), p), anchors, [0], 8, 80_000, 1)
+    sizes, outages = (states.sets >= 0).sum(axis=1), np.bitwise_count(np.arange(1 << 12))
+    assert (sizes > 1).mean() > 0.8
+    by_size = np.bincount(outages, state_probabilities(p, rho))[1:4]
+    np.testing.assert_allclose(np.bincount(sizes, states.weight)[1:4] / 80_000, by_size, rtol=0.06)
 
 
 def test_an_hour_that_a_variant_cannot_serve_is_a_harm(case):

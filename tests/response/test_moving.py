@@ -39,8 +39,13 @@ def test_it_gives_what_new_ones_do(tmp_path, monkeypatch, operators, buses):
         own = responses.Responses()
         return {point: np.array(own.at(replace(subject.base), point).outcomes(outages)[:3]) for point in order}
 
-    moved, backwards = outcomes(range(HOURS)), outcomes(reversed(range(HOURS)))
+    def singles():
+        own = responses.Responses()
+        return [own.at(subject.base, point).risky_singles().tolist() for point in range(HOURS)]
+
+    moved, backwards, screened = outcomes(range(HOURS)), outcomes(reversed(range(HOURS))), singles()
     monkeypatch.setattr(responses, "FEW_POINTS", HOURS)
+    assert operators == "usual" or (any(screened) and screened == singles())
     for point, fresh in outcomes(range(HOURS)).items():
         assert_allclose(moved[point], fresh, atol=1e-5)
         assert np.array_equal(moved[point], backwards[point])

@@ -66,7 +66,7 @@ def test_a_catalogue_gives_the_exact_losses_by_cause_bus_size_and_event(small, s
     assert_near(by_event, [(chance * (rate == own)) @ blackout_mw for own in EVENTS], 0.5)
 
     study.update(small, default_outage_hours=2)
-    np.testing.assert_allclose(rows(small, "SELECT value, low, high FROM hazard_load"), load, rtol=1e-12)
+    np.testing.assert_array_equal(rows(small, "SELECT value, low, high FROM hazard_load"), load)
 
 
 def test_the_shared_storm_lies_within_its_intervals(shared, tmp_path):

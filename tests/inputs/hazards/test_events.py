@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cascade_db.errors import CascadeError
-from cascade_db.inputs.hazards import events
+from cascade_db.inputs.hazards import catalogue, events
 from cascade_db.inputs.hazards.tracks import choose_storm, read_storms
 from cascade_db.outages.hazards.wind import time_text
 from support.hazards import SUBSTATIONS, by_element, coast, hurdat, points, read
@@ -129,7 +129,7 @@ def test_a_catalogue_keeps_each_rate_even_of_an_event_that_misses(tmp_path):
         read(tmp_path, inline, shift=-50)
 
 
-def test_a_span_of_years_is_a_catalogue_of_the_storms_that_reach_the_grid(tmp_path):
+def test_a_span_of_years_is_a_catalogue_of_the_storms_that_reach_the_grid(tmp_path, monkeypatch):
     lone = "AL042001, DAN, 1,\n" + hurdat().splitlines()[3] + "\n"
     calm = hurdat("EVE", 5).replace("HU", "TD").replace("120,  940", "-99, -999")
     storms = [
@@ -143,6 +143,9 @@ def test_a_span_of_years_is_a_catalogue_of_the_storms_that_reach_the_grid(tmp_pa
     found, said = read(tmp_path, {"track": "all.txt", "years": [2001, 2004]})
     assert [(one.name[:8], one.events_per_year) for one in found] == [("ANNA 200", 0.25), ("BOB 2004", 0.25)]
     assert "Of 5 storms from 2001 to 2004, 2 reached" in said and "left out: 'DAN" in said
+    monkeypatch.setattr(catalogue, "WORTH_PROCESSES", 0)
+    assert read(tmp_path, {"track": "all.txt", "years": [2001, 2004]}) == (found, said)
+    monkeypatch.undo()
     assert "count as calm" in read(tmp_path, {"track": "all.txt", "years": [1990, 2001]})[1]
     for keys, match in [
         ({"years": 2001}, "the first season and the last"),
