@@ -108,9 +108,9 @@ class Drawer:
                 known = self._found.known.get((key, point), NOTHING_KNOWN)
             else:
                 known = search_quickly(response, candidates).joined(self._found.known.get((key, point), NOTHING_KNOWN))
-            chances, is_open = variant.chances(point, 0)[1], sampling.shape.may_probe and not searched
-            found = rough_probabilities(chances, known.sets).sum() + self._found.unchecked.mean_probability
-            if is_open and response.losses and not response.black_mw and found < tuning.RARE:
+            chances = variant.chances(point, 0)[1]
+            is_open = sampling.shape.may_probe and not searched and not response.black_mw
+            if is_open and response.losses and rough_probabilities(chances, known.sets).sum() < tuning.RARE:
                 probed = probe(response.losses, known, chances, [point])
                 known, candidates = probed.known, candidates.joined(probed.known)
             searched[key] = _Searched(known, probed)

@@ -48,7 +48,7 @@ NEAR_MISS = 0.5
 MOST_TESTED = 1000
 """However crowded a state is, it counts as a test of no more than this many unexplored sets."""
 RARE = 1e-6
-"""A point whose known malignancies, with those of the mean hour, are less likely than this is probed for more."""
+"""A point whose known malignancies are less likely than this is probed for more."""
 
 # Putting elements back: how many of a state's are tried, on average. Those that are known to be pivotal always are.
 PUT_BACK_NEW_BLACKOUT = 16.0

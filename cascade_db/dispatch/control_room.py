@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from cascade_db.arrays import Flags, Floats, Ints
+from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.dc.assembly import new_dispatches
 from cascade_db.cascade.dc.network import NETWORKS_KEPT
 from cascade_db.cascade.dc.simulator import DcSimulator
-from cascade_db.cascade.kernels.rebalance import BALANCE_MW
 from cascade_db.cascade.kernels.references import by_reference
 from cascade_db.cascade.kernels.state import Dispatches
 from cascade_db.dispatch.kernels import operate as program
-from cascade_db.dispatch.kernels.outages import LEAST_DETOUR, Nearest, find_nearest, look_from_base, new_lookahead
+from cascade_db.dispatch.kernels.outages import LEAST_DETOUR, Nearest, find_nearest, new_lookahead
 from cascade_db.dispatch.kernels.room import RESERVE_PRICE, Moves, Room
 from cascade_db.dispatch.kernels.simplex import new_program
 from cascade_db.dispatch.kernels.transfers import LANES, new_transfers
@@ -46,16 +45,6 @@ class NearestBranches:
             nearest = self._found(simulator)
             self._kept = dict(list(self._kept.items())[-NETWORKS_KEPT:]) | {key: nearest}
         return nearest
-
-    def harmless(self, simulator: DcSimulator) -> Flags:
-        """Flag the branches whose outage alone surely overloads nothing, and parts no power."""
-        ahead, transfers = new_lookahead(len(simulator.engine.branches), 0.0), new_transfers(len(simulator.position))
-        ahead.flow[:] = simulator.flows_mw()
-        look_from_base(
-            by_reference(ahead), by_reference(self.of(simulator)), by_reference(transfers), simulator.reference
-        )
-        flow_mw = np.abs(ahead.flow)
-        return ((ahead.loading == 0) | (flow_mw < BALANCE_MW / 2)) & (flow_mw <= simulator.case.limit_mw).all()
 
     def _found(self, simulator: DcSimulator) -> Nearest:
         grid, count = simulator.case.grid, len(self.limit_mw)

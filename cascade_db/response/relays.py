@@ -11,6 +11,7 @@ from cascade_db.cascade.outcome import cut_off_mw
 from cascade_db.cascade.plugins import SimulatorSpec
 from cascade_db.cascade.protocol import Events
 from cascade_db.dispatch.control_room import NearestBranches
+from cascade_db.dispatch.harmless import harmless_branches
 from cascade_db.grid.case import Case
 from cascade_db.grid.point import bus_load_mw
 from cascade_db.response.outcomes import Outages, Outcomes, Traces
@@ -98,7 +99,9 @@ class Relays(Response):
     def risky_singles(self) -> Ints:
         singles, simulator = np.flatnonzero(self.losses.can_fail), self.losses.simulator
         if self._nearest and isinstance(simulator, DcSimulator):
-            singles = np.setdiff1d(singles, np.flatnonzero(self._nearest.harmless(simulator)), assume_unique=True)
+            simulator.flows_mw()  # which leaves the engine intact
+            harmless = np.flatnonzero(harmless_branches(simulator, self._nearest.of(simulator)))
+            singles = np.setdiff1d(singles, harmless, assume_unique=True)
         return singles[self.losses.blacks_out(singles[:, None])]
 
     def strained(self, outages: Outages) -> list[Ints]:

@@ -39,10 +39,6 @@ class Unchecked:
         certain_mw = np.array([known.certain_mw for known in checked.values()])
         return cls(share, np.array(probability), certain_mw, share / (len(checked) + 1) * sudden.max())
 
-    @property
-    def mean_probability(self) -> float:
-        return float(self.probability.sum() / max(len(self.probability), 1))
-
     def after(self, blocks: int) -> tuple[float, float]:
         """Return the chance of a blackout, and the shortfall in MW, that so many blocks may have missed."""
         return self.unlike + self._missed(self.probability, blocks), self._missed(self.certain_mw, blocks)

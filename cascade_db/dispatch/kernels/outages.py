@@ -126,10 +126,8 @@ def look_ahead(ahead: Lookahead, nearest: Nearest, transfers: Transfers, engine:
 
 
 @kernel
-def look_from_base(ahead: Lookahead, nearest: Nearest, transfers: Transfers, engine: Engine) -> None:
-    """The engine is intact, and the caller has filled in its flows."""
-    for index in range(len(engine.branches)):
-        ahead.own[index], ahead.change[index] = nearest.own[index], 0.0
+def look_at_all(ahead: Lookahead, nearest: Nearest, transfers: Transfers, engine: Engine) -> None:
+    """The caller fills in `flow`, `own` and `change`."""
     look_ahead(ahead, nearest, transfers, engine, np.bool_(True))
 
 
