@@ -98,6 +98,17 @@ def catalogue(bench):
         show(f"{len(Study(copy).read('hazard_events')):,} events like {', '.join(names)}", elapsed, "s")
         show("  memory", peak_mb, "MB", "2,000")
         show("  time over one of those", elapsed / np.mean([alone[name] for name in names]), "times", "10")
+        if names == ["Harvey"]:  # its own blackouts are too slight for the precision to apply to them
+            elapsed, _ = command("assess", copy := bench.copy(database), "--threats", threats, "--draws", 16384)
+            value, low, high = (
+                Study(copy).read("assessment").filter(quantity="energy_mwh")["value", "low", "high"].row(0)
+            )
+            show(
+                f"  for the energy alone, to ±{max(high - value, value - low) / value:.0%}",
+                elapsed / alone["Harvey"],
+                "times",
+                "10",
+            )
 
 
 def made_up_storms(folder, names, count):
