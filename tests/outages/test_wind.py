@@ -6,12 +6,11 @@ from numpy.testing import assert_allclose
 
 from cascade_db.errors import CascadeError
 from cascade_db.outages.hazards.intensity import KNOT
+from cascade_db.outages.hazards.peaks import gradient_wind, peak_winds
 from cascade_db.outages.hazards.wind import (
     Places,
     Track,
-    gradient_wind,
     holland_shape,
-    peak_winds,
     radius_from_pressure,
     steps_of,
 )

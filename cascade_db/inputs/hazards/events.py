@@ -27,7 +27,7 @@ from cascade_db.outages.hazards.exposure import Exposure, Rise, Sites, expose, p
 from cascade_db.outages.hazards.footprints import OUTSIDE, Footprint, bounds_of, contours
 from cascade_db.outages.hazards.intensity import MOST_PLAUSIBLE, SI_UNITS, SUSTAINED
 from cascade_db.outages.hazards.substations import with_substations
-from cascade_db.outages.hazards.wind import REACH_KM, Places, Track, peak_winds
+from cascade_db.outages.hazards.wind import REACH_KM, Places, Track
 from cascade_db.sphere import east_of, to_vectors
 from cascade_db.wording import counted, flag, listed, quoted
 
@@ -152,6 +152,8 @@ class EventReader:
         return self._storms[source]
 
     def _track(self, entry: Entry, track: Track | None) -> Event:
+        from cascade_db.outages.hazards.peaks import peak_winds  # loads Numba
+
         name = source_name(entry.source("track", self._folder))
         self._require_degrees(name)
         track = track or choose_storm(self.storms(entry), entry.text("storm"), name)
