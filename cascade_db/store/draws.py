@@ -128,12 +128,14 @@ class Subject:
         One that is drawn aside, unasked, does not make its scenario the one last assessed.
         """
         self.keep()
-        study, key = self.study, self.key(sampling)
+        study = self.study
         cases = {one.cascades_key: case for one, case in zip(sampling.variants[1:], children, strict=False)}
         cases = {} if self.base.operators or self.base.points.adds_substations else cases | {"": study}
         parameters = {"purpose": sampling.purpose, "seed": self.seed, "scenario": self.base.scenario.name}
         with lock(study.database.path, f"drawing {sampling.sampling_id}"), study.writer("assess", parameters) as writer:
-            stored = study.read("samplings", sampling_id=sampling.sampling_id, inputs_digest=key["inputs_digest"])
+            with study.database.reading():
+                key = self.key(sampling)
+                stored = study.read("samplings", sampling_id=sampling.sampling_id, inputs_digest=key["inputs_digest"])
             row = (
                 stored.drop("run_id")
                 if len(stored)

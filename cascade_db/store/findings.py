@@ -1,6 +1,7 @@
 """The store as the cache of the search that comes before draws."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,12 +27,14 @@ class StoredFindings(Findings):
     def __init__(self, study: Study, writer: Writer, cases: Mapping[str, Study]) -> None:
         """`cases` has the stored case of each variant that is one, by its `cascades_key`."""
         super().__init__()
-        self._study, self._writer, self._cases = study, writer, cases
+        self._writer, self._cases = writer, cases
+        self._stored = cache(partial(study.read, "hour_findings"))
 
     def load(self, variant: Variant, depth: Depth) -> dict[int, Known]:
-        rows = self._study.read("hour_findings", cascades_key=variant.cascades_key, depth=depth)
         found = {}
-        for row in rows.sort("hour").iter_rows(named=True):
+        for row in (
+            self._stored(cascades_key=variant.cascades_key).filter(depth=depth).sort("hour").iter_rows(named=True)
+        ):
             sets = _drawn_indices(variant, np.array(row["set_ids"] or np.empty((0, 1)), np.int64))
             found[row["hour"]] = Known(
                 sets, np.array(row["losses_mw"], float), row["complete_k"], row["certain_mw"], row["note"]
