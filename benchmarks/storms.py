@@ -64,7 +64,7 @@ def whole_storms(bench):
         "100",
     )
     lower = _texas(bench, threshold=0.01)
-    study.assess(lower, threats=threats)
+    study.assess(lower, threats=threats, precision=0.2, time="1m")
     show(
         "energy with a threshold of 1%, over that with 5%",
         _figure(lower, "energy_mwh")[0] / _figure(database, "energy_mwh")[0],
@@ -99,7 +99,7 @@ def catalogue(bench):
         show("  memory", peak_mb, "MB", "2,000")
         show("  time over one of those", elapsed / np.mean([alone[name] for name in names]), "times", "10")
         if names == ["Harvey"]:  # its own blackouts are too slight for the precision to apply to them
-            elapsed, _ = command("assess", copy := bench.copy(database), "--threats", threats, "--draws", 16384)
+            elapsed, _ = command("assess", copy := bench.copy(database), "--threats", threats, "--draws", 28672)
             value, low, high = (
                 Study(copy).read("assessment").filter(quantity="energy_mwh")["value", "low", "high"].row(0)
             )
