@@ -95,8 +95,9 @@ SLOW_SMALL, SLOW_LARGE = 64, 1000
 DEAR_OUTAGES = 20
 DRAWS_PER_ELEMENT, DRAWS_PER_VISIT = 2, (128, 2048)
 """With many hours, drawing in one should take about as long as searching it."""
-PER_FIELD, RARE_OUTAGE = 32, 1e-3
-"""On a large grid where the mean element is out less than this, so many states share one draw of the background."""
+PER_FIELD, PER_FIELD_OPERATED, RARE_OUTAGE = 32, 16, 1e-3
+"""On a large grid where the mean element is out less than this, so many states share one draw of the background.
+Each must divide a group's draws, or groups would not be independent."""
 MOST_GROUPS, LEAST_PER_GROUP = 32, 8
 FIRST_GROUPS, FIRST_GROUPS_LARGE, FIRST_GROUPS_OPERATED = 64, 256, 512
 """With one hour, no interval is trusted with fewer independent groups."""
@@ -139,7 +140,9 @@ class Shape:
         if base.operators:
             screened, standing, each, shortfalls = _operated(size, base.periods.outages.max(), hours, is_fast=is_fast)
             draws = standing * each
-        per_field = PER_FIELD if is_large and not is_hazard and outages < RARE_OUTAGE * size else 1
+        per_field = 1
+        if is_large and not is_hazard and outages < RARE_OUTAGE * size:
+            per_field = PER_FIELD_OPERATED if base.operators else PER_FIELD
         if hours == 1:
             groups = min(MOST_GROUPS, draws // max(per_field, LEAST_PER_GROUP), standing or draws)
             first_groups = FIRST_GROUPS_OPERATED if base.operators and is_fast else FIRST_GROUPS
