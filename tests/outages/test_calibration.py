@@ -146,8 +146,8 @@ def test_a_few_long_outages_raise_only_their_own_line(long_ones):
     ids=["hourly", "lasting", "sparse", "km", "independent"],
 )
 @pytest.mark.long
-def test_intervals_cover_the_truth(terms, extent_km, log, long):
-    seeds = range(1000, 1100) if long else range(1000, 1002)
+def test_intervals_cover_the_truth(terms, extent_km, log):
+    seeds = range(1000, 1100)
     every = Pooling(SITES, SEGMENTS, None).sample(LINES, 10**6, np.random.default_rng(0))
     rho = terms.correlations(SITES, SEGMENTS, every.first, every.second)
     true_rho = by_relation(every.total(rho)) / by_relation(every.total(1.0))
@@ -160,8 +160,8 @@ def test_intervals_cover_the_truth(terms, extent_km, log, long):
         covered.append([*holds(found.rho, true_rho), *holds(found.parameters, true_parameters), of_rates])
         estimates.append(found.rho.value)
     print(np.mean(covered, axis=0).round(3), np.mean(estimates, axis=0).round(3), true_rho.round(3))
-    assert np.mean(covered, axis=0).min() >= 0.9 if long else np.mean(covered) >= 0.85
-    assert_allclose(np.median(estimates, axis=0), true_rho, atol=0.05 if long else 0.2)
+    assert np.mean(covered, axis=0).min() >= 0.9
+    assert_allclose(np.median(estimates, axis=0), true_rho, atol=0.05)
 
 
 def test_frequencies_and_durations_lie_in_their_intervals():

@@ -33,12 +33,12 @@ def n3(database, **options):
     return estimates.filter(estimates["quantity"].str.starts_with("n3_")).select("value", "low", "high").to_numpy()
 
 
-@pytest.mark.parametrize("make", [pytest.param(rts96, marks=pytest.mark.long), uneven_rates])
+@pytest.mark.parametrize("make", [rts96, uneven_rates])
 @pytest.mark.long
-def test_intervals_cover_the_exact_values(make, request, tmp_path, long):
+def test_intervals_cover_the_exact_values(make, request, tmp_path):
     study.enumerate_sets(start := make(request, tmp_path))
     study.enumerate_sets(database := shutil.copy(start, tmp_path / "work.duckdb"), k=3)
-    exact, seeds, runs = n3(database)[:, 0], 100 if long else 6, []
+    exact, seeds, runs = n3(database)[:, 0], 100, []
     for seed in range(seeds):
         runs.append(n3(shutil.copy(start, database), seed=seed, precision=0.5))
         assert rows(database, "SELECT exact FROM set_sizes WHERE k = 3") == [(None,)]

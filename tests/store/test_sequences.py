@@ -139,15 +139,14 @@ def check(file):
 VERBS = ["scale_limit", "scale_outage_rate", "stopped", "enumerate", "sample", "update", "redefine", "delete", "merge"]
 
 
-@seeds(1, 12)
-@pytest.mark.long
-def test_no_sequence_leaves_a_false_figure(tmp_path, seed, long):
-    chance, rounds = random.Random(seed), 2 if long else 1
+@seeds(0, 12)
+def test_no_sequence_leaves_a_false_figure(tmp_path, seed):
+    chance = random.Random(seed)
     first = File(ingested(tmp_path, CASE), None, None)
     new_inputs(first, chance)
     files = [first, replace(first, path=shutil.copy(first.path, tmp_path / "other.duckdb"), edits=dict(first.edits))]
     exact = refused = 0
-    for verb in [*chance.sample(rounds * VERBS, rounds * len(VERBS)), "merge"]:
+    for verb in [*chance.sample(2 * VERBS, 2 * len(VERBS)), "merge"]:
         chance.shuffle(files)
         try:
             act(verb, *files, chance)
@@ -155,4 +154,4 @@ def test_no_sequence_leaves_a_false_figure(tmp_path, seed, long):
             assert verb == "sample"
             refused += 1
         exact += check(files[0])
-    assert exact > 20 * rounds and refused < 2
+    assert exact > 40 and refused < 2

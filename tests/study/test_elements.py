@@ -157,11 +157,11 @@ def test_an_ordinary_day_of_rts_gmlc_is_no_blackout(shared, tmp_path):
 
 
 @pytest.mark.long
-def test_the_shared_study_with_groups_lies_within_its_intervals(shared, tmp_path, long):
+def test_the_shared_study_with_groups_lies_within_its_intervals(shared, tmp_path):
     folder, database = shared / "data/small", tmp_path / "groups.duckdb"
     study.ingest(database, folder / "grid.m", outage_rates=folder / "rates.csv", elements=folder / "elements.csv")
     exact, covered = pl.read_csv(folder / "expected.csv").filter(study="elements"), []
-    for seed in range(100 if long else 4):
+    for seed in range(100):
         found = study.assess(
             shutil.copy(database, tmp_path / "own.duckdb"), rho0=0, length_km=0, seed=seed, workers=1, operators="none"
         )
@@ -171,4 +171,4 @@ def test_the_shared_study_with_groups_lies_within_its_intervals(shared, tmp_path
             .to_series()
         )
     assert np.shape(covered)[1] == 4
-    assert np.mean(covered, axis=0).min() >= (0.9 if long else 0.5)
+    assert np.mean(covered, axis=0).min() >= 0.9

@@ -88,7 +88,7 @@ def test_replays_follow_each_hour_of_a_profile(small, small_case):
 
 
 @pytest.mark.long
-def test_the_curve_of_recovery_is_that_of_whole_storms_in_time(small, small_case, tmp_path, long):
+def test_the_curve_of_recovery_is_that_of_whole_storms_in_time(small, small_case, tmp_path):
     """The case has no substations among its elements, and the track fails them all the same."""
     (tmp_path / "anna.txt").write_text(hurdat(wind=85))
     study.update(small, coordinates=scattered(small_case))
@@ -101,9 +101,9 @@ def test_the_curve_of_recovery_is_that_of_whole_storms_in_time(small, small_case
         "fragility": [curves[0] | quick, curves[1]],
     }
     storm["repair"] = {"median_hours": 6, "beta": 0.5}
-    assessed = study.assess(small, threats=storm, precision=0.05 if long else 0.15, workers=1)
+    assessed = study.assess(small, threats=storm, precision=0.05, workers=1)
     (event, response), random = stored_event(small, "Anna"), np.random.default_rng(0)
-    storms = [plain_storm(event, response, random) for _ in range(3000 if long else 100)]
+    storms = [plain_storm(event, response, random) for _ in range(3000)]
     energy_mwh = np.array([one.energy_mwh for one in storms])
     value, low, high = assessed.filter(quantity="energy_mwh")["value", "low", "high"].row(0)
     error = 2 * energy_mwh.std() / len(storms) ** 0.5
@@ -113,7 +113,7 @@ def test_the_curve_of_recovery_is_that_of_whole_storms_in_time(small, small_case
     plain_mw = mean_shortfall_mw(storms, len(hours))
     assert hours["failures"].sum() == pytest.approx(event.probability.sum(), rel=1e-3)
     assert hours["mean_lost_mw"][-1] == pytest.approx(assessed.filter(quantity="mean_lost_mw")["value"].item())
-    np.testing.assert_allclose(hours["shortfall_mw"], plain_mw, atol=(0.06 if long else 0.25) * plain_mw.max())
+    np.testing.assert_allclose(hours["shortfall_mw"], plain_mw, atol=0.06 * plain_mw.max())
     worst_mw, *back = study.sql(small, "FROM hazard_recovery")["value"]
     curve = hours["shortfall_mw"].to_numpy()
     assert worst_mw == curve.max()

@@ -35,9 +35,9 @@ def fresh(small, tmp_path):
 
 
 @pytest.mark.long
-def test_kills_at_random_moments(small, fresh, long):
+def test_kills_at_random_moments(small, fresh):
     moments = random.Random(0)
-    for _ in range(50 if long else 3):
+    for _ in range(50):
         before, process = count(small, "runs"), start("sample", small, "--until", 10**9)
         wait_for(lambda: count(small, "runs") > before)  # noqa: B023
         time.sleep(moments.uniform(0, 1.5))

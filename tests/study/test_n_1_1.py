@@ -15,12 +15,12 @@ def tiny(tmp_path):
 
 
 @pytest.mark.long
-def test_n_1_1_equals_a_loop_of_whatif_and_simulate(tiny, long):
+def test_n_1_1_equals_a_loop_of_whatif_and_simulate(tiny):
     found = study.enumerate_sets(tiny, n_1_1=True, workers=1)
     shed = dict(study.sql(tiny, "SELECT first_id, shed_mw FROM first_outages").rows())
     assert len(shed) == 8
     assert max(shed.values()) > 0
-    for first in shed if long else {max(shed, key=shed.get), found["first_id"][0]}:
+    for first in shed:
         study.whatif(tiny, take_out=[first], scopf=True, name=f"without-{first}", workers=1)
         seconds = [second for second in shed if second != first]
         plain = study.simulate_sets(tiny, [[second] for second in seconds], case=f"without-{first}", workers=1)

@@ -178,7 +178,7 @@ def test_rts79_with_no_network_gives_the_published_table(shared, tmp_path, long)
 
 
 @pytest.mark.long
-def test_rts79_with_its_network_agrees_with_plain_monte_carlo(shared, tmp_path, long):
+def test_rts79_with_its_network_agrees_with_plain_monte_carlo(shared, tmp_path):
     """Plain draws need the highest loads, and weak branches that often fail, to see anything soon."""
     folder, database = shared / "data/rts79", tmp_path / "rts.duckdb"
     rates = [folder / "units.csv", folder / "branches.csv"]
@@ -199,7 +199,7 @@ def test_rts79_with_its_network_agrees_with_plain_monte_carlo(shared, tmp_path, 
     short_mw = np.array(
         [
             plain.shortfall(replace(grid, load=grid.load * load / 2850), members[random.random(len(out)) < scale * out])
-            for load in np.tile(load_mw, 10_000 if long else 500)
+            for load in np.tile(load_mw, 10_000)
         ]
     )
     for quantity, values in (("shortfall_mwh_per_year", short_mw), ("shortfall_hours_per_year", short_mw > 1e-3)):

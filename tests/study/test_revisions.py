@@ -174,8 +174,8 @@ def test_shuffled_rows_are_no_change_and_a_new_circuit_is_add_parallel(database,
 
 
 @pytest.mark.long
-def test_a_new_substation_agrees_with_its_own_assessment(database, tmp_path, long):
-    options = QUICK | {"draws": 200_000 if long else 1}
+def test_a_new_substation_agrees_with_its_own_assessment(database, tmp_path):
+    options = QUICK | {"draws": 200_000}
     change = study.whatif(database, grid=written(tmp_path / "b.m", **NEW_SUBSTATION), name="new", **options)
     own = figures(study.assess(database, case="new", **options))["energy_mwh_per_year"]
     assert_near(own, change["energy_after_mwh"].item(), own[2] - own[1])
