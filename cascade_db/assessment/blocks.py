@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from cascade_db.arrays import Floats, shares, sums
+from cascade_db.arrays import Floats, Ints, shares, sums
 from cascade_db.assessment import tuning
-from cascade_db.assessment.anchors import Anchors, choose_anchors
+from cascade_db.assessment.anchors import choose_anchors
 from cascade_db.assessment.draws import Aims, Hour, Stream
 from cascade_db.assessment.recorders import Columns, record
 from cascade_db.assessment.sampling import Sampling
@@ -122,18 +122,26 @@ class Drawer:
         if not variants[0].operators:
             knowns = [self._searched(point)[one.cascades_key].known for one in variants]
             is_black = any(self._responses.at(one, point).black_mw for one in variants)
-            chances = [one.chances(point, period)[1] for one in variants]
-            return Aims(_anchors(knowns, chances, share, is_black, carried_mw=self._carried_mw(point, knowns[0])))
+            pooled = _pooled(knowns, [one.chances(point, period)[1] for one in variants])
+            carried_mw = self._carried_mw(point, knowns[0])
+            return Aims(choose_anchors(*pooled, known_share=share, is_black=is_black, carried_mw=carried_mw))
         found, distinct_ones = self._found.candidates, {one.outages_key: one for one in variants}.values()
         standing, sudden = zip(
             *(one.chances(int(one.points.rate_scale.argmax()), period) for one in distinct_ones), strict=True
         )
         is_small = len(sudden[0].probability) <= SMALL_GRID
         insecure, shortfall = (
-            _anchors([known] * len(standing), standing, tuning.KNOWN_STANDING, is_plain, False)
+            choose_anchors(
+                *_pooled([known] * len(standing), standing),
+                known_share=tuning.KNOWN_STANDING,
+                is_black=is_plain,
+                with_leading=False,
+            )
             for known, is_plain in ((found["insecure"], is_small), (found["shortfall"], True))
         )
-        aimed = _anchors([found["search"]] * len(sudden), sudden, share, False, not is_small)
+        aimed = choose_anchors(
+            *_pooled([found["search"]] * len(sudden), sudden), known_share=share, with_leading=not is_small
+        )
         return Aims(aimed, insecure, shortfall, float(found["shortfall"].risk_mw(standing[0]).sum()))
 
     def _carried_mw(self, point: int, known: Known) -> Floats | None:
@@ -172,27 +180,9 @@ class Drawer:
         )
 
 
-def _anchors(
-    knowns: Sequence[Known],
-    chances: Sequence[Chances],
-    known_share: float,
-    is_black: bool,
-    with_leading: bool = True,
-    carried_mw: Floats | None = None,
-) -> Anchors:
-    """Every variant's known sets count alike, whatever its risk."""
+def _pooled(knowns: Sequence[Known], chances: Sequence[Chances]) -> tuple[Ints, Floats, Floats]:
+    """Return the known sets, their risks and the elements' probabilities. Each variant counts alike."""
     risks = [shares(known.risk_mw(own)) for known, own in zip(knowns, chances, strict=True)]
     first, same = distinct(sets := stacked(known.sets for known in knowns))
-    probability, risk = (
-        np.mean([own.of_others for own in chances], axis=0),
-        sums(same, np.concatenate(risks), len(first)),
-    )
-    return choose_anchors(
-        sets[first],
-        risk,
-        probability,
-        known_share=known_share,
-        is_black=is_black,
-        with_leading=with_leading,
-        carried_mw=carried_mw,
-    )
+    risk = sums(same, np.concatenate(risks), len(first))
+    return sets[first], risk, np.mean([own.of_others for own in chances], axis=0)

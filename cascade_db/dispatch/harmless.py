@@ -6,16 +6,18 @@ from cascade_db.arrays import Flags, Floats
 from cascade_db.cascade.dc.simulator import DcSimulator
 from cascade_db.cascade.kernels.rebalance import BALANCE_MW
 from cascade_db.cascade.kernels.references import by_reference
+from cascade_db.dispatch.control_room import NearestBranches
 from cascade_db.dispatch.kernels.outages import LEAST_DETOUR, Nearest, look_at_all, new_lookahead
 from cascade_db.dispatch.kernels.transfers import new_transfers
 
 
-def harmless_branches(simulator: DcSimulator, nearest: Nearest) -> Flags:
+def harmless_branches(simulator: DcSimulator, kept: NearestBranches) -> Flags:
     """Flag the branches whose outage alone surely loses no load.
 
     If one branch is overloaded already, an outage must overload no other, whether or not that one then trips.
     """
     flow_mw, limit_mw, table = simulator.flows_mw(), simulator.case.limit_mw, simulator.engine.branches
+    nearest = kept.of(simulator)  # the flows have left the engine intact
     if not len(over := np.flatnonzero(np.abs(flow_mw) > limit_mw)):
         return _overloads_nothing(simulator, nearest, flow_mw, 0 * flow_mw)
     weak, susceptance = over[0], table["susceptance"]

@@ -99,8 +99,7 @@ class Relays(Response):
     def risky_singles(self) -> Ints:
         singles, simulator = np.flatnonzero(self.losses.can_fail), self.losses.simulator
         if self._nearest and isinstance(simulator, DcSimulator):
-            simulator.flows_mw()  # which leaves the engine intact
-            harmless = np.flatnonzero(harmless_branches(simulator, self._nearest.of(simulator)))
+            harmless = np.flatnonzero(harmless_branches(simulator, self._nearest))
             singles = np.setdiff1d(singles, harmless, assume_unique=True)
         return singles[self.losses.blacks_out(singles[:, None])]
 

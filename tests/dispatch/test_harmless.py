@@ -20,8 +20,7 @@ def test_what_it_rules_out_trips_at_most_the_branch_that_was_overloaded_already(
         if weak is not None:
             limit_mw[weak] = 0.98 * flow_mw[weak]
         simulator = DcSimulator(replace(case, limit_mw=limit_mw))
-        simulator.flows_mw()
-        harmless = np.flatnonzero(harmless_branches(simulator, NearestBranches(limit_mw).of(simulator)))
+        harmless = np.flatnonzero(harmless_branches(simulator, NearestBranches(limit_mw)))
         assert all({*simulator.tripped([one]).tolist()} <= {weak} for one in harmless)
         assert not simulator.lost_mw_of_sets(harmless[:, None]).any()
         ruled_out.append(len(harmless) / len(flow_mw))

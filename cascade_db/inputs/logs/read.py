@@ -16,7 +16,7 @@ from cascade_db.inputs.logs.names import NOT_IN_CASE, LineNames
 from cascade_db.inputs.logs.period import Moment, Period, find_period, observed
 from cascade_db.inputs.logs.records import read_records
 from cascade_db.inputs.tables.sheets import TableSource
-from cascade_db.inputs.tables.times import HOUR, Times
+from cascade_db.inputs.tables.times import HOUR, Times, require_like_zones
 from cascade_db.notices import notices
 from cascade_db.outages.calibration.outages import History
 from cascade_db.wording import counted, flag, listed, quoted
@@ -58,11 +58,7 @@ def read_log(
 ) -> OutageLog:
     lines = LineNames(grid, names)
     parts, files, zones = zip(*(read_records(source, day_first) for source in sources), strict=True)
-    if len(set(zones)) > 1:
-        raise CascadeError(
-            f"The times of {files[zones.index(True)]} have a zone, and those of {files[zones.index(False)]} do not. "
-            "Give a time zone in all or none. One in the title will do, as in start (UTC) or start (PPT)."
-        )
+    require_like_zones(zip(files, zones, strict=True), "start")
     records = pl.concat(part.with_columns(file=pl.lit(number, pl.Int32)) for number, part in enumerate(parts))
     if not records["automatic"].any():
         raise CascadeError("The log has no automatic outage, so there is nothing to fit. Check its column of types.")

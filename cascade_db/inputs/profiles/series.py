@@ -10,6 +10,7 @@ from cascade_db.errors import CascadeError
 from cascade_db.grid.model import Grid
 from cascade_db.inputs.profiles.spans import Spans
 from cascade_db.inputs.profiles.targets import Target, target_name
+from cascade_db.inputs.tables.times import require_like_zones
 from cascade_db.wording import counted, listed
 
 MOST_CELLS = 100_000_000
@@ -52,12 +53,7 @@ class Series:
 
 def joined(sources: Sequence[Series], grid: Grid) -> Series:
     """Put sources with the same columns one after another, and the others side by side, in the time that all cover."""
-    zoned = {source.spans.is_utc: source.name for source in sources if source.spans}
-    if len(zoned) > 1:
-        raise CascadeError(
-            f"The times of {zoned[True]} have a zone, and those of {zoned[False]} do not.\nGive a time zone in all or "
-            "none. One in the title will do, as in time (UTC), time (EPT) or time (Europe/Berlin)."
-        )
+    require_like_zones(((source.name, source.spans.is_utc) for source in sources if source.spans), "time")
     by_columns: dict[frozenset[Target], list[Series]] = {}
     for source in _settled(sources):
         by_columns.setdefault(frozenset(source.columns), []).append(source)

@@ -4,7 +4,7 @@ Whether 03/04/2020 is in March or April is decided once for all the cells that a
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -248,3 +248,12 @@ def _clocks(cells: pl.Series) -> pl.DataFrame:
             seconds=pl.when(cells == "").then(0).when(is_sound).then(seconds), east=pl.coalesce(offset, 3600 * zone)
         )
     )
+
+
+def require_like_zones(has_zone: Iterable[tuple[str, bool]], title: str) -> None:
+    """Refuse files, by name, of which only some give a time zone. `title` is the usual one of their column of times."""
+    if len(names := {is_zoned: name for name, is_zoned in has_zone}) > 1:
+        raise CascadeError(
+            f"The times of {names[True]} have a zone, and those of {names[False]} do not.\nGive a time zone in all or "
+            f"none. One in the title will do, as in {title} (UTC), {title} (EPT) or {title} (Europe/Berlin)."
+        )
