@@ -11,7 +11,7 @@ from cascade_db.cascade.outcome import cut_off_mw
 from cascade_db.cascade.plugins import SimulatorSpec
 from cascade_db.cascade.protocol import Events
 from cascade_db.dispatch.control_room import NearestBranches
-from cascade_db.dispatch.harmless import harmless_branches
+from cascade_db.dispatch.harmless import harmless_elements
 from cascade_db.grid.case import Case
 from cascade_db.grid.point import bus_load_mw
 from cascade_db.response.outcomes import Outages, Outcomes, Traces
@@ -97,10 +97,10 @@ class Relays(Response):
         return Traces(lost_mw, lost_mw, at_once_mw)
 
     def risky_singles(self) -> Ints:
-        singles, simulator = np.flatnonzero(self.losses.can_fail), self.losses.simulator
+        is_open, simulator = self.losses.can_fail, self.losses.simulator
         if self._nearest and isinstance(simulator, DcSimulator):
-            harmless = np.flatnonzero(harmless_branches(simulator, self._nearest))
-            singles = np.setdiff1d(singles, harmless, assume_unique=True)
+            is_open = is_open & ~harmless_elements(simulator, self._nearest)
+        singles = np.flatnonzero(is_open)
         return singles[self.losses.blacks_out(singles[:, None])]
 
     def strained(self, outages: Outages) -> list[Ints]:
