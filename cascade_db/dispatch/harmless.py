@@ -9,7 +9,7 @@ from cascade_db.cascade.kernels.references import by_reference
 from cascade_db.dispatch.control_room import NearestBranches
 from cascade_db.dispatch.kernels.outages import LEAST_DETOUR, Nearest, look_at_all, new_lookahead
 from cascade_db.dispatch.kernels.splits import try_splits
-from cascade_db.dispatch.kernels.transfers import new_transfers
+from cascade_db.dispatch.kernels.transfers import LANES, new_transfers
 
 
 def harmless_elements(simulator: DcSimulator, kept: NearestBranches) -> Flags:
@@ -44,7 +44,7 @@ def _overloads_nothing(
     loading = np.full(len(simulator.can_fail), -1.0)
     loading[: len(flow_mw)] = ahead.loading * (np.abs(flow_mw) >= BALANCE_MW / 2)
     is_harmless, splits = loading == 0, np.flatnonzero((loading < 0) & simulator.can_fail)
-    sets, lost_mw = np.column_stack([np.full((len(splits), len(opened)), opened, np.int64), splits]), 0.0 * splits
-    try_splits(transfers, simulator.reference, flow_mw, sets, lost_mw)
+    rows, lost_mw = np.zeros((LANES, len(simulator.position) + 1)), np.empty(len(splits))
+    try_splits(transfers, simulator.reference, np.array(opened, np.int64), flow_mw, splits, rows, lost_mw)
     is_harmless[splits] = lost_mw < simulator.case.threshold_mw
     return is_harmless

@@ -6,59 +6,68 @@ from numpy import uint64
 from cascade_db.arrays import Floats, Ints
 from cascade_db.cascade.dc.engine import apply_openings, fill_injections, list_outages, loss_of, restore
 from cascade_db.cascade.kernels.state import TWO, Engine
-from cascade_db.cascade.kernels.vectors import WIDTH, lanes_above, load, multiply_add, repeat, subtract
+from cascade_db.cascade.kernels.vectors import (
+    WIDTH,
+    lanes_above,
+    load,
+    load_columns,
+    multiply_add,
+    repeat,
+    store,
+    subtract,
+)
 from cascade_db.compute.compile import kernel, routine
 from cascade_db.dispatch.kernels.transfers import LANES, Transfers, solve_transfers
 
 
 @kernel
-def try_splits(transfers: Transfers, engine: Engine, flow: Floats, sets: Ints, lost_mw: Floats) -> None:
-    """Fill in what each set loses, or infinity if it overloads a branch or its last outage changes the matrix.
+def try_splits(
+    transfers: Transfers, engine: Engine, opened: Ints, flow: Floats, elements: Ints, rows: Floats, lost_mw: Floats
+) -> None:
+    """Fill in what each element's outage loses, or infinity if it overloads a branch or changes the matrix.
 
-    All have the same other outages, which split nothing and leave these flows.
+    The opened branches split nothing, and leave these flows. `rows` has room for a lane's injections in each row.
     """
-    for first in range(0, len(sets), LANES):
-        count = min(len(sets) - first, LANES)
+    for first in range(0, len(elements), LANES):
+        count = min(len(elements) - first, LANES)
         for lane in range(count):
-            is_alike = removed_by(engine, sets[first + lane]) == sets.shape[1] - 1
-            lost_mw[first + lane] = loss_of(engine) if is_alike and not engine.tally.is_nudged else np.inf
-            add_changes(transfers, engine, uint64(lane))
-        removed_by(engine, sets[first, :-1])
+            changes_matrix = take_out_anew(engine, elements[first + lane : first + lane + 1])
+            lost_mw[first + lane] = np.inf if changes_matrix else loss_of(engine)
+            fill_injections(engine, rows[lane], uint64(0))
+        inject_changes(transfers, rows, engine.base.injection)
+        take_out_anew(engine, opened)
         solve_transfers(transfers, engine.factor)
-        over = overloaded_lanes(transfers, engine, flow)
+        over = overloaded_lanes(transfers.angle, engine, flow)
         for lane in range(count):
-            if over >> lane & 1:
+            if over >> lane & 1 or engine.tally.is_nudged:
                 lost_mw[first + lane] = np.inf
 
 
 @routine
-def removed_by(engine: Engine, outages: Ints) -> int:
-    """Take these out of the base case and rebalance. Return how many branches leave the matrix."""
+def take_out_anew(engine: Engine, outages: Ints) -> bool:
+    """Take these out of the base case and rebalance. Say whether any branch leaves the matrix."""
     restore(engine)
     list_outages(engine, outages)
     apply_openings(engine)
-    removed = 0
+    changes_matrix = False
     for opening in engine.log.openings[: engine.tally.opened]:
-        removed += not engine.branches[opening.branch].in_matrix
-    return removed
+        changes_matrix |= not engine.branches[opening.branch].in_matrix
+    return changes_matrix
 
 
 @routine
-def add_changes(transfers: Transfers, engine: Engine, lane: uint64) -> None:
-    """Put in a lane how the injections differ from the base case's."""
-    work, base, half, place = engine.factor.work, engine.base.injection, lane // uint64(WIDTH), lane % uint64(WIDTH)
-    fill_injections(engine, work, uint64(0))
+def inject_changes(transfers: Transfers, rows: Floats, base: Floats) -> None:
     for bus in range(uint64(len(base))):
-        transfers.injection[TWO * uint64(bus) + half, place] = work[bus] - base[bus]
-    for bus in range(uint64(len(base))):
-        transfers.has_injection[bus] |= work[bus] != base[bus]
-        work[bus] = 0.0
+        transfers.has_injection[bus] = True
+        for half in range(2):
+            injections = load_columns(rows[half * WIDTH :], bus)[0]
+            store(transfers.injection, TWO * bus + uint64(half), subtract(injections, repeat(base[bus])))
 
 
 @routine
-def overloaded_lanes(transfers: Transfers, engine: Engine, flow: Floats) -> int:
+def overloaded_lanes(angle: Floats, engine: Engine, flow: Floats) -> int:
     """Return one bit for each lane."""
-    angle, over = transfers.angle, 0
+    over = 0
     for index in range(uint64(len(flow))):
         branch = engine.branches[index]
         susceptance = repeat(branch.susceptance * branch.in_matrix)
