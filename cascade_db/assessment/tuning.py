@@ -108,6 +108,8 @@ OPERATED_CROWDED, OPERATED_SLOW = (4, 4, 32, 16), (8, 8, 16, 512)
 """With operators: the standing states that are dispatched for, those of them that are struck, the sudden draws in each,
 and the draws of shortfall."""
 SCREENED_PER_GROUP = 16
+OPERATED_CATALOGUE, MANY_EVENTS = (2, 2, 16, 4), 32
+"""The events of a large catalogue differ more than the states of one, so its crowded visits are many and short."""
 
 
 @dataclass(frozen=True)
@@ -137,8 +139,11 @@ class Shape:
         is_large = is_fast and size > SMALL_GRID
         draws = _draws(size, outages, hours, is_fast=is_fast, is_paired=is_paired)
         screened = standing = shortfalls = 0
+        is_brief = False
         if base.operators:
-            screened, standing, each, shortfalls = _operated(size, base.periods.outages.max(), hours, is_fast=is_fast)
+            counts = _operated(size, base.periods.outages.max(), hours, is_fast=is_fast)
+            is_brief = counts == OPERATED_CROWDED and base.periods.event[-1] >= MANY_EVENTS
+            screened, standing, each, shortfalls = OPERATED_CATALOGUE if is_brief else counts
             draws = standing * each
         per_field = 1
         if is_large and not is_hazard and outages < RARE_OUTAGE * size:
@@ -149,12 +154,14 @@ class Shape:
             first_blocks = (FIRST_GROUPS_LARGE if is_large else first_groups) // groups
             groups = screened // SCREENED_PER_GROUP if screened > standing else groups
         else:
-            bounds = FIRST_VISITS_SMALL if is_fast and not is_large and not base.operators else FIRST_VISITS
+            is_cheap = is_brief or (is_fast and not is_large and not base.operators)
+            bounds = FIRST_VISITS_SMALL if is_cheap else FIRST_VISITS
             groups, first_blocks = 1, int(np.clip(2 * hours, *bounds))
         known_share = KNOWN_SETS
         if is_large:
             known_share = KNOWN_SETS_LARGE_PAIRED if is_paired else KNOWN_SETS_LARGE
         traced = TRACED if is_fast and (not is_large or (is_hazard and not base.operators)) else TRACED_LARGE
+        traced = 1 if is_brief else traced
         may_probe = is_large and size <= LARGE_GRID and not is_hazard and not base.operators
         return cls(
             draws, per_field, groups, first_blocks, known_share, traced, may_probe, standing, shortfalls, screened

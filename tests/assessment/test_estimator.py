@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from cascade_db.assessment import tuning
 from cascade_db.assessment.anchors import Anchors, choose_anchors
 from cascade_db.assessment.loop import Sink, run
 from cascade_db.assessment.recorders import pick
@@ -21,6 +22,7 @@ from cascade_db.outages.chances import Chances
 from cascade_db.outages.hazards.event import Event
 from cascade_db.outages.hazards.hazard import Hazard
 from cascade_db.prepare.steps import prepare
+from cascade_db.response.race import Operators
 from cascade_db.response.variant import side_by_side
 from cascade_db.search import find
 from support.grids import random_case
@@ -82,6 +84,18 @@ def test_a_catalogue_of_events_with_certain_and_impossible_failures(case):
     for quantity in ("blackout_probability", "risk_mw", "mean_lost_mw"):
         assert_near(tally.estimate(quantity), truth.figures[quantity])
     assert shares(tally) == pytest.approx(truth.saved_mw / truth.figures["risk_mw"], abs=0.06)
+
+
+def test_the_short_visits_of_a_large_crowded_catalogue_agree_with_long_ones(case, monkeypatch):
+    events = [share * SPREAD for share in np.linspace(0.02, 0.3, 40)]
+    base = replace(catalogue(case, events, np.ones(40)), operators=Operators())
+    usual = drawn(base, draws=200_000)
+    monkeypatch.setattr(tuning, "SMALL_GRID", 0)
+    monkeypatch.setattr(tuning, "DEAR_OUTAGES", 0)
+    brief = drawn(base, draws=16_000)
+    assert brief.sampling.shape.draws == 32 < usual.sampling.shape.draws
+    for quantity in ("blackouts", "shortfall_mwh"):
+        assert_near(brief.estimate(quantity), usual.estimate(quantity).value, 0.3)
 
 
 def test_a_rare_event_that_carries_the_risk_is_not_missed(case):
