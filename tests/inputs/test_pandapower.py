@@ -158,3 +158,9 @@ def test_a_damaged_file_is_read_or_refused(net, tmp_path, long):
     (path := tmp_path / "net.json").write_text(json.dumps({name: stored["_object"][name] for name in kept}))
     trials = 400 if long else 20
     assert trials / 10 <= accepted_when_damaged(path, trials) < trials
+
+
+def test_a_misnamed_table_of_transformers_is_refused(net, tmp_path):
+    (path := tmp_path / "net.json").write_text(pandapower.to_json(net).replace('"trafo": {', '"trafos": {', 1))
+    with pytest.raises(CascadeError, match="lacks the table trafo"):
+        read_grid(path)

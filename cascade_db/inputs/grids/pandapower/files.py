@@ -21,6 +21,10 @@ def read_json_file(data: bytes, origin: str) -> Draft:
         stored = _unwrapped(_loaded(decode(data, origin), origin), origin)
         if not isinstance(stored, dict) or "bus" not in stored:
             raise CascadeError(f"{origin} is not a pandapower network. Save one with pandapower.to_json.")
+        if lacking := [name for name in ("line", "trafo", "load") if name not in stored]:
+            raise CascadeError(
+                f"{origin} lacks the table {lacking[0]}, which pandapower always writes. Save it again with to_json."
+            )
         net = pandapower.create_empty_network()
         net["format_version"] = stored.get("version", net["format_version"])
         for name, value in stored.items():
