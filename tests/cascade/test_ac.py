@@ -1,9 +1,9 @@
 """The AC engine, on grids whose answers fit on paper, against the slow reference, and against MATPOWER."""
 
-import runpy
+import importlib
 from collections import Counter
+from copy import deepcopy
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -258,22 +258,41 @@ def test_a_unit_outage_takes_its_reactive_range():
     assert_allclose(simulator.cascade([], units=[1]).shed_by(COLLAPSE), [10])
 
 
+def solves(voltage, grid, matrix, buses, _, load, output, online, __):
+    """Whether these voltages meet the equations and reactive limits that the reference's power flow was given."""
+    columns = output, np.maximum(output, 0), grid.q_min, grid.q_max
+    output, share, low, high = (np.bincount(grid.unit_bus[online], one[online], len(buses))[buses] for one in columns)
+    power = (voltage * np.conj(matrix @ voltage) * grid.base_mva + load)[buses]
+    off_pu, losses = (np.abs(voltage) - grid.set_point)[buses], power.real - output
+    reactive = np.select([off_pu > 1e-4, off_pu < -1e-4], [low, high], np.clip(power.imag, low, high))
+    return np.allclose(losses + 1j * power.imag, losses.sum() * share / share.sum() + 1j * reactive, 0, 0.01)
+
+
 def test_random_cascades_match_the_reference(shared, tmp_path, monkeypatch, long):
     monkeypatch.syspath_prepend(shared / "reference")
-    reference = SimpleNamespace(**runpy.run_path(shared / "reference/plain_ac.py"))
-    seen = Counter()
-    for seed in range(12 if long else 3):
+    reference, seen, unsolved = importlib.import_module("plain_ac"), Counter(), []
+
+    def power_flow(*given, plain=reference.power_flow):
+        if (voltage := plain(*given)) is None:
+            unsolved.append(deepcopy(given))
+        return voltage
+
+    monkeypatch.setattr(reference, "power_flow", power_flow)
+    for seed in [*range(9), 10, 12, 13] if long else range(3):  # the reference cannot solve grids 9 and 11 intact
         (path := tmp_path / "grid.m").write_text(ac_case_text(random_ac_grid(seed, quirks=True)))
         case = ac_case(read_grid(path).grid)
         simulator = AcSimulator(case)
         with np.errstate(all="ignore"):
             grid = reference.settle(reference.read_grid(path))
             for outages in random_sets(case, 50 if long else 12):
+                unsolved.clear()
                 lost_mw, tripped, causes = reference.cascade(grid, np.unique(outages[outages >= 0]))
                 cascade = simulator.cascade(outages)
                 is_same = abs(cascade.lost_mw - lost_mw) < 1e-4 and cascade.tripped.tolist() == tripped
                 if "collapse" in causes:  # the reference then sheds everywhere, so only its first failure compares
-                    is_same = len(cascade.collapse_step) > 0
+                    states = ([*outages, *cascade.tripped[:step]] for step in range(len(cascade.tripped) + 1))
+                    is_solved = any(solves(simulator.voltages_pu(state), *unsolved[0]) for state in states)
+                    is_same = len(cascade.collapse_step) > 0 or is_solved
                 seen.update(["sets", *causes, *["same"] * is_same])
     assert seen["same"] >= 0.97 * seen["sets"], seen
     assert min(seen[cause] for cause in ("overload", "collapse", "low voltage", "reactive limit")) >= 3, seen

@@ -156,7 +156,7 @@ def test_intervals_cover_the_truth(terms, extent_km, log):
     for seed in seeds:
         probability, outages = simulated(terms, seed, **log)
         rates, found = fit(outages, extent_km, seed)
-        of_rates = holds(rates.probability, probability).mean()
+        of_rates = holds(rates.probability, probability * log.get("lasting", 1)).mean()
         covered.append([*holds(found.rho, true_rho), *holds(found.parameters, true_parameters), of_rates])
         estimates.append(found.rho.value)
     print(np.mean(covered, axis=0).round(3), np.mean(estimates, axis=0).round(3), true_rho.round(3))

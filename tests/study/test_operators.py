@@ -171,7 +171,7 @@ def rts79(shared, tmp_path, **options):
 
 def test_rts79_with_no_network_gives_the_published_table(shared, tmp_path, long):
     database, load = rts79(shared, tmp_path, rating_scale=1000, default_outage_hours=0)
-    found = figures(study.assess(database, profile=load, rho0=0, length_km=0, draws=600_000 if long else 160_000))
+    found = figures(study.assess(database, profile=load, rho0=0, length_km=0, draws=1_400_000 if long else 160_000))
     for quantity, published in (("shortfall_hours", 9.394), ("shortfall_mwh", 1176)):
         assert_near(found[quantity], published)
         assert found[quantity][2] < found[quantity][0] * (1.02 if long else 1.1)
