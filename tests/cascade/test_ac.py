@@ -1,6 +1,5 @@
 """The AC engine, on grids whose answers fit on paper, against the slow reference, and against MATPOWER."""
 
-import importlib
 from collections import Counter
 from copy import deepcopy
 from dataclasses import replace
@@ -24,6 +23,7 @@ from cascade_db.prepare.recipe import Recipe
 from cascade_db.prepare.steps import prepare
 from cascade_db.record import CAUSES, COLLAPSE, IMBALANCE, LOW_VOLTAGE
 from support.ac_grids import ac_case_text, random_ac_grid, with_ac_data
+from support.files import reference as load_reference
 from support.grids import make_case, make_grid, with_branches
 
 
@@ -269,8 +269,7 @@ def solves(voltage, grid, matrix, buses, _, load, output, online, __):
 
 
 def test_random_cascades_match_the_reference(shared, tmp_path, monkeypatch, long):
-    monkeypatch.syspath_prepend(shared / "reference")
-    reference, seen, unsolved = importlib.import_module("plain_ac"), Counter(), []
+    reference, seen, unsolved = load_reference(shared, "plain_ac"), Counter(), []
 
     def power_flow(*given, plain=reference.power_flow):
         if (voltage := plain(*given)) is None:
@@ -291,8 +290,8 @@ def test_random_cascades_match_the_reference(shared, tmp_path, monkeypatch, long
                 is_same = abs(cascade.lost_mw - lost_mw) < 1e-4 and cascade.tripped.tolist() == tripped
                 if "collapse" in causes:  # the reference then sheds everywhere, so only its first failure compares
                     states = ([*outages, *cascade.tripped[:step]] for step in range(len(cascade.tripped) + 1))
-                    is_solved = any(solves(simulator.voltages_pu(state), *unsolved[0]) for state in states)
-                    is_same = len(cascade.collapse_step) > 0 or is_solved
+                    solutions = (solves(simulator.voltages_pu(state), *unsolved[0]) for state in states)
+                    is_same = len(cascade.collapse_step) > 0 or any(solutions)
                 seen.update(["sets", *causes, *["same"] * is_same])
     assert seen["same"] >= 0.97 * seen["sets"], seen
     assert min(seen[cause] for cause in ("overload", "collapse", "low voltage", "reactive limit")) >= 3, seen
